@@ -1,0 +1,1 @@
+"""Computing quantiles: random streams, kernels and exact distributions. No files, no printing."""

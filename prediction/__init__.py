@@ -1,0 +1,1 @@
+"""From failure times to prediction intervals."""

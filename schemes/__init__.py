@@ -1,0 +1,1 @@
+"""What is asked: censoring schemes, pivotal definitions and their weights."""

@@ -1,0 +1,75 @@
+"""Checks on single arguments. Each returns the clean value or names the argument, the rule and the value."""
+
+import difflib
+import math
+from collections.abc import Collection, Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lifepivot.schemes.errors import LifepivotError
+
+Floats = NDArray[np.float64]
+
+MAX_UNITS = 100_000
+
+
+def whole(name: str, value: object, least: int = 0, most: int = MAX_UNITS) -> int:
+    if type(value) is not int:
+        if isinstance(value, bool) or not isinstance(value, Integral):
+            raise LifepivotError(f"{name} must be a whole number, not {value!r}")
+        value = int(value)
+    if value < least:
+        raise LifepivotError(f"{name} must be at least {least}, not {value}")
+    if value > most:
+        raise LifepivotError(f"{name} = {value:,} is past the limit of {most:,}")
+    return value
+
+
+def wholes(name: str, values: object, least: int = 0) -> tuple[int, ...]:
+    """One whole number or several, sorted and without repeats."""
+    several = isinstance(values, Iterable) and not isinstance(values, str | dict)
+    found = {whole(name, value, least) for value in (values if several else [values])}  # type: ignore[attr-defined]
+    if not found:
+        raise LifepivotError(f"{name} is empty; give at least one whole number")
+    return tuple(sorted(found))
+
+
+def fraction(name: str, value: object) -> float:
+    """A number strictly between 0 and 1."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise LifepivotError(f"{name} must be a number between 0 and 1, not {value!r}")
+    number = float(value) if abs(value) < 1e300 or isinstance(value, float) else math.inf  # type: ignore[operator]
+    if not 0 < number < 1:
+        hint = f"; for {number:g}%, write {number / 100:g}" if 1 < number < 100 else ""
+        raise LifepivotError(f"{name} must lie strictly between 0 and 1, not {number:g}{hint}")
+    return number
+
+
+def numbers(name: str, values: object) -> Floats:
+    """A number or an array of numbers, in its own shape."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        array = np.asarray(None)
+    if array.dtype.kind not in "fiu" or array.size == 0:
+        raise LifepivotError(f"{name} must be a number or a list of numbers, not {values!r:.60}")
+    return array.astype(np.float64)
+
+
+def probabilities(name: str, values: object) -> Floats:
+    array = numbers(name, values)
+    inside = (array > 0) & (array < 1)
+    if not inside.all():
+        fraction(name, float(array[~inside].flat[0]))
+    return array
+
+
+def one_of(name: str, value: Any, known: Collection[str]) -> str:
+    if isinstance(value, str) and value in known:
+        return value
+    close = difflib.get_close_matches(str(value).lower(), known, n=1)
+    hint = f" (did you mean {close[0]!r}?)" if close else ""
+    raise LifepivotError(f"unknown {name} {value!r}{hint}; the known ones are {', '.join(known)}")

@@ -1,0 +1,88 @@
+"""How a quantile is to be computed, and the limits on that."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Self
+
+from lifepivot.schemes.case import Case
+from lifepivot.schemes.checks import fraction, one_of, whole
+from lifepivot.schemes.errors import LifepivotError
+from lifepivot.schemes.pivotals import EXPONENTIAL
+
+METHODS = ("auto", "exact", "mc", "qmc")
+DEFAULT_REPLICATES = 600_000
+DEFAULT_SEED = 1
+DEFAULT_WORK_LIMIT = 2**28
+DEFAULT_GRID = (
+    *(0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5),
+    *(0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.975, 0.99, 0.995, 0.9975, 0.999),
+)
+
+MIN_REPLICATES = 100
+MAX_REPLICATES = 4_000_000_000  # the generator counts replicates in 32 bits
+MAX_QMC_RANK = 20_000  # SciPy has Sobol direction numbers for 21,201 dimensions
+MIN_EXACT_P = 1e-100
+# Fewer replicates than this beyond a quantile give no usable standard error.
+TAIL_REPLICATES = 10
+
+
+@dataclass(frozen=True)
+class Settings:
+    """With `rel_error`, the work is chosen cell by cell, up to `max_replicates`; `replicates` is unused."""
+
+    method: str = "auto"
+    replicates: int = DEFAULT_REPLICATES
+    rel_error: float | None = None
+    max_replicates: int = DEFAULT_WORK_LIMIT
+    seed: int = DEFAULT_SEED
+
+    def __post_init__(self) -> None:
+        clean = {
+            "method": one_of("method", self.method, METHODS),
+            "replicates": whole("replicates", self.replicates, MIN_REPLICATES, MAX_REPLICATES),
+            "rel_error": None if self.rel_error is None else fraction("rel_error", self.rel_error),
+            "max_replicates": whole("max_replicates", self.max_replicates, MIN_REPLICATES, MAX_REPLICATES),
+            "seed": whole("seed", self.seed, 0, 2**63 - 1),
+        }
+        for name, value in clean.items():
+            object.__setattr__(self, name, value)
+
+    def resolved(self, case: Case, p: Iterable[float]) -> Self:
+        """These settings with `auto` decided, once they are known to suit the case and every p."""
+        method = self._method_for(case)
+        for each in p:
+            self._check_tail(method, each)
+        return replace(self, method=method)
+
+    def _method_for(self, case: Case) -> str:
+        if case.pivotal in EXPONENTIAL:
+            if self.method == "qmc":
+                raise LifepivotError(
+                    f"method qmc is for the Weibull pivotals; {case.pivotal} is exact, so use auto, exact or mc"
+                )
+            return "exact" if self.method == "auto" else self.method
+        if self.method == "exact":
+            raise LifepivotError(f"{case.pivotal} has no closed form, so no method exact; use mc or qmc")
+        method = self.method if self.method != "auto" else "qmc" if self.rel_error else "mc"
+        if method == "qmc" and case.scheme.last > MAX_QMC_RANK:
+            raise LifepivotError(
+                f"the last observed rank, {case.scheme.last:,}, is past qmc's limit of {MAX_QMC_RANK:,}; "
+                "use method mc"
+            )
+        return method
+
+    def _check_tail(self, method: str, p: float) -> None:
+        if p < MIN_EXACT_P:
+            raise LifepivotError(f"p = {p:g} is past the limit of {MIN_EXACT_P:g}")
+        name, replicates = (
+            ("max_replicates", self.max_replicates) if self.rel_error else ("replicates", self.replicates)
+        )
+        # Rounded, because 1 - 0.999 is not quite 0.001.
+        needed = math.ceil(float(f"{TAIL_REPLICATES / min(p, 1 - p):.6g}"))
+        if method != "exact" and replicates < needed:
+            limit = f", which is past the limit of {MAX_REPLICATES:,}" if needed > MAX_REPLICATES else ""
+            raise LifepivotError(
+                f"p = {p} is too far in the tail for {replicates:,} replicates; "
+                f"it needs {name} of at least {needed:,}{limit}"
+            )

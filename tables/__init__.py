@@ -1,0 +1,1 @@
+"""The Parquet format, building, lookup and the published tables."""

@@ -1,0 +1,99 @@
+"""Quantiles on request."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lifepivot.engine.solve import Estimates, solve
+from lifepivot.engine.team import Progress, Team
+from lifepivot.schemes.case import Case, checked_case
+from lifepivot.schemes.checks import Floats, probabilities
+from lifepivot.schemes.errors import warn
+from lifepivot.schemes.quantiles import Quantiles, shaped
+from lifepivot.schemes.scheme import Scheme
+from lifepivot.schemes.settings import DEFAULT_REPLICATES, DEFAULT_SEED, DEFAULT_WORK_LIMIT, Settings
+
+
+def quantile(
+    pivotal: str,
+    scheme: Scheme,
+    j: int | None = None,
+    p: ArrayLike | None = None,
+    *,
+    future_n: int | None = None,
+    method: str = "auto",
+    replicates: int = DEFAULT_REPLICATES,
+    rel_error: float | None = None,
+    max_replicates: int = DEFAULT_WORK_LIMIT,
+    seed: int = DEFAULT_SEED,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Quantiles:
+    """Compute quantiles of a pivotal.
+
+    Parameters
+    ----------
+    pivotal : a name from `PIVOTALS`.
+    scheme : the observed ranks; `Scheme(n)` for "range" and "weibull-process".
+    j : the rank to predict.
+    p : a probability, or an array of them.
+    future_n : the number of new units, for "new-sample" and "range".
+    method : "exact", "mc" or "qmc". "auto" is exact where possible, otherwise mc, or qmc with `rel_error`.
+    replicates : the size of a simulation, unless `rel_error` is given.
+    rel_error : work until each standard error is at most this share of its quantile,
+        or warn if `max_replicates` comes first.
+    seed : with the scheme, it fixes the result, whatever `threads` is.
+    threads : all cores by default.
+    progress : called now and then, from any thread, with the share of the work that is done.
+
+    Examples
+    --------
+    >>> round(quantile("lawless", Scheme(10, k=4), j=5, p=0.95).quantile, 6)
+    0.18579
+    """
+    case, asked = checked_case(pivotal, scheme, j, future_n), probabilities("p", p)
+    flat = asked.ravel()
+    settings = Settings(method, replicates, rel_error, max_replicates, seed).resolved(case, flat.tolist())
+    found = compute([case], flat, settings, threads, progress)
+    exact = settings.method == "exact"
+    return Quantiles(
+        *case,
+        p=shaped(flat, asked),
+        quantile=shaped(found.quantile[0], asked),
+        se=shaped(found.se[0], asked),
+        method=settings.method,
+        replicates=None if exact else shaped(found.replicates[0], asked),
+        seed=None if exact else settings.seed,
+    )
+
+
+def compute(
+    cases: Sequence[Case], p: Floats, settings: Settings, threads: int | None, progress: Progress | None = None
+) -> Estimates:
+    """`solve` on a team of its own, with a warning if the precision falls short."""
+    with Team(threads) as team:
+        found = team.submit(solve, cases, p, settings, team, progress).result()
+    warn_of_shortfall(shortfall(cases, p, settings, found))
+    return found
+
+
+def shortfall(cases: Sequence[Case], p: Floats, settings: Settings, found: Estimates) -> list[tuple[float, str]]:
+    """The worst cell that missed `rel_error`, if any did: the error that it reached, and a description."""
+    if not settings.rel_error:
+        return []
+    reached = found.se / found.quantile
+    row, at = np.unravel_index(reached.argmax(), reached.shape)
+    # A cell that stopped on its own may be over by the last rounding, which is no shortfall.
+    if reached[row, at] <= settings.rel_error * (1 + 1e-6):
+        return []
+    message = (
+        f"the work limit of {settings.max_replicates:,} replicates (max_replicates) came before rel_error = "
+        f"{settings.rel_error:g}; the error reached is {reached[row, at]:.2g}, for {cases[row]}, p = {p[at]}"
+    )
+    return [(float(reached[row, at]), message)]
+
+
+def warn_of_shortfall(shortfalls: list[tuple[float, str]]) -> None:
+    if shortfalls:
+        warn(max(shortfalls)[1] + (f"; the worst of {len(shortfalls):,} schemes" if len(shortfalls) > 1 else ""))

@@ -34,7 +34,7 @@ def quantile(
 
     Parameters
     ----------
-    pivotal : a name from `PIVOTALS`.
+    pivotal : a name from `pivotals()`.
     scheme : the observed ranks; `Scheme(n)` for "range" and "weibull-process".
     j : the rank to predict.
     p : a probability, or an array of them.

@@ -138,3 +138,8 @@ EXPONENTIAL = {each.name: each for each in _DEFINITIONS if isinstance(each, Expo
 
 def pivotal_named(name: object) -> Pivotal:
     return PIVOTALS[one_of("pivotal", name, PIVOTALS)]
+
+
+def pivotals() -> dict[str, str]:
+    """The name of every pivotal, with a line on what it is."""
+    return {name: pivotal.summary for name, pivotal in PIVOTALS.items()}

@@ -27,6 +27,11 @@ MIN_EXACT_P = 1e-100
 TAIL_REPLICATES = 10
 
 
+def replicates_needed(p: float) -> int:
+    # Rounded, because 1 - 0.999 is not quite 0.001.
+    return math.ceil(float(f"{TAIL_REPLICATES / max(min(p, 1 - p), MIN_EXACT_P):.6g}"))
+
+
 @dataclass(frozen=True)
 class Settings:
     """With `rel_error`, the work is chosen cell by cell, up to `max_replicates`; `replicates` is unused."""
@@ -78,8 +83,7 @@ class Settings:
         name, replicates = (
             ("max_replicates", self.max_replicates) if self.rel_error else ("replicates", self.replicates)
         )
-        # Rounded, because 1 - 0.999 is not quite 0.001.
-        needed = math.ceil(float(f"{TAIL_REPLICATES / min(p, 1 - p):.6g}"))
+        needed = replicates_needed(p)
         if method != "exact" and replicates < needed:
             limit = f", which is past the limit of {MAX_REPLICATES:,}" if needed > MAX_REPLICATES else ""
             raise LifepivotError(

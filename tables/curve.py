@@ -1,0 +1,136 @@
+"""One distribution's stored quantiles, and monotone interpolation between them.
+
+The curve is a cubic spline through (logit p, ln quantile), where it is nearly straight, with its
+slopes limited so that it cannot turn back (Hyman, 1983).
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lifepivot.schemes.case import Case
+from lifepivot.schemes.checks import Floats
+from lifepivot.schemes.errors import LifepivotError
+
+STANDARD_ERRORS_IN_BOUND = 3
+
+# Bounds on the 2nd, 3rd and 4th derivatives of ln quantile in logit p, as multiples of the first.
+# They come from the shape of these distributions, not from the stored points, so they hold on sparse grids too.
+_DERIVATIVE_BOUNDS = {2: 0.4, 3: 0.2, 4: 0.15}
+_SAME = 1e-14  # 1 - 0.05 and 0.95 are the same p
+
+
+class Reading(NamedTuple):
+    p: Floats
+    quantile: Floats
+    se: Floats
+    error: Floats
+    p_error: Floats
+    stored: NDArray[np.bool_]
+    nearest: NDArray[np.intp]
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    case: Case
+    p: Floats
+    quantile: Floats
+    se: Floats
+    method: str
+    replicates: NDArray[np.int64] | None
+    seed: int | None
+    bias: Floats | None = None  # between schemes: a bound on the interpolation's relative error
+
+    def stored_at(self, p: Floats) -> tuple[Floats, Floats]:
+        at = self.p.searchsorted(p)
+        return self.quantile[at], self.se[at]
+
+    def covers(self, p: Floats) -> NDArray[np.bool_]:
+        return np.asarray((p >= self.p[0] * (1 - _SAME)) & (p <= self.p[-1] * (1 + _SAME)))
+
+    def holds(self, p: Floats) -> bool:
+        return bool(_nearest(self.p, p)[1].all())
+
+    def at_probabilities(self, p: Floats) -> Reading:
+        nearest, stored = _nearest(self.p, p)
+        if stored.all():
+            return self._reading(p, self.quantile[nearest], self._logits[nearest], stored, nearest)
+        x = np.log(p / (1 - p))
+        return self._reading(p, np.where(stored, self.quantile[nearest], np.exp(self._spline(x))), x, stored, nearest)
+
+    def at_values(self, values: Floats) -> Reading:
+        nearest, stored = _nearest(self.quantile, values)
+        x = self._logits[nearest] if stored.all() else self._invert(np.log(values))
+        return self._reading(np.where(stored, self.p[nearest], 1 / (1 + np.exp(-x))), values, x, stored, nearest)
+
+    def _reading(
+        self, p: Floats, quantile: Floats, x: Floats, stored: NDArray[np.bool_], nearest: NDArray[np.intp]
+    ) -> Reading:
+        knots = self._logits
+        se = np.where(stored, self.se[nearest], quantile * np.interp(x, knots, self.se / self.quantile))
+        bound = np.zeros(len(x)) if self.bias is None else np.interp(x, knots, self.bias)
+        slope: Any = np.nan
+        if len(knots) > 1:
+            interval = knots[1:-1].searchsorted(x)
+            width, slope, peak = self._intervals[:, interval]
+            t = (x - knots[interval]) / width
+            bound += np.where(stored, 0, np.minimum(4 * t * (1 - t) * peak, width * slope))
+        error = STANDARD_ERRORS_IN_BOUND * se + quantile * np.expm1(bound)
+        return Reading(p, quantile, se, error, error / quantile / slope * p * (1 - p), stored, nearest)
+
+    @cached_property
+    def _logits(self) -> Floats:
+        return np.log(self.p / (1 - self.p))
+
+    @cached_property
+    def _intervals(self) -> Floats:
+        """Each interval's width, slope and greatest relative interpolation error."""
+        x = self._logits
+        width = np.diff(x)
+        slope = np.diff(np.log(self.quantile)) / width
+        order = min(4, len(x))
+        # Lagrange's remainder through the nearest knots, at whichever end of the interval it is larger.
+        left = np.arange(len(width))[:, None]
+        neighbours = np.clip(left - 1, 0, len(x) - order) + np.arange(order)
+        outside = (neighbours < left) | (neighbours > left + 1)
+        reach = [np.where(outside, np.abs(x[neighbours] - x[end]), 1).prod(axis=1) for end in (left, left + 1)]
+        remainder = _DERIVATIVE_BOUNDS[order] / math.factorial(order) * slope * width**2 / 4 * np.maximum(*reach)
+        # Noise in two close knots tilts the spline over the wide interval beside them.
+        relative = self.se / self.quantile
+        tilt = np.pad((relative[:-1] + relative[1:]) / width, 1)
+        return np.array([width, slope, remainder + width / 4 * np.maximum(tilt[:-2], tilt[2:])])
+
+    @cached_property
+    def _spline(self) -> Any:
+        from scipy.interpolate import CubicHermiteSpline, CubicSpline  # slow to import; stored values skip it
+
+        x, y = self._logits, np.log(self.quantile)
+        secants = np.pad(self._intervals[1], 1, mode="edge")
+        if (secants <= 0).any():
+            raise LifepivotError(
+                f"the quantiles of {self.case} do not rise with p, so they cannot be interpolated; "
+                "build the table with more precision or fewer probabilities"
+            )
+        gentler = np.minimum(secants[:-1], secants[1:])
+        return CubicHermiteSpline(x, y, np.clip(CubicSpline(x, y)(x, 1), gentler / 4, 2.5 * gentler))
+
+    def _invert(self, target: Floats) -> Floats:
+        """Newton's method from the chord, which the limits on the slopes keep convergent."""
+        spline, knots, logs = self._spline, self._logits, np.log(self.quantile)
+        interval = logs[1:-1].searchsorted(target)
+        x: Floats = np.interp(target, logs, knots)
+        for _ in range(50):
+            step = (spline(x) - target) / spline(x, 1)
+            x = np.minimum(np.maximum(x - step, (x + knots[interval]) / 2), (x + knots[interval + 1]) / 2)
+            if np.abs(step).max() < 1e-7:  # the error left is about the square of this
+                return x
+        raise LifepivotError(f"the stored quantiles of {self.case} are too uneven to invert")
+
+
+def _nearest(knots: Floats, wanted: Floats) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+    nearest = ((knots[:-1] + knots[1:]) / 2).searchsorted(wanted)
+    return nearest, np.abs(knots[nearest] - wanted) <= _SAME * wanted

@@ -30,8 +30,8 @@ def rows(count: int, width: int, dtype: type = float32) -> NDArray[Any]:
 
 
 def word_rows(count: int, width: int) -> NDArray[np.uint32]:
-    """Rows for random words, which come four at a time."""
-    return rows(-(-count // 4) * 4, width, np.uint32)
+    """Rows for random words, which come four at a time, and four more for the generator's state."""
+    return rows(-(-count // 4) * 4 + 4, width, np.uint32)
 
 
 @inline

@@ -20,10 +20,8 @@ _ONE_BITS = int32(0x3F800000)
 _SQRT_HALF_BITS = int32(0x3F3504F3)
 _EXPONENT_MASK = int32(-(1 << 23))
 
-# (ln(1 + f) - f) / f**2 for 1 + f between sqrt(1/2) and sqrt(2); error 1.8e-7.
-_LOG = tuple(
-    map(float32, (-0.100823773, 0.161805009, -0.172432249, 0.199068832, -0.249712285, 0.333347149, -0.500003234))
-)
+# ln((1 + s) / (1 - s)) / s in powers of s**2, for a ratio between sqrt(1/2) and sqrt(2); error 1.2e-7.
+_LOG = tuple(map(float32, (0.412963728, 0.666522237, 2.00000024)))
 # (exp(f) - 1 - f) / f**2 for |f| up to ln(2) / 2; error 1.3e-8.
 _EXP = tuple(map(float32, (0.00138825181, 0.00836653815, 0.0416672004, 0.166665435, 0.499999982)))
 
@@ -39,31 +37,33 @@ def _from_bits(bits: Any) -> Single:
 
 
 @inline
-def _exponent_bits(x: Single) -> Any:
-    """The e for which x / 2**e lies between sqrt(1/2) and sqrt(2), shifted to the exponent's place."""
-    return int32(int32(bits_of(x) - _SQRT_HALF_BITS) & _EXPONENT_MASK)
+def _nearest_power(x: Single) -> tuple[Single, Single]:
+    """The power of two within a factor sqrt(2) of x, and its logarithm."""
+    exponent = int32(int32(bits_of(x) - _SQRT_HALF_BITS) & _EXPONENT_MASK)
+    return _from_bits(exponent + _ONE_BITS), float32(exponent) * float32(_LN2 / (1 << 23))
 
 
 @inline
-def _log_reduced(exponent_bits: Any, f: Single) -> Single:
-    a, b, c, d, e, g, h = _LOG
-    series = ((((((a * f + b) * f + c) * f + d) * f + e) * f + g) * f + h) * f + ONE
-    return float32(exponent_bits) * float32(_LN2 / (1 << 23)) + series * f
+def _log_ratio(difference: Single, total: Single) -> Single:
+    """ln(x / y), from x - y and x + y."""
+    s = difference / total
+    square = s * s
+    return s * ((_LOG[0] * square + _LOG[1]) * square + _LOG[2])
 
 
 @inline
 def log(x: Single) -> Single:
     """ln x, for positive normal x."""
-    exponent = _exponent_bits(x)
-    return _log_reduced(exponent, _from_bits(bits_of(x) - exponent) - ONE)
+    power, log_power = _nearest_power(x)
+    return _log_ratio(x - power, x + power) + log_power
 
 
 @inline
 def log_sum(base: Single, y: Single) -> Single:
-    """ln(base + y) for a base of 0 or 1, without rounding a small y away."""
-    exponent = _exponent_bits(base + y)
-    scale = _from_bits(_ONE_BITS - exponent)
-    return _log_reduced(exponent, y * scale + (base * scale - ONE))
+    """ln(base + y), without rounding away a y that is small beside a base of 1."""
+    x = base + y
+    power, log_power = _nearest_power(x)
+    return _log_ratio(y + (base - power), x + power) + log_power
 
 
 @inline

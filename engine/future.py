@@ -15,7 +15,7 @@ from scipy import special
 from lifepivot.engine.blocks import Indices
 from lifepivot.engine.elementary import ZERO, Singles, expm1, log
 from lifepivot.engine.jit import kernel
-from lifepivot.engine.philox import Words
+from lifepivot.engine.streams import Words
 from lifepivot.engine.sobol import lay_points
 from lifepivot.engine.weibull_design import Block, Design
 from lifepivot.engine.weibull_kernels import observe

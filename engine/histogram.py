@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from lifepivot.engine.blocks import Indices
 from lifepivot.engine.elementary import Singles, bits_of
-from lifepivot.engine.jit import inline, kernel
+from lifepivot.engine.jit import inline, kernel, shifted_right
 from lifepivot.schemes.checks import Floats
 
 Counts = NDArray[np.uint32]
@@ -45,9 +45,9 @@ def tally(
     top = int32(counts.shape[1] - 1)
     for cell in range(len(pairs)):
         numerator, inverse, row = numerators[pairs[cell, 0]], inverses[pairs[cell, 1]], counts[cell]
-        shift, first = uint32(layout[cell, 0] & 31), int32(layout[cell, 1])
+        shift, first = int32(layout[cell, 0]), int32(layout[cell, 1])
         for i in range(len(slots)):
-            slot = int32(int32(uint32(bits_of(numerator[i] * inverse[i])) >> shift) - first)
+            slot = int32(shifted_right(bits_of(numerator[i] * inverse[i]), shift) - first)
             slots[i] = min(max(slot, int32(0)), top)
         for i in range(used):
             row[slots[i]] += uint32(1)

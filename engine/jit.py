@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,6 +29,12 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def shifted_right(context: Any, bits: Any, places: Any) -> Any:
+    """`>>` on two int32. Numba's own widens them to 64 bits, which halves the vector."""
+    return numba.int32(numba.int32, numba.int32), lambda _, builder, __, operands: builder.ashr(*operands)
+
+
 @cache
 def _announce() -> None:
     logging.getLogger("lifepivot").info("compiling kernels; later runs will find them cached")
@@ -35,7 +42,7 @@ def _announce() -> None:
 
 class _CompileListener(event.Listener):  # type: ignore[misc]
     def on_start(self, compilation: Any) -> None:
-        if compilation.data["dispatcher"].py_func.__module__.startswith("lifepivot."):
+        if str(compilation.data["dispatcher"].py_func.__module__).startswith("lifepivot."):
             _announce()
 
     def on_end(self, compilation: Any) -> None:

@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 
 from lifepivot.engine.histogram import Counts, place_bins, read_quantiles, resolution
-from lifepivot.engine.philox import Words
+from lifepivot.engine.streams import Words
 from lifepivot.engine.samplers import ratio_sampler, weibull_sampler
 from lifepivot.engine.team import Meter, Progress, Team
 from lifepivot.schemes.case import Case

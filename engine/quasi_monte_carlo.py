@@ -12,7 +12,7 @@ import numpy as np
 from lifepivot.engine.blocks import Indices, block_width, rows
 from lifepivot.engine.future import Probes, futures_for, integrate
 from lifepivot.engine.monte_carlo import simulate
-from lifepivot.engine.philox import Words, stream_for
+from lifepivot.engine.streams import Words, stream_for
 from lifepivot.engine.samplers import positions
 from lifepivot.engine.sobol import direction_numbers, scramble
 from lifepivot.engine.team import Meter, Progress, Team

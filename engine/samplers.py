@@ -13,7 +13,7 @@ from lifepivot.engine.blocks import Indices, block_width, log_uniform, rows, wei
 from lifepivot.engine.elementary import ONE, ZERO, Singles
 from lifepivot.engine.histogram import Counts, tally
 from lifepivot.engine.jit import kernel
-from lifepivot.engine.philox import Words, draw_words
+from lifepivot.engine.streams import Words, draw_words
 from lifepivot.engine.weibull_design import Block, Design, block_for, design_for
 from lifepivot.engine.weibull_kernels import add_spacings, log_growth, observe
 from lifepivot.schemes.case import Case

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import uint32
 
 from lifepivot.engine.jit import kernel
-from lifepivot.engine.philox import Words, draw_words
+from lifepivot.engine.streams import Words, draw_words
 
 _DIGITS = 32
 
@@ -32,7 +32,7 @@ def scramble(directions: Words, stream: Words, index: int, first_block: Words) -
     Fills `first_block`, shape (dimensions, a power of two), and returns the scrambled direction numbers.
     """
     dimensions, bits = directions.shape
-    noise = np.empty(((dimensions + 3) // 4 * 4, 2 * _DIGITS), uint32)
+    noise = np.empty(((dimensions + 3) // 4 * 4 + 4, 2 * _DIGITS), uint32)
     draw_words(stream, index * 2 * _DIGITS, noise)
     scrambled = np.zeros((dimensions, bits), uint32)
     for axis in range(dimensions):

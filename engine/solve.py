@@ -8,7 +8,7 @@ import numpy as np
 from lifepivot.engine.blocks import Indices
 from lifepivot.engine.exact import exact_quantiles
 from lifepivot.engine.monte_carlo import simulate
-from lifepivot.engine.philox import stream_for
+from lifepivot.engine.streams import stream_for
 from lifepivot.engine.quasi_monte_carlo import Integrator, shape_of
 from lifepivot.engine.refinement import Estimator, refine
 from lifepivot.engine.team import Meter, Progress, Team

@@ -7,7 +7,7 @@ import numpy as np
 
 from lifepivot.engine.blocks import Indices, rows, word_rows
 from lifepivot.engine.elementary import Singles
-from lifepivot.engine.philox import Words
+from lifepivot.engine.streams import Words
 from lifepivot.schemes.exponential import spacings
 from lifepivot.schemes.pivotals import WEIBULL
 from lifepivot.schemes.scheme import Scheme

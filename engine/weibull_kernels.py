@@ -10,7 +10,7 @@ from numpy import float32
 from lifepivot.engine.blocks import Indices, log_uniform, weighted_sum
 from lifepivot.engine.elementary import HALF, ONE, ZERO, Singles, exp, log, log_sum
 from lifepivot.engine.jit import kernel
-from lifepivot.engine.philox import Words
+from lifepivot.engine.streams import Words
 from lifepivot.engine.weibull_design import AMLE, ARITHMETIC, GEOMETRIC, Block, Design
 
 

@@ -1,0 +1,79 @@
+"""The yardstick as a careful SciPy or NumPy user would compute it. Only the weights come from lifepivot."""
+
+import tomllib
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+from lifepivot import Scheme
+from lifepivot.schemes.pivotals import WEIBULL
+from lifepivot.schemes.weibull import gap_starts
+
+YARDSTICK = tomllib.loads(Path(__file__).with_name("yardstick.toml").read_text())
+SCHEMES = [Scheme(*counts) for counts in YARDSTICK["table"][0]["schemes"]]
+P = YARDSTICK["probabilities"]
+BATCH = 10_000
+
+
+def ten_ratios(scheme):
+    """A function from unsorted exponential samples (batch, n) to U, shape (pivotal, rank, batch)."""
+    ranks = np.array(scheme.ranks)
+    columns, low = np.append(ranks - 1, [scheme.last, scheme.last + 1]), gap_starts(ranks)
+    w1, w2, _, _, amle = (pivotal.scale(scheme) for pivotal in WEIBULL.values())
+    means, count = np.array([w1.weights, w2.weights]), len(ranks)
+
+    def ratios(sample):
+        x = np.log(np.sort(sample, axis=-1).T[columns])
+        d = x[:count] - x[0]
+        distances = np.concatenate([d[1:], (d[low] + d[low + 1]) / 2]) if len(low) else d[1:]
+        y = d - amle.curvature @ d / amle.curvature.sum()
+        linear = amle.intercept @ y
+        quadratic = amle.curvature @ (y * y) + amle.coupling @ (d[low + 1] - d[low]) ** 2
+        root = (np.sqrt(linear**2 + 4 * count * quadratic) - linear) / (2 * count)
+        scales = np.vstack([means @ distances, np.exp(means @ np.log(distances)), root])
+        return (x[count:] - x[count - 1]) / scales[:, None]
+
+    return ratios
+
+
+def _percentiles(batches):
+    return np.quantile(np.concatenate(batches, axis=-1), P, axis=-1).transpose(1, 2, 0)
+
+
+def scipy_peer(replicates=600_000, seed=0):
+    """`monte_carlo_test`, with all ten ratios kept from one sample. Shape (scheme, pivotal, rank, p)."""
+    rng, results = np.random.default_rng(seed), []
+    for scheme in SCHEMES:
+        ratios, batches = ten_ratios(scheme), []
+
+        def statistic(sample, axis, ratios=ratios, batches=batches):
+            batches.append(ratios(np.atleast_2d(sample)))
+            return batches[-1][0, 0].reshape(sample.shape[:-1])
+
+        stats.monte_carlo_test(
+            rng.standard_exponential(scheme.n),
+            lambda size: rng.standard_exponential(size),
+            statistic,
+            vectorized=True,
+            n_resamples=replicates,
+            batch=BATCH,
+        )
+        results.append(_percentiles(batches[1:]))
+    return np.array(results)
+
+
+def papers_recipe(replicates=600_000):
+    """The papers' steps in plain NumPy: draw every sample, form the ratios, sort them, read off positions."""
+    rng, positions = np.random.default_rng(0), [round(p * replicates) - 1 for p in P]
+    samples = ((scheme, rng.standard_exponential((replicates, scheme.n))) for scheme in SCHEMES)
+    return np.array([np.sort(ten_ratios(scheme)(sample))[..., positions] for scheme, sample in samples])
+
+
+def draws_only(replicates=600_000):
+    """NumPy drawing the variates and doing nothing with them."""
+    rng = np.random.default_rng(0)
+    for scheme in SCHEMES:
+        out = np.empty((BATCH, scheme.n))
+        for _ in range(replicates // BATCH):
+            rng.standard_exponential(out=out)

@@ -9,8 +9,8 @@ import numpy as np
 from numpy import float32, int32
 from numpy.typing import NDArray
 
-from lifepivot.engine.elementary import HALF, ONE, ZERO, Single, Singles, log_sum
-from lifepivot.engine.jit import inline, kernel
+from lifepivot.engine.elementary import HALF, ONE, ZERO, Single, Singles, log2_sum
+from lifepivot.engine.jit import block_kernel, inline
 
 Indices = NDArray[np.int64]
 
@@ -35,17 +35,17 @@ def word_rows(count: int, width: int) -> NDArray[np.uint32]:
 
 
 @inline
-def log_uniform(word: Any) -> Single:
-    """ln((word + 1/2) / 2**32), which is minus a standard exponential variate.
+def log2_uniform(word: Any) -> Single:
+    """log2((word + 1/2) / 2**32), which is a standard exponential variate over -ln 2.
 
     Read as signed, the word is the distance from 0 or from 1, so both tails keep all 32 bits
     and the result is never zero.
     """
     y = float32(int32(word)) * float32(2.0**-32) + HALF * float32(2.0**-32)
-    return log_sum(ONE if y < ZERO else ZERO, y)
+    return log2_sum(ONE if y < ZERO else ZERO, y)
 
 
-@kernel
+@block_kernel
 def weighted_sum(terms: Singles, weights: Singles, out: Singles) -> None:
     """out = weights @ terms, for terms of shape (len(weights), replicates)."""
     out[:] = ZERO

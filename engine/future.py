@@ -2,7 +2,7 @@
 
 Given the last observed exponential order statistic T, the time Y from there to rank j is independent of
 the past, and U <= u exactly when Y <= T * expm1(u * W). Y's distribution is an incomplete beta function.
-It is tabulated once as cubics in ln Y, so a point costs the same however far ahead j is.
+It is tabulated once as cubics in log2 Y, so a point costs the same however far ahead j is.
 """
 
 from functools import lru_cache
@@ -13,8 +13,8 @@ from numpy import float32, int32, uint32
 from scipy import special
 
 from lifepivot.engine.blocks import Indices
-from lifepivot.engine.elementary import ZERO, Singles, expm1, log
-from lifepivot.engine.jit import kernel
+from lifepivot.engine.elementary import LN2, ZERO, Singles, exp2_minus_one, log2
+from lifepivot.engine.jit import block_kernel
 from lifepivot.engine.streams import Words
 from lifepivot.engine.sobol import lay_points
 from lifepivot.engine.weibull_design import Block, Design
@@ -23,11 +23,11 @@ from lifepivot.schemes.checks import Floats
 
 _INTERVALS = 2048
 _TAIL = 1e-16  # the table ends where this little probability is left
-_LARGEST_EXPONENT = float32(60)  # beyond every table's end, and short of overflow
+_LARGEST_EXPONENT = float32(90)  # beyond every table's end, and short of overflow
 
 
 class Futures(NamedTuple):
-    axes: Singles  # (ranks, 2) where a table starts in ln Y, and its intervals to a unit of ln Y
+    axes: Singles  # (ranks, 2) where a table starts in log2 Y, and its intervals to a unit of that
     cubics: Singles  # (ranks, 2, intervals, 4) for P(Y <= y), then for P(Y > y)
 
 
@@ -38,13 +38,13 @@ def futures_for(running: int, aheads: list[int]) -> Futures:
 
 @lru_cache(maxsize=256)
 def _tabulate(a: int, b: int) -> tuple[Singles, Singles]:
-    start = np.log(-np.log1p(-special.betaincinv(a, b, _TAIL)))
-    end = np.log(-np.log(special.betaincinv(b, a, _TAIL)))
+    start = np.log2(-np.log1p(-special.betaincinv(a, b, _TAIL)))
+    end = np.log2(-np.log(special.betaincinv(b, a, _TAIL)))
     axis = np.array([start, _INTERVALS / (end - start)], float32)
     step = 1 / float(axis[1])
-    y = np.exp(float(axis[0]) + step * np.arange(_INTERVALS + 1))
+    y = np.exp2(float(axis[0]) + step * np.arange(_INTERVALS + 1))
     failed, alive = -np.expm1(-y), np.exp(-y)
-    slope = step * y * np.exp((a - 1) * np.log(failed) - b * y - special.betaln(a, b))
+    slope = LN2 * step * y * np.exp((a - 1) * np.log(failed) - b * y - special.betaln(a, b))
     cubics = [_hermite(special.betainc(a, b, failed), slope), _hermite(special.betainc(b, a, alive), -slope)]
     return axis, np.array(cubics, float32)
 
@@ -61,7 +61,7 @@ class Probes(NamedTuple):
     u: Singles  # (probes,)
 
 
-@kernel
+@block_kernel
 def integrate(
     scrambled: Words,
     first_block: Words,
@@ -85,8 +85,8 @@ def integrate(
             origin, density = futures.axes[target, 0], futures.axes[target, 1]
             for i in range(width):
                 exponent = min(u * scale[i], _LARGEST_EXPONENT)
-                growth = expm1(exponent)
-                place = min(max((log(block.last_time[i] * growth) - origin) * density, ZERO), end)
+                growth = exp2_minus_one(exponent)
+                place = min(max((log2(block.last_time[i] * growth) - origin) * density, ZERO), end)
                 interval[i] = int32(place)
                 fraction[i] = place - np.floor(place)
                 rate[i] = exponent + exponent / growth

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from lifepivot.engine.blocks import Indices
 from lifepivot.engine.elementary import Singles, bits_of
-from lifepivot.engine.jit import inline, kernel, shifted_right
+from lifepivot.engine.jit import block_kernel, inline, kernel, shifted_right
 from lifepivot.schemes.checks import Floats
 
 Counts = NDArray[np.uint32]
@@ -37,7 +37,7 @@ def place_bins(
         layout[cell, 0], layout[cell, 1] = shift, (int(mean) >> shift) - bins // 2
 
 
-@kernel
+@block_kernel
 def tally(
     numerators: Singles, inverses: Singles, pairs: Indices, layout: Indices, used: int, slots: Counts, counts: Counts
 ) -> None:

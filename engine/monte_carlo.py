@@ -15,7 +15,7 @@ from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.pivotals import WEIBULL
 
 # A few milliseconds: long beside a call from Python, short enough to balance threads and to stop.
-_CHUNK_COST = 4_000_000
+_CHUNK_COST = 16_000_000
 
 
 def simulate(

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from lifepivot.engine.blocks import Indices, block_width, log_uniform, rows, weighted_sum, word_rows
+from lifepivot.engine.blocks import Indices, block_width, log2_uniform, rows, weighted_sum, word_rows
 from lifepivot.engine.elementary import ONE, ZERO, Singles
 from lifepivot.engine.histogram import Counts, tally
-from lifepivot.engine.jit import kernel
+from lifepivot.engine.jit import block_kernel
 from lifepivot.engine.streams import Words, draw_words
 from lifepivot.engine.weibull_design import Block, Design, block_for, design_for
 from lifepivot.engine.weibull_kernels import add_spacings, log_growth, observe
@@ -63,7 +63,7 @@ def weibull_sampler(cases: Sequence[Case]) -> Sampler:
     )
 
 
-@kernel
+@block_kernel
 def _count_weibull(
     stream: Words,
     start: int,
@@ -92,7 +92,7 @@ def _count_weibull(
         tally(parts.numerators, parts.inverses, parts.pairs, layout, min(width, stop - first), parts.slots, counts)
 
 
-@kernel
+@block_kernel
 def _invert(values: Singles, out: Singles) -> None:
     for row in range(len(out)):
         for i in range(out.shape[1]):
@@ -134,7 +134,7 @@ def ratio_sampler(cases: Sequence[Case]) -> Sampler:
     )
 
 
-@kernel
+@block_kernel
 def _count_ratios(
     stream: Words,
     start: int,
@@ -152,14 +152,14 @@ def _count_ratios(
         draw_words(stream, first, words)
         for row in range(len(draws)):
             for i in range(width):
-                draws[row, i] = -log_uniform(words[row, i])
+                draws[row, i] = -log2_uniform(words[row, i])
         _combine(draws, above, parts.numerators)
         _combine(draws, below, parts.inverses)
         _invert(parts.inverses, parts.inverses)
         tally(parts.numerators, parts.inverses, parts.pairs, layout, min(width, stop - first), parts.slots, counts)
 
 
-@kernel
+@block_kernel
 def _combine(draws: Singles, sums: Sums, out: Singles) -> None:
     for row in range(len(out)):
         weighted_sum(draws[sums.spans[row, 0] :], sums.coefficients[row, : sums.spans[row, 1]], out[row])

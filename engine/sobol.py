@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from numpy import uint32
 
-from lifepivot.engine.jit import kernel
+from lifepivot.engine.jit import block_kernel, kernel
 from lifepivot.engine.streams import Words, draw_words
 
 _DIGITS = 32
@@ -51,7 +51,7 @@ def scramble(directions: Words, stream: Words, index: int, first_block: Words) -
     return scrambled
 
 
-@kernel
+@block_kernel
 def lay_points(scrambled: Words, first_block: Words, first_point: int, out: Words) -> None:
     """The block of points that starts at `first_point`, a multiple of the block's width."""
     for axis in range(len(scrambled)):

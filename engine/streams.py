@@ -12,7 +12,7 @@ import numpy as np
 from numpy import uint32, uint64
 from numpy.typing import NDArray
 
-from lifepivot.engine.jit import inline, kernel
+from lifepivot.engine.jit import block_kernel, inline
 from lifepivot.schemes.scheme import Scheme
 
 Words = NDArray[np.uint32]
@@ -51,7 +51,7 @@ def xoshiro(a: Any, b: Any, c: Any, d: Any) -> tuple[Any, Any, Any, Any, Any]:
     return word, uint32(a ^ d), uint32(b ^ c), uint32(c ^ uint32(b << 9)), _rotated(d, 11)
 
 
-@kernel
+@block_kernel
 def draw_words(stream: Words, first_replicate: int, out: Words) -> None:
     """Fill `out`, shape (ranks, replicates), which `word_rows` made. Its last four rows hold the state meanwhile."""
     k0, k1, c2, c3 = uint64(stream[0]), uint64(stream[1]), uint64(stream[2]), uint64(stream[3])

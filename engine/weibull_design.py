@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lifepivot.engine.blocks import Indices, rows, word_rows
-from lifepivot.engine.elementary import Singles
+from lifepivot.engine.elementary import LN2, Singles
 from lifepivot.engine.streams import Words
 from lifepivot.schemes.exponential import spacings
 from lifepivot.schemes.pivotals import WEIBULL
@@ -17,7 +17,7 @@ ARITHMETIC, GEOMETRIC, AMLE = range(3)
 
 
 class Design(NamedTuple):
-    waits: Singles  # (ranks drawn,) the mean of each spacing
+    waits: Singles  # (ranks drawn,) the mean of each spacing, times ln 2
     ranks: Indices  # the observed ranks
     gaps: Indices  # positions in `ranks` after which a gap opens
     kinds: Indices  # (scales,) ARITHMETIC, GEOMETRIC or AMLE
@@ -30,7 +30,7 @@ class Block(NamedTuple):
     words: Words  # (ranks drawn,) the uniform draws
     distances: Singles  # (1 + distances,) row 0 is the first observed rank's own, zero
     log_distances: Singles  # (distances,)
-    scales: Singles  # (scales,) W
+    scales: Singles  # (scales,) W over ln 2
     last_time: Singles  # the exponential order statistic at the last observed rank
     scratch: Singles  # (3,)
 
@@ -48,7 +48,7 @@ def design_for(scheme: Scheme, pivotals: Sequence[str], ranks_drawn: int) -> Des
         else:
             kinds[index] = GEOMETRIC if scale.geometric else ARITHMETIC
             weights[index, 0] = scale.weights
-    return Design(spacings(scheme.n, 1, ranks_drawn).astype(np.float32), ranks, gaps, kinds, weights)
+    return Design((LN2 * spacings(scheme.n, 1, ranks_drawn)).astype(np.float32), ranks, gaps, kinds, weights)
 
 
 def _pack_amle(scale: Amle, out: Singles) -> None:

@@ -1,36 +1,37 @@
 """From uniform words to the parts of the Weibull pivotals. `tests/naive.py` is the slow twin.
 
 Ordered exponentials T are running sums of spacings, so nothing is sorted. A difference of logs is
-taken as log1p(excess / T): two close logs would subtract to zero in single precision.
+taken as log1p(excess / T): two close logs would subtract to zero in single precision. Logs are to
+base 2, in the numerator and in W alike, so the base cancels in U.
 """
 
 import numpy as np
 from numpy import float32
 
-from lifepivot.engine.blocks import Indices, log_uniform, weighted_sum
-from lifepivot.engine.elementary import HALF, ONE, ZERO, Singles, exp, log, log_sum
-from lifepivot.engine.jit import kernel
+from lifepivot.engine.blocks import Indices, log2_uniform, weighted_sum
+from lifepivot.engine.elementary import HALF, ONE, ZERO, Singles, exp2, log2, log2_sum
+from lifepivot.engine.jit import block_kernel
 from lifepivot.engine.streams import Words
 from lifepivot.engine.weibull_design import AMLE, ARITHMETIC, GEOMETRIC, Block, Design
 
 
-@kernel
+@block_kernel
 def add_spacings(words: Words, waits: Singles, after: int, until: int, time: Singles) -> None:
     """Move `time` on from rank `after` to rank `until`."""
     for rank in range(after, until):
         wait = waits[rank]
         for i in range(len(time)):
-            time[i] -= wait * log_uniform(words[rank, i])
+            time[i] -= wait * log2_uniform(words[rank, i])
 
 
-@kernel
+@block_kernel
 def log_growth(excess: Singles, inverse_time: Singles, out: Singles) -> None:
-    """ln(time + excess) - ln(time)."""
+    """log2(time + excess) - log2(time)."""
     for i in range(len(out)):
-        out[i] = log_sum(ONE, excess[i] * inverse_time[i])
+        out[i] = log2_sum(ONE, excess[i] * inverse_time[i])
 
 
-@kernel
+@block_kernel
 def observe(design: Design, block: Block) -> None:
     """Turn `block.words` into `block.scales` and `block.last_time`."""
     _measure_distances(design, block)
@@ -46,12 +47,12 @@ def observe(design: Design, block: Block) -> None:
                 logs_taken = True
             weighted_sum(block.log_distances, weights[0], out)
             for i in range(len(out)):
-                out[i] = exp(out[i])
+                out[i] = exp2(out[i])
         elif kind == AMLE:
             _amle(block.distances, weights, design.gaps, block.scratch, out)
 
 
-@kernel
+@block_kernel
 def _measure_distances(design: Design, block: Block) -> None:
     ranks, distances, time = design.ranks, block.distances, block.last_time
     inverse_first, excess = block.scratch[0], block.scratch[1]
@@ -72,14 +73,14 @@ def _measure_distances(design: Design, block: Block) -> None:
             middle[i] = HALF * (low[i] + high[i])
 
 
-@kernel
+@block_kernel
 def _take_logs(values: Singles, out: Singles) -> None:
     for row in range(len(out)):
         for i in range(out.shape[1]):
-            out[row, i] = log(values[row, i])
+            out[row, i] = log2(values[row, i])
 
 
-@kernel
+@block_kernel
 def _amle(distances: Singles, constants: Singles, gaps: Indices, scratch: Singles, out: Singles) -> None:
     """The positive root of failures * W**2 + linear * W - quadratic."""
     failures = len(distances) - len(gaps)

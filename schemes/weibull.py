@@ -5,6 +5,7 @@ first, followed by the mean of D at the two ends of every gap.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,6 +44,7 @@ def gap_starts(ranks: NDArray[np.int64]) -> NDArray[np.int64]:
     return np.flatnonzero(ranks[1:] - ranks[:-1] > 1)
 
 
+@lru_cache(maxsize=64)
 def _density_weights(n: int) -> Floats:
     mean = expected_order_statistics(n)
     return np.exp(mean - np.exp(mean))

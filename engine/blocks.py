@@ -19,7 +19,7 @@ _CACHE_LINE = 64
 
 def block_width(ranks: int) -> int:
     """Replicates in a block: as many as keep its rows in cache."""
-    return 512 if ranks <= 256 else 256 if ranks <= 2048 else 128
+    return 512 if ranks <= 256 else 256 if ranks <= 8192 else 128
 
 
 def rows(count: int, width: int, dtype: type = float32) -> NDArray[Any]:
@@ -30,8 +30,8 @@ def rows(count: int, width: int, dtype: type = float32) -> NDArray[Any]:
 
 
 def word_rows(count: int, width: int) -> NDArray[np.uint32]:
-    """Rows for random words, which come four at a time, and four more for the generator's state."""
-    return rows(-(-count // 4) * 4 + 4, width, np.uint32)
+    """Rows for random words, which come four at a time."""
+    return rows(-(-count // 4) * 4, width, np.uint32)
 
 
 @inline

@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 
 from lifepivot.engine.histogram import Counts, place_bins, read_quantiles, resolution
-from lifepivot.engine.streams import Words
+from lifepivot.engine.streams import BLOCKS_IN_A_RUN, Words
 from lifepivot.engine.samplers import ratio_sampler, weibull_sampler
 from lifepivot.engine.team import Meter, Progress, Team
 from lifepivot.schemes.case import Case
@@ -15,7 +15,7 @@ from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.pivotals import WEIBULL
 
 # A few milliseconds: long beside a call from Python, short enough to balance threads and to stop.
-_CHUNK_COST = 16_000_000
+_CHUNK_COST = 8_000_000
 
 
 def simulate(
@@ -32,7 +32,8 @@ def simulate(
     place_bins(parts.numerators, parts.inverses, parts.pairs, bins, per_deviation, layout)
     spare = [(parts, *state)]
 
-    chunk = max(1, _CHUNK_COST // (sampler.cost * sampler.width)) * sampler.width
+    run = BLOCKS_IN_A_RUN * sampler.width
+    chunk = max(1, _CHUNK_COST // (sampler.cost * run)) * run
     meter = Meter(progress, replicates)
 
     def count_chunks(pieces: Iterator[int]) -> Counts:

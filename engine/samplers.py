@@ -25,6 +25,7 @@ class Parts(NamedTuple):
     numerators: Singles  # (numerators, replicates)
     inverses: Singles  # (denominators, replicates)
     pairs: Indices  # (cases, 2) each case's two rows
+    states: Words  # (draws, replicates) the generator's
     slots: Counts  # (replicates,) scratch for `tally`
 
 
@@ -44,9 +45,9 @@ def positions(keys: Sequence[Key]) -> tuple[list[Key], Indices]:
     return distinct, np.array([index[key] for key in keys])
 
 
-def _parts(pairs: Indices, width: int) -> Parts:
-    numerators, denominators = pairs.max(axis=0) + 1
-    return Parts(rows(numerators, width), rows(denominators, width), pairs, rows(1, width, np.uint32)[0])
+def _parts(pairs: Indices, draws: int, denominators: Singles) -> Parts:
+    width = denominators.shape[1]
+    return Parts(rows(pairs[:, 0].max() + 1, width), denominators, pairs, word_rows(draws, width), rows(1, width, np.uint32)[0])
 
 
 def weibull_sampler(cases: Sequence[Case]) -> Sampler:
@@ -55,12 +56,12 @@ def weibull_sampler(cases: Sequence[Case]) -> Sampler:
     names, scale_rows = positions([case.pivotal for case in cases])
     design = design_for(scheme, names, targets[-1])
     pairs, width = np.column_stack([target_rows, scale_rows]), block_width(scheme.n)
-    return Sampler(
-        _count_weibull,
-        lambda: (_parts(pairs, width), design, block_for(design, width), np.array(targets)),
-        width,
-        targets[-1] + scheme.failures + len(cases),
-    )
+
+    def allocate() -> tuple[Parts, Design, Block, Indices]:
+        block = block_for(design, width)
+        return _parts(pairs, targets[-1], block.scales), design, block, np.array(targets)
+
+    return Sampler(_count_weibull, allocate, width, targets[-1] + scheme.failures + len(cases))
 
 
 @block_kernel
@@ -78,9 +79,9 @@ def _count_weibull(
     width = len(parts.slots)
     inverse_last, excess = block.scratch[0], block.scratch[1]
     for first in range(start, stop, width):
-        draw_words(stream, first, block.words)
+        draw_words(stream, first, parts.states, block.words)
         observe(design, block)
-        _invert(block.scales, parts.inverses)
+        _invert(parts.inverses)
         for i in range(width):
             inverse_last[i] = ONE / block.last_time[i]
         excess[:] = ZERO
@@ -93,10 +94,10 @@ def _count_weibull(
 
 
 @block_kernel
-def _invert(values: Singles, out: Singles) -> None:
-    for row in range(len(out)):
-        for i in range(out.shape[1]):
-            out[row, i] = ONE / values[row, i]
+def _invert(values: Singles) -> None:
+    for row in range(len(values)):
+        for i in range(values.shape[1]):
+            values[row, i] = ONE / values[row, i]
 
 
 class Sums(NamedTuple):
@@ -128,7 +129,7 @@ def ratio_sampler(cases: Sequence[Case]) -> Sampler:
     pairs = np.column_stack([np.arange(len(cases)), scale_rows])
     return Sampler(
         _count_ratios,
-        lambda: (_parts(pairs, width), above, below, word_rows(draws, width), rows(draws, width)),
+        lambda: (_parts(pairs, draws, rows(len(names), width)), above, below, word_rows(draws, width), rows(draws, width)),
         width,
         draws + len(cases) + int(above.spans[:, 1].sum()) // 16,
     )
@@ -149,13 +150,13 @@ def _count_ratios(
 ) -> None:
     width = len(parts.slots)
     for first in range(start, stop, width):
-        draw_words(stream, first, words)
+        draw_words(stream, first, parts.states, words)
         for row in range(len(draws)):
             for i in range(width):
                 draws[row, i] = -log2_uniform(words[row, i])
         _combine(draws, above, parts.numerators)
         _combine(draws, below, parts.inverses)
-        _invert(parts.inverses, parts.inverses)
+        _invert(parts.inverses)
         tally(parts.numerators, parts.inverses, parts.pairs, layout, min(width, stop - first), parts.slots, counts)
 
 

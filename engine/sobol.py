@@ -6,7 +6,7 @@ import numpy as np
 from numpy import uint32
 
 from lifepivot.engine.jit import block_kernel, kernel
-from lifepivot.engine.streams import Words, draw_words
+from lifepivot.engine.streams import Words, seed_states
 
 _DIGITS = 32
 
@@ -32,8 +32,8 @@ def scramble(directions: Words, stream: Words, index: int, first_block: Words) -
     Fills `first_block`, shape (dimensions, a power of two), and returns the scrambled direction numbers.
     """
     dimensions, bits = directions.shape
-    noise = np.empty(((dimensions + 3) // 4 * 4 + 4, 2 * _DIGITS), uint32)
-    draw_words(stream, index * 2 * _DIGITS, noise)
+    noise = np.empty(((dimensions + 3) // 4 * 4, 2 * _DIGITS), uint32)
+    seed_states(stream, index * 2 * _DIGITS, noise)
     scrambled = np.zeros((dimensions, bits), uint32)
     for axis in range(dimensions):
         # Direction number b has digits in its top b + 1 places only.

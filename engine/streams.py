@@ -1,8 +1,8 @@
 """Random words that depend on the stream, the replicate and the rank, and on nothing else.
 
-Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011) turns a replicate's number into 128 random bits. They
-seed that replicate's own xoshiro128++ (Blackman and Vigna, 2021), which gives a word for each rank at a
-quarter of Philox's cost. So no draw depends on threads, chunks or resuming.
+Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011) turns a counter into 128 random bits. They seed a
+xoshiro128++ (Blackman and Vigna, 2021), a quarter of its cost, which serves four ranks of one lane for
+a short run of blocks. Work is only ever split between runs, so no draw depends on threads or resuming.
 """
 
 import hashlib
@@ -16,6 +16,8 @@ from lifepivot.engine.jit import block_kernel, inline
 from lifepivot.schemes.scheme import Scheme
 
 Words = NDArray[np.uint32]
+
+BLOCKS_IN_A_RUN = 32
 
 _LOW, _HIGH = uint64(0xFFFFFFFF), uint64(32)
 _MULTIPLIERS = uint64(0xD2511F53), uint64(0xCD9E8D57)
@@ -52,15 +54,22 @@ def xoshiro(a: Any, b: Any, c: Any, d: Any) -> tuple[Any, Any, Any, Any, Any]:
 
 
 @block_kernel
-def draw_words(stream: Words, first_replicate: int, out: Words) -> None:
-    """Fill `out`, shape (ranks, replicates), which `word_rows` made. Its last four rows hold the state meanwhile."""
+def seed_states(stream: Words, first_replicate: int, out: Words) -> None:
+    """Fill `out`, shape (a multiple of 4, lanes), with Philox at the counters (replicate, row // 4, stream)."""
     k0, k1, c2, c3 = uint64(stream[0]), uint64(stream[1]), uint64(stream[2]), uint64(stream[3])
-    last = len(out) - 4
-    for i in range(out.shape[1]):
-        out[last, i], out[last + 1, i], out[last + 2, i], out[last + 3, i] = philox(uint64(first_replicate + i), uint64(0), c2, c3, k0, k1)
-    s0, s1, s2, s3 = out[last], out[last + 1], out[last + 2], out[last + 3]
-    # Four ranks a pass, because storing the state costs more than advancing it.
-    for row in range(0, last, 4):
+    for row in range(0, len(out), 4):
+        a, b, c, d = out[row], out[row + 1], out[row + 2], out[row + 3]
+        for i in range(out.shape[1]):
+            a[i], b[i], c[i], d[i] = philox(uint64(first_replicate + i), uint64(row // 4), c2, c3, k0, k1)
+
+
+@block_kernel
+def draw_words(stream: Words, first_replicate: int, states: Words, out: Words) -> None:
+    """Fill `out`, shape (ranks, lanes) like `states`. The blocks of a run must be drawn in order."""
+    if first_replicate % (BLOCKS_IN_A_RUN * out.shape[1]) == 0:
+        seed_states(stream, first_replicate, states)
+    for row in range(0, len(out), 4):
+        s0, s1, s2, s3 = states[row], states[row + 1], states[row + 2], states[row + 3]
         first, second, third, fourth = out[row], out[row + 1], out[row + 2], out[row + 3]
         for i in range(out.shape[1]):
             first[i], a, b, c, d = xoshiro(s0[i], s1[i], s2[i], s3[i])

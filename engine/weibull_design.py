@@ -29,7 +29,6 @@ class Block(NamedTuple):
 
     words: Words  # (ranks drawn,) the uniform draws
     distances: Singles  # (1 + distances,) row 0 is the first observed rank's own, zero
-    log_distances: Singles  # (distances,)
     scales: Singles  # (scales,) W over ln 2
     last_time: Singles  # the exponential order statistic at the last observed rank
     scratch: Singles  # (3,)
@@ -63,10 +62,11 @@ def _pack_amle(scale: Amle, out: Singles) -> None:
 
 def block_for(design: Design, width: int) -> Block:
     scales, _, distances = design.weights.shape
+    words = word_rows(len(design.waits), width)
     return Block(
-        words=word_rows(len(design.waits), width),
-        distances=rows(1 + distances, width),
-        log_distances=rows(distances, width),
+        words=words,
+        # A distance overwrites a word that has been used, so that more of the block stays in cache.
+        distances=words[: 1 + distances].view(np.float32),
         scales=rows(scales, width),
         last_time=rows(1, width)[0],
         scratch=rows(3, width),

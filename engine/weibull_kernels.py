@@ -33,23 +33,24 @@ def log_growth(excess: Singles, inverse_time: Singles, out: Singles) -> None:
 
 @block_kernel
 def observe(design: Design, block: Block) -> None:
-    """Turn `block.words` into `block.scales` and `block.last_time`."""
+    """Turn `block.words` into `block.scales` and `block.last_time`, using up the observed ranks' words."""
     _measure_distances(design, block)
     distances = block.distances[1:]
+    for index, kind in enumerate(design.kinds):
+        if kind == ARITHMETIC:
+            weighted_sum(distances, design.weights[index, 0], block.scales[index])
+        elif kind == AMLE:
+            _amle(block.distances, design.weights[index], design.gaps, block.scratch, block.scales[index])
     logs_taken = False
     for index, kind in enumerate(design.kinds):
-        weights, out = design.weights[index], block.scales[index]
-        if kind == ARITHMETIC:
-            weighted_sum(distances, weights[0], out)
-        elif kind == GEOMETRIC:
+        if kind == GEOMETRIC:
             if not logs_taken:
-                _take_logs(distances, block.log_distances)
+                _take_logs(distances)
                 logs_taken = True
-            weighted_sum(block.log_distances, weights[0], out)
+            out = block.scales[index]
+            weighted_sum(distances, design.weights[index, 0], out)
             for i in range(len(out)):
                 out[i] = exp2(out[i])
-        elif kind == AMLE:
-            _amle(block.distances, weights, design.gaps, block.scratch, out)
 
 
 @block_kernel
@@ -74,10 +75,10 @@ def _measure_distances(design: Design, block: Block) -> None:
 
 
 @block_kernel
-def _take_logs(values: Singles, out: Singles) -> None:
-    for row in range(len(out)):
-        for i in range(out.shape[1]):
-            out[row, i] = log2(values[row, i])
+def _take_logs(values: Singles) -> None:
+    for row in range(len(values)):
+        for i in range(values.shape[1]):
+            values[row, i] = log2(values[row, i])
 
 
 @block_kernel

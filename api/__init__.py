@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from lifepivot.engine.coverage import Performance, compare
     from lifepivot.engine.quantile import quantile
     from lifepivot.schemes.errors import LifepivotError, LifepivotWarning
     from lifepivot.schemes.pivotals import pivotals
@@ -18,9 +19,11 @@ if TYPE_CHECKING:
     from lifepivot.tables.info import TableInfo
     from lifepivot.tables.lookup import Lookup, Table, open_table
     from lifepivot.tables.plan import Plan, dry_run
+    from lifepivot.tables.reproduction import Reproduction, reproduce
     from lifepivot.tables.verification import Verified, verify
 
 _HOMES = {
+    "engine.coverage": ["Performance", "compare"],
     "engine.quantile": ["quantile"],
     "schemes.errors": ["LifepivotError", "LifepivotWarning"],
     "schemes.pivotals": ["pivotals"],
@@ -31,6 +34,7 @@ _HOMES = {
     "tables.info": ["TableInfo"],
     "tables.lookup": ["Lookup", "Table", "open_table"],
     "tables.plan": ["Plan", "dry_run"],
+    "tables.reproduction": ["Reproduction", "reproduce"],
     "tables.verification": ["Verified", "verify"],
 }
 
@@ -39,18 +43,22 @@ __all__ = [
     "LifepivotError",
     "LifepivotWarning",
     "Lookup",
+    "Performance",
     "Plan",
     "Quantiles",
+    "Reproduction",
     "Scheme",
     "Table",
     "TableInfo",
     "Verified",
     "build",
+    "compare",
     "dry_run",
     "export",
     "open_table",
     "pivotals",
     "quantile",
+    "reproduce",
     "verify",
 ]
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.checks import fraction, one_of, whole
@@ -90,3 +90,12 @@ class Settings:
                 f"p = {p} is too far in the tail for {replicates:,} replicates; "
                 f"it needs {name} of at least {needed:,}{limit}"
             )
+
+
+def precise_settings(case: Case, p: Iterable[float], **given: Any) -> Settings:
+    """Resolved settings for an answer that no paper must match: qmc where it applies, and enough replicates."""
+    p, given = list(p), {name: value for name, value in given.items() if value is not None}
+    if given.get("method", "auto") == "auto" and case.pivotal not in EXPONENTIAL:
+        given["method"] = "qmc" if case.scheme.last <= MAX_QMC_RANK else "mc"
+    enough = min(max(DEFAULT_REPLICATES, *(10 * replicates_needed(each) for each in p)), DEFAULT_WORK_LIMIT)
+    return Settings(**{"replicates": enough} | given).resolved(case, p)

@@ -10,6 +10,15 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from lifepivot.engine.coverage import Performance, compare
     from lifepivot.engine.quantile import quantile
+    from lifepivot.prediction.future_units import predict_inspections, predict_new
+    from lifepivot.prediction.life_test import LifeTest
+    from lifepivot.prediction.next_failures import predict_next
+    from lifepivot.prediction.plots import plot_prediction, plot_quantiles
+    from lifepivot.prediction.process import predict_process
+    from lifepivot.prediction.ranges import predict_range, predict_scale_ratio
+    from lifepivot.prediction.reading import read_life_test
+    from lifepivot.prediction.results import Interval, Prediction
+    from lifepivot.prediction.waits import predict_wait
     from lifepivot.schemes.errors import LifepivotError, LifepivotWarning
     from lifepivot.schemes.pivotals import pivotals
     from lifepivot.schemes.quantiles import Quantiles
@@ -25,6 +34,15 @@ if TYPE_CHECKING:
 _HOMES = {
     "engine.coverage": ["Performance", "compare"],
     "engine.quantile": ["quantile"],
+    "prediction.future_units": ["predict_inspections", "predict_new"],
+    "prediction.life_test": ["LifeTest"],
+    "prediction.next_failures": ["predict_next"],
+    "prediction.plots": ["plot_prediction", "plot_quantiles"],
+    "prediction.process": ["predict_process"],
+    "prediction.ranges": ["predict_range", "predict_scale_ratio"],
+    "prediction.reading": ["read_life_test"],
+    "prediction.results": ["Interval", "Prediction"],
+    "prediction.waits": ["predict_wait"],
     "schemes.errors": ["LifepivotError", "LifepivotWarning"],
     "schemes.pivotals": ["pivotals"],
     "schemes.quantiles": ["Quantiles"],
@@ -40,11 +58,14 @@ _HOMES = {
 
 __all__ = [
     "Built",
+    "Interval",
+    "LifeTest",
     "LifepivotError",
     "LifepivotWarning",
     "Lookup",
     "Performance",
     "Plan",
+    "Prediction",
     "Quantiles",
     "Reproduction",
     "Scheme",
@@ -57,7 +78,17 @@ __all__ = [
     "export",
     "open_table",
     "pivotals",
+    "plot_prediction",
+    "plot_quantiles",
+    "predict_inspections",
+    "predict_new",
+    "predict_next",
+    "predict_process",
+    "predict_range",
+    "predict_scale_ratio",
+    "predict_wait",
     "quantile",
+    "read_life_test",
     "reproduce",
     "verify",
 ]

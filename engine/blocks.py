@@ -54,7 +54,13 @@ def weighted_sum(terms: Singles, weights: Singles, out: Singles) -> None:
     for row in range(0, whole_fours, 4):
         a, b, c, d = weights[row], weights[row + 1], weights[row + 2], weights[row + 3]
         for i in range(len(out)):
-            out[i] = out[i] + a * terms[row, i] + b * terms[row + 1, i] + c * terms[row + 2, i] + d * terms[row + 3, i]
+            out[i] = (
+                out[i]
+                + a * terms[row, i]
+                + b * terms[row + 1, i]
+                + c * terms[row + 2, i]
+                + d * terms[row + 3, i]
+            )
     for row in range(whole_fours, len(weights)):
         a = weights[row]
         for i in range(len(out)):

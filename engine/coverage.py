@@ -63,7 +63,9 @@ def compare(
         name: (quantile[0] if side == "two" else 0.0, quantile[-1], float(np.hypot.reduce(se)))
         for name, quantile, se in zip(WEIBULL, found.quantile, found.se, strict=True)
     }
-    return sorted(assess(scheme, int(j), factors, samples, seed, meter.part(1)), key=lambda each: each.mean_length)
+    return sorted(
+        assess(scheme, int(j), factors, samples, seed, meter.part(1)), key=lambda each: each.mean_length
+    )
 
 
 def assess(
@@ -93,5 +95,7 @@ def assess(
         mean, square, covered = (totals[name] / samples).tolist()
         width = float(upper - lower)
         length_se = float(np.hypot(width * np.sqrt((square - mean**2) / samples), se * mean))
-        results.append(Performance(name, j, width * mean, length_se, covered, (covered * (1 - covered) / samples) ** 0.5))
+        results.append(
+            Performance(name, j, width * mean, length_se, covered, (covered * (1 - covered) / samples) ** 0.5)
+        )
     return results

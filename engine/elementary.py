@@ -77,7 +77,9 @@ def _exp2_parts(x: Single) -> tuple[Single, Single]:
     whole = np.floor(x + HALF)
     f = x - whole
     a, b, c, d, e, g = _EXP
-    return _from_bits((int32(whole) << 23) + _ONE_BITS), (((((a * f + b) * f + c) * f + d) * f + e) * f + g) * f
+    return _from_bits((int32(whole) << 23) + _ONE_BITS), (
+        ((((a * f + b) * f + c) * f + d) * f + e) * f + g
+    ) * f
 
 
 @inline

@@ -19,7 +19,9 @@ def _fill(a: Floats, b: Floats, p: Floats, out: Floats) -> None:
         out[at] = np.exp(log_quantile(a, b, np.log(p[at] / (1 - p[at]))))
 
 
-def exact_quantiles(ratios: Sequence[Ratio], p: Floats, team: Team, progress: Progress | None = None) -> Floats:
+def exact_quantiles(
+    ratios: Sequence[Ratio], p: Floats, team: Team, progress: Progress | None = None
+) -> Floats:
     """Shape (ratios, p)."""
     out = np.empty((len(ratios), len(p)))
     states = [len(ratio.numerator) * len(ratio.denominator) for ratio in ratios]

@@ -15,8 +15,8 @@ from scipy import special
 from lifepivot.engine.blocks import Indices
 from lifepivot.engine.elementary import LN2, ZERO, Singles, exp2_minus_one, log2
 from lifepivot.engine.jit import block_kernel
-from lifepivot.engine.streams import Words
 from lifepivot.engine.sobol import lay_points
+from lifepivot.engine.streams import Words
 from lifepivot.engine.weibull_design import Block, Design
 from lifepivot.engine.weibull_kernels import observe
 from lifepivot.schemes.checks import Floats

@@ -39,7 +39,13 @@ def place_bins(
 
 @block_kernel
 def tally(
-    numerators: Singles, inverses: Singles, pairs: Indices, layout: Indices, used: int, slots: Counts, counts: Counts
+    numerators: Singles,
+    inverses: Singles,
+    pairs: Indices,
+    layout: Indices,
+    used: int,
+    slots: Counts,
+    counts: Counts,
 ) -> None:
     """Count the first `used` replicates of each numerator times inverse. The end bins take all beyond them."""
     top = int32(counts.shape[1] - 1)
@@ -89,6 +95,8 @@ def read_quantiles(counts: Counts, layout: Indices, p: Floats, quantile: Floats,
             logit = np.log(p[at] / (1 - p[at]))
             logit_se = 1 / np.sqrt(running * p[at] * (1 - p[at]))
             reach = max(0.2, 3 * logit_se)
-            rise = _log_quantile(below, shift, first, logit + reach) - _log_quantile(below, shift, first, logit - reach)
+            rise = _log_quantile(below, shift, first, logit + reach) - _log_quantile(
+                below, shift, first, logit - reach
+            )
             quantile[cell, at] = np.exp(_log_quantile(below, shift, first, logit))
             se[cell, at] = quantile[cell, at] * logit_se * rise / (2 * reach)

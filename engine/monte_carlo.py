@@ -6,8 +6,8 @@ from functools import reduce
 import numpy as np
 
 from lifepivot.engine.histogram import Counts, place_bins, read_quantiles, resolution
-from lifepivot.engine.streams import BLOCKS_IN_A_RUN, Words
 from lifepivot.engine.samplers import ratio_sampler, weibull_sampler
+from lifepivot.engine.streams import BLOCKS_IN_A_RUN, Words
 from lifepivot.engine.team import Meter, Progress, Team
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.checks import Floats

@@ -69,7 +69,11 @@ def quantile(
 
 
 def compute(
-    cases: Sequence[Case], p: Floats, settings: Settings, threads: int | None, progress: Progress | None = None
+    cases: Sequence[Case],
+    p: Floats,
+    settings: Settings,
+    threads: int | None,
+    progress: Progress | None = None,
 ) -> Estimates:
     """`solve` on a team of its own, with a warning if the precision falls short."""
     with Team(threads) as team:
@@ -78,7 +82,9 @@ def compute(
     return found
 
 
-def shortfall(cases: Sequence[Case], p: Floats, settings: Settings, found: Estimates) -> list[tuple[float, str]]:
+def shortfall(
+    cases: Sequence[Case], p: Floats, settings: Settings, found: Estimates
+) -> list[tuple[float, str]]:
     """The worst cell that missed `rel_error`, if any did: the error that it reached, and a description."""
     if not settings.rel_error:
         return []
@@ -96,4 +102,7 @@ def shortfall(cases: Sequence[Case], p: Floats, settings: Settings, found: Estim
 
 def warn_of_shortfall(shortfalls: list[tuple[float, str]]) -> None:
     if shortfalls:
-        warn(max(shortfalls)[1] + (f"; the worst of {len(shortfalls):,} schemes" if len(shortfalls) > 1 else ""))
+        warn(
+            max(shortfalls)[1]
+            + (f"; the worst of {len(shortfalls):,} schemes" if len(shortfalls) > 1 else "")
+        )

@@ -12,9 +12,9 @@ import numpy as np
 from lifepivot.engine.blocks import Indices, block_width, rows
 from lifepivot.engine.future import Probes, futures_for, integrate
 from lifepivot.engine.monte_carlo import simulate
-from lifepivot.engine.streams import Words, stream_for
 from lifepivot.engine.samplers import positions
 from lifepivot.engine.sobol import direction_numbers, scramble
+from lifepivot.engine.streams import Words, stream_for
 from lifepivot.engine.team import Meter, Progress, Team
 from lifepivot.engine.weibull_design import block_for, design_for
 from lifepivot.schemes.case import Case
@@ -89,7 +89,9 @@ class Integrator:
                 quantile = np.exp(self._log_u[cells])
                 return quantile, quantile * error[cells]
         case = self._cases[left[0] * len(self._cases) // len(self._p)]
-        raise LifepivotError(f"qmc found no quantile at p = {self._p[left[0]]} for {case}; use more replicates")
+        raise LifepivotError(
+            f"qmc found no quantile at p = {self._p[left[0]]} for {case}; use more replicates"
+        )
 
     def _secant(self, cells: Indices, x: Floats, miss_se: Floats, replicates: int, stream: Words) -> Floats:
         reach = np.clip(3 * miss_se, 0.3, 1) / self._slope[cells]
@@ -128,7 +130,15 @@ class Integrator:
                     self._team.check()
                     stop = min(start + chunk, points)
                     integrate(
-                        scrambled, first_block, start, stop, self._design, block, self._futures, probes, sums[index]
+                        scrambled,
+                        first_block,
+                        start,
+                        stop,
+                        self._design,
+                        block,
+                        self._futures,
+                        probes,
+                        sums[index],
                     )
                     meter.add(stop - start)
 

@@ -27,7 +27,12 @@ def race(a: Floats, b: Floats, t: float, finishes: Floats) -> None:
     finishes[:] = 0.0
     low, high, step = 0, 1, 0
     while low < high:
-        here, own, rival, moved = mass[low:high], a[low:high], slowed[len(b) - 1 - step + low :], moving[low:high]
+        here, own, rival, moved = (
+            mass[low:high],
+            a[low:high],
+            slowed[len(b) - 1 - step + low :],
+            moving[low:high],
+        )
         for i in range(high - low):
             share = here[i] / (own[i] + rival[i])
             here[i], moved[i] = share * own[i], share * rival[i]

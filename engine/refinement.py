@@ -36,7 +36,9 @@ def refine(
         meter.expect(float(np.maximum(size, forecast)[left].sum()))
         for replicates in np.unique(size[left]).tolist():
             cells = left[size[left] == replicates]
-            quantile[cells], se[cells] = estimate(cells, replicates, number, meter.part(replicates * len(cells)))
+            quantile[cells], se[cells] = estimate(
+                cells, replicates, number, meter.part(replicates * len(cells))
+            )
         finished = (foreseen & (se <= rel_error * quantile)) | (size == limit)
         left = left[~finished[left]]
         if not len(left):

@@ -47,7 +47,13 @@ def positions(keys: Sequence[Key]) -> tuple[list[Key], Indices]:
 
 def _parts(pairs: Indices, draws: int, denominators: Singles) -> Parts:
     width = denominators.shape[1]
-    return Parts(rows(pairs[:, 0].max() + 1, width), denominators, pairs, word_rows(draws, width), rows(1, width, np.uint32)[0])
+    return Parts(
+        rows(pairs[:, 0].max() + 1, width),
+        denominators,
+        pairs,
+        word_rows(draws, width),
+        rows(1, width, np.uint32)[0],
+    )
 
 
 def weibull_sampler(cases: Sequence[Case]) -> Sampler:
@@ -90,7 +96,15 @@ def _count_weibull(
             add_spacings(block.words, design.waits, reached, target, excess)
             log_growth(excess, inverse_last, parts.numerators[row])
             reached = target
-        tally(parts.numerators, parts.inverses, parts.pairs, layout, min(width, stop - first), parts.slots, counts)
+        tally(
+            parts.numerators,
+            parts.inverses,
+            parts.pairs,
+            layout,
+            min(width, stop - first),
+            parts.slots,
+            counts,
+        )
 
 
 @block_kernel
@@ -129,7 +143,13 @@ def ratio_sampler(cases: Sequence[Case]) -> Sampler:
     pairs = np.column_stack([np.arange(len(cases)), scale_rows])
     return Sampler(
         _count_ratios,
-        lambda: (_parts(pairs, draws, rows(len(names), width)), above, below, word_rows(draws, width), rows(draws, width)),
+        lambda: (
+            _parts(pairs, draws, rows(len(names), width)),
+            above,
+            below,
+            word_rows(draws, width),
+            rows(draws, width),
+        ),
         width,
         draws + len(cases) + int(above.spans[:, 1].sum()) // 16,
     )
@@ -157,7 +177,15 @@ def _count_ratios(
         _combine(draws, above, parts.numerators)
         _combine(draws, below, parts.inverses)
         _invert(parts.inverses)
-        tally(parts.numerators, parts.inverses, parts.pairs, layout, min(width, stop - first), parts.slots, counts)
+        tally(
+            parts.numerators,
+            parts.inverses,
+            parts.pairs,
+            layout,
+            min(width, stop - first),
+            parts.slots,
+            counts,
+        )
 
 
 @block_kernel

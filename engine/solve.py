@@ -8,9 +8,9 @@ import numpy as np
 from lifepivot.engine.blocks import Indices
 from lifepivot.engine.exact import exact_quantiles
 from lifepivot.engine.monte_carlo import simulate
-from lifepivot.engine.streams import stream_for
 from lifepivot.engine.quasi_monte_carlo import Integrator, shape_of
 from lifepivot.engine.refinement import Estimator, refine
+from lifepivot.engine.streams import stream_for
 from lifepivot.engine.team import Meter, Progress, Team
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.checks import Floats
@@ -67,11 +67,15 @@ def _single(values: Floats) -> Floats:
 
 
 def _mc(cases: Sequence[Case], p: Floats, seed: int, team: Team) -> Estimator:
-    def estimate(cells: Indices, replicates: int, number: int, progress: Progress | None) -> tuple[Floats, Floats]:
+    def estimate(
+        cells: Indices, replicates: int, number: int, progress: Progress | None
+    ) -> tuple[Floats, Floats]:
         wanted_cases, case_rows = np.unique(cells // len(p), return_inverse=True)
         wanted_p, p_columns = np.unique(cells % len(p), return_inverse=True)
         stream = stream_for(seed, cases[0].scheme, f"mc {number}")
-        quantile, se = simulate([cases[at] for at in wanted_cases], p[wanted_p], replicates, stream, team, progress)
+        quantile, se = simulate(
+            [cases[at] for at in wanted_cases], p[wanted_p], replicates, stream, team, progress
+        )
         return quantile[case_rows, p_columns], se[case_rows, p_columns]
 
     return estimate

@@ -68,7 +68,9 @@ def checked_scheme(pivotal: Pivotal, scheme: object) -> Scheme:
             "gwme-order and gwme-wait allow missing ranks"
         )
     if pivotal.data is Data.COMPLETE and scheme.failures < scheme.n:
-        raise LifepivotError(f"{pivotal.name} needs a complete sample, not ranks {scheme.observed}; give n alone")
+        raise LifepivotError(
+            f"{pivotal.name} needs a complete sample, not ranks {scheme.observed}; give n alone"
+        )
     return scheme
 
 
@@ -111,3 +113,9 @@ def _checked_j(pivotal: Pivotal, scheme: Scheme, j: object, future_n: int | None
             f"j = {rank} must be beyond the last observed rank, {scheme.last}, and at most n = {scheme.n}"
         )
     return rank
+
+
+def next_rank(name: str, scheme: Scheme) -> int | None:
+    """The first j that this pivotal can predict."""
+    target = pivotal_named(name).target
+    return None if target is Target.NEW_SAMPLE else 1 if target is Target.NEW_RANK else scheme.last + 1

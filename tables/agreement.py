@@ -64,12 +64,18 @@ def compare_performances(table: Table, pairs: list[tuple[Printed, Printed]], see
     more_samples = DEFAULT_SAMPLES / _CHIU_TABLE_2_SAMPLES
     for (scheme, j), group in groupby(pairs, lambda pair: (pair[0].case.scheme, pair[0].case.j)):
         printed = list(group)
-        factors = {length.case.pivotal: (0.0, *_lookup(table, length.case, CHIU_LEVEL)) for length, _ in printed}
-        for (length, coverage), found in zip(printed, assess(scheme, j or 0, factors, DEFAULT_SAMPLES, seed), strict=True):
+        factors = {
+            length.case.pivotal: (0.0, *_lookup(table, length.case, CHIU_LEVEL)) for length, _ in printed
+        }
+        for (length, coverage), found in zip(
+            printed, assess(scheme, j or 0, factors, DEFAULT_SAMPLES, seed), strict=True
+        ):
             _, percentile, se = factors[found.pivotal]
             sampling = np.sqrt(found.length_se**2 - (found.mean_length * se / percentile) ** 2)
             print_se = math.hypot(sampling * math.sqrt(more_samples), _CHIU_SCATTER * found.mean_length)
             lengths.append(Comparison(length, found.mean_length, found.length_se, print_se))
             coverage_se = 100 * found.coverage_se
-            coverages.append(Comparison(coverage, 100 * found.coverage, coverage_se, coverage_se * math.sqrt(more_samples)))
+            coverages.append(
+                Comparison(coverage, 100 * found.coverage, coverage_se, coverage_se * math.sqrt(more_samples))
+            )
     return lengths + coverages

@@ -57,11 +57,15 @@ def build(
     checked, path, local_threads = read_spec(spec), as_path(output), thread_count(threads)
     cluster = client if client is not None else scheduler
     if sum(option is not None for option in (threads, scheduler, client)) > 1:
-        raise LifepivotError("give only one of threads, scheduler and client; a cluster's workers set their own threads")
+        raise LifepivotError(
+            "give only one of threads, scheduler and client; a cluster's workers set their own threads"
+        )
     check_writable(path, checked.path)
     plan = measure(checked)
     meter, resumed = Meter(progress, plan.distributions), 0
-    fingerprint = hashlib.blake2b(f"{engine_version()} {checked.content}".encode(), digest_size=12).hexdigest()
+    fingerprint = hashlib.blake2b(
+        f"{engine_version()} {checked.content}".encode(), digest_size=12
+    ).hexdigest()
 
     with checkpoint_for(path, fingerprint) as checkpoint:
 
@@ -98,7 +102,9 @@ def _saved(
     for name, unit in _named_units(spec):
         outcome = checkpoint.load(name)
         if outcome is None:
-            raise LifepivotError(f"work saved in {checkpoint_path(path)} was damaged; run the same command again")
+            raise LifepivotError(
+                f"work saved in {checkpoint_path(path)} was damaged; run the same command again"
+            )
         shortfalls += outcome.shortfalls
         yield unit, outcome.values
 

@@ -20,7 +20,9 @@ WORKERLESS_SECONDS = 60
 _CARRY_ON = "finished work is saved, so the same command carries on"
 
 
-def run_on_cluster(jobs: Iterator[tuple[str, Unit]], cluster: Any, meter: Meter) -> Generator[tuple[str, Outcome]]:
+def run_on_cluster(
+    jobs: Iterator[tuple[str, Unit]], cluster: Any, meter: Meter
+) -> Generator[tuple[str, Outcome]]:
     """Yield each job's name and outcome as it finishes. Dask itself reruns the units of a worker that dies."""
     distributed = import_extra("distributed", "cluster", "a build on a cluster")
     with _connected(distributed, cluster) as client:
@@ -49,7 +51,9 @@ def run_on_cluster(jobs: Iterator[tuple[str, Unit]], cluster: Any, meter: Meter)
         except LifepivotError:
             raise
         except (Exception, CancelledError) as error:
-            raise LifepivotError(f"the cluster failed ({type(error).__name__}: {error}); {_CARRY_ON}") from None
+            raise LifepivotError(
+                f"the cluster failed ({type(error).__name__}: {error}); {_CARRY_ON}"
+            ) from None
         finally:
             for future in running:
                 future.release()

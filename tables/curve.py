@@ -60,12 +60,16 @@ class Curve:
         if stored.all():
             return self._reading(p, self.quantile[nearest], self._logits[nearest], stored, nearest)
         x = np.log(p / (1 - p))
-        return self._reading(p, np.where(stored, self.quantile[nearest], np.exp(self._spline(x))), x, stored, nearest)
+        return self._reading(
+            p, np.where(stored, self.quantile[nearest], np.exp(self._spline(x))), x, stored, nearest
+        )
 
     def at_values(self, values: Floats) -> Reading:
         nearest, stored = _nearest(self.quantile, values)
         x = self._logits[nearest] if stored.all() else self._invert(np.log(values))
-        return self._reading(np.where(stored, self.p[nearest], 1 / (1 + np.exp(-x))), values, x, stored, nearest)
+        return self._reading(
+            np.where(stored, self.p[nearest], 1 / (1 + np.exp(-x))), values, x, stored, nearest
+        )
 
     def _reading(
         self, p: Floats, quantile: Floats, x: Floats, stored: NDArray[np.bool_], nearest: NDArray[np.intp]
@@ -97,8 +101,12 @@ class Curve:
         left = np.arange(len(width))[:, None]
         neighbours = np.clip(left - 1, 0, len(x) - order) + np.arange(order)
         outside = (neighbours < left) | (neighbours > left + 1)
-        reach = [np.where(outside, np.abs(x[neighbours] - x[end]), 1).prod(axis=1) for end in (left, left + 1)]
-        remainder = _DERIVATIVE_BOUNDS[order] / math.factorial(order) * slope * width**2 / 4 * np.maximum(*reach)
+        reach = [
+            np.where(outside, np.abs(x[neighbours] - x[end]), 1).prod(axis=1) for end in (left, left + 1)
+        ]
+        remainder = (
+            _DERIVATIVE_BOUNDS[order] / math.factorial(order) * slope * width**2 / 4 * np.maximum(*reach)
+        )
         # Noise in two close knots tilts the spline over the wide interval beside them.
         relative = self.se / self.quantile
         tilt = np.pad((relative[:-1] + relative[1:]) / width, 1)

@@ -55,13 +55,20 @@ def export(
 
 def _selection(file: TableFile, pivotals: Any, n: Any, p: Any) -> dict[str, list[Any]]:
     names = [pivotals] if isinstance(pivotals, str) else pivotals or sorted(file.coverage)
-    wanted: dict[str, list[Any]] = {"pivotal": [one_of("pivotal in this table", name, file.coverage) for name in names]}
-    asked = {"n": n if n is None else wholes("n", n), "p": p if p is None else probabilities("p", p).ravel().tolist()}
+    wanted: dict[str, list[Any]] = {
+        "pivotal": [one_of("pivotal in this table", name, file.coverage) for name in names]
+    }
+    asked = {
+        "n": n if n is None else wholes("n", n),
+        "p": p if p is None else probabilities("p", p).ravel().tolist(),
+    }
     for column, values in asked.items():
         held = sorted({value for name in names for value in file.coverage[name][column]})
         if missing := [value for value in values or () if value not in held]:
             listed = spell(held) if column == "n" else ", ".join(map(str, held))
-            raise LifepivotError(f"{file.path} has no rows with {column} = {missing[0]}; it has {column} = {listed}")
+            raise LifepivotError(
+                f"{file.path} has no rows with {column} = {missing[0]}; it has {column} = {listed}"
+            )
         wanted[column] = sorted(set(values or held))
     return wanted
 
@@ -69,7 +76,11 @@ def _selection(file: TableFile, pivotals: Any, n: Any, p: Any) -> dict[str, list
 def _parts(file: TableFile, wanted: dict[str, list[Any]]) -> Iterator[Any]:
     import pyarrow.compute as pc
 
-    keep = pc.field("pivotal").isin(wanted["pivotal"]) & pc.field("n").isin(wanted["n"]) & pc.field("p").isin(wanted["p"])
+    keep = (
+        pc.field("pivotal").isin(wanted["pivotal"])
+        & pc.field("n").isin(wanted["n"])
+        & pc.field("p").isin(wanted["p"])
+    )
     return (file.read(group).filter(keep) for group in range(file.groups))
 
 
@@ -80,7 +91,9 @@ def _columns_in_use(file: TableFile, wanted: dict[str, list[Any]]) -> dict[str, 
         for column in ("pivotal", "observed", "method"):
             for text in part[column].drop_null().unique().to_pylist():
                 if not _PLAIN.fullmatch(text):
-                    raise LifepivotError(f"{file.path} has {text!r:.40} in its {column} column, which no build writes")
+                    raise LifepivotError(
+                        f"{file.path} has {text!r:.40} in its {column} column, which no build writes"
+                    )
         counted = [(name, "count") for name in _IDENTITY]
         for row in part.group_by("pivotal").aggregate([*counted, ("p", "distinct")]).to_pylist():
             columns, p = used.setdefault(row["pivotal"], (set(), set()))
@@ -89,7 +102,9 @@ def _columns_in_use(file: TableFile, wanted: dict[str, list[Any]]) -> dict[str, 
                 columns.add("observed")
             p.update(row["p_distinct"])
     if not used:
-        raise LifepivotError(f"no row of {file.path} has that pivotal, n and p together; `lifepivot info` lists them")
+        raise LifepivotError(
+            f"no row of {file.path} has that pivotal, n and p together; `lifepivot info` lists them"
+        )
     return used
 
 
@@ -115,10 +130,14 @@ def _pages(
         yield "\n"
 
 
-def _rows(file: TableFile, wanted: dict[str, list[Any]], columns: list[str], p: list[float]) -> Iterator[list[str]]:
+def _rows(
+    file: TableFile, wanted: dict[str, list[Any]], columns: list[str], p: list[float]
+) -> Iterator[list[str]]:
     for part in _parts(file, wanted):
         cells: dict[tuple[Any, ...], dict[float, str]] = {}
-        for *identity, at, quantile, se in zip(*part.select([*columns, "p", "quantile", "se"]).to_pydict().values(), strict=True):
+        for *identity, at, quantile, se in zip(
+            *part.select([*columns, "p", "quantile", "se"]).to_pydict().values(), strict=True
+        ):
             cells.setdefault(tuple(identity), {})[at] = supported_digits(quantile, se)
         for key, found in cells.items():
             yield [*("" if value is None else str(value) for value in key), *(found.get(at, "") for at in p)]

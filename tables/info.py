@@ -56,7 +56,9 @@ def describe(file: TableFile) -> TableInfo:
 
 def spell(values: Iterable[int]) -> str:
     """Whole numbers with their runs shortened: "3..25, 40"."""
-    runs = ([value for _, value in run] for _, run in groupby(enumerate(sorted(values)), lambda at: at[1] - at[0]))
+    runs = (
+        [value for _, value in run] for _, run in groupby(enumerate(sorted(values)), lambda at: at[1] - at[0])
+    )
     return _some([str(run[0]) if len(run) == 1 else f"{run[0]}..{run[-1]}" for run in runs], ", ")
 
 
@@ -76,14 +78,18 @@ def nearest_coverage(file: TableFile, case: Case) -> str:
         same = [key for key in _keys(file, case, case.observed) if key[2] == case.observed]
         if same:
             values = {"future_n": {key[3] for key in same}, "j": {key[4] for key in same}}
-            listed = (f"{name} = {spell(filter(None, found))}" for name, found in values.items() if any(found))
+            listed = (
+                f"{name} = {spell(filter(None, found))}" for name, found in values.items() if any(found)
+            )
             text += f", and for this scheme {' and '.join(listed)}"
         else:
             others = list(dict.fromkeys(str(key[2]) for key in _keys(file, case, None)))
             text += f"; at n = {n} it has the ranks {_some(others, ' | ')}" if others else ""
     for lattice in file.lattices:
         if case.pivotal in lattice.pivotals:
-            text += f"; it interpolates on the lattice {lattice} (ahead = j - last observed rank, beyond = n - j)"
+            text += (
+                f"; it interpolates on the lattice {lattice} (ahead = j - last observed rank, beyond = n - j)"
+            )
     return text
 
 

@@ -68,7 +68,9 @@ class Lattice:
         lone_run = places[3][0] == 0 and self.axes["k"][0] > 1
         offsets = (0.5, -1 if lone_run else 0, 1, 0, 0, 1)
         stencils = [_Stencil(at, nodes, offset) for (at, nodes), offset in zip(places, offsets, strict=True)]
-        curves = [stored(Case(case.pivotal, *node_at(point))) for point in product(*(s.nodes for s in stencils))]
+        curves = [
+            stored(Case(case.pivotal, *node_at(point))) for point in product(*(s.nodes for s in stencils))
+        ]
         nodes = [curve for curve in curves if curve is not None]
         if len(nodes) < len(curves):
             raise LifepivotError(f"the table lacks a node of its lattice ({self}); build it again")

@@ -85,7 +85,9 @@ class Table:
         flat = asked.ravel()
         curve = self._curve(case)
         if curve is None:
-            raise self._refusal(case, str(case), nearest_coverage(self._file, case), flat if value is None else None)
+            raise self._refusal(
+                case, str(case), nearest_coverage(self._file, case), flat if value is None else None
+            )
         if value is None:
             if not (covered := curve.covers(flat)).all():
                 span = f"it covers p from {curve.p[0]} to {curve.p[-1]}"
@@ -137,11 +139,11 @@ class Table:
     def _value_refusal(self, curve: Curve, value: float) -> LifepivotError:
         if not 0 < value < np.inf:
             return LifepivotError(f"value must be a positive number, as every pivotal is, not {value}")
-        span = (
-            f"it covers values from {curve.quantile[0]} (p = {curve.p[0]}) to {curve.quantile[-1]} (p = {curve.p[-1]})"
-        )
+        span = f"it covers values from {curve.quantile[0]} (p = {curve.p[0]}) to {curve.quantile[-1]} (p = {curve.p[-1]})"
         further = curve.p[0] / 10 if value < curve.quantile[0] else 1 - (1 - curve.p[-1]) / 10
-        return self._refusal(curve.case, f"the value {value} for {curve.case}", span, np.array([float(f"{further:.12g}")]))
+        return self._refusal(
+            curve.case, f"the value {value} for {curve.case}", span, np.array([float(f"{further:.12g}")])
+        )
 
 
 def _replicates_for(case: Case, p: Floats | None) -> str:
@@ -167,3 +169,9 @@ def stored_curve(table: Table, case: Case) -> Curve | None:
 
 def file_of(table: Table | PathLike | None) -> TableFile:
     return (table if isinstance(table, Table) else Table(table))._file
+
+
+def whole_curve(table: Table, case: Case) -> Lookup:
+    """The case at every p that the table has for it."""
+    curve = table._curve(case)
+    return table.lookup(case.pivotal, case.scheme, case.j, curve.p if curve else 0.95, future_n=case.future_n)

@@ -76,7 +76,12 @@ def _merged(first: Task, second: Task) -> Task:
 
 
 def _demand(settings: Settings) -> tuple[bool, float, int, bool]:
-    return settings.method == "exact", -(settings.rel_error or 1), settings.replicates, settings.method == "qmc"
+    return (
+        settings.method == "exact",
+        -(settings.rel_error or 1),
+        settings.replicates,
+        settings.method == "qmc",
+    )
 
 
 def measure(spec: Spec) -> Plan:

@@ -54,7 +54,10 @@ def percentiles() -> list[Printed]:
         ),
         *(_figure(f"Wu Table {row['table']}", "gwme-wait", row, "p") for row in _rows("wu_tables_1_and_2")),
         *(_figure("Colangelo Table 1", "range", row, "p") for row in _rows("colangelo_table_1")),
-        *(_figure("Colangelo Table 2", "range", row, "p_lower", "p_upper") for row in _rows("colangelo_table_2")),
+        *(
+            _figure("Colangelo Table 2", "range", row, "p_lower", "p_upper")
+            for row in _rows("colangelo_table_2")
+        ),
     ]
 
 
@@ -77,7 +80,9 @@ def spec_for(figures: list[Printed]) -> list[dict[str, Any]]:
     wanted: dict[Case, set[float]] = {}
     for figure in figures:
         wanted.setdefault(figure.case, set()).update(figure.p)
-    return [{"pivotals": [case.pivotal], "probabilities": sorted(p), **_place(case)} for case, p in wanted.items()]
+    return [
+        {"pivotals": [case.pivotal], "probabilities": sorted(p), **_place(case)} for case, p in wanted.items()
+    ]
 
 
 def _place(case: Case) -> dict[str, Any]:

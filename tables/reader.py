@@ -18,7 +18,14 @@ from lifepivot.schemes.scheme import Scheme
 from lifepivot.tables import seal
 from lifepivot.tables.curve import Curve
 from lifepivot.tables.files import explained
-from lifepivot.tables.format import CHECKSUMS_KEY, COVERAGE_KEY, FORMAT_KEY, FORMAT_VERSION, LATTICES_KEY, SCHEMA
+from lifepivot.tables.format import (
+    CHECKSUMS_KEY,
+    COVERAGE_KEY,
+    FORMAT_KEY,
+    FORMAT_VERSION,
+    LATTICES_KEY,
+    SCHEMA,
+)
 from lifepivot.tables.lattice import Lattice
 
 Key = tuple[str, int, str | None, int | None, int | None]  # pivotal, n, observed, future_n, j
@@ -43,7 +50,9 @@ class RowGroup:
         self._table = table
         columns = [table[name].to_pylist() for name in _KEY_COLUMNS]
         ends = {key: end for end, key in enumerate(zip(*columns, strict=True), 1)}
-        self.rows: dict[Key, range] = dict(zip(ends, map(range, [0, *ends.values()], ends.values()), strict=False))
+        self.rows: dict[Key, range] = dict(
+            zip(ends, map(range, [0, *ends.values()], ends.values()), strict=False)
+        )
 
     def curve(self, case: Case) -> Curve:
         span = self.rows[key_of(case)]
@@ -64,7 +73,9 @@ class TableFile:
         self.close = weakref.finalize(self, self._file.close)
         self._parquet = self._open()
         described = self._parquet.metadata
-        self.metadata = {key.decode(errors="replace"): value for key, value in (described.metadata or {}).items()}
+        self.metadata = {
+            key.decode(errors="replace"): value for key, value in (described.metadata or {}).items()
+        }
         self._check_identity()
         self.rows: int = described.num_rows
         self.coverage: dict[str, dict[str, Any]] = json.loads(self.metadata[COVERAGE_KEY])
@@ -83,12 +94,16 @@ class TableFile:
                 began_well = self._file.read(4) == b"PAR1"
             if began_well:
                 raise self._damaged("it is cut short, or its footer is unreadable") from None
-            raise LifepivotError(f"{self.path} is not a Parquet file; `lifepivot build` makes a table") from None
+            raise LifepivotError(
+                f"{self.path} is not a Parquet file; `lifepivot build` makes a table"
+            ) from None
 
     def _check_identity(self) -> None:
         version = self.metadata.get(FORMAT_KEY, b"")
         if not version.isdigit():
-            raise LifepivotError(f"{self.path} is a Parquet file, but not a lifepivot table; `lifepivot build` makes one")
+            raise LifepivotError(
+                f"{self.path} is a Parquet file, but not a lifepivot table; `lifepivot build` makes one"
+            )
         if int(version) > FORMAT_VERSION:
             raise LifepivotError(
                 f"{self.path} has format version {int(version)}, newer than the {FORMAT_VERSION} "

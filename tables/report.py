@@ -27,14 +27,20 @@ def by_table(comparisons: list[Comparison]) -> dict[str, list[Comparison]]:
 
 
 def verdicts(comparisons: list[Comparison]) -> dict[str, dict[str, int]]:
-    return {table: dict(Counter(cell.verdict for cell in cells)) for table, cells in by_table(comparisons).items()}
+    return {
+        table: dict(Counter(cell.verdict for cell in cells)) for table, cells in by_table(comparisons).items()
+    }
 
 
 def summary(counts: dict[str, dict[str, int]]) -> str:
     lines, width = [], max(map(len, counts))
     for table, found in counts.items():
-        rest = ", ".join(f"{count} {verdict}" for verdict, count in sorted(found.items()) if verdict != AGREES)
-        lines.append(f"{table:{width}}  {found.get(AGREES, 0):3} of {sum(found.values()):3} agree  {rest}".rstrip())
+        rest = ", ".join(
+            f"{count} {verdict}" for verdict, count in sorted(found.items()) if verdict != AGREES
+        )
+        lines.append(
+            f"{table:{width}}  {found.get(AGREES, 0):3} of {sum(found.values()):3} agree  {rest}".rstrip()
+        )
     reasons = ERRATA | {UNEXPLAINED: "differs by more than chance allows, and is no known erratum"}
     seen = {verdict for found in counts.values() for verdict in found}
     return "\n".join([*lines, "", *(f"{name}: {reason}" for name, reason in reasons.items() if name in seen)])
@@ -63,4 +69,6 @@ def _section(table: str, cells: list[Comparison]) -> Iterator[str]:
     columns = sorted(order, key=order.__getitem__)
     yield f"## {table}" + (f": {pivotals.pop()}" if len(pivotals) == 1 else "")
     yield ""
-    yield from markdown_table([*identity, *columns], ([*key, *(row[c] for c in columns)] for key, row in grid.items()))
+    yield from markdown_table(
+        [*identity, *columns], ([*key, *(row[c] for c in columns)] for key, row in grid.items())
+    )

@@ -37,7 +37,11 @@ def footer_span(file: BinaryIO) -> tuple[int, int]:
 def byte_spans(file: BinaryIO, metadata: Any) -> list[tuple[int, int]]:
     """The bytes of each row group, then of the footer; together they are the whole file."""
     columns = (metadata.row_group(group).column(0) for group in range(1, metadata.num_row_groups))
-    edges = [0, *(column.dictionary_page_offset or column.data_page_offset for column in columns), *footer_span(file)]
+    edges = [
+        0,
+        *(column.dictionary_page_offset or column.data_page_offset for column in columns),
+        *footer_span(file),
+    ]
     return list(zip(edges, edges[1:], strict=False))
 
 

@@ -68,7 +68,11 @@ def read_spec(spec: SpecLike) -> Spec:
         shared = {key: value for key, value in document.items() if key != "table"}
         _settings_of(shared)
         tables = document.get("table")
-        if not isinstance(tables, list | tuple) or not tables or not all(isinstance(t, Mapping) for t in tables):
+        if (
+            not isinstance(tables, list | tuple)
+            or not tables
+            or not all(isinstance(t, Mapping) for t in tables)
+        ):
             raise LifepivotError("a spec needs at least one [[table]] section, written with double brackets")
         entries, size = [], _Size()
         for number, table in enumerate(tables, 1):
@@ -80,7 +84,13 @@ def read_spec(spec: SpecLike) -> Spec:
 
 
 def _plain(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else list(value) if isinstance(value, range) else repr(value)
+    return (
+        value.tolist()
+        if hasattr(value, "tolist")
+        else list(value)
+        if isinstance(value, range)
+        else repr(value)
+    )
 
 
 @contextmanager
@@ -122,7 +132,9 @@ def _integers(name: str, value: Any, least: int) -> Sequence[int]:
         return wholes(name, value, least)
     match = re.fullmatch(r"\s*(\d{1,20})\s*\.\.\s*(\d{1,20})\s*", value)
     if not match or int(match[1]) > int(match[2]):
-        raise LifepivotError(f'{name} must be a whole number, a list, or a rising range like "4..12", not {value!r}')
+        raise LifepivotError(
+            f'{name} must be a whole number, a list, or a rising range like "4..12", not {value!r}'
+        )
     return range(whole(name, int(match[1]), least), whole(name, int(match[2]), least) + 1)
 
 
@@ -158,7 +170,9 @@ def _entry(table: Mapping[str, Any], size: _Size) -> Entry:
     schemes, lattice = _schemes(table, pivotals, probabilities)
     size.add(schemes=schemes.count() * max(1, len(future_n)))
     if not schemes.count():
-        raise LifepivotError("no scheme fits: a family needs three observed ranks and room for `ahead` after them")
+        raise LifepivotError(
+            "no scheme fits: a family needs three observed ranks and room for `ahead` after them"
+        )
 
     entry = Entry(dict.fromkeys(pivotals, settings), probabilities, schemes, future_n, lattice)
     longest = Scheme(1)
@@ -198,11 +212,15 @@ def _schemes(
     return _by_size(_integers("n", table["n"], 1), table.get("censoring"), pivotals, aheads), None
 
 
-def _by_size(sizes: Sequence[int], censoring: Any, pivotals: list[Pivotal], aheads: Aheads) -> Listed | Family:
+def _by_size(
+    sizes: Sequence[int], censoring: Any, pivotals: list[Pivotal], aheads: Aheads
+) -> Listed | Family:
     if censoring is None:
         for pivotal in pivotals:
             if pivotal.target is Target.SAME_TEST:
-                raise LifepivotError(f"{pivotal.name} needs censoring beside n: one of {', '.join(CENSORINGS)}")
+                raise LifepivotError(
+                    f"{pivotal.name} needs censoring beside n: one of {', '.join(CENSORINGS)}"
+                )
         return Listed(Member(Scheme(n), aheads) for n in sizes)
     one_of("censoring", censoring, CENSORINGS)
     for pivotal in pivotals:
@@ -230,17 +248,22 @@ def _lattice(value: Any, pivotals: list[Pivotal], probabilities: tuple[float, ..
     if not isinstance(value, Mapping) or not {"k", "ahead"} <= set(value):
         if isinstance(value, Mapping):
             _check_keys(value, AXES)
-        raise LifepivotError("a lattice needs the axes k and ahead, as in { k = [4, 9, 21], ahead = [1, 3, 8] }")
+        raise LifepivotError(
+            "a lattice needs the axes k and ahead, as in { k = [4, 9, 21], ahead = [1, 3, 8] }"
+        )
     _check_keys(value, AXES)
     axes: dict[str, Sequence[int]] = {
-        name: list(_integers(f"lattice.{name}", value.get(name, 0), int(name in ("k", "ahead")))) for name in AXES
+        name: list(_integers(f"lattice.{name}", value.get(name, 0), int(name in ("k", "ahead"))))
+        for name in AXES
     }
     whole("the number of lattice nodes", math.prod(map(len, axes.values())), 1, MAX_LATTICE_NODES)
     if axes["l"][-1] and not axes["m"][-1]:
         raise LifepivotError("a lattice with a gap (l) needs observed ranks after it (m)")
     for pivotal in pivotals:
         if pivotal.target is not Target.SAME_TEST:
-            raise LifepivotError(f"{pivotal.name} does not predict a rank of the same test, so it has no lattice")
+            raise LifepivotError(
+                f"{pivotal.name} does not predict a rank of the same test, so it has no lattice"
+            )
     return Lattice([pivotal.name for pivotal in pivotals], axes, probabilities)
 
 

@@ -29,7 +29,9 @@ class Verified:
     worst: float
 
 
-def verify(table: Table | PathLike | None = None, *, sample: int = 12, threads: int | None = None) -> Verified:
+def verify(
+    table: Table | PathLike | None = None, *, sample: int = 12, threads: int | None = None
+) -> Verified:
     """Check a table's checksums and order, and recompute `sample` of its distributions. Raises if one fails.
 
     With `sample=0` no compiler is run.
@@ -48,7 +50,9 @@ def verify(table: Table | PathLike | None = None, *, sample: int = 12, threads: 
     return Verified(file.rows, seen, sum(len(curve.p) for curve in curves), worst)
 
 
-def _check_order(file: TableFile, group: RowGroup, p: np.ndarray, quantile: np.ndarray, se: np.ndarray) -> None:
+def _check_order(
+    file: TableFile, group: RowGroup, p: np.ndarray, quantile: np.ndarray, se: np.ndarray
+) -> None:
     rising = np.append(True, (np.diff(p) > 0) & (np.diff(quantile) > 0))
     rising[[span.start for span in group.rows.values()]] = True
     sound = rising & (p > 0) & (p < 1) & (quantile > 0) & np.isfinite(quantile) & (se >= 0) & np.isfinite(se)

@@ -35,7 +35,9 @@ def compute_unit(unit: Unit, team: Team, progress: Progress | None = None) -> Ou
     return Outcome(np.concatenate([pieces[at] for at in range(len(unit))]), sorted(shortfalls)[-1:])
 
 
-def run_on_threads(jobs: Iterator[tuple[str, Unit]], threads: int, meter: Meter) -> Generator[tuple[str, Outcome]]:
+def run_on_threads(
+    jobs: Iterator[tuple[str, Unit]], threads: int, meter: Meter
+) -> Generator[tuple[str, Outcome]]:
     """Yield each job's name and outcome as it finishes. Only a few are ever in memory."""
     with Team(threads) as team:
         running: dict[Future[Outcome], str] = {}

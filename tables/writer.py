@@ -20,7 +20,9 @@ _FEWEST_GROUP_ROWS, _MOST_GROUPS = 16_384, 1000
 _VALUE_COLUMNS = ("quantile", "se")
 
 
-def write_table(path: Path, results: Iterable[tuple[Unit, Floats]], rows: int, metadata: dict[str, str]) -> None:
+def write_table(
+    path: Path, results: Iterable[tuple[Unit, Floats]], rows: int, metadata: dict[str, str]
+) -> None:
     """Write whole or not at all. A distribution never straddles two row groups."""
     schema = SCHEMA.with_metadata({FORMAT_KEY: str(FORMAT_VERSION), **metadata})
     coverage: dict[str, dict[str, Any]] = {}
@@ -60,7 +62,8 @@ def _row_groups(results: Iterable[tuple[Unit, Floats]], size: int) -> Iterable[t
 def _as_arrow(tasks: list[Task], values: Floats) -> pa.Table:
     per_task = pa.Table.from_pylist(
         [
-            case.columns() | {"method": settings.method, "seed": None if settings.method == "exact" else settings.seed}
+            case.columns()
+            | {"method": settings.method, "seed": None if settings.method == "exact" else settings.seed}
             for case, _, settings in tasks
         ],
         SCHEMA,

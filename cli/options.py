@@ -1,0 +1,99 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from lifepivot.schemes.errors import LifepivotError
+from lifepivot.schemes.level import SIDES
+from lifepivot.schemes.pivotals import pivotals
+from lifepivot.schemes.scheme import Scheme
+from lifepivot.schemes.settings import DEFAULT_REPLICATES, DEFAULT_SEED, DEFAULT_WORK_LIMIT, METHODS
+
+Decorator = Callable[[Any], Any]
+
+SCHEME_HELP = """\b
+A scheme lists the n units in order of failure (x observed, - missing, > running):
+  - -  x x x x  - -  x x  > > >     n = 13, r = 2, k = 4, l = 2, m = 2, s = 3
+   r      k      l    m     s       j is the rank to predict: 11, 12 or 13"""
+
+PIVOTAL_HELP = "\b\nPivotals:\n" + "\n".join(f"  {name:16}{summary}" for name, summary in pivotals().items())
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def apply(function: Any) -> Any:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+def choice(*values: str) -> click.Choice[str]:
+    return click.Choice(values, case_sensitive=False)
+
+
+def example(*lines: str, after: tuple[str, ...] = ()) -> str:
+    shown = "\n".join(f"  lifepivot {line}" for line in lines)
+    return "\n\n".join([f"\b\nExample{'s' * (len(lines) > 1)}:\n{shown}", *after])
+
+
+scheme = together(
+    click.option("--n", type=int, required=True, help="Units on test."),
+    click.option("--r", type=int, help="First failures that were missed.  [default: 0]"),
+    click.option("--k", type=int, help="Failures observed after those."),
+    click.option("--l", type=int, help="Failures missed in a gap.  [default: 0]"),
+    click.option("--m", type=int, help="Failures observed after the gap.  [default: 0]"),
+    click.option("--s", type=int, help="Units still running.  [default: what is left]"),
+    click.option("--ranks", metavar="3-6,9,10", help="The observed ranks, in place of r, k, l, m and s."),
+)
+future_n = click.option("--future-n", type=int, help="New units, for new-sample and range.")
+case = together(
+    click.argument("pivotal"), scheme, click.option("--j", type=int, help="The rank to predict."), future_n
+)
+threads = click.option("--threads", type=int, help="Threads to use.  [default: all cores]")
+seed = click.option("--seed", type=int, help=f"Fixes every simulated digit.  [default: {DEFAULT_SEED}]")
+precision = together(
+    click.option("--replicates", type=int, help=f"Size of a simulation.  [default: {DEFAULT_REPLICATES}]"),
+    click.option(
+        "--rel-error", type=float, help="Instead, work until each se is at most this share of its quantile."
+    ),
+    seed,
+    threads,
+)
+method = click.option(
+    "--method", type=choice(*METHODS), help="auto: exact where possible, else mc, or qmc with --rel-error."
+)
+run = together(
+    method,
+    precision,
+    click.option(
+        "--max-replicates", type=int, help=f"The work limit for --rel-error.  [default: {DEFAULT_WORK_LIMIT}]"
+    ),
+)
+table = click.option("--table", metavar="FILE", help="A table file.  [default: the one in the package]")
+output_format = click.option(
+    "--format", type=choice("table", "csv", "json"), default="table", show_default=True
+)
+level = click.option(
+    "--level", type=float, default=0.95, show_default=True, help="The chance that an interval holds."
+)
+side = click.option(
+    "--side", type=choice(*SIDES), default="two", show_default=True, help="Which limits to give."
+)
+
+
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that the user set, so that every default lives in the library."""
+    return {name: value for name, value in options.items() if value is not None and value != ()}
+
+
+def pop_scheme(options: dict[str, Any]) -> Scheme:
+    n, ranks = options.pop("n"), options.pop("ranks")
+    counts = given({name: options.pop(name) for name in "rklms"})
+    if ranks is None:
+        return Scheme(n, **counts)
+    if counts:
+        raise LifepivotError(f"--ranks stands in for r, k, l, m and s; leave out --{next(iter(counts))}")
+    return Scheme.from_ranks(n, ranks)

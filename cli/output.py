@@ -1,0 +1,64 @@
+"""What goes to standard output: rows as an aligned table, CSV or JSON."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import click
+
+from lifepivot.tables.layout import supported_digits
+
+Row = Mapping[str, Any]
+
+_ERRORS = ("se", "error", "p_error", "lower_se", "upper_se", "length_se", "coverage_se")
+
+
+def print_rows(rows: Sequence[Row], format: str, hidden: Sequence[str] = ()) -> None:
+    """CSV and JSON carry every column and digit. The table drops empty and `hidden` columns."""
+    if format == "json":
+        finite = [
+            {key: None if value in (math.inf, -math.inf) else value for key, value in row.items()}
+            for row in rows
+        ]
+        click.echo(json.dumps(finite, indent=2))
+    elif format == "csv":
+        text = io.StringIO()
+        writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+        click.echo(text.getvalue(), nl=False)
+    else:
+        names = [
+            name for name in rows[0] if name not in hidden and any(row[name] is not None for row in rows)
+        ]
+        lines = [names, *([_text(row, name) for name in names] for row in rows)]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        click.echo("\n".join("  ".join(map(str.rjust, line, widths)) for line in lines))
+
+
+def _text(row: Row, name: str) -> str:
+    value = row[name]
+    if not isinstance(value, float):
+        return "-" if value is None else str(value)
+    if name in _ERRORS:
+        return f"{value:.2g}"
+    if name in ("p", "level"):
+        return f"{value:.6g}" if row.get("p_error") is not None or name == "level" else str(value)
+    if name in ("mean_length", "coverage"):
+        return supported_digits(value, row["coverage_se" if name == "coverage" else "length_se"])
+    return f"{value:.7g}" if name == "quantile" else f"{value:.6g}"
+
+
+def duration(seconds: float) -> str:
+    for unit, size in ("days", 86_400), ("hours", 3600), ("minutes", 60):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.1f} {unit}"
+    return f"{max(seconds, 0.1):.1f} seconds"
+
+
+def size(count: float) -> str:
+    unit, scale = next((pair for pair in (("GB", 1e9), ("MB", 1e6)) if count >= pair[1]), ("kB", 1e3))
+    return f"{count / scale:.1f} {unit}"

@@ -1,0 +1,107 @@
+"""Commands that answer questions about a pivotal."""
+
+from dataclasses import asdict
+from typing import Any
+
+import click
+
+import lifepivot as lp
+from lifepivot.cli import options
+from lifepivot.cli.options import PIVOTAL_HELP, SCHEME_HELP, example, given, pop_scheme
+from lifepivot.cli.output import print_rows
+from lifepivot.cli.terminal import progress_bar
+from lifepivot.schemes.settings import DEFAULT_GRID
+
+_HELP = SCHEME_HELP, PIVOTAL_HELP
+_SPELT_BY_OBSERVED = tuple("rklms")
+
+
+@click.command(
+    epilog=example(
+        "quantile u1 --n 13 --k 10 --j 11 -p 0.9 -p 0.95",
+        "quantile ua --n 20 --ranks 3-6,9,10 --j 12 -p 0.95 --rel-error 1e-4",
+        after=_HELP,
+    )
+)
+@options.case
+@click.option("-p", type=float, multiple=True, required=True, help="A probability; may be repeated.")
+@options.run
+@options.output_format
+def quantile(format: str, **asked: Any) -> None:
+    """Compute percentiles of a pivotal, with their standard errors."""
+    scheme = pop_scheme(asked)
+    with progress_bar("computing") as progress:
+        result = lp.quantile(scheme=scheme, progress=progress, **given(asked))
+    print_rows(result.rows(), format, _SPELT_BY_OBSERVED)
+
+
+@click.command(
+    epilog=example(
+        "lookup u1 --n 13 --k 10 --j 11 -p 0.93", "lookup u1 --n 13 --k 10 --j 11 --value 0.3", after=_HELP
+    )
+)
+@options.case
+@click.option("-p", type=float, multiple=True, help="A probability; may be repeated.")
+@click.option("--value", type=float, multiple=True, help="A value of the pivotal, to find its probability.")
+@options.table
+@options.output_format
+def lookup(format: str, table: str | None, **asked: Any) -> None:
+    """Read percentiles from a table, interpolating where needed."""
+    scheme = pop_scheme(asked)
+    with lp.open_table(table) as opened:
+        result = opened.lookup(scheme=scheme, **given(asked))
+    print_rows(result.rows(), format, (*_SPELT_BY_OBSERVED, "replicates", "seed"))
+
+
+@click.command(epilog=example("compare --n 13 --k 10 --j 11", after=(SCHEME_HELP,)))
+@options.scheme
+@click.option("--j", type=int, help="The rank to predict.  [default: the next]")
+@options.level
+@click.option("--side", type=options.choice("upper", "two"), default="upper", show_default=True)
+@click.option("--samples", type=int, help="Fresh samples to try the intervals on.  [default: 100000]")
+@options.seed
+@options.threads
+@options.output_format
+def compare(format: str, **asked: Any) -> None:
+    """Rank the Weibull pivotals by mean interval length, with true coverage.
+
+    Lengths are on the log scale, for a Weibull shape of 1; an upper interval starts at the last failure.
+    """
+    scheme = pop_scheme(asked)
+    with progress_bar("simulating") as progress:
+        results = lp.compare(scheme, progress=progress, **{"j": scheme.last + 1} | given(asked))
+    print_rows([asdict(result) for result in results], format)
+
+
+@click.command(epilog=example("plot u1 ua --n 13 --k 10 --j 11 --j 13 -o curves.png", after=_HELP))
+@click.argument("pivotals", nargs=-1, required=True)
+@options.scheme
+@click.option("--j", type=int, multiple=True, help="A rank to predict; may be repeated.  [default: the next]")
+@options.future_n
+@click.option("-o", "--output", "--plot", metavar="FILE", required=True, help="A .png, .svg or .pdf file.")
+@click.option("--table", metavar="FILE", help="Draw from this table, not from a fresh computation.")
+@options.run
+def plot(pivotals: tuple[str, ...], j: tuple[int, ...], output: str, table: str | None, **asked: Any) -> None:
+    """Draw quantile curves with their errors."""
+    from lifepivot.prediction.plots import check_plot_path
+    from lifepivot.schemes.case import checked_case, next_rank
+    from lifepivot.tables.lookup import whole_curve
+
+    scheme, future_n = pop_scheme(asked), asked.pop("future_n")
+    cases = [
+        checked_case(name, scheme, rank, future_n)
+        for name in pivotals
+        for rank in j or [next_rank(name, scheme)]
+    ]
+    check_plot_path(output)
+    curves: list[lp.Quantiles] = []
+    for case in cases:
+        if table:
+            curves.append(whole_curve(lp.open_table(table), case))
+        else:
+            with progress_bar("computing") as progress:
+                curves.append(
+                    lp.quantile(*case[:3], DEFAULT_GRID, future_n=future_n, progress=progress, **given(asked))
+                )
+    lp.plot_quantiles(curves, output)
+    click.echo(f"Wrote {output}")

@@ -1,0 +1,73 @@
+"""What goes to standard error: warnings, notices and the progress bar."""
+
+import logging
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import click
+
+from lifepivot.schemes.errors import LifepivotWarning
+
+_STEPS = 1000
+_QUIET_SECONDS = 0.5
+
+
+def say(text: str) -> None:
+    clear = "\r\x1b[K" if sys.stderr.isatty() else ""  # over a progress bar
+    click.echo(clear + text, err=True)
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+@contextmanager
+def plain_messages() -> Iterator[None]:
+    """Show warnings and the engine's notices as single lines."""
+    logger, handler = logging.getLogger("lifepivot"), _Notices()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", LifepivotWarning)
+            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+            yield
+    finally:
+        logger.removeHandler(handler)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
+    """A progress callback, or None off a terminal. The bar appears only once the work proves long."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    lock, stack = threading.Lock(), ExitStack()
+    bar: Any = None
+    started, finished = None, False
+
+    def report(share: float) -> None:
+        nonlocal bar, started
+        with lock:
+            started = started or time.monotonic()  # from the first report, so that compiling does not count
+            if finished or (bar is None and (time.monotonic() - started < _QUIET_SECONDS or share > 0.9)):
+                return
+            if bar is None:
+                bar = stack.enter_context(click.progressbar(length=_STEPS, label=label, file=sys.stderr))
+                bar.pos = int(share * _STEPS)
+                bar.start = bar.last_eta = time.time() - _QUIET_SECONDS
+            if int(share * _STEPS) > bar.pos:
+                bar.update(int(share * _STEPS) - bar.pos)
+
+    try:
+        yield report
+    finally:
+        with lock:
+            finished = True
+            stack.close()

@@ -1,0 +1,39 @@
+"""The words that people head columns with, and write in a status column."""
+
+import re
+
+_UNITS = (
+    "hours?|hrs?|h|minutes?|mins?|seconds?|secs?|days?|weeks?|months?|years?|(kilo|mega|k|m)?cycles?|miles|km"
+    "|kilomet(er|re)s|revolutions|revs|stunden|heures|horas"
+)
+_TIME = (
+    f"{_UNITS}|times?|t|ttf|life|lives|lifetimes?|age|duration|mileage|zeit|lebensdauer|temps|dur[ée]e|tiempo"
+)
+_PATTERNS = {
+    "count": r"counts?|freq(uency)?|qty|quantity|weights?|anzahl|(number|no|num|n) (of|in) \w+",
+    "rank": r"ranks?|order|order statistic|failure (rank|order|number|no)",
+    "label": (
+        r"|#|row ?(names?|number|no)?|index|idx|id|no|nr|obs|unnamed \d+|sn|s n|serial( number| no)?"
+        r"|(unit|item|specimen|part|component|device)( id| no| number)?|notes?|comments?|remarks?"
+    ),
+    "status": r"status|state|events?|censor(ed|ing)?|cens|fail(ed|ure)?|delta|outcome|result|f s|f or s|state f or s",
+    "time": rf"(\w+ )*({_TIME})( (to|at|until|of|in) \w+| \w*({_UNITS}))*",
+}
+
+FAILED_WORDS = frozenset({"f", "fail", "fails", "failed", "failure", "failures", "dead", "died", "broken"})
+RUNNING_WORDS = frozenset(
+    {"s", "c", "censored", "censor", "right", "right censored", "suspended", "suspension", "susp"}
+    | {"running", "survived", "survivor", "alive", "runout", "run out", "unfailed", "not failed"}
+)
+
+
+def plain(text: object) -> str:
+    """In lower case, without punctuation or a unit in brackets."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", str(text)[:200])
+    return " ".join(re.sub(r"\(.*?\)|\[.*?\]|[^\w#]|_", " ", spaced.casefold()).split())
+
+
+def role_of(heading: str) -> str | None:
+    """What a column so headed holds: count, rank, label, status or time; None if the heading does not say."""
+    words = plain(heading)
+    return next((role for role, pattern in _PATTERNS.items() if re.fullmatch(pattern, words)), None)

@@ -62,14 +62,14 @@ def lookup(format: str, table: str | None, **asked: Any) -> None:
 @options.seed
 @options.threads
 @options.output_format
-def compare(format: str, **asked: Any) -> None:
+def compare(format: str, j: int | None, **asked: Any) -> None:
     """Rank the Weibull pivotals by mean interval length, with true coverage.
 
     Lengths are on the log scale, for a Weibull shape of 1; an upper interval starts at the last failure.
     """
     scheme = pop_scheme(asked)
     with progress_bar("simulating") as progress:
-        results = lp.compare(scheme, progress=progress, **{"j": scheme.last + 1} | given(asked))
+        results = lp.compare(scheme, scheme.last + 1 if j is None else j, progress=progress, **given(asked))
     print_rows([asdict(result) for result in results], format)
 
 

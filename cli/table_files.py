@@ -50,12 +50,14 @@ def build(spec: str, output: str | None, threads: int | None, scheduler: str | N
         return
     if output is None:
         raise click.UsageError("give the file to write with -o FILE.parquet, or use --dry-run")
-    logging.getLogger("distributed").disabled = scheduler is not None
+    if scheduler is not None:
+        logging.disable()  # Dask logs tracebacks for the failures that the build reports in a line
     with progress_bar("building") as progress:
         built = lp.build(spec, output, threads, scheduler=scheduler, progress=progress)
     resumed = f" ({built.resumed:,} resumed from saved work)" if built.resumed else ""
     click.echo(
-        f"Wrote {built.path}: {built.schemes:,} schemes, {built.distributions:,} distributions{resumed}, {built.rows:,} rows"
+        f"Wrote {built.path}: {built.schemes:,} schemes, {built.distributions:,} distributions{resumed}, "
+        f"{built.rows:,} rows"
     )
 
 
@@ -111,11 +113,13 @@ def verify(file: str | None, **asked: Any) -> None:
     """
     result = lp.verify(file, **given(asked))
     click.echo(
-        f"OK: every checksum passes; all {result.distributions:,} distributions ({result.rows:,} rows) are monotone"
+        f"OK: every checksum passes; all {result.distributions:,} distributions ({result.rows:,} rows) "
+        "are monotone"
     )
     if result.recomputed:
         click.echo(
-            f"OK: {result.recomputed} cells recomputed; the largest difference is {result.worst:.1f} standard errors"
+            f"OK: {result.recomputed} cells recomputed; the largest difference is {result.worst:.1f} "
+            "standard errors"
         )
 
 

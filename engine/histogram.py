@@ -47,7 +47,7 @@ def tally(
     slots: Counts,
     counts: Counts,
 ) -> None:
-    """Count the first `used` replicates of each numerator times inverse. The end bins take all beyond them."""
+    """Count the first `used` replicates of each numerator times inverse. The end bins are open."""
     top = int32(counts.shape[1] - 1)
     for cell in range(len(pairs)):
         numerator, inverse, row = numerators[pairs[cell, 0]], inverses[pairs[cell, 1]], counts[cell]
@@ -83,7 +83,7 @@ def _log_quantile(below: Floats, shift: int, first: int, logit: float) -> float:
 
 @kernel
 def read_quantiles(counts: Counts, layout: Indices, p: Floats, quantile: Floats, se: Floats) -> None:
-    """Fill `quantile` and `se`, shape (distributions, p). The error is the binomial one times the local slope."""
+    """Fill `quantile` and `se`, shape (distributions, p). The se is the binomial one times the slope."""
     below = np.zeros(counts.shape[1] + 1)
     for cell in range(len(counts)):
         running = 0

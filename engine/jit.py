@@ -25,7 +25,7 @@ def kernel(function: Function, **options: Any) -> Function:
 
 
 def block_kernel(function: Function) -> Function:
-    """A kernel that allocates nothing, and so can skip the reference counting that each view of a row costs."""
+    """A kernel that allocates nothing, and so can skip counting references to each view of a row."""
     return kernel(function, _nrt=False)
 
 

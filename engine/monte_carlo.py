@@ -28,7 +28,7 @@ def simulate(
 
     # The first block, counted into a single bin, is the pilot that places the real ones.
     parts, *state = sampler.allocate()
-    sampler.count(stream, 0, sampler.width, layout, np.zeros((len(cases), 1), np.uint32), parts, *state)
+    sampler.count_into(stream, 0, sampler.width, layout, np.zeros((len(cases), 1), np.uint32), parts, *state)
     place_bins(parts.numerators, parts.inverses, parts.pairs, bins, per_deviation, layout)
     spare = [(parts, *state)]
 
@@ -44,7 +44,7 @@ def simulate(
         counts = np.zeros((len(cases), bins), np.uint32)
         for piece in pieces:
             start, stop = piece * chunk, min((piece + 1) * chunk, replicates)
-            sampler.count(stream, start, stop, layout, counts, *scratch)
+            sampler.count_into(stream, start, stop, layout, counts, *scratch)
             meter.add(stop - start)
         return counts
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from lifepivot.engine.solve import Estimates, solve
@@ -89,9 +88,8 @@ def shortfall(
     if not settings.rel_error:
         return []
     reached = found.se / found.quantile
-    row, at = np.unravel_index(reached.argmax(), reached.shape)
-    # A cell that stopped on its own may be over by the last rounding, which is no shortfall.
-    if reached[row, at] <= settings.rel_error * (1 + 1e-6):
+    row, at = divmod(int(reached.argmax()), len(p))
+    if reached[row, at] <= settings.rel_error:
         return []
     message = (
         f"the work limit of {settings.max_replicates:,} replicates (max_replicates) came before rel_error = "

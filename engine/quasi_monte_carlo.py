@@ -63,7 +63,7 @@ class Integrator:
     def estimate(
         self, cells: Indices, replicates: int, stream: Words, progress: Progress | None
     ) -> tuple[Floats, Floats]:
-        """Quantiles and standard errors of these cells. No cell's result depends on which others are asked."""
+        """Quantiles and standard errors of these cells. None depends on which others are asked."""
         error = np.empty(len(self._p))
         low, high = np.full((2, len(self._p)), [[-np.inf], [np.inf]])
         left = cells
@@ -98,7 +98,8 @@ class Integrator:
         misses = self._read(np.tile(cells, 2), np.append(x - reach, x + reach), replicates, stream, None).miss
         below, above = misses.reshape(2, -1)
         # Beyond the last point the logit is flat or infinite; stay near the previous slope and step again.
-        return np.clip((above - below) / (2 * reach), self._slope[cells] / 4, self._slope[cells] * 4)
+        slope: Floats = (above - below) / (2 * reach)
+        return slope.clip(self._slope[cells] / 4, self._slope[cells] * 4)
 
     def _read(
         self, cells: Indices, log_u: Floats, replicates: int, stream: Words, progress: Progress | None

@@ -18,6 +18,7 @@ from lifepivot.schemes.checks import Floats
 Estimator = Callable[[Indices, int, int, Progress | None], tuple[Floats, Floats]]
 
 _MARGIN = 0.75
+_ROOM_TO_ROUND = 1 - 1e-6
 _FIRST_ROUND = 2**14
 _FIRST_ROUND_TAIL = 50  # replicates expected beyond the quantile
 _GREATEST_GROWTH = 8  # qmc's error falls faster than the square-root law, so a long forecast would overshoot
@@ -39,7 +40,7 @@ def refine(
             quantile[cells], se[cells] = estimate(
                 cells, replicates, number, meter.part(replicates * len(cells))
             )
-        finished = (foreseen & (se <= rel_error * quantile)) | (size == limit)
+        finished = (foreseen & (se <= _ROOM_TO_ROUND * rel_error * quantile)) | (size == limit)
         left = left[~finished[left]]
         if not len(left):
             break

@@ -30,9 +30,9 @@ class Parts(NamedTuple):
 
 
 class Sampler(NamedTuple):
-    """`count(stream, start, stop, layout, counts, parts, *state)` tallies replicates `start` to `stop`."""
+    """`count_into(stream, start, stop, layout, counts, parts, *state)` tallies those replicates."""
 
-    count: Callable[..., None]
+    count_into: Callable[..., None]
     allocate: Callable[[], tuple[Any, ...]]  # a thread's own (parts, *state)
     width: int
     cost: int  # rough work in one replicate

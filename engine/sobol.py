@@ -22,12 +22,12 @@ def direction_numbers(dimensions: int, bits: int) -> Words:
         # SciPy walks in Gray-code order, in which point 2**(bit + 1) - 1 is that bit's column alone.
         sequence.fast_forward(2 ** (bit + 1) - 1 - sequence.num_generated)
         columns.append(sequence.random(1)[0])
-    return np.ldexp(np.column_stack(columns), _DIGITS).astype(uint32)
+    return np.array(np.ldexp(np.column_stack(columns), _DIGITS), uint32)
 
 
 @kernel
 def scramble(directions: Words, stream: Words, index: int, first_block: Words) -> Words:
-    """Scramble number `index`: a random triangular matrix on the digits, then a random shift (Matousek, 1998).
+    """Scramble number `index`: a random triangular matrix on the digits, then a shift (Matousek, 1998).
 
     Fills `first_block`, shape (dimensions, a power of two), and returns the scrambled direction numbers.
     """

@@ -1,5 +1,6 @@
 """The engine's door: quantiles of several distributions of one scheme, by the method that settings name."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -30,7 +31,7 @@ class Estimates(NamedTuple):
 def solve(
     cases: Sequence[Case], p: Floats, settings: Settings, team: Team, progress: Progress | None = None
 ) -> Estimates:
-    """Cases share a scheme and a family, and `settings` are resolved. Call this on one of the team's threads."""
+    """Cases share a scheme and a family, and `settings` are resolved. Call this on a thread of the team."""
     meter = Meter(progress, len(cases))
     batches = [cases[at : at + _CASES_AT_ONCE] for at in range(0, len(cases), _CASES_AT_ONCE)]
     results = [_solve_batch(batch, p, settings, team, meter.part(len(batch))) for batch in batches]
@@ -57,7 +58,7 @@ def _solve_batch(
         quantile, se = estimate(cells, settings.replicates, 0, progress)
         sizes = np.full(len(cells), settings.replicates)
     if settings.method == "qmc":
-        sizes = np.array([np.prod(shape_of(size)) for size in sizes.tolist()])
+        sizes = np.array([math.prod(shape_of(size)) for size in sizes.tolist()])
     return Estimates(_single(quantile).reshape(shape), _single(se).reshape(shape), sizes.reshape(shape))
 
 

@@ -55,7 +55,7 @@ def xoshiro(a: Any, b: Any, c: Any, d: Any) -> tuple[Any, Any, Any, Any, Any]:
 
 @block_kernel
 def seed_states(stream: Words, first_replicate: int, out: Words) -> None:
-    """Fill `out`, shape (a multiple of 4, lanes), with Philox at the counters (replicate, row // 4, stream)."""
+    """Fill `out`, shape (a multiple of 4, lanes), with Philox at (replicate, row // 4, stream)."""
     k0, k1, c2, c3 = uint64(stream[0]), uint64(stream[1]), uint64(stream[2]), uint64(stream[3])
     for row in range(0, len(out), 4):
         a, b, c, d = out[row], out[row + 1], out[row + 2], out[row + 3]

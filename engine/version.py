@@ -12,7 +12,7 @@ def product_version() -> str:
 
 @cache
 def engine_version() -> str:
-    """The product's version and a digest of the code that decides the numbers, which nobody can forget to bump."""
+    """The product's version and a digest of the code that decides the numbers."""
     digest = hashlib.blake2b(digest_size=6)
     for package in ("lifepivot.schemes", "lifepivot.engine"):
         for source in sorted(resources.files(package).iterdir(), key=lambda entry: entry.name):

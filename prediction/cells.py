@@ -80,31 +80,27 @@ def _clean(cell: str) -> str:
 
 def _text_rows(text: str, decimal: str | None, origin: Origin) -> tuple[list[Row], bool]:
     lines = re.split(r"\r\n|\r|\n", text)
-    # A comment starts "# "; "#" alone before a separator heads a column of row numbers.
-    lines = ["" if re.match(r"\s*#(?![,;\t])|sep=.$", line) else line for line in lines]
+    # A comment starts "# ": "#DIV/0!" is a value gone wrong, and "#," heads a column of row numbers.
+    lines = ["" if re.match(r"\s*#+( (?! *[,;\t])|$)|sep=.$", line) else line for line in lines]
     filled = [line.strip() for line in lines if line.strip()]
     # The later lines are data, whatever title and header stand above them.
     body = [re.sub(r'"[^"]*"', "0", line) for line in filled[len(filled) // 2 :]]
 
-    def mostly(test: Callable[[str], object]) -> bool:
-        return 2 * sum(bool(test(line)) for line in body) > len(body)
+    def mostly(pattern: str) -> bool:
+        return 2 * sum(bool(re.search(pattern, line)) for line in body) > len(body)
 
-    padded = [line for line in lines if line.strip()][len(filled) // 2 :]
     for separator in ";\t|":
-        if mostly(lambda line, mark=separator: mark in line) or (  # type: ignore[misc]
-            separator == "\t"
-            and padded
-            and all("\t" in line for line in padded)
-            and not mostly(lambda line: "," in line or " " in line)
-        ):
+        if mostly(re.escape(separator)):
             rows = _split_on(lines, separator, origin)
             return (_close_up(rows) if separator == "\t" else rows), separator == ";"
     if any("," in line for line in body) and not _commas_are_in_numbers(filled, body, decimal, origin):
         if all(re.search(r"[0-9],[0-9]", line) and ", " in line for line in body):
             return _split_by(lines, lambda line: line.split(", ")), False
         return _split_on(lines, ",", origin), False
-    if mostly(lambda line: re.search(r"[ \t]", line)):
+    if mostly(r"[ \t]"):
         return _split_by(lines, _words), False
+    if any("\t" in line for line in filled):  # the header names columns that are otherwise empty
+        return _split_on(lines, "\t", origin), False
     return _split_by(lines, lambda line: [line.strip().strip('"')]), False
 
 

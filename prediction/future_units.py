@@ -36,7 +36,8 @@ def predict_new(
     A warranty time is the limit with `side="lower"`. A system that works while `k_out_of` of its
     `future_n` units do fails at j = future_n - k_out_of + 1. The other arguments are `predict_next`'s.
 
-    >>> round(predict_new([1000, 3750], n=5, future_n=4, k_out_of=2, dist="exponential", side="lower")[0].lower, 2)
+    >>> system = predict_new([1000, 3750], n=5, future_n=4, k_out_of=2, dist="exponential", side="lower")
+    >>> round(system[0].lower, 2)
     1858.36
     """
     wanted, units = Level(level, side), whole("future_n", future_n, 1)

@@ -68,5 +68,5 @@ def _censored_records(data: Any, origin: Origin) -> list[Record]:
         missing[at] += 1
     records = []
     for time, before in zip(times.tolist(), missing.tolist(), strict=True):
-        records += [Record("", None, count=before), Record("an uncensored value", time)]
+        records += [Record("", None, units=before), Record("an uncensored value", time)]
     return records + [Record("a right-censored value", float(time), failed=False) for time in data._right]

@@ -14,12 +14,12 @@ from lifepivot.schemes.scheme import Scheme
 
 
 class Record(NamedTuple):
-    """`count` units with one fate. A failure with no time is an unobserved rank."""
+    """Some `units` with one fate. A failure with no time is an unobserved rank."""
 
     place: str  # where the user will find it: "row 7"
     time: float | None
     failed: bool = True
-    count: int = 1
+    units: int = 1
     rank: int | None = None
 
 
@@ -72,18 +72,18 @@ def assemble(records: Sequence[Record], origin: Origin) -> LifeTest:
             raise origin.error(
                 f"{record.time} is not a time; drop it, or mark an unobserved rank with a dash", record.place
             )
-    listed = sum(record.count for record in records)
+    listed = sum(record.units for record in records)
     if listed > MAX_UNITS:
         raise origin.error(f"{listed:,} units are past the limit of {MAX_UNITS:,}")
-    failures = [record for record in records if record.failed and record.count]
-    survivors = [record for record in records if not record.failed and record.count]
+    failures = [record for record in records if record.failed and record.units]
+    survivors = [record for record in records if not record.failed and record.units]
     timed = [record for record in failures if record.time is not None]
     if not timed:
         raise origin.error("there is no failure time; at least one is needed")
-    times = np.repeat([record.time or 0.0 for record in timed], [record.count for record in timed])
+    times = np.repeat([record.time or 0.0 for record in timed], [record.units for record in timed])
     notes = _check_survivors(survivors, float(times.max()), origin)
     ranks = _ranks(failures, origin)
-    n = _size(max(listed, ranks[-1] + sum(record.count for record in survivors)), bool(survivors), origin)
+    n = _size(max(listed, ranks[-1] + sum(record.units for record in survivors)), bool(survivors), origin)
     if origin.n is None and not survivors and n == ranks[-1]:
         if any(record.rank for record in failures) and ranks[-1] > len(ranks):
             raise origin.error(
@@ -105,7 +105,7 @@ def _ranks(failures: list[Record], origin: Origin) -> list[int]:
     if failures[0].rank is not None:
         failures = sorted(failures, key=lambda record: record.rank or 0)
     elif all(record.time is not None for record in failures):
-        return list(range(1, sum(record.count for record in failures) + 1))
+        return list(range(1, sum(record.units for record in failures) + 1))
     ranks: list[int] = []
     passed = 0
     for record in failures:
@@ -114,8 +114,8 @@ def _ranks(failures: list[Record], origin: Origin) -> list[int]:
                 raise origin.error(f"rank {record.rank} is repeated, or below 1", record.place)
             passed = whole("a rank", record.rank) - 1
         if record.time is not None:
-            ranks += range(passed + 1, passed + record.count + 1)
-        passed += record.count
+            ranks += range(passed + 1, passed + record.units + 1)
+        passed += record.units
     for before, after in pairwise(record for record in failures if record.time is not None):
         if (after.time or 0) < (before.time or 0):
             raise origin.error(
@@ -145,7 +145,8 @@ def _check_survivors(survivors: list[Record], last_failure: float, origin: Origi
             raise origin.error(f"a running unit's time must be positive, not {time:g}", record.place)
         raise origin.error(
             f"a unit was withdrawn at {time:g}, before the last failure at {last_failure:g} "
-            f"({_counted(sum(record.count for _, record in early), 'such unit')} in all). That is progressive or "
+            f"({_counted(sum(record.units for _, record in early), 'such unit')} in all). "
+            "That is progressive or "
             "random censoring; these methods need every survivor to run until the last failure (type II), "
             "and no flag can make up for that",
             record.place,
@@ -160,7 +161,8 @@ def _check_survivors(survivors: list[Record], last_failure: float, origin: Origi
     )
     if not origin.stop_at_last_failure:
         raise origin.error(
-            f"the test was stopped at a fixed time, {time:g}, later than the last failure at {last_failure:g} "
+            f"the test was stopped at a fixed time, {time:g}, "
+            f"later than the last failure at {last_failure:g} "
             "(type I censoring); these methods assume that it stopped at a failure (type II). "
             f"--stop-at-last-failure treats it so, which {ignored}",
             record.place,
@@ -197,5 +199,6 @@ def require_spread(tests: Sequence[LifeTest], fewest: int) -> None:
 def require_right_censored(test: LifeTest, method: str, remedy: str) -> None:
     if not test.scheme.is_right_censored:
         raise LifepivotError(
-            f"{test.name}: {method} needs the first failures with none missing, not ranks {test.scheme.observed}; {remedy}"
+            f"{test.name}: {method} needs the first failures with none missing, "
+            f"not ranks {test.scheme.observed}; {remedy}"
         )

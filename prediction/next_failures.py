@@ -110,7 +110,8 @@ def predict_next(
 def ranks_to_come(test: LifeTest, j: int | Sequence[int] | None) -> Sequence[int]:
     if test.scheme.last == test.scheme.n:
         raise LifepivotError(
-            f"{test.name}: all {test.scheme.n} units have failed, so none is left to predict; if more were on test, "
+            f"{test.name}: all {test.scheme.n} units have failed, so none is left to predict; "
+            "if more were on test, "
             "give their total with --n; for other units, use `predict new`"
         )
     if j is None:

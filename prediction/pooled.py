@@ -23,7 +23,7 @@ def pooled_limits(
     p: Sequence[float],
     progress: Progress | None = None,
 ) -> Floats:
-    """Quantiles, shape (aheads, p), of the `ahead`-th failure among units that have run to `last_time`, or are new."""
+    """Quantiles, shape (aheads, p), of the `ahead`-th failure among units aged `last_time`, or new."""
     if dist == "exponential":
         time_on_test = sum(test.times.sum() + _running(test) * test.times[-1] for test in tests)
         stages = np.ones(sum(len(test.times) for test in tests))

@@ -52,7 +52,8 @@ def predict_process(
     intervals = intervals_from("weibull-process", ranks, wanted, exponentiated(logs[-1] + factors / shape))
     if not test._was_sorted:
         warn(
-            f"{test.name}: the values are out of order; they must be ages at failure, not times between failures"
+            f"{test.name}: the values are out of order; they must be ages at failure, "
+            "not times between failures"
         )
     # Under the model these logs are an ordered exponential sample.
     warn_of_misfit(test.name, "a Weibull process", misfit(Scheme(count - 1), behind, from_zero=True))

@@ -8,16 +8,13 @@ from lifepivot.prediction.cells import MAX_FILE_BYTES, read_grid
 from lifepivot.prediction.columns import (
     Roles,
     assign_roles,
-    distinct,
-    failed_flags,
-    listing,
     named,
-    refuse_groups,
-    same,
 )
+from lifepivot.prediction.groups import refuse_groups, selected_rows
 from lifepivot.prediction.life_test import LifeTest, Origin, Record, annotated, assemble
 from lifepivot.prediction.numerals import DECIMALS, convention, is_dash, parse
-from lifepivot.prediction.sheet import Column, Sheet, is_blank, read_sheet, text_of
+from lifepivot.prediction.sheet import Column, is_blank, read_sheet, text_of
+from lifepivot.prediction.status import failed_flags
 from lifepivot.schemes.checks import one_of
 from lifepivot.tables.files import PathLike, as_path, read_bytes, read_limited
 
@@ -91,7 +88,7 @@ def read_file(
     # A filter on the status column still leaves it the status.
     spent = ignored + [column for column, _ in filters if column.role != "status"]
     roles = assign_roles([column for column in table.columns if column not in spent], chosen, origin)
-    rows = _selected(table, filters, origin)
+    rows = selected_rows(table, filters, origin)
     notes = [*table.notes, *refuse_groups(roles, rows, table.places, origin)]
 
     if roles.status:
@@ -103,7 +100,7 @@ def read_file(
     else:
         flags = [True] * len(rows)
     if not decimal:
-        numbers = (column for column in (roles.time, roles.count) if column)
+        numbers = (column for column in (roles.time, roles.counts) if column)
         cells = (pair for column in numbers for pair in zip(table.places, column.cells, strict=True))
         decimal = convention(cells, grid.semicolons, origin)
     records = [
@@ -124,23 +121,6 @@ def _several(values: object) -> list[object]:
     return list(values) if isinstance(values, list | tuple) else [] if values is None else [values]
 
 
-def _selected(table: Sheet, filters: list[tuple[Column, object]], origin: Origin) -> list[int]:
-    rows = list(range(len(table.places)))
-    for column, value in filters:
-        if blank := [row for row in rows if column.cells[row] == ""]:
-            raise origin.error(
-                f"column {column} is empty here, so the row's group is unknown; fill it in",
-                table.places[blank[0]],
-            )
-        matching = {cell for cell in set(column.cells) if same(cell, value)}
-        kept = [row for row in rows if column.cells[row] in matching]
-        if not kept:
-            values = listing(distinct([column.cells[row] for row in rows]))
-            raise origin.error(f"no row has {column.name} = {value}; the values are {values}")
-        rows = kept
-    return rows
-
-
 def _record(roles: Roles, row: int, place: str, failed: bool, decimal: str, origin: Origin) -> Record:
     cell = roles.time.cells[row]
     time = parse(cell, decimal)
@@ -159,7 +139,7 @@ def _record(roles: Roles, row: int, place: str, failed: bool, decimal: str, orig
             )
         return int(number)
 
-    count = whole_number(roles.count, "count") if roles.count else 1
+    count = whole_number(roles.counts, "count") if roles.counts else 1
     return Record(
         place, time, failed, count, whole_number(roles.rank, "rank") if roles.rank and failed else None
     )

@@ -34,7 +34,7 @@ class Interval:
 
 @dataclass(frozen=True)
 class Prediction:
-    """A sequence of intervals, with the data as they were read, the model, the method and what is predicted."""
+    """A sequence of intervals, with the data as read, the model, the method and what is predicted."""
 
     kind: Kind
     data: tuple[LifeTest, ...]
@@ -83,6 +83,7 @@ def exponentiated(logs: Floats) -> Floats:
         times = np.exp(logs)
     if not (np.isfinite(times) & (times > 0)).all():
         warn(
-            "a limit is beyond the range of floating point and is given as 0 or infinity; so few failures say little at this level"
+            "a limit is beyond the range of floating point and is given as 0 or infinity; "
+            "so few failures say little at this level"
         )
     return times

@@ -2,12 +2,14 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 from lifepivot.prediction.cells import Row
 from lifepivot.prediction.life_test import Origin
 from lifepivot.prediction.numerals import Cell, is_dash, looks_numeric
 from lifepivot.prediction.vocabulary import FAILED_WORDS, RUNNING_WORDS, plain, role_of
+from lifepivot.schemes.errors import warn
 
 _NO_VALUE = frozenset({"", "na", "n/a", "nan", "null", "none", "#n/a", "?", "."})
 
@@ -79,7 +81,24 @@ def read_sheet(rows: list[Row], origin: Origin) -> Sheet:
         f"skipped as a title: row{'s' * (len(skipped) > 1)} {', '.join(str(row.number) for row in skipped)}"
     ] * bool(skipped)
     filled = [column for column in columns if not all(map(is_blank, column.cells))]
+    _warn_of_holes(columns, filled, rows[start if header is None else header].number, data, origin)
     return Sheet([f"row {row.number}" for row in data], filled, notes)
+
+
+def _warn_of_holes(
+    columns: list[Column], filled: list[Column], top: int, data: list[Row], origin: Origin
+) -> None:
+    """Emptiness is skipped, but where it may stand for lost data the user must know."""
+    if not any(column.role == "status" for column in filled):
+        for column in columns:
+            if column.role == "status":
+                warn(f"{origin.name}: the column {column} is empty and is not used")
+    steps = {after - before: before for before, after in pairwise([top, *(row.number for row in data)])}
+    if len(filled) == 1 and len(steps.keys() - {0}) > 1:
+        warn(
+            f"{origin.name}, row {steps[max(steps)] + 1}: skipped, since it has no time; "
+            "if it stands for a failure that was not observed, write a dash there"
+        )
 
 
 def _counts_up(cells: list[Cell]) -> bool:

@@ -16,7 +16,10 @@ _PATTERNS = {
         r"|#|row ?(names?|number|no)?|index|idx|id|no|nr|obs|unnamed \d+|sn|s n|serial( number| no)?"
         r"|(unit|item|specimen|part|component|device)( id| no| number)?|notes?|comments?|remarks?"
     ),
-    "status": r"status|state|events?|censor(ed|ing)?|cens|fail(ed|ure)?|delta|outcome|result|f s|f or s|state f or s",
+    "status": (
+        r"(\w+ )?(status|state)( code| f or s)?|events?|cens(or|ored|oring)?( \w+)?|fail(ed|ure)?"
+        r"|delta|outcome|result|f s|f or s"
+    ),
     "time": rf"(\w+ )*({_TIME})( (to|at|until|of|in) \w+| \w*({_UNITS}))*",
 }
 

@@ -30,8 +30,8 @@ def whole(name: str, value: object, least: int = 0, most: int = MAX_UNITS) -> in
 
 def wholes(name: str, values: object, least: int = 0) -> tuple[int, ...]:
     """One whole number or several, sorted and without repeats."""
-    several = isinstance(values, Iterable) and not isinstance(values, str | dict)
-    found = {whole(name, value, least) for value in (values if several else [values])}  # type: ignore[attr-defined]
+    several = values if isinstance(values, Iterable) and not isinstance(values, str | dict) else [values]
+    found = {whole(name, value, least) for value in several}
     if not found:
         raise LifepivotError(f"{name} is empty; give at least one whole number")
     return tuple(sorted(found))
@@ -41,7 +41,10 @@ def fraction(name: str, value: object) -> float:
     """A number strictly between 0 and 1."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise LifepivotError(f"{name} must be a number between 0 and 1, not {value!r}")
-    number = float(value) if abs(value) < 1e300 or isinstance(value, float) else math.inf  # type: ignore[operator]
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
     if not 0 < number < 1:
         hint = f"; for {number:g}%, write {number / 100:g}" if 1 < number < 100 else ""
         raise LifepivotError(f"{name} must lie strictly between 0 and 1, not {number:g}{hint}")

@@ -64,7 +64,8 @@ class Settings:
         if case.pivotal in EXPONENTIAL:
             if self.method == "qmc":
                 raise LifepivotError(
-                    f"method qmc is for the Weibull pivotals; {case.pivotal} is exact, so use auto, exact or mc"
+                    f"method qmc is for the Weibull pivotals; {case.pivotal} is exact, "
+                    "so use auto, exact or mc"
                 )
             return "exact" if self.method == "auto" else self.method
         if self.method == "exact":
@@ -93,9 +94,10 @@ class Settings:
 
 
 def precise_settings(case: Case, p: Iterable[float], **given: Any) -> Settings:
-    """Resolved settings for an answer that no paper must match: qmc where it applies, and enough replicates."""
+    """Resolved settings for the best answer: qmc where it applies, and enough replicates."""
     p, given = list(p), {name: value for name, value in given.items() if value is not None}
     if given.get("method", "auto") == "auto" and case.pivotal not in EXPONENTIAL:
         given["method"] = "qmc" if case.scheme.last <= MAX_QMC_RANK else "mc"
     enough = min(max(DEFAULT_REPLICATES, *(10 * replicates_needed(each) for each in p)), DEFAULT_WORK_LIMIT)
-    return Settings(**{"replicates": enough} | given).resolved(case, p)
+    given.setdefault("replicates", enough)
+    return Settings(**given).resolved(case, p)

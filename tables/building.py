@@ -98,7 +98,6 @@ def _named_units(spec: Spec) -> Iterator[tuple[str, Unit]]:
 def _saved(
     spec: Spec, checkpoint: Checkpoint, path: Path, shortfalls: list[tuple[float, str]]
 ) -> Iterator[tuple[Unit, Floats]]:
-    checkpoint.commit()
     for name, unit in _named_units(spec):
         outcome = checkpoint.load(name)
         if outcome is None:

@@ -7,7 +7,6 @@ and a lock that dies with its process.
 import json
 import os
 import sqlite3
-import time
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -19,15 +18,12 @@ from lifepivot.schemes.errors import LifepivotError, warn
 from lifepivot.tables.files import remove_drafts
 from lifepivot.tables.work import Outcome
 
-_SECONDS_BETWEEN_COMMITS = 0.1
-
 
 class Checkpoint:
     """Work is filed under a fingerprint of the spec and the engine; other work is never read."""
 
     def __init__(self, database: sqlite3.Connection, fingerprint: str) -> None:
         self._database, self._fingerprint = database, fingerprint
-        self._committed = time.monotonic()
 
     def save(self, name: str, outcome: Outcome) -> None:
         values = outcome.values.astype("<f8").tobytes()
@@ -35,9 +31,6 @@ class Checkpoint:
             "INSERT OR REPLACE INTO work VALUES (?, ?, ?, ?, ?)",
             (self._fingerprint, name, values, json.dumps(outcome.shortfalls), zlib.crc32(values)),
         )
-        if time.monotonic() - self._committed > _SECONDS_BETWEEN_COMMITS:
-            self._database.commit()
-            self._committed = time.monotonic()
 
     def load(self, name: str) -> Outcome | None:
         """None if the unit was not saved, or not saved whole."""
@@ -48,9 +41,6 @@ class Checkpoint:
         if row is None or not isinstance(row[0], bytes) or zlib.crc32(row[0]) != row[2]:
             return None
         return Outcome(np.frombuffer(row[0], "<f8").reshape(-1, 3), list(map(tuple, json.loads(row[1]))))
-
-    def commit(self) -> None:
-        self._database.commit()
 
 
 def checkpoint_path(output: Path) -> Path:
@@ -63,10 +53,12 @@ def checkpoint_for(output: Path, fingerprint: str) -> Iterator[Checkpoint]:
     """Lock the output's checkpoint. It is removed on success, and on failure if it holds nothing."""
     path = checkpoint_path(output)
     try:
-        database = sqlite3.connect(path, timeout=0)
+        database = sqlite3.connect(path, timeout=0, isolation_level=None)  # every statement commits
     except sqlite3.Error as error:
         raise _explain(error, output) from None
-    keep = path.stat().st_size > 0
+    keep = False
+    with suppress(OSError):
+        keep = path.stat().st_size > 0
     try:
         _lock(database)
         remove_drafts(output)
@@ -77,8 +69,6 @@ def checkpoint_for(output: Path, fingerprint: str) -> Iterator[Checkpoint]:
             keep = False
         except BaseException:
             keep = True
-            with suppress(sqlite3.Error):
-                database.commit()
             with suppress(sqlite3.Error):
                 keep = database.execute("SELECT 1 FROM work").fetchone() is not None
             raise
@@ -115,5 +105,6 @@ def _explain(error: sqlite3.Error, output: Path) -> LifepivotError:
     if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR):
         return LifepivotError(f"{path} is not usable saved work ({error}); delete it and build again")
     return LifepivotError(
-        f"cannot save work to {path}: {error}. If the disk is full, make room; the same command then carries on"
+        f"cannot save work to {path}: {error}. If the disk is full, make room; "
+        "the same command then carries on"
     )

@@ -23,7 +23,7 @@ _CARRY_ON = "finished work is saved, so the same command carries on"
 def run_on_cluster(
     jobs: Iterator[tuple[str, Unit]], cluster: Any, meter: Meter
 ) -> Generator[tuple[str, Outcome]]:
-    """Yield each job's name and outcome as it finishes. Dask itself reruns the units of a worker that dies."""
+    """Yield each job's name and outcome as it finishes. Dask itself reruns a dead worker's units."""
     distributed = import_extra("distributed", "cluster", "a build on a cluster")
     with _connected(distributed, cluster) as client:
         running: dict[Any, tuple[str, int]] = {}
@@ -76,7 +76,8 @@ def _compute(parcel: _Parcel, version: str) -> Outcome:
 
 def _mismatch(who: str, theirs: str, ours: str) -> LifepivotError:
     return LifepivotError(
-        f"{who} has lifepivot version {theirs}, but this machine has {ours}; install the same version on every machine"
+        f"{who} has lifepivot version {theirs}, but this machine has {ours}; "
+        "install the same version on every machine"
     )
 
 
@@ -91,7 +92,8 @@ def _connected(distributed: Any, cluster: Any) -> Iterator[Any]:
         client = distributed.Client(cluster, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception as error:
         raise LifepivotError(
-            f"cannot reach a Dask scheduler at {cluster} ({error}); start `dask scheduler` and give its address"
+            f"cannot reach a Dask scheduler at {cluster} ({error}); "
+            "start `dask scheduler` and give its address"
         ) from None
     try:
         yield client
@@ -132,6 +134,7 @@ class _Census:
                 self._staffed = now
             elif now - self._staffed > WORKERLESS_SECONDS:
                 raise LifepivotError(
-                    f"the cluster has had no workers for {WORKERLESS_SECONDS} seconds; start `dask worker`; {_CARRY_ON}"
+                    f"the cluster has had no workers for {WORKERLESS_SECONDS} seconds; "
+                    f"start `dask worker`; {_CARRY_ON}"
                 )
         return self._threads

@@ -19,7 +19,7 @@ from lifepivot.schemes.errors import LifepivotError
 STANDARD_ERRORS_IN_BOUND = 3
 
 # Bounds on the 2nd, 3rd and 4th derivatives of ln quantile in logit p, as multiples of the first.
-# They come from the shape of these distributions, not from the stored points, so they hold on sparse grids too.
+# They come from the shape of these distributions, not from stored points, so they hold on sparse grids.
 _DERIVATIVE_BOUNDS = {2: 0.4, 3: 0.2, 4: 0.15}
 _SAME = 1e-14  # 1 - 0.05 and 0.95 are the same p
 
@@ -130,12 +130,12 @@ class Curve:
         """Newton's method from the chord, which the limits on the slopes keep convergent."""
         spline, knots, logs = self._spline, self._logits, np.log(self.quantile)
         interval = logs[1:-1].searchsorted(target)
-        x: Floats = np.interp(target, logs, knots)
+        x: Any = np.interp(target, logs, knots)
         for _ in range(50):
             step = (spline(x) - target) / spline(x, 1)
             x = np.minimum(np.maximum(x - step, (x + knots[interval]) / 2), (x + knots[interval + 1]) / 2)
             if np.abs(step).max() < 1e-7:  # the error left is about the square of this
-                return x
+                return np.asarray(x)
         raise LifepivotError(f"the stored quantiles of {self.case} are too uneven to invert")
 
 

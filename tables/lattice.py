@@ -60,7 +60,7 @@ class Lattice:
         return None
 
     def interpolate(self, case: Case, stored: Callable[[Case], Curve | None]) -> Curve | None:
-        """A polynomial in each axis through ln quantile. Dropping one node shows how far it can be trusted."""
+        """A polynomial in each axis through ln quantile. Dropping one node shows how far to trust it."""
         places = self.locate(case)
         if places is None:
             return None

@@ -52,7 +52,7 @@ class Lookup(Quantiles):
 
 
 class Table:
-    """A table file, opened with `open_table`. It reads only what it needs, and is safe from several threads."""
+    """A table, from `open_table`. It reads only what it needs, and is safe from several threads."""
 
     def __init__(self, path: PathLike | None = None) -> None:
         self._file = TableFile(PACKAGED_TABLE if path is None else as_path(path))
@@ -139,7 +139,9 @@ class Table:
     def _value_refusal(self, curve: Curve, value: float) -> LifepivotError:
         if not 0 < value < np.inf:
             return LifepivotError(f"value must be a positive number, as every pivotal is, not {value}")
-        span = f"it covers values from {curve.quantile[0]} (p = {curve.p[0]}) to {curve.quantile[-1]} (p = {curve.p[-1]})"
+        span = "it covers values from " + " to ".join(
+            f"{curve.quantile[at]} (p = {curve.p[at]})" for at in (0, -1)
+        )
         further = curve.p[0] / 10 if value < curve.quantile[0] else 1 - (1 - curve.p[-1]) / 10
         return self._refusal(
             curve.case, f"the value {value} for {curve.case}", span, np.array([float(f"{further:.12g}")])

@@ -35,7 +35,7 @@ def reproduce(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Reproduction:
-    """Compute the papers' tables afresh, and write `published.parquet` and `report.md` to the folder `out`."""
+    """Compute the papers' tables afresh; write `published.parquet` and `report.md` to the folder `out`."""
     figures, folder = published.percentiles(), as_path(out)
     spec = {"replicates": replicates, "seed": seed, "table": published.spec_for(figures)}
     if rel_error is not None:

@@ -6,6 +6,7 @@ could otherwise change a number unnoticed.
 
 import os
 import zlib
+from itertools import pairwise
 from typing import Any, BinaryIO
 
 import pyarrow.parquet as pq
@@ -42,7 +43,7 @@ def byte_spans(file: BinaryIO, metadata: Any) -> list[tuple[int, int]]:
         *(column.dictionary_page_offset or column.data_page_offset for column in columns),
         *footer_span(file),
     ]
-    return list(zip(edges, edges[1:], strict=False))
+    return list(pairwise(edges))
 
 
 def footer_is_intact(file: BinaryIO, checksums: bytes, row_groups: int) -> bool:

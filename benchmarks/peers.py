@@ -16,15 +16,15 @@ P = YARDSTICK["probabilities"]
 BATCH = 10_000
 
 
-def ten_ratios(scheme):
-    """A function from unsorted exponential samples (batch, n) to U, shape (pivotal, rank, batch)."""
+def ten_ratios(scheme, to_logs=np.log):
+    """A function from unsorted samples (batch, n) to U, shape (pivotal, rank, batch)."""
     ranks = np.array(scheme.ranks)
     columns, low = np.append(ranks - 1, [scheme.last, scheme.last + 1]), gap_starts(ranks)
     w1, w2, _, _, amle = (pivotal.scale(scheme) for pivotal in WEIBULL.values())
     means, count = np.array([w1.weights, w2.weights]), len(ranks)
 
     def ratios(sample):
-        x = np.log(np.sort(sample, axis=-1).T[columns])
+        x = to_logs(np.sort(sample, axis=-1).T[columns])
         d = x[:count] - x[0]
         distances = np.concatenate([d[1:], (d[low] + d[low + 1]) / 2]) if len(low) else d[1:]
         y = d - amle.curvature @ d / amle.curvature.sum()
@@ -41,19 +41,27 @@ def _percentiles(batches):
     return np.quantile(np.concatenate(batches, axis=-1), P, axis=-1).transpose(1, 2, 0)
 
 
-def scipy_peer(replicates=600_000, seed=0):
-    """`monte_carlo_test`, with all ten ratios kept from one sample. Shape (scheme, pivotal, rank, p)."""
+def scipy_peer(replicates=600_000, seed=0, textbook=False):
+    """`monte_carlo_test`, with all ten ratios kept from one sample. Shape (scheme, pivotal, rank, p).
+
+    It draws exponentials and takes logs of the ranks it needs. With `textbook` it draws from SciPy's own
+    distribution, as that function's documentation does, which is slower.
+    """
     rng, results = np.random.default_rng(seed), []
+
+    def draw(size):
+        return stats.gumbel_l.rvs(size=size, random_state=rng) if textbook else rng.standard_exponential(size)
+
     for scheme in SCHEMES:
-        ratios, batches = ten_ratios(scheme), []
+        ratios, batches = ten_ratios(scheme, np.asarray if textbook else np.log), []
 
         def statistic(sample, axis, ratios=ratios, batches=batches):
             batches.append(ratios(np.atleast_2d(sample)))
             return batches[-1][0, 0].reshape(sample.shape[:-1])
 
         stats.monte_carlo_test(
-            rng.standard_exponential(scheme.n),
-            lambda size: rng.standard_exponential(size),
+            draw(scheme.n),
+            draw,
             statistic,
             vectorized=True,
             n_resamples=replicates,

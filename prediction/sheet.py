@@ -77,9 +77,7 @@ def read_sheet(rows: list[Row], origin: Origin) -> Sheet:
         headings = ["", *headings[:-1]]  # R leaves out the heading over its row names
     columns = [Column(at + 1, headings[at], [row.cells[at] for row in data]) for at in range(width)]
     skipped = rows[: start if header is None else header]
-    notes = [
-        f"skipped as a title: row{'s' * (len(skipped) > 1)} {', '.join(str(row.number) for row in skipped)}"
-    ] * bool(skipped)
+    notes = [f"row {row.number} is skipped as a title" for row in skipped]
     filled = [column for column in columns if not all(map(is_blank, column.cells))]
     _warn_of_holes(columns, filled, rows[start if header is None else header].number, data, origin)
     return Sheet([f"row {row.number}" for row in data], filled, notes)
@@ -93,8 +91,9 @@ def _warn_of_holes(
         for column in columns:
             if column.role == "status":
                 warn(f"{origin.name}: the column {column} is empty and is not used")
-    steps = {after - before: before for before, after in pairwise([top, *(row.number for row in data)])}
-    if len(filled) == 1 and len(steps.keys() - {0}) > 1:
+    numbers = [top] * any(column.role == "time" for column in filled) + [row.number for row in data]
+    steps = {after - before: before for before, after in pairwise(numbers)}
+    if len(filled) == 1 and len(steps) > 1:
         warn(
             f"{origin.name}, row {steps[max(steps)] + 1}: skipped, since it has no time; "
             "if it stands for a failure that was not observed, write a dash there"

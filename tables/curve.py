@@ -107,10 +107,15 @@ class Curve:
         remainder = (
             _DERIVATIVE_BOUNDS[order] / math.factorial(order) * slope * width**2 / 4 * np.maximum(*reach)
         )
+        # A spline is not local: an interval's error tilts the slopes at knots further on, by half at each.
+        lean = remainder / width
+        for sweep in (range(1, len(lean)), range(len(lean) - 2, -1, -1)):
+            for at in sweep:
+                lean[at] = max(lean[at], lean[at - sweep.step] / 2)
         # Noise in two close knots tilts the spline over the wide interval beside them.
         relative = self.se / self.quantile
         tilt = np.pad((relative[:-1] + relative[1:]) / width, 1)
-        return np.array([width, slope, remainder + width / 4 * np.maximum(tilt[:-2], tilt[2:])])
+        return np.array([width, slope, width * (lean + np.maximum(tilt[:-2], tilt[2:]) / 4)])
 
     @cached_property
     def _spline(self) -> Any:

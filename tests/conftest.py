@@ -12,7 +12,7 @@ from click.testing import CliRunner
 
 import lifepivot as lp
 
-# Numba does not notice a change in a helper from another file, so each state of the engine gets its own cache.
+# Numba does not notice a change in a helper from another file, so each state of the engine has a cache.
 _sources = sorted(Path(str(resources.files("lifepivot.engine"))).glob("*.py"))
 _digest = hashlib.sha256(b"".join(path.read_bytes() for path in _sources)).hexdigest()[:12]
 os.environ["NUMBA_CACHE_DIR"] = str(Path(tempfile.gettempdir(), f"lifepivot-kernels-{_digest}"))

@@ -1,5 +1,6 @@
 """Slow, obvious twins, written from the formulas. Nothing here comes from lifepivot."""
 
+import math
 from functools import cache
 from itertools import pairwise
 
@@ -113,7 +114,7 @@ def _tally(values):
 
 def conditional_survival(samples, running, last, ahead, time):
     """P(Y > time) by high-precision quadrature of Nechval's formula. `samples` are (times, survivors)."""
-    with mp.workdps(20 + ahead // 2):
+    with mp.workdps(20 + len(str(math.comb(running, ahead) * 2**ahead))):
         top = max(max(times) for times, _ in samples)
         logs = [([mp.log(mp.mpf(t) / top) for t in times], survivors) for times, survivors in samples]
         count, total = sum(len(x) for x, _ in logs), mp.fsum(mp.fsum(x) for x, _ in logs)

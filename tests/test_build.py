@@ -139,7 +139,8 @@ def test_pandas_and_duckdb_read_the_file(unbroken):
     frame = pd.read_parquet(unbroken.path)
     assert " ".join(frame) == "pivotal n observed r k l m s future_n j p quantile se method replicates seed"
     assert len(frame) == unbroken.rows and frame.future_n.isna().all()
-    query = f"FROM '{unbroken.path}' SELECT quantile WHERE pivotal = 'ua' AND n = 9 AND observed = '1-4' AND j = 6 AND p = 0.9"
+    path = unbroken.path
+    query = f"FROM '{path}' SELECT quantile WHERE (pivotal, n, observed, j, p) = ('ua', 9, '1-4', 6, 0.9)"
     stored = lp.open_table(unbroken.path).lookup("ua", lp.Scheme(9, k=4), 6, 0.9)
     assert duckdb.sql(query).fetchall() == [(stored.quantile,)]
 

@@ -113,7 +113,12 @@ def test_bins_add_far_less_error_than_sampling(distribution, replicates):
     pilot = distribution.rvs((1, 512), random_state=1).astype(np.float32)
     pairs, layout = np.zeros((2, 1, 2), np.int64)
     place_bins(pilot, np.ones_like(pilot), pairs, bins, per_deviation, layout)
-    edges = ((layout[0, 1] + np.arange(bins + 1)) << layout[0, 0]).astype(np.int32).view(np.float32)
+    edges = (
+        ((layout[0, 1] + np.arange(bins + 1)) << layout[0, 0])
+        .clip(0, 0x7F000000)
+        .astype(np.int32)
+        .view(np.float32)
+    )
     below = np.round(replicates * distribution.cdf(edges.astype(float)))
     p, (quantile, se) = np.array([0.001, 0.1, 0.5, 0.95, 0.999]), np.empty((2, 1, 5))
     read_quantiles(np.diff([0, *below[1:-1], replicates]).astype(np.uint32)[None], layout, p, quantile, se)

@@ -1,0 +1,199 @@
+"""Speed, accuracy and memory beside the peers, in about three minutes.
+
+python benchmarks/speed.py [PLOT.png]
+"""
+
+import csv
+import json
+import sys
+import tempfile
+import timeit
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import peers
+import pyarrow.parquet as pq
+from measure import EXAMPLES, LIFEPIVOT, against_import, cold, cold_lookup, medians, run, seconds, show
+from scipy.interpolate import PchipInterpolator
+
+import lifepivot as lp
+
+HERE = Path(__file__).parent
+PIVOTALS = peers.YARDSTICK["table"][0]["pivotals"]
+UNLISTED = [(7, "2,5", 7), (25, "2-4,8,11-13,19", 22), (60, "6-30,35-44", 45), (60, "1-20", 60)]
+
+with (HERE.parent / "tests/data/chiu_quantiles.csv").open() as file:
+    REFERENCE = {
+        (lp.Scheme(*(int(row[c]) for c in "nrklms")), row["pivotal"], int(row["j"]), float(row["p"])): row
+        for row in csv.DictReader(file)
+    }
+CELLS = [
+    (s, name, s.last + ahead, p)
+    for s in peers.SCHEMES
+    for name in PIVOTALS
+    for ahead in (1, 2)
+    for p in peers.P
+]
+TRUTH, TRUTH_SE = np.array([[float(REFERENCE[cell][key]) for cell in CELLS] for key in ("quantile", "se")])
+
+
+def rms(values):
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+def build(table, threads=2, **settings):
+    return lp.build(peers.YARDSTICK | settings if settings else HERE / "yardstick.toml", table, threads)
+
+
+def cells_of(table):
+    rows = pq.read_table(table).to_pylist()
+    found = {(lp.Scheme.from_ranks(r["n"], r["observed"]), r["pivotal"], r["j"], r["p"]): r for r in rows}
+    return np.array([[found[cell][key] for cell in CELLS] for key in ("quantile", "se")])
+
+
+def yardstick(table):
+    build(table, method="qmc", replicates=10_000)
+    tasks = {
+        "SciPy peer": peers.scipy_peer,
+        "mc": lambda: build(table),
+        "mc, one thread": lambda: build(table, 1),
+        "SciPy peer, drawing with gumbel_l.rvs": lambda: peers.scipy_peer(textbook=True),
+        "qmc at rel_error 1e-4": lambda: build(table, rel_error=1e-4),
+        "NumPy, drawing the variates only": peers.draws_only,
+    }
+    times = medians(tasks, 5, {"mc": 9, "mc, one thread": 5})
+    times["NumPy, the papers' recipe"] = seconds(peers.papers_recipe)
+    for name, taken in times.items():
+        show(name, f"{taken:7.3f} s")
+    show("mc against the peer", f"{times['SciPy peer'] / times['mc']:.1f} x", "40, goal 100")
+    show(
+        "mc against the peer with gumbel_l.rvs",
+        f"{times['SciPy peer, drawing with gumbel_l.rvs'] / times['mc']:.1f} x",
+    )
+    show("two threads against one", f"{times['mc, one thread'] / times['mc']:.2f} x", "1.7")
+    show(
+        "qmc at 1e-4, share of the peer's time",
+        f"{times['qmc at rel_error 1e-4'] / times['SciPy peer']:.2f}",
+        "< 1",
+    )
+    show("the peer's relative rms error", f"{rms(peers.scipy_peer().ravel() / TRUTH - 1):.3%}")
+    for name, settings in ("mc", {}), ("qmc at 1e-4", {"rel_error": 1e-4}):
+        build(table, **settings)
+        quantile, se = cells_of(table)
+        z = (quantile - TRUTH) / np.hypot(se, TRUTH_SE)
+        show(f"{name}: rms and largest error / se", f"{rms(z):.2f}, {np.abs(z).max():.2f}", "< 1.5, < 4.5")
+        show(
+            f"{name}: relative rms error, largest relative se",
+            f"{rms(quantile / TRUTH - 1):.4%}, {max(se / quantile):.2g}",
+        )
+
+
+def honesty():
+    p, z = [0.02, 0.1, 0.5, 0.9, 0.975], []
+    for n, ranks, j in UNLISTED:
+        for name in PIVOTALS:
+            question = name, lp.Scheme.from_ranks(n, ranks), j, p
+            truth = lp.quantile(*question, method="qmc", replicates=2**23, seed=1000)
+            runs = [lp.quantile(*question, rel_error=1e-3, seed=seed) for seed in range(5)]
+            z += [(each.quantile - truth.quantile) / np.hypot(each.se, truth.se) for each in runs]
+    show("qmc on unlisted schemes: rms of error / se", f"{rms(z):.2f}", "< 1.5")
+    question = "quantile u3 --n 12 --r 5 --k 3 --j 9 -p 0.001 -p 0.05 -p 0.5 -p 0.95 -p 0.999 --format json"
+    for replicates in (10**6, 10**8):
+        output, memory = run([*LIFEPIVOT, *question.split(), "--replicates", replicates])
+        show(f"{replicates:,} replicates of u3: peak memory", f"{memory:.0f} MB", "< 500")
+    p, plain, se = np.array([(row["p"], row["quantile"], row["se"]) for row in json.loads(output)]).T
+    precise = lp.quantile("u3", lp.Scheme(12, 5, 3), 9, p, method="qmc", replicates=2**25)
+    show(
+        "  their differences from qmc, in se",
+        str(((plain - precise.quantile) / np.hypot(se, precise.se)).round(1)),
+    )
+
+
+def scaling():
+    def task(n, replicates):
+        return lambda: lp.quantile(
+            "u3", lp.Scheme(n, k=n // 2), n // 2 + 1, 0.95, replicates=replicates, threads=2
+        )
+
+    times = medians(
+        {size: task(*size) for size in [(40, 6 * 10**5), *((n, 6 * 10**6) for n in (40, 400, 4000))]}, 3
+    )
+    for (small, large), what in zip(
+        pairwise(times), ("replicates", "n, from 40", "n, from 400"), strict=True
+    ):
+        show(f"ten times {what}", f"{times[large] / times[small]:.1f} x the time", "about 10")
+
+
+def same_bits(table):
+    for settings in ({"method": "mc"}, {"rel_error": 1e-3}):
+        results = {cells_of(build(table, threads, **settings).path).tobytes() for threads in (1, 2, 5)}
+        show(f"same bits on 1, 2 and 5 threads, {settings}", len(results) == 1)
+
+
+def latency(folder):
+    show("cold lookup", cold_lookup(), "1.5 x")
+    predict = ["predict", "next", EXAMPLES / "components.csv"]
+    show("cold predict next", against_import(predict, "numpy, scipy.stats, numba"), "2 x")
+    table, scheme = lp.open_table(), lp.Scheme(13, k=10)
+    pchip = PchipInterpolator(np.arange(23.0), np.arange(23.0) ** 2)
+    calls = {
+        "pchip": lambda: pchip(3.3),
+        "p": lambda: table.lookup("u1", scheme, j=11, p=0.93),
+        "a value": lambda: table.lookup("u1", scheme, j=11, value=0.3),
+    }
+    times = medians(
+        {name: lambda call=call: timeit.timeit(call, number=1000) for name, call in calls.items()}, 9
+    )
+    for name in ("p", "a value"):
+        show(
+            f"repeated lookup of {name}",
+            f"{1000 * times[name]:.0f} us, {times[name] / times['pchip']:.1f} x PCHIP",
+            "20 x",
+        )
+    for method in ("exact", "mc", "qmc"):
+        line = f"quantile {'lawless' if method == 'exact' else 'u1'} --n 13 --k 10 --j 11 -p 0.9 --method {method}"
+        cache = {"NUMBA_CACHE_DIR": str(folder / method)}
+        first, later = (seconds(lambda: cold([*LIFEPIVOT, *line.split()], **cache)) for _ in range(2))  # noqa: B023
+        show(f"cold quantile, {method}: first ever, then cached", f"{first:.1f} s, {later:.1f} s")
+
+
+def plot(table, path):
+    from matplotlib.figure import Figure
+
+    def point(task, read):
+        taken = seconds(task)
+        return taken, rms(read() / TRUTH - 1)
+
+    def ours(method, replicates):
+        return point(lambda: build(table, method=method, replicates=replicates), lambda: cells_of(table)[0])
+
+    def peer(replicates):
+        found = []
+        return point(lambda: found.append(peers.scipy_peer(replicates)), lambda: found[0].ravel())
+
+    figure = Figure(figsize=(7, 4.2), layout="constrained")
+    axes = figure.subplots()
+    for label, points in {
+        "SciPy peer": [peer(6 * 10**power) for power in (3, 4, 5)],
+        "lifepivot mc": [ours("mc", 6 * 10**power) for power in (4, 5, 6, 7)],
+        "lifepivot qmc": [ours("qmc", 2**power) for power in (15, 17, 19, 21, 23)],
+    }.items():
+        axes.loglog(*zip(*points, strict=True), "o-", label=label)
+    axes.axhline(rms(TRUTH_SE / TRUTH), color="grey", linestyle=":", label="the reference's own error")
+    axes.set(xlabel="seconds for the 360 cells", ylabel="relative rms error")
+    axes.grid(alpha=0.25)
+    axes.legend(frameon=False)
+    figure.savefig(path, dpi=110)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        output = Path(scratch, "yardstick.parquet")
+        yardstick(output)
+        honesty()
+        scaling()
+        same_bits(output)
+        latency(Path(scratch))
+        if sys.argv[1:]:
+            plot(output, sys.argv[1])

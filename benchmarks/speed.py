@@ -152,7 +152,8 @@ def latency(folder):
             "20 x",
         )
     for method in ("exact", "mc", "qmc"):
-        line = f"quantile {'lawless' if method == 'exact' else 'u1'} --n 13 --k 10 --j 11 -p 0.9 --method {method}"
+        pivotal = "lawless" if method == "exact" else "u1"
+        line = f"quantile {pivotal} --n 13 --k 10 --j 11 -p 0.9 --method {method}"
         cache = {"NUMBA_CACHE_DIR": str(folder / method)}
         first, later = (seconds(lambda: cold([*LIFEPIVOT, *line.split()], **cache)) for _ in range(2))  # noqa: B023
         show(f"cold quantile, {method}: first ever, then cached", f"{first:.1f} s, {later:.1f} s")

@@ -22,6 +22,12 @@ def block_width(ranks: int) -> int:
     return 512 if ranks <= 256 else 256 if ranks <= 8192 else 128
 
 
+@inline
+def lanes(width: int) -> int:
+    """A block's width, in a form that tells LLVM it is a multiple of 64: the loop then needs no remainder."""
+    return width >> 6 << 6
+
+
 def rows(count: int, width: int, dtype: type = float32) -> NDArray[Any]:
     """Scratch rows of four-byte items that start on a cache line, so that no vector load straddles two."""
     raw = np.empty(4 * count * width + _CACHE_LINE, np.uint8)
@@ -53,7 +59,7 @@ def weighted_sum(terms: Singles, weights: Singles, out: Singles) -> None:
     # Four rows a pass, because storing the running sum costs more than adding to it.
     for row in range(0, whole_fours, 4):
         a, b, c, d = weights[row], weights[row + 1], weights[row + 2], weights[row + 3]
-        for i in range(len(out)):
+        for i in range(lanes(len(out))):
             out[i] = (
                 out[i]
                 + a * terms[row, i]
@@ -63,5 +69,5 @@ def weighted_sum(terms: Singles, weights: Singles, out: Singles) -> None:
             )
     for row in range(whole_fours, len(weights)):
         a = weights[row]
-        for i in range(len(out)):
+        for i in range(lanes(len(out))):
             out[i] += a * terms[row, i]

@@ -12,7 +12,7 @@ import numpy as np
 from numpy import float32, int32, uint32
 from scipy import special
 
-from lifepivot.engine.blocks import Indices
+from lifepivot.engine.blocks import Indices, lanes
 from lifepivot.engine.elementary import LN2, ZERO, Singles, exp2_minus_one, log2
 from lifepivot.engine.jit import block_kernel
 from lifepivot.engine.sobol import lay_points
@@ -83,7 +83,7 @@ def integrate(
         for probe in range(len(probes.u)):
             scale, target, u = block.scales[probes.rows[probe, 0]], probes.rows[probe, 1], probes.u[probe]
             origin, density = futures.axes[target, 0], futures.axes[target, 1]
-            for i in range(width):
+            for i in range(lanes(width)):
                 exponent = min(u * scale[i], _LARGEST_EXPONENT)
                 growth = exp2_minus_one(exponent)
                 place = min(max((log2(block.last_time[i] * growth) - origin) * density, ZERO), end)
@@ -92,7 +92,7 @@ def integrate(
                 rate[i] = exponent + exponent / growth
             cubics = futures.cubics[target, probes.rows[probe, 2]]
             tail = slope = 0.0
-            for i in range(width):
+            for i in range(lanes(width)):
                 at, t = interval[i], fraction[i]
                 cubed = cubics[at, 3] * t
                 squared = cubed + cubics[at, 2]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy import float32, int32, uint32
 from numpy.typing import NDArray
 
-from lifepivot.engine.blocks import Indices
+from lifepivot.engine.blocks import Indices, lanes
 from lifepivot.engine.elementary import Singles, bits_of
 from lifepivot.engine.jit import block_kernel, inline, kernel, shifted_right
 from lifepivot.schemes.checks import Floats
@@ -52,7 +52,7 @@ def tally(
     for cell in range(len(pairs)):
         numerator, inverse, row = numerators[pairs[cell, 0]], inverses[pairs[cell, 1]], counts[cell]
         shift, first = int32(layout[cell, 0]), int32(layout[cell, 1])
-        for i in range(len(slots)):
+        for i in range(lanes(len(slots))):
             slot = int32(shifted_right(bits_of(numerator[i] * inverse[i]), shift) - first)
             slots[i] = min(max(slot, int32(0)), top)
         for i in range(used):

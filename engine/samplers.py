@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from lifepivot.engine.blocks import Indices, block_width, log2_uniform, rows, weighted_sum, word_rows
+from lifepivot.engine.blocks import Indices, block_width, lanes, log2_uniform, rows, weighted_sum, word_rows
 from lifepivot.engine.elementary import ONE, ZERO, Singles
 from lifepivot.engine.histogram import Counts, tally
 from lifepivot.engine.jit import block_kernel
@@ -88,7 +88,7 @@ def _count_weibull(
         draw_words(stream, first, parts.states, block.words)
         observe(design, block)
         _invert(parts.inverses)
-        for i in range(width):
+        for i in range(lanes(width)):
             inverse_last[i] = ONE / block.last_time[i]
         excess[:] = ZERO
         reached = design.ranks[-1]
@@ -110,7 +110,7 @@ def _count_weibull(
 @block_kernel
 def _invert(values: Singles) -> None:
     for row in range(len(values)):
-        for i in range(values.shape[1]):
+        for i in range(lanes(values.shape[1])):
             values[row, i] = ONE / values[row, i]
 
 
@@ -172,7 +172,7 @@ def _count_ratios(
     for first in range(start, stop, width):
         draw_words(stream, first, parts.states, words)
         for row in range(len(draws)):
-            for i in range(width):
+            for i in range(lanes(width)):
                 draws[row, i] = -log2_uniform(words[row, i])
         _combine(draws, above, parts.numerators)
         _combine(draws, below, parts.inverses)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy import uint32, uint64
 from numpy.typing import NDArray
 
+from lifepivot.engine.blocks import lanes
 from lifepivot.engine.jit import block_kernel, inline
 from lifepivot.schemes.scheme import Scheme
 
@@ -59,7 +60,7 @@ def seed_states(stream: Words, first_replicate: int, out: Words) -> None:
     k0, k1, c2, c3 = uint64(stream[0]), uint64(stream[1]), uint64(stream[2]), uint64(stream[3])
     for row in range(0, len(out), 4):
         a, b, c, d = out[row], out[row + 1], out[row + 2], out[row + 3]
-        for i in range(out.shape[1]):
+        for i in range(lanes(out.shape[1])):
             a[i], b[i], c[i], d[i] = philox(uint64(first_replicate + i), uint64(row // 4), c2, c3, k0, k1)
 
 
@@ -71,7 +72,7 @@ def draw_words(stream: Words, first_replicate: int, states: Words, out: Words) -
     for row in range(0, len(out), 4):
         s0, s1, s2, s3 = states[row], states[row + 1], states[row + 2], states[row + 3]
         first, second, third, fourth = out[row], out[row + 1], out[row + 2], out[row + 3]
-        for i in range(out.shape[1]):
+        for i in range(lanes(out.shape[1])):
             first[i], a, b, c, d = xoshiro(s0[i], s1[i], s2[i], s3[i])
             second[i], a, b, c, d = xoshiro(a, b, c, d)
             third[i], a, b, c, d = xoshiro(a, b, c, d)

@@ -131,17 +131,27 @@ class Curve:
         gentler = np.minimum(secants[:-1], secants[1:])
         return CubicHermiteSpline(x, y, np.clip(CubicSpline(x, y)(x, 1), gentler / 4, 2.5 * gentler))
 
+    @cached_property
+    def _sketch(self) -> tuple[Floats, Floats]:
+        """(ln quantile, logit p) at 32 points of each interval."""
+        knots = len(self.p)
+        x = np.interp(np.linspace(0, knots - 1, 32 * (knots - 1) + 1), np.arange(knots), self._logits)
+        return self._spline(x), x
+
     def _invert(self, target: Floats) -> Floats:
-        """Newton's method from the chord, which the limits on the slopes keep convergent."""
-        spline, knots, logs = self._spline, self._logits, np.log(self.quantile)
-        interval = logs[1:-1].searchsorted(target)
-        x: Any = np.interp(target, logs, knots)
-        for _ in range(50):
-            step = (spline(x) - target) / spline(x, 1)
-            x = np.minimum(np.maximum(x - step, (x + knots[interval]) / 2), (x + knots[interval + 1]) / 2)
-            if np.abs(step).max() < 1e-7:  # the error left is about the square of this
-                return np.asarray(x)
+        """Newton's method, from so near that one step is usually enough."""
+        x: Floats = np.interp(target, *self._sketch)
+        for _ in range(20):
+            miss = self._spline(x) - target
+            x = x - miss / self._spline(x, 1)
+            if np.abs(miss).max() < self._close_enough:
+                return x
         raise LifepivotError(f"the stored quantiles of {self.case} are too uneven to invert")
+
+    @cached_property
+    def _close_enough(self) -> float:
+        """A miss whose square, which is about what a step leaves, is negligible even in the tightest interval."""
+        return 3e-5 * float(np.sqrt(np.diff(np.log(self.quantile)).min()))
 
 
 def _nearest(knots: Floats, wanted: Floats) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:

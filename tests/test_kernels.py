@@ -129,9 +129,10 @@ def test_bins_add_far_less_error_than_sampling(distribution, replicates):
 
 
 def test_tally_counts_only_the_replicates_in_use():
-    values = np.array([[1, 1, 2, 1e30, 1e-30, 1]], np.float32)
+    values = np.array([[1, 1, 2, 1e30, 1e-30] + [1] * 59], np.float32)
     counts, layout = np.zeros((1, 4), np.uint32), np.array([[23, 126]])
-    tally(values, np.ones_like(values), np.zeros((1, 2), np.int64), layout, 5, np.empty(6, np.uint32), counts)
+    pairs, slots = np.zeros((1, 2), np.int64), np.empty(64, np.uint32)
+    tally(values, np.ones_like(values), pairs, layout, 5, slots, counts)
     assert counts.tolist() == [[1, 2, 1, 1]]
 
 

@@ -109,7 +109,9 @@ def read_file(
     ]
 
     used = [
-        f"{role} in column {column}" for role, column in zip(Roles._fields, roles[:4], strict=False) if column
+        f"{role} in column {column}"
+        for role, column in zip(("time", "status", "count", "rank"), roles[:4], strict=True)
+        if column
     ]
     used += [f"only rows with {column.name} = {value}" for column, value in filters]
     if len(table.columns) > 1 or roles.time.heading:

@@ -150,7 +150,7 @@ class Curve:
 
     @cached_property
     def _close_enough(self) -> float:
-        """A miss whose square, which is about what a step leaves, is negligible even in the tightest interval."""
+        """A step leaves about the square of its miss, which must be negligible in the tightest interval."""
         return 3e-5 * float(np.sqrt(np.diff(np.log(self.quantile)).min()))
 
 

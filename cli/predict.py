@@ -159,6 +159,7 @@ def next_failures(**asked: Any) -> None:
     "--k-out-of", type=int, metavar="K", help="In place of --j: a system that needs K of its units."
 )
 @_dist
+@click.option("--pivotal", metavar="NAME", help="There is one: conditional, or new-sample if exponential.")
 @_limits
 @_file
 def new(**asked: Any) -> None:

@@ -17,7 +17,9 @@ Counts = NDArray[np.uint32]
 
 def resolution(replicates: int) -> tuple[int, int]:
     """(bins, the fewest bins to a standard deviation of ln U). Finer once the sampling error nears theirs."""
-    return (4096, 48) if replicates <= 2**24 else (16384, 128)
+    # Interpolation errs as the square of a bin's width, and sampling as one over the root of the replicates.
+    finer = 1 if replicates <= 2**24 else 2 if replicates <= 2**28 else 4
+    return 4096 * finer, 48 * finer
 
 
 @kernel

@@ -11,7 +11,7 @@ from lifepivot.prediction.model import MODELS, check_data, check_fit
 from lifepivot.prediction.pooled import pooled_limits
 from lifepivot.prediction.results import Prediction, intervals_from
 from lifepivot.schemes.case import checked_case
-from lifepivot.schemes.checks import fraction, whole, wholes
+from lifepivot.schemes.checks import fraction, one_of, whole, wholes
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.level import SMALLEST_TAIL, Level
 
@@ -26,6 +26,7 @@ def predict_new(
     j: int | Sequence[int] | None = None,
     k_out_of: int | None = None,
     dist: str = "weibull",
+    pivotal: str | None = None,
     level: float = 0.95,
     side: str = "two",
     stop_at_last_failure: bool = False,
@@ -42,6 +43,9 @@ def predict_new(
     """
     wanted, units = Level(level, side), whole("future_n", future_n, 1)
     test = _past_test(data, n, dist, stop_at_last_failure)
+    name, method = _method(dist)
+    if pivotal is not None:
+        one_of(f"pivotal for new units with --dist {dist}", pivotal, [name, "all"])
     quantity = f"the time of failure j among {units} new unit{'s' * (units > 1)}"
     if k_out_of is not None:
         if j is not None:
@@ -58,9 +62,8 @@ def predict_new(
     checked_case("new-sample", test.scheme, ranks[-1], units)
     limits = pooled_limits([test], dist, units, None, ranks, wanted.probabilities, progress)
     check_fit([test], dist)
-    pivotal, method = _method(dist)
     return Prediction(
-        "new", (test,), MODELS[dist], method, quantity, tuple(intervals_from(pivotal, ranks, wanted, limits))
+        "new", (test,), MODELS[dist], method, quantity, tuple(intervals_from(name, ranks, wanted, limits))
     )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lifepivot.prediction.model import MODELS
 from lifepivot.prediction.results import Interval, Prediction
 from lifepivot.schemes.checks import one_of
 from lifepivot.schemes.errors import LifepivotError, import_extra
@@ -76,11 +77,8 @@ def plot_prediction(prediction: Prediction, path: PathLike | None = None) -> Any
         end for interval in prediction for end in (interval.lower, interval.upper) if end and np.isfinite(end)
     ]
     values = np.append(points, ends)
-    if (
-        values.min() > 0
-        and values.max() > _WIDE_SPAN * values.min()
-        and not prediction.model.startswith("smallest")
-    ):
+    in_logs = prediction.model == MODELS["extreme-value"]
+    if not in_logs and 0 < _WIDE_SPAN * values.min() < values.max():
         axes.set_xscale("log")
     axes.update_datalim([(value, 1) for value in (values.min(), values.max())], updatey=False)
     axes.autoscale_view()
@@ -88,9 +86,8 @@ def plot_prediction(prediction: Prediction, path: PathLike | None = None) -> Any
     if kind == "inspections":
         axes.plot(ends, range(1, len(ends) + 1), "D", color=_COLOURS[0], label="inspections")
     else:
-        _draw_intervals(
-            axes, prediction, test.times[-1] if kind in ("next", "process") else axes.get_xlim()[0]
-        )
+        earliest = test.times[-1] if kind in ("next", "process") else -np.inf if in_logs else 0
+        _draw_intervals(axes, prediction, earliest)
 
     axes.yaxis.get_major_locator().set_params(integer=True)
     if kind in ("range", "scale-ratio"):
@@ -105,7 +102,7 @@ def plot_prediction(prediction: Prediction, path: PathLike | None = None) -> Any
         else f"{100 * prediction[0].level:.6g}% limits on {prediction.quantity}"
     )
     axes.set_title(title, loc="left", fontsize=11)
-    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    axes.legend(loc="best", fontsize=9)
     tidy(axes)
     return save(figure, path)
 

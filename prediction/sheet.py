@@ -224,6 +224,8 @@ def _header(above: list[Row], data: list[Row], origin: Origin) -> int | None:
         plain(cell) in FAILED_WORDS | RUNNING_WORDS and role_of(text_of(cell)) is None for cell in last.cells
     ):
         raise origin.error("this row has a status but no time; correct it", f"row {last.number}")
+    if data[0].number > last.number + 1 and not any(role_of(text_of(cell)) for cell in _filled(last)):
+        return None  # unknown words set apart by an empty row are a title
     fits = len(used) == 1 or (
         len(_filled(last)) >= max(2, len(used) - 1) and any(last.cells[at] != "" for at in used)
     )

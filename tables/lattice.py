@@ -19,7 +19,8 @@ from lifepivot.tables.curve import Curve
 AXES = ("r", "k", "l", "m", "ahead", "beyond")
 
 _WINDOW = 5  # nodes used along one axis
-# With two nodes the data show no curvature; this bounds that of ln quantile on every axis measured.
+# Two nodes show no curvature. The error is then taken from the whole change between them, plus this
+# much curvature in case the curve turns back on the way.
 _CURVATURE_BOUND = 1.0
 
 
@@ -110,6 +111,7 @@ class _Stencil:
         self.nodes, self.weights = nodes[low:high], _lagrange(distance[low:high])
         self.doubt = np.zeros(high - low)
         if len(windows) == 1:
+            self.doubt = 2 * self.weights.prod() * np.array([-1, 1])
             self.blind_error = _CURVATURE_BOUND / 2 * float(-distance[low] * distance[low + 1])
         else:
             start, stop = windows[-2]

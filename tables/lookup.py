@@ -76,7 +76,7 @@ class Table:
         --------
         >>> found = open_table().lookup("u1", Scheme(13, k=10), j=11, p=0.93)
         >>> round(found.quantile, 3), found.source
-        (0.286, 'interpolated')
+        (0.287, 'interpolated')
         """
         case = checked_case(pivotal, scheme, j, future_n)
         if (p is None) == (value is None):

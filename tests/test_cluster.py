@@ -1,6 +1,7 @@
 """Builds on a real scheduler and real worker processes, all on loopback."""
 
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -10,12 +11,14 @@ from contextlib import ExitStack
 import distributed
 import pyarrow.parquet as pq
 import pytest
+from conftest import COMMAND, ROOT
 
 import lifepivot as lp
 from lifepivot.tables import cluster
 
 SPEC = {"table": [{"pivotals": ["u1", "gwme-wait"], "n": "4..8", "censoring": "any"}]}
-LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+# The commands that the manual gives: on loopback, with the dashboard off.
+DOCUMENTED = re.search(r"```sh\n(.*) &\n(.*) &\nlifepivot (.*)\n", (ROOT / "docs/deployment.md").read_text())
 
 
 def free_address():
@@ -27,11 +30,14 @@ def free_address():
 class Cluster:
     def __init__(self, stack, folder):
         self._stack, self._folder, self.address = stack, folder, free_address()
-        self.scheduler = self._start("scheduler", "--port", self.address.rsplit(":", 1)[1])
+        self.scheduler = self._start(self.documented(1))
         self.client = stack.enter_context(distributed.Client(self.address, timeout=60, set_as_default=False))
 
-    def _start(self, *arguments, **environment):
-        command = [sys.executable, "-m", "dask", *arguments, *LOOPBACK]
+    def documented(self, line):
+        return DOCUMENTED[line].replace("8786", self.address.rsplit(":", 1)[1]).split()
+
+    def _start(self, arguments, **environment):
+        command = [sys.executable, "-m", *arguments]
         process = subprocess.Popen(
             command, cwd=self._folder, env=os.environ | environment, stderr=subprocess.DEVNULL
         )
@@ -40,8 +46,8 @@ class Cluster:
         return process
 
     def add_workers(self, count, **environment):
-        options = self.address, "--nthreads", "1", "--no-nanny"
-        workers = [self._start("worker", *options, **environment) for _ in range(count)]
+        # Without a nanny, a killed worker stays dead.
+        workers = [self._start([*self.documented(2), "--no-nanny"], **environment) for _ in range(count)]
         self.client.wait_for_workers(count, timeout=60)
         return workers
 
@@ -56,10 +62,14 @@ def test_losing_a_worker_loses_no_rows(dask, tmp_path):
     lp.build(SPEC, tmp_path / "local.parquet")
     workers = dask.add_workers(2)
     lp.build(SPEC, tmp_path / "client.parquet", client=dask.client)
+    (tmp_path / "spec.toml").write_text(
+        '[[table]]\npivotals = ["u1", "gwme-wait"]\nn = "4..8"\ncensoring = "any"'
+    )
+    subprocess.run([*COMMAND, *dask.documented(3)], cwd=tmp_path, check=True)
     kill_one = lambda share: share > 0.3 and workers[0].kill()  # noqa: E731
     lp.build(SPEC, tmp_path / "address.parquet", scheduler=dask.address, progress=kill_one)
     assert workers[0].wait(timeout=10) != 0
-    for name in ("client", "address"):
+    for name in ("client", "deployed", "address"):
         assert pq.read_table(tmp_path / f"{name}.parquet").equals(pq.read_table(tmp_path / "local.parquet"))
 
     def kill_scheduler(share):

@@ -106,7 +106,7 @@ def test_scales_match_the_naive_twin_on_the_same_draws(n, ranks):
 
 
 @pytest.mark.parametrize("distribution", [stats.expon(), stats.lognorm(0.01), stats.lomax(1)])
-@pytest.mark.parametrize("replicates", [2**24, 4 * 10**9])
+@pytest.mark.parametrize("replicates", [2**24, 2**28, 4 * 10**9])
 def test_bins_add_far_less_error_than_sampling(distribution, replicates):
     """Fill the bins with their expected counts, so that binning is the only error left."""
     bins, per_deviation = resolution(replicates)

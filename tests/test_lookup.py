@@ -183,3 +183,10 @@ def test_the_packaged_table_is_small_precise_and_made_from_its_spec(reference):
         stored, plain = table.lookup(*question), lp.quantile(*question)
         assert (stored.se < plain.se).all()
         assert (np.abs(stored.quantile - plain.quantile) < 4.5 * np.hypot(stored.se, plain.se)).all()
+
+
+def test_an_axis_of_two_nodes_admits_its_large_error(tmp_path):
+    p, entry = [0.001, 0.5, 0.999], {"pivotals": ["lawless"], "lattice": {"k": [8], "ahead": [1, 3]}}
+    question = "lawless", lp.Scheme(10, k=8), 10, p
+    found = table_of(tmp_path, entry, probabilities=p).lookup(*question)
+    assert (np.abs(found.quantile - lp.quantile(*question).quantile) <= found.error).all()

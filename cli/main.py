@@ -1,5 +1,6 @@
 """The `lifepivot` command."""
 
+import io
 import os
 import sys
 from typing import Any
@@ -17,6 +18,8 @@ _INTERRUPTED = 130
 
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")  # a heading may be in any script
         try:
             with plain_messages():
                 result = super().invoke(ctx)

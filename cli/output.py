@@ -16,7 +16,7 @@ Row = Mapping[str, Any]
 _ERRORS = ("se", "error", "p_error", "lower_se", "upper_se", "length_se", "coverage_se")
 
 
-def print_rows(rows: Sequence[Row], format: str, hidden: Sequence[str] = ()) -> None:
+def print_rows(rows: Sequence[Row], format: str, hidden: Sequence[str] = (), digits: int = 6) -> None:
     """CSV and JSON carry every column and digit. The table drops empty and `hidden` columns."""
     if format == "json":
         finite = [
@@ -34,12 +34,12 @@ def print_rows(rows: Sequence[Row], format: str, hidden: Sequence[str] = ()) -> 
         names = [
             name for name in rows[0] if name not in hidden and any(row[name] is not None for row in rows)
         ]
-        lines = [names, *([_text(row, name) for name in names] for row in rows)]
+        lines = [names, *([_text(row, name, digits) for name in names] for row in rows)]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         click.echo("\n".join("  ".join(map(str.rjust, line, widths)) for line in lines))
 
 
-def _text(row: Row, name: str) -> str:
+def _text(row: Row, name: str, digits: int) -> str:
     value = row[name]
     if not isinstance(value, float):
         return "-" if value is None else str(value)
@@ -49,7 +49,7 @@ def _text(row: Row, name: str) -> str:
         return f"{value:.6g}" if row.get("p_error") is not None or name == "level" else str(value)
     if name in ("mean_length", "coverage"):
         return supported_digits(value, row["coverage_se" if name == "coverage" else "length_se"])
-    return f"{value:.7g}" if name == "quantile" else f"{value:.6g}"
+    return f"{value:.7g}" if name == "quantile" else f"{value:.{digits}g}"
 
 
 def duration(seconds: float) -> str:

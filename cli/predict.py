@@ -1,5 +1,6 @@
 """The `predict` commands."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -118,7 +119,10 @@ def _answer(predict: Callable[..., Any], asked: dict[str, Any], second: str = ""
     click.echo("\n".join(lines), err=format != "table")
     exact = all(interval.source == "exact" for interval in prediction)
     hidden = ["lower_se", "upper_se", "source"] * exact + ["j"] * (prediction.kind == "inspections")
-    print_rows(prediction.rows(), format, hidden)
+    # Times that agree in their leading digits need more digits to tell a limit from them.
+    times = prediction.data[0].times
+    shared = math.log10(abs(times).max() / (times[-1] - times[0])) if times[-1] > times[0] else 0
+    print_rows(prediction.rows(), format, hidden, digits=6 + int(max(shared, 0)))
 
 
 @click.group(epilog=example("predict next examples/components.csv"))

@@ -1,31 +1,21 @@
-"""From a file's bytes to rows of cells: encodings, separators and workbooks."""
+"""From a file's bytes to rows of cells: encodings and workbooks."""
 
 import codecs
-import csv
 import io
 import re
-import unicodedata
 import warnings
 import zipfile
-from collections.abc import Callable
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 from lifepivot.prediction.life_test import Origin
-from lifepivot.prediction.numerals import Cell, is_dash, looks_numeric
-from lifepivot.prediction.vocabulary import role_of
+from lifepivot.prediction.numerals import Cell
+from lifepivot.prediction.separators import Row, clean, text_rows
 from lifepivot.schemes.errors import LifepivotError, import_extra
 
 MAX_FILE_BYTES = 10_000_000
 MAX_CELLS = 2_000_000
 
 _MAX_UNPACKED_BYTES = 10 * MAX_FILE_BYTES
-_DECIMAL_COMMA = re.compile(r"[-+\u2212]?[0-9.]*[0-9],[0-9]+(?:[eE][-+]?[0-9]+)?")
-
-
-class Row(NamedTuple):
-    number: int
-    cells: list[Cell]
 
 
 class Grid(NamedTuple):
@@ -41,7 +31,7 @@ def read_grid(content: bytes, sheet: str | None, decimal: str | None, origin: Or
     elif sheet is not None:
         raise origin.error("--sheet is for workbooks, and this is a text file")
     else:
-        rows, semicolons = _text_rows(_decode(content, origin), decimal, origin)
+        rows, semicolons = text_rows(_decode(content, origin), decimal, origin)
     rows = [row for row in rows if any(cell != "" for cell in row.cells)]
     if not rows:
         raise origin.error("the file is empty")
@@ -74,105 +64,6 @@ def _decode(content: bytes, origin: Origin) -> str:
     return text
 
 
-def _clean(cell: str) -> str:
-    return unicodedata.normalize("NFC", " ".join(cell.split()))
-
-
-def _text_rows(text: str, decimal: str | None, origin: Origin) -> tuple[list[Row], bool]:
-    lines = re.split(r"\r\n|\r|\n", text)
-    # A comment starts "# ": "#DIV/0!" is a value gone wrong, and "#," heads a column of row numbers.
-    lines = ["" if re.match(r"\s*#+( (?! *[,;\t])|$)|sep=.$", line) else line for line in lines]
-    filled = [line.strip() for line in lines if line.strip()]
-    # The later lines are data, whatever title and header stand above them.
-    body = [re.sub(r'"[^"]*"', "0", line) for line in filled[len(filled) // 2 :]]
-
-    def mostly(pattern: str) -> bool:
-        return 2 * sum(bool(re.search(pattern, line)) for line in body) > len(body)
-
-    for separator in ";\t|":
-        if mostly(re.escape(separator)):
-            rows = _split_on(lines, separator, origin)
-            return (_close_up(rows) if separator == "\t" else rows), separator == ";"
-    if any("," in line for line in body) and not _commas_are_in_numbers(filled, body, decimal, origin):
-        if all(re.search(r"[0-9],[0-9]", line) and ", " in line for line in body):
-            return _split_by(lines, lambda line: line.split(", ")), False
-        return _split_on(lines, ",", origin), False
-    if mostly(r"[ \t]"):
-        return _split_by(lines, _words), False
-    if any("\t" in line for line in filled):  # the header names columns that are otherwise empty
-        return _split_on(lines, "\t", origin), False
-    return _split_by(lines, lambda line: [line.strip().strip('"')]), False
-
-
-def _commas_are_in_numbers(filled: list[str], body: list[str], decimal: str | None, origin: Origin) -> bool:
-    """Whether "152,7" is one number, not two cells."""
-    words = [word for line in body for word in line.split() if "," in word]
-    if not all(
-        _DECIMAL_COMMA.fullmatch(word) or re.fullmatch(r"[1-9][0-9]{0,2}(,[0-9]{3})+\.[0-9]+", word)
-        for word in words
-    ):
-        return False
-    if any(
-        "." in word and not re.fullmatch(r"[1-9][0-9]{0,2}([.,][0-9]{3})+[.,][0-9]+", word) for word in words
-    ):
-        return False
-    if any(len(line.split()) > 1 for line in body):
-        return True
-    data = [line for line in filled if looks_numeric(line) or is_dash(line)]
-    above = filled[: filled.index(data[0])] if data else filled
-    if above and "," in re.sub(r'"[^"]*"|\([^)]*\)', "", above[-1]):
-        return False  # the header has two cells too
-    if decimal == "comma" or any("," not in line for line in data):
-        return True
-    if decimal == "point":
-        return all(re.fullmatch(r"[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]+)?", line) for line in data)
-    firsts, seconds = zip(*(line.split(",", 1) for line in data), strict=True)
-    if any(re.match(r"0[0-9]", second) for second in seconds):
-        return True
-    # A time of zero makes no sense, unless the first column is a status code or a row number.
-    counting = all(a.isdigit() and b.isdigit() and int(b) == int(a) + 1 for a, b in pairwise(firsts))
-    if "0" in firsts and len(set(firsts)) > 2 and not counting:
-        return True
-    if above and role_of(above[-1]) == "time":
-        return True
-    raise origin.error(
-        f"{data[0]!r} could be one number (--decimal comma) or two columns (--decimal point); say which"
-    )
-
-
-def _words(line: str) -> list[str]:
-    """Split at spaces, but keep quoted text whole, and a unit in brackets with its heading."""
-    return [word.strip('"') for word in re.findall(r'"[^"]*"|[^ \t]+(?: [(\[][^)\]]*[)\]])?', line)]
-
-
-def _split_by(lines: list[str], split: Callable[[str], list[str]]) -> list[Row]:
-    return [Row(number, [_clean(cell) for cell in split(line)]) for number, line in enumerate(lines, 1)]
-
-
-def _split_on(lines: list[str], separator: str, origin: Origin) -> list[Row]:
-    reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
-    try:
-        rows = [Row(reader.line_num, [_clean(cell) for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise origin.error(f"cannot be split into cells: {error}", f"row {reader.line_num}") from None
-    # A quote left open swallows every later line into one cell.
-    if rows and sum(line.count('"') for line in lines) % 2 and len(rows) < len(lines):
-        raise origin.error(
-            "a quotation mark is never closed", f"row {rows[-2].number + 1 if len(rows) > 1 else 1}"
-        )
-    return rows
-
-
-def _close_up(rows: list[Row]) -> list[Row]:
-    """Drop tabs that only line the columns up: rows differ in length, but not in their filled cells."""
-    closed = [Row(row.number, [cell for cell in row.cells if cell != ""]) for row in rows]
-    data = [at for at, row in enumerate(closed) if any(map(looks_numeric, row.cells))]
-    aligned = (
-        len({len(closed[at].cells) for at in data}) == 1 and len({len(rows[at].cells) for at in data}) > 1
-    )
-    return closed if aligned else rows
-
-
 def _workbook_rows(content: bytes, sheet: str | None, origin: Origin) -> list[Row]:
     openpyxl = import_extra("openpyxl", "excel", "reading an Excel workbook")
     try:
@@ -201,7 +92,7 @@ def _workbook_rows(content: bytes, sheet: str | None, origin: Origin) -> list[Ro
             f"cannot be read as an .xlsx workbook ({error}); save it again, or as CSV"
         ) from None
     used = [title for title, rows in formulas.items() if rows]
-    chosen = [title for title in used if sheet is None or title.casefold() == sheet.casefold()]
+    chosen = [title for title in used if sheet is None or title.casefold() == str(sheet).casefold()]
     if used and len(chosen) != 1:
         raise origin.error(
             f"the sheets with data are {', '.join(map(repr, used))}; pick one with --sheet NAME"
@@ -237,4 +128,4 @@ def _page_rows(page: Any, origin: Origin) -> list[Row]:
 def _workbook_cell(value: object) -> Cell:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
-    return "" if value is None else _clean(str(value))
+    return "" if value is None else clean(str(value))

@@ -5,10 +5,14 @@ from typing import NamedTuple
 
 from lifepivot.prediction.life_test import Origin
 from lifepivot.prediction.numerals import DECIMALS, Cell, parse
-from lifepivot.prediction.sheet import Column, is_blank, is_row_number, is_value, text_of
-from lifepivot.prediction.vocabulary import FAILED_WORDS, RUNNING_WORDS, plain
+from lifepivot.prediction.sheet import Column, is_blank, is_value, text_of
+from lifepivot.prediction.vocabulary import STATUS_WORDS, plain
 
 _MOST_SHOWN = 8
+_OTHER_READINGS = (
+    ". Name a column of counts with --count-column, and head one of ranks 'rank'; "
+    "if they are all failure times of one test, put them in one row or column"
+)
 
 
 class Roles(NamedTuple):
@@ -39,16 +43,16 @@ def named(columns: Sequence[Column], name: object, origin: Origin) -> Column:
 
 def same(cell: Cell, wanted: object) -> bool:
     """As text in any case, or as numbers: 170 is 170.0."""
-    return key_of(cell) == key_of(str(wanted).strip())
+    return _key_of(cell) == _key_of(str(wanted).strip())
 
 
-def key_of(cell: Cell) -> Cell:
+def _key_of(cell: Cell) -> Cell:
     numbers = (parse(cell, decimal) for decimal in DECIMALS)
     return next((number for number in numbers if number is not None), text_of(cell).casefold())
 
 
 def distinct(cells: Sequence[Cell]) -> list[str]:
-    return list({key_of(cell): text_of(cell) for cell in dict.fromkeys(cells)}.values())
+    return list({text_of(cell).casefold(): text_of(cell) for cell in dict.fromkeys(cells)}.values())
 
 
 def listing(values: Sequence[str]) -> str:
@@ -64,9 +68,7 @@ def is_numeric(column: Column) -> bool:
 def _has_status_words(column: Column) -> bool:
     words = [plain(cell) for cell in column.cells]
     # C alone is as likely a batch as a status.
-    return 2 * sum(word in FAILED_WORDS | RUNNING_WORDS for word in words) > len(words) and set(words) != {
-        "c"
-    }
+    return 2 * sum(word in STATUS_WORDS for word in words) > len(words) and set(words) != {"c"}
 
 
 def assign_roles(columns: list[Column], chosen: Mapping[str, Column], origin: Origin) -> Roles:
@@ -79,7 +81,10 @@ def assign_roles(columns: list[Column], chosen: Mapping[str, Column], origin: Or
         if len(candidates) > 1:
             names = " and ".join(map(str, candidates[:_MOST_SHOWN]))
             flag = "--ignore-column" if role == "rank" else f"--{role}-column"
-            raise origin.error(f"the columns {names} could each be the {role}; settle it with {flag} NAME")
+            hint = _OTHER_READINGS if role == "time" else ""
+            raise origin.error(
+                f"the columns {names} could each be the {role}; settle it with {flag} NAME{hint}"
+            )
         return free.pop(free.index(candidates[0])) if candidates else None
 
     if len(columns) == 1 and not chosen:
@@ -90,17 +95,18 @@ def assign_roles(columns: list[Column], chosen: Mapping[str, Column], origin: Or
         "status",
         [column for column in worded if column in headed]
         or worded
-        or [c for c in headed if not _could_be_time(c)],
+        or [c for c in headed if not _has_many_numbers(c)],
     )
-    count = take("count", [column for column in free if column.role == "count"])
+    # "Failures" counts them beside a column of times, and otherwise holds the times.
+    has_time = "time" in chosen or any(column.role == "time" for column in free)
+    counting = [c for c in free if c.role == "count" and (has_time or plain(c.heading) != "failures")]
+    count = take("count", counting)
     rank = take("rank", [column for column in free if column.role == "rank"])
     numeric = [column for column in free if is_numeric(column)]
-    plausible = [
-        c for c in numeric if c.role == "time" or not (is_row_number(c) or (c.role == "label" and c.heading))
-    ]
+    plausible = [column for column in free if _may_be_time(column)]
     timed = [column for column in free if column.role == "time" and any(map(is_value, column.cells))]
     # Beside a column headed as the time, another whose values never repeat could be the time as well.
-    rivals = [c for c in plausible if c.role is None and len(distinct(c.cells)) == len(c.cells) > 1]
+    rivals = [c for c in plausible if c.role != "time" and len(distinct(c.cells)) == len(c.cells) > 1]
     varied = [column for column in plausible if len(distinct(column.cells)) > 1]
     time = take("time", (timed + rivals if timed else varied or plausible or numeric))
     if time is None:
@@ -108,6 +114,11 @@ def assign_roles(columns: list[Column], chosen: Mapping[str, Column], origin: Or
     return Roles(time, status, count, rank, free)
 
 
-def _could_be_time(column: Column) -> bool:
+def _may_be_time(column: Column) -> bool:
+    is_label = column.is_row_number or (column.role == "label" and bool(column.heading))
+    return is_numeric(column) and (column.role == "time" or not is_label)
+
+
+def _has_many_numbers(column: Column) -> bool:
     """A column headed "failure" may hold the times themselves."""
     return is_numeric(column) and len(distinct(column.cells)) > 3

@@ -13,7 +13,6 @@ from lifepivot.schemes.case import Case
 from lifepivot.schemes.checks import Floats
 from lifepivot.schemes.exponential import Ratio
 from lifepivot.schemes.settings import precise_settings
-from lifepivot.tables.files import PathLike
 from lifepivot.tables.lookup import Table, packaged_table, stored_curve
 
 _RATIOS_AT_ONCE = 256
@@ -37,7 +36,7 @@ def exact_factors(ratios: Iterable[Ratio], p: Sequence[float], threads: int | No
 def simulated_factors(
     cases: Sequence[Case],
     probabilities: Sequence[float],
-    table: Table | PathLike | None,
+    table: Table | None,
     run: Mapping[str, Any],
     threads: int | None,
     progress: Progress | None,
@@ -47,7 +46,7 @@ def simulated_factors(
     settings = precise_settings(cases[0], probabilities, **run)
     tables = [] if any(value is not None for value in run.values()) else [packaged_table()]
     if table is not None:
-        tables.insert(0, table if isinstance(table, Table) else Table(table))
+        tables.insert(0, table)
     quantile, se = np.empty((2, len(cases), len(p)))
     missing = []
     for row, case in enumerate(cases):

@@ -11,7 +11,7 @@ import numpy as np
 from lifepivot.prediction.life_test import LifeTest, Origin, Record, annotated, assemble
 from lifepivot.prediction.numerals import is_dash
 from lifepivot.prediction.reading import ReadingOptions, read_file
-from lifepivot.schemes.checks import MAX_UNITS
+from lifepivot.schemes.checks import MAX_UNITS, as_float
 
 # A LifeTest; a path; scipy.stats.CensoredData; or times in a list, array or pandas column,
 # with None, "-" or a masked entry for an unobserved rank.
@@ -43,8 +43,8 @@ def _records(data: Data, origin: Origin) -> list[Record]:
             raise origin.error(f"there are more than the limit of {MAX_UNITS:,} values")
         if value is None or value is np.ma.masked or (isinstance(value, str) and is_dash(value)):
             records.append(Record(place, None))
-        elif isinstance(value, Real) and not isinstance(value, bool):
-            records.append(Record(place, float(value)))
+        elif isinstance(value, Real) and not isinstance(value, bool | np.timedelta64):
+            records.append(Record(place, as_float(value)))
         else:
             raise origin.error(f"{value!r:.40} is not a number; use None for an unobserved rank", place)
     return records

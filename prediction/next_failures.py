@@ -70,6 +70,7 @@ def predict_next(
     5.27303
     """
     wanted, threads = Level(level, side), thread_count(threads)
+    opened = table if table is None or isinstance(table, Table) else Table(table)
     test = as_life_test(data, Origin("the data", n, stop_at_last_failure))
     if past is None and past_n is not None:
         raise LifepivotError("past_n (--past-n) was given without past (--past), the earlier test")
@@ -96,7 +97,7 @@ def predict_next(
         intervals += intervals_from("gwme-order", ranks, wanted, test.times[-1] + gwme(test) * factors)
     if chius := [name for name in names if name in WEIBULL]:
         run = {"method": method, "replicates": replicates, "rel_error": rel_error, "seed": seed}
-        intervals += _chiu_intervals(test, dist, chius, ranks, wanted, table, run, threads, progress)
+        intervals += _chiu_intervals(test, dist, chius, ranks, wanted, opened, run, threads, progress)
     check_fit(tests, dist)
     methods = [_METHODS[name] for name in names if name in _METHODS]
     methods += [f"pivotal{'s' * (len(chius) > 1)} {', '.join(chius)} (Chiu et al.)"] * bool(chius)
@@ -164,7 +165,7 @@ def _chiu_intervals(
     names: list[str],
     ranks: Sequence[int],
     level: Level,
-    table: Table | PathLike | None,
+    table: Table | None,
     run: Mapping[str, Any],
     threads: int,
     progress: Progress | None,

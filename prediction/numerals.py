@@ -11,7 +11,7 @@ Cell = str | float  # a workbook's numbers arrive as numbers, and need no conven
 
 _GROUPERS = " '\u2019\u00a0\u202f"
 _NUMERIC = re.compile(rf"[-+\u2212]?(?=[.,]?[0-9])[0-9.,{_GROUPERS}]+(?:[eE][-+]?[0-9]+)?")
-_DASH = re.compile(r"[-\u2010-\u2015\u2212]{1,3}")
+_DASH = re.compile(r"[-\u2010-\u2015\u2212]{1,2}")
 
 
 def _pattern(mark: str, grouper: str) -> re.Pattern[str]:
@@ -44,16 +44,18 @@ def convention(cells: Iterable[tuple[str, Cell]], semicolons: bool, origin: Orig
     """The decimal mark of these (place, cell) pairs, where they leave no doubt of it.
 
     "1.234" is read with a point, and in a semicolon-separated file "1,234" with a comma. The other way
-    round, either could be a thousand and more, unless another cell settles it.
+    round, or beside whole hundreds, either could be a thousand and more, unless another cell settles it.
     """
     usual, unusual_mark = ("comma", ".") if semicolons else ("point", ",")
-    doubtful = None
+    either, hundreds = [], False
     for place, cell in cells:
         fits = [decimal for decimal in DECIMALS if parse(cell, decimal) is not None]
         if len(fits) == 1:
             return fits[0]
-        if fits and isinstance(cell, str) and unusual_mark in cell:
-            doubtful = doubtful or (place, cell)
+        if fits and isinstance(cell, str):
+            either += [(place, cell)] * ("." in cell or "," in cell)
+            hundreds |= cell.isdigit() and len(cell) == 3
+    doubtful = next((pair for pair in either if hundreds or unusual_mark in pair[1]), None)
     if doubtful:
         place, cell = doubtful
         raise origin.error(

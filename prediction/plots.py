@@ -50,6 +50,8 @@ def tidy(axes: Any) -> None:
 
 def plot_prediction(prediction: Prediction, path: PathLike | None = None) -> Any:
     """Draw the observed failures and the predicted intervals. Returns the matplotlib figure."""
+    if not isinstance(prediction, Prediction):
+        raise LifepivotError(f"expected the result of a prediction, not {prediction!r:.40}")
     figure = new_figure()
     axes, test = figure.subplots(), prediction.data[0]
     kind, unit = prediction.kind, test.unit[:60] or "time"

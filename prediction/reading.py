@@ -10,12 +10,13 @@ from lifepivot.prediction.columns import (
     assign_roles,
     named,
 )
-from lifepivot.prediction.groups import refuse_groups, selected_rows
+from lifepivot.prediction.groups import check_other_columns, selected_rows
 from lifepivot.prediction.life_test import LifeTest, Origin, Record, annotated, assemble
 from lifepivot.prediction.numerals import DECIMALS, convention, is_dash, parse
 from lifepivot.prediction.sheet import Column, is_blank, read_sheet, text_of
 from lifepivot.prediction.status import failed_flags
 from lifepivot.schemes.checks import one_of
+from lifepivot.schemes.errors import LifepivotError
 from lifepivot.tables.files import PathLike, as_path, read_bytes, read_limited
 
 
@@ -65,7 +66,9 @@ def read_life_test(
 def read_file(
     path: PathLike, n: int | None, n_flag: str, stop_at_last_failure: bool, options: ReadingOptions
 ) -> LifeTest:
-    if path == "-":
+    if isinstance(path, str) and path == "-":
+        if sys.stdin is None:
+            raise LifepivotError("standard input is closed; name a file")
         name, content = "standard input", read_limited(sys.stdin.buffer, "standard input", MAX_FILE_BYTES)
     else:
         name, content = str(as_path(path)), read_bytes(as_path(path), MAX_FILE_BYTES)
@@ -89,7 +92,7 @@ def read_file(
     spent = ignored + [column for column, _ in filters if column.role != "status"]
     roles = assign_roles([column for column in table.columns if column not in spent], chosen, origin)
     rows = selected_rows(table, filters, origin)
-    notes = [*table.notes, *refuse_groups(roles, rows, table.places, origin)]
+    notes = [*table.notes, *check_other_columns(roles, rows, table.places, origin)]
 
     if roles.status:
         flags = failed_flags(roles.status, rows, table.places, failed, origin)
@@ -128,6 +131,10 @@ def _record(roles: Roles, row: int, place: str, failed: bool, decimal: str, orig
     time = parse(cell, decimal)
     if time is None and not is_dash(cell) and (failed or not is_blank(cell)):
         problem = "the time is empty" if cell == "" else f"{text_of(cell)!r:.40} is not a number"
+        if text_of(cell).endswith(("+", "*")) and cell != "*":
+            raise origin.error(
+                f"{cell!r:.40} looks like a unit still running; list only failures, and give --n", place
+            )
         mark = f" with a decimal {decimal}" if any(parse(cell, each) is not None for each in DECIMALS) else ""
         raise origin.error(
             f"{problem}{mark}; correct it, or write a dash for a failure whose time was not observed", place

@@ -8,7 +8,7 @@ import numpy as np
 
 from lifepivot.prediction.life_test import LifeTest
 from lifepivot.schemes.checks import Floats
-from lifepivot.schemes.errors import warn
+from lifepivot.schemes.errors import LifepivotError, warn
 from lifepivot.schemes.level import Level
 
 Kind = Literal["next", "new", "inspections", "wait", "range", "scale-ratio", "process"]
@@ -69,6 +69,10 @@ def intervals_from(
     sources: Sequence[str] | None = None,
 ) -> list[Interval]:
     """`limits` and `se` have a row for each rank and a column for each of the level's probabilities."""
+    if level.side != "upper" and np.isinf(limits[:, 0]).any():
+        raise LifepivotError(
+            "a lower limit is beyond the range of floating point; check the times, or ask for an earlier j"
+        )
     errors = np.zeros_like(limits) if se is None else se
     return [
         Interval(pivotal, j, level.level, *level.ends(row), *level.ends(error), source)

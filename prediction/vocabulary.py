@@ -10,7 +10,10 @@ _TIME = (
     f"{_UNITS}|times?|t|ttf|life|lives|lifetimes?|age|duration|mileage|zeit|lebensdauer|temps|dur[ée]e|tiempo"
 )
 _PATTERNS = {
-    "count": r"counts?|freq(uency)?|qty|quantity|weights?|anzahl|(number|no|num|n) (of|in) \w+",
+    "count": (
+        r"counts?|freq(uency)?|qty|quantity|anzahl|failures"
+        r"|(number|no|num|n|#) (failed|in state|(of )?(units|items|failures|specimens))"
+    ),
     "rank": r"ranks?|order|order statistic|failure (rank|order|number|no)",
     "label": (
         r"|#|row ?(names?|number|no)?|index|idx|id|no|nr|obs|unnamed \d+|sn|s n|serial( number| no)?"
@@ -18,7 +21,7 @@ _PATTERNS = {
     ),
     "status": (
         r"(\w+ )?(status|state)( code| f or s)?|events?|cens(or|ored|oring)?( \w+)?|fail(ed|ure)?"
-        r"|delta|outcome|result|f s|f or s"
+        r"|suspended|suspension|runout|survived|delta|outcome|result|f s|f or s"
     ),
     "time": rf"(\w+ )*({_TIME})( (to|at|until|of|in) \w+| \w*({_UNITS}))*",
 }
@@ -27,6 +30,12 @@ FAILED_WORDS = frozenset({"f", "fail", "fails", "failed", "failure", "failures",
 RUNNING_WORDS = frozenset(
     {"s", "c", "censored", "censor", "right", "right censored", "suspended", "suspension", "susp"}
     | {"running", "survived", "survivor", "alive", "runout", "run out", "unfailed", "not failed"}
+)
+STATUS_WORDS = FAILED_WORDS | RUNNING_WORDS
+MAYBE_COUNTS = frozenset({"n", "no", "nr", "num", "number", "#", "weight"})
+NOTES = frozenset({"note", "notes", "comment", "comments", "remark", "remarks"})
+SUMMARIES = frozenset(
+    {"total", "sum", "average", "avg", "mean", "median", "std", "stdev", "sd", "mttf", "mtbf"}
 )
 
 
@@ -39,4 +48,11 @@ def plain(text: object) -> str:
 def role_of(heading: str) -> str | None:
     """What a column so headed holds: count, rank, label, status or time; None if the heading does not say."""
     words = plain(heading)
-    return next((role for role, pattern in _PATTERNS.items() if re.fullmatch(pattern, words)), None)
+    role = next((role for role, pattern in _PATTERNS.items() if re.fullmatch(pattern, words)), None)
+    # A count has no unit: "Frequency (Hz)" is something else.
+    return None if role == "count" and re.search(r"[(\[]", heading) else role
+
+
+def is_unit(text: str) -> bool:
+    """Whether a cell under a heading merely gives its unit."""
+    return re.fullmatch(rf"[(\[][^0-9]+[)\]]|{_UNITS}", text.casefold()) is not None

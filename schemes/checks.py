@@ -37,14 +37,18 @@ def wholes(name: str, values: object, least: int = 0) -> tuple[int, ...]:
     return tuple(sorted(found))
 
 
+def as_float(value: Real) -> float:
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf
+
+
 def fraction(name: str, value: object) -> float:
     """A number strictly between 0 and 1."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise LifepivotError(f"{name} must be a number between 0 and 1, not {value!r}")
-    try:
-        number = float(value)
-    except OverflowError:
-        number = math.inf
+    number = as_float(value)
     if not 0 < number < 1:
         hint = f"; for {number:g}%, write {number / 100:g}" if 1 < number < 100 else ""
         raise LifepivotError(f"{name} must lie strictly between 0 and 1, not {number:g}{hint}")

@@ -145,7 +145,7 @@ class Curve:
             miss = self._spline(x) - target
             x = x - miss / self._spline(x, 1)
             if np.abs(miss).max() < self._close_enough:
-                return x
+                return np.asarray(x)
         raise LifepivotError(f"the stored quantiles of {self.case} are too uneven to invert")
 
     @cached_property

@@ -1,8 +1,10 @@
 import csv
 import json
+import os
 import shutil
 import sys
 
+import numpy as np
 import pytest
 from conftest import COMPONENTS, ROOT, python
 
@@ -35,6 +37,17 @@ def test_a_prediction_says_first_how_the_data_were_read(cli):
     [row] = json.loads(result.stdout)
     assert row.items() >= {"pivotal": "conditional", "j": 11, "level": 0.95, "lower": None}.items()
     assert row["upper"] == pytest.approx(5.27303, abs=5e-6) and "13 units" in result.stderr
+
+
+def test_close_times_get_more_digits(cli):
+    lower = cli("predict next - --n 4", "1000001 1000002 1000004").stdout.split()[-2]
+    assert 1000004 < float(lower) < 1000005
+
+
+def test_a_heading_outside_the_outputs_encoding_is_escaped(tmp_path):
+    (tmp_path / "d.txt").write_text("\u5bff\u547d\n1\n2\n4\n", encoding="utf-8")
+    code = "from lifepivot.cli.main import main; main('predict next d.txt --n 4'.split())"
+    assert r"\u5bff" in python(code, cwd=tmp_path, env=os.environ | {"PYTHONIOENCODING": "cp1252"}).stdout
 
 
 def test_two_groups_of_one_file_can_be_pooled(cli, tmp_path):
@@ -107,6 +120,11 @@ def test_bad_input_gets_one_line_and_leaves_nothing(cli, tmp_path, line, message
         lambda: lp.quantile("u1", lp.Scheme(13, k=10), 11, []),
         lambda: lp.build(5, "t.parquet"),
         lambda: lp.open_table(5),
+        lambda: lp.read_life_test(np.array([1, 2])),
+        lambda: lp.predict_next([10**400, 1, 2], 5),
+        lambda: lp.predict_next(np.array([1, 2], "timedelta64[h]"), 5),
+        lambda: lp.predict_next([1, 2], 5, table="none.parquet"),
+        lambda: lp.plot_prediction(None),
         lambda: lp.plot_quantiles([1]),
     ],
 )

@@ -46,6 +46,18 @@ def is_the_sample(test):
         "1 0.5\n2 12.25\n3 12.25\n4 40\n5 1250.5\n",
         '"x"\n"1" 0.5\n"2" 12.25\n"3" 12.25\n"4" 40\n"5" 1250.5\n',
         "Serial,Time to failure (h),Notes\nA7,0.5,\nA9,12.25,noisy\nB1,12.25,\nB2,40,\nC3,1250.5,\n",
+        "Failures\n0.5\n12.25\n12.25\n40\n1250.5\n",
+        "Hours,Failures\n0.5,1\n12.25,2\n40,1\n1250.5,1\n",
+        "Hours\tNote\tCount\n0.5\t\t1\n12.25\t\t2\n40\t\t1\n1250.5\t\t1\t\n",
+        "Unit,Frequency (Hz),Number of cycles\n1,10,0.5\n2,10,12.25\n3,10,12.25\n4,10,40\n5,10,1250.5\n",
+        "Cycles\n0,5\n12,25\n12,25\n40\n1 250,5\n",
+        "Time to failure in hours\n0.5 12.25 12.25 40 1250.5",
+        "10 bearings on test\n0.5 12.25 12.25 40 1250.5",
+        '"","V1","V2","V3","V4","V5"\n"1",0.5,12.25,12.25,40,1250.5',
+        ",0\n0,0.5\n1,12.25\n2,12.25\n3,40\n4,1250.5\n",
+        "2024\nTime\n(hours)\n---\n0.5\n12.25\n12.25\n40\n1250.5",
+        "Sample size,8\nUnit,Hours\nA,0.5\nB,12.25\nC,12.25\nD,40\nE,1250.5",
+        "| Hours |\n|---|\n| 0.5 |\n| 12.25 |\n| 12.25 |\n| 40 |\n| 1250.5 |",
         "time,count\n0.5,1\n12.25,2\n40,1\n1250.5,1\n",
         "rank,time\n5,1250.5\n1,0.5\n2,12.25\n3,12.25\n4,40\n",
         "sep=;\nQty;State;Time\n1;F;0,5\n2;F;12,25\n1;F;40\n1;F;1 250,5\n3;S;1 250,5\n",
@@ -80,7 +92,8 @@ def test_every_mixture_of_habits(read):
         text = "Endurance test 12, café rig\r\n\r\n" * title + "".join(
             separator.join(row) + "\r\n" for row in rows
         )
-        assert is_the_sample(read(text.encode(next(encodings)), 8)), text
+        print(text)  # shown on failure
+        assert is_the_sample(read(text.encode(next(encodings)), 8))
 
 
 def test_dashes_are_unobserved_ranks(read):
@@ -122,6 +135,10 @@ STACKED = '"","Temp","fail","time","status"\n' + "".join(
             3,
             [2, 3],
         ),
+        ("Time,Failed\n1,T\n2,T\n2,F", "--failed", {"failed": "T"}, 3, [1, 2]),
+        ("Hours,Suspended\n1,0\n2,0\n2,1", "--failed", {"failed": 0}, 3, [1, 2]),
+        ("Hours,Status,No.\n1,F,1\n2,F,2\n2,S,7", "--count-column", {"count_column": "no."}, 10, [1, 2, 2]),
+        ("Hours,Lot\n1,1.1\n2,1.1\n4,1.10", "groups", {"where": {"lot": "1.1"}}, 2, [1, 2]),
         ("rig,t\na,1\nb,2\na,3", "--ignore-column rig", {"ignore_columns": ["rig"]}, 3, [1, 2, 3]),
         ("hours,cycles\n1,10\n2,25", "--time-column", {"time_column": "Cycles"}, 2, [10, 25]),
         ("hours,load\n5,10\n7,25", "--time-column", {"time_column": "hours"}, 2, [5, 7]),
@@ -160,6 +177,25 @@ def test_a_doubt_is_refused_and_the_flag_settles_it(read, text, message, options
         ("time\n#DIV/0!\n2\n3", {}, "row 2: '#DIV/0!'"),
         ("time\n1\n2\n1e999", {}, "row 4: inf"),
         ("x,F\n2,F\n3,F\n3,S", {}, "row 1"),
+        ("Lot A,Lot B\n41,\n87,\n,50\n,60\n,70\n,80", {}, "could each be the time"),
+        ("Failed,Suspended\n41,\n87,\n93,\n,100\n,110\n,120\n,130", {}, "could each be the"),
+        ("Lot A,41\nLot B,50,60,70,80", {}, "could each be the time"),
+        ("Unit,Hours\n1,41\n2,87\n3,93\nAverage,73.7", {"time_column": "hours"}, "row 5: 'Average'"),
+        ("Unit,Hours\n1,41\n2,87\n3,93\n\n,221", {}, "row 6: .*summary"),
+        ("Temperature,85\n\nA1,41\nA2,87\nA3,93", {}, "row 1: 'Temperature'"),
+        ("Hours,Comment\n41,\n93,\n93,still running", {}, "row 4: .*status"),
+        ("Hours\n1\n2\nHours\n3\n4\n5", {}, "row 4: 'Hours'"),
+        ("Failure times\n41,1\n87,1\n93,0", {}, "--decimal"),
+        ("Failure,time\n3,41\n4,87\n5,93\n7,116", {}, "ranks 'rank'"),
+        ("[41, 87, 93]", {}, "value 1"),
+        ("*\n41\n93", {}, "row 1"),
+        ("10 20 30 30+", {}, "still running"),
+        ("t,status\n1,Failed\n2,F\n2,S", {"failed": "Failed"}, "repeat --failed"),
+        ("Failures,Right censored\n10,40\n20,40\n40,40", {}, "no column gives every row's status"),
+        ("Unit,Weight,Hours\n1,12,100\n2,12,200", {}, "--count-column Weight"),
+        ("Zyklen\n950\n1.200\n1.870", {}, "row 3: '1.200' could be"),
+        ("41 min\n2 h\n3 days", {}, "mixed units"),
+        ("Cycles,Hold time\n410,1\n870,1\n100,60", {"time_column": "cycles"}, "groups"),
         ("1,,3,4", {}, "value 2: the time is empty"),
         ("1 2 x 4", {}, "value 3: 'x'"),
         ("t,status\n1,F\n2,S\n3,F", {}, "row 3: a unit was withdrawn"),

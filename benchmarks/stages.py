@@ -72,14 +72,12 @@ def cumulative_seconds(scheme):
 
 if __name__ == "__main__":
     kernels = sum(map(cumulative_seconds, peers.SCHEMES))
+    for stage, taken in zip([*STAGES, "numerators and inverses"], np.diff([0, *kernels]), strict=True):
+        show(stage, f"{1000 * taken:4.0f} ms  {taken / kernels[-1]:4.0%} of the kernel")
     with tempfile.TemporaryDirectory() as scratch:
-        total = min(
-            seconds(lambda: lp.build(peers.YARDSTICK, Path(scratch, "t.parquet"), 1)) for _ in range(30)
-        )
-    for stage, taken in zip(
-        [*STAGES, "numerators and inverses", "outside the kernel"], np.diff([0, *kernels, total]), strict=True
-    ):
-        show(stage, f"{1000 * taken:4.0f} ms  {taken / total:4.0%}")
+        spec, table = peers.YARDSTICK | {"replicates": 512}, Path(scratch, "t.parquet")
+        overhead = min(seconds(lambda: lp.build(spec, table, 1)) for _ in range(30))
+    show("outside the kernel: a build of one block", f"{1000 * overhead:4.0f} ms")
     [assembly] = run_up_to.inspect_asm().values()
     show(
         "instructions by vector register",

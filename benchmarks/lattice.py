@@ -1,4 +1,4 @@
-"""How well lookup interpolates between schemes, in about five minutes.
+"""How well lookup interpolates between schemes, in about seven minutes.
 
 python benchmarks/lattice.py
 """

@@ -1,4 +1,4 @@
-"""Speed, accuracy and memory beside the peers, in about three minutes.
+"""Speed, accuracy and memory beside the peers, in about four minutes.
 
 python benchmarks/speed.py [PLOT.png]
 """

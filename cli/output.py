@@ -19,10 +19,7 @@ _ERRORS = ("se", "error", "p_error", "lower_se", "upper_se", "length_se", "cover
 def print_rows(rows: Sequence[Row], format: str, hidden: Sequence[str] = (), digits: int = 6) -> None:
     """CSV and JSON carry every column and digit. The table drops empty and `hidden` columns."""
     if format == "json":
-        finite = [
-            {key: None if value in (math.inf, -math.inf) else value for key, value in row.items()}
-            for row in rows
-        ]
+        finite = [{key: _in_json(value) for key, value in row.items()} for row in rows]
         click.echo(json.dumps(finite, indent=2))
     elif format == "csv":
         text = io.StringIO()
@@ -37,6 +34,11 @@ def print_rows(rows: Sequence[Row], format: str, hidden: Sequence[str] = (), dig
         lines = [names, *([_text(row, name, digits) for name in names] for row in rows)]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         click.echo("\n".join("  ".join(map(str.rjust, line, widths)) for line in lines))
+
+
+def _in_json(value: Any) -> Any:
+    """JSON has no infinity or NaN."""
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _text(row: Row, name: str, digits: int) -> str:

@@ -63,7 +63,7 @@ def lookup(format: str, table: str | None, **asked: Any) -> None:
 @options.threads
 @options.output_format
 def compare(format: str, j: int | None, **asked: Any) -> None:
-    """Rank the Weibull pivotals by mean interval length, with true coverage.
+    """Rank the Weibull pivotals by interval length, with coverage.
 
     Lengths are on the log scale, for a Weibull shape of 1; an upper interval starts at the last failure.
     """

@@ -19,7 +19,7 @@ from lifepivot.cli.terminal import progress_bar
 @click.option("--out", metavar="DIR", default="published", show_default=True, help="The folder to write to.")
 @options.precision
 def reproduce(**asked: Any) -> None:
-    """Compute the papers' tables afresh, and compare them with the print."""
+    """Recompute the papers' tables, and compare with the print."""
     with progress_bar("computing") as progress:
         result = lp.reproduce(progress=progress, **given(asked))
     click.echo(f"{result}\n\nWrote {result.table} and {result.report}")

@@ -31,6 +31,8 @@ def text_rows(text: str, decimal: str | None, origin: Origin) -> tuple[list[Row]
     filled = [line.strip() for line in lines if line.strip()]
     # The later lines are data, whatever title and header stand above them.
     body = [re.sub(r'"[^"]*"', "0", line) for line in filled[len(filled) // 2 :]]
+    # Except in a short file, where a line that starts with a letter may still be a title.
+    body = [line for line in body if not line[0].isalpha()] or body
 
     def mostly(pattern: str) -> bool:
         return 2 * sum(bool(re.search(pattern, line)) for line in body) > len(body)
@@ -129,11 +131,13 @@ def _split_on(lines: list[str], separator: str, origin: Origin) -> list[Row]:
 
 
 def _close_up(rows: list[Row]) -> list[Row]:
-    """Drop tabs that only line the columns up: rows differ in reach, but not in their filled cells."""
+    """Drop tabs that only line the columns up: rows differ in reach, but each fills every heading."""
     closed = [Row(row.number, [cell for cell in row.cells if cell != ""]) for row in rows]
     data = [at for at, row in enumerate(closed) if any(map(looks_numeric, row.cells))]
-    aligned = len({len(closed[at].cells) for at in data}) == 1 and len({_reach(rows[at]) for at in data}) > 1
-    return closed if aligned else rows
+    if not data or not data[0]:
+        return rows
+    counts = {len(closed[at].cells) for at in [data[0] - 1, *data]}
+    return closed if len(counts) == 1 and len({_reach(rows[at]) for at in data}) > 1 else rows
 
 
 def _reach(row: Row) -> int:

@@ -145,11 +145,6 @@ class TableFile:
                 return group.curve(case)
         return None
 
-    def curves(self, pivotal: str | None = None) -> Iterator[Curve]:
-        """Every distribution, in the file's order."""
-        for group in map(self.group, range(self.groups)):
-            yield from (group.curve(case_of(key)) for key in group.rows if pivotal in (None, key[0]))
-
 
 def _within(value: Any, bounds: tuple[Any, Any] | None) -> bool:
     return bounds is None or bool(bounds[0] <= value <= bounds[1])

@@ -18,7 +18,7 @@ _digest = hashlib.sha256(b"".join(path.read_bytes() for path in _sources)).hexdi
 os.environ["NUMBA_CACHE_DIR"] = str(Path(tempfile.gettempdir(), f"lifepivot-kernels-{_digest}"))
 
 ROOT = Path(__file__).parent.parent
-COMMAND = [sys.executable, "-c", "from lifepivot.cli.main import main; main()"]
+COMMAND = [sys.executable, "-c", "from lifepivot.cli.entry import start; start()"]
 WEIBULL = ["u1", "u2", "u3", "u4", "ua"]
 COMPONENTS = [0.22, 0.50, 0.88, 1.00, 1.32, 1.33, 1.54, 1.76, 2.50, 3.00]  # the first 10 of 13
 

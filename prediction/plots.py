@@ -61,9 +61,7 @@ def plot_prediction(prediction: Prediction, path: PathLike | None = None) -> Any
         axes.plot(points, test.scheme.ranks, "o", color=_INK, markersize=4, label="observed")
     elif kind in ("new", "inspections"):
         points = test.times
-        axes.plot(
-            points, np.zeros(len(points)), "|", color=_INK, markersize=12, label="failures in the past test"
-        )
+        axes.plot(points, np.zeros(len(points)), "|", color=_INK, markersize=12, label="past failures")
     elif kind == "wait":
         ranks, waits = np.array(test.scheme.ranks), np.diff(test.times, prepend=0)
         seen = (np.diff(ranks, prepend=0) == 1) & (waits > 0)
@@ -104,7 +102,10 @@ def plot_prediction(prediction: Prediction, path: PathLike | None = None) -> Any
         else f"{100 * prediction[0].level:.6g}% limits on {prediction.quantity}"
     )
     axes.set_title(title, loc="left", fontsize=11)
-    axes.legend(loc="best", fontsize=9)
+    if kind in ("new", "inspections"):  # no corner is sure to be free
+        axes.legend(loc="upper left", bbox_to_anchor=(1.02, 1), fontsize=9, frameon=False)
+    else:
+        axes.legend(loc="lower right", fontsize=9)
     tidy(axes)
     return save(figure, path)
 

@@ -95,10 +95,11 @@ def plot(pivotals: tuple[str, ...], j: tuple[int, ...], output: str, table: str 
     ]
     check_plot_path(output)
     curves: list[lp.Quantiles] = []
-    for case in cases:
-        if table:
-            curves.append(whole_curve(lp.open_table(table), case))
-        else:
+    if table:
+        with lp.open_table(table) as opened:
+            curves += [whole_curve(opened, case) for case in cases]
+    else:
+        for case in cases:
             with progress_bar("computing") as progress:
                 curves.append(
                     lp.quantile(*case[:3], DEFAULT_GRID, future_n=future_n, progress=progress, **given(asked))

@@ -87,7 +87,6 @@ def _count_weibull(
     for first in range(start, stop, width):
         draw_words(stream, first, parts.states, block.words)
         observe(design, block)
-        _invert(parts.inverses)
         for i in range(lanes(width)):
             inverse_last[i] = ONE / block.last_time[i]
         excess[:] = ZERO
@@ -96,22 +95,17 @@ def _count_weibull(
             add_spacings(block.words, design.waits, reached, target, excess)
             log_growth(excess, inverse_last, parts.numerators[row])
             reached = target
-        tally(
-            parts.numerators,
-            parts.inverses,
-            parts.pairs,
-            layout,
-            min(width, stop - first),
-            parts.slots,
-            counts,
-        )
+        _count_block(parts, layout, stop - first, counts)
 
 
 @block_kernel
-def _invert(values: Singles) -> None:
-    for row in range(len(values)):
-        for i in range(lanes(values.shape[1])):
-            values[row, i] = ONE / values[row, i]
+def _count_block(parts: Parts, layout: Indices, remaining: int, counts: Counts) -> None:
+    """Invert the denominators in place, and tally as much of the block as is still wanted."""
+    inverses, width = parts.inverses, len(parts.slots)
+    for row in range(len(inverses)):
+        for i in range(lanes(width)):
+            inverses[row, i] = ONE / inverses[row, i]
+    tally(parts.numerators, inverses, parts.pairs, layout, min(width, remaining), parts.slots, counts)
 
 
 class Sums(NamedTuple):
@@ -176,16 +170,7 @@ def _count_ratios(
                 draws[row, i] = -log2_uniform(words[row, i])
         _combine(draws, above, parts.numerators)
         _combine(draws, below, parts.inverses)
-        _invert(parts.inverses)
-        tally(
-            parts.numerators,
-            parts.inverses,
-            parts.pairs,
-            layout,
-            min(width, stop - first),
-            parts.slots,
-            counts,
-        )
+        _count_block(parts, layout, stop - first, counts)
 
 
 @block_kernel

@@ -35,7 +35,7 @@ def solve(
     meter = Meter(progress, len(cases))
     batches = [cases[at : at + _CASES_AT_ONCE] for at in range(0, len(cases), _CASES_AT_ONCE)]
     results = [_solve_batch(batch, p, settings, team, meter.part(len(batch))) for batch in batches]
-    return results[0] if len(results) == 1 else Estimates(*map(np.concatenate, zip(*results, strict=True)))
+    return Estimates(*map(np.concatenate, zip(*results, strict=True)))
 
 
 def _solve_batch(

@@ -12,6 +12,8 @@ from lifepivot.schemes.checks import MAX_UNITS, Floats, whole
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.scheme import Scheme
 
+ALL_FAILED = "taken as a test in which every unit failed"
+
 
 class Record(NamedTuple):
     """Some `units` with one fate. A failure with no time is an unobserved rank."""
@@ -89,9 +91,7 @@ def assemble(records: Sequence[Record], origin: Origin) -> LifeTest:
             raise origin.error(
                 f"ranks are given but not the number of units on test; give it with {origin.n_flag}"
             )
-        notes.append(
-            f"taken as a test in which every unit failed; if more were on test, give {origin.n_flag}"
-        )
+        notes.append(f"{ALL_FAILED}; if more were on test, give {origin.n_flag}")
     first = min(timed, key=lambda record: record.time or 0.0)
     steps = np.diff(times)
     ordered = bool((steps >= 0).all() or (steps <= 0).all())

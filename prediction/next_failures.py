@@ -20,7 +20,7 @@ from lifepivot.schemes.level import Level
 from lifepivot.schemes.pivotals import WEIBULL
 from lifepivot.schemes.weibull import estimate
 from lifepivot.tables.files import PathLike
-from lifepivot.tables.lookup import Table
+from lifepivot.tables.lookup import Table, as_table
 
 _POOLED = {"conditional": "conditional limits (Nechval et al.)", "lawless": "Lawless's exact limits"}
 _METHODS = _POOLED | {"gwme-order": "exact limits from Wu's GWME"}
@@ -70,7 +70,7 @@ def predict_next(
     5.27303
     """
     wanted, threads = Level(level, side), thread_count(threads)
-    opened = table if table is None or isinstance(table, Table) else Table(table)
+    opened = None if table is None else as_table(table)
     test = as_life_test(data, Origin("the data", n, stop_at_last_failure))
     if past is None and past_n is not None:
         raise LifepivotError("past_n (--past-n) was given without past (--past), the earlier test")
@@ -89,7 +89,7 @@ def predict_next(
     if names[0] in _POOLED:
         aheads = [rank - scheme.last for rank in ranks]
         limits = pooled_limits(
-            tests, dist, scheme.n - scheme.last, float(test.times[-1]), aheads, p, progress
+            tests, dist, scheme.n - scheme.last, float(test.times[-1]), aheads, p, progress, threads
         )
         intervals += intervals_from(names[0], ranks, wanted, limits)
     if "gwme-order" in names:

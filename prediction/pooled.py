@@ -22,12 +22,13 @@ def pooled_limits(
     aheads: Sequence[int],
     p: Sequence[float],
     progress: Progress | None = None,
+    threads: int | None = None,
 ) -> Floats:
     """Quantiles, shape (aheads, p), of the `ahead`-th failure among units aged `last_time`, or new."""
     if dist == "exponential":
         time_on_test = sum(test.times.sum() + _running(test) * test.times[-1] for test in tests)
         stages = np.ones(sum(len(test.times) for test in tests))
-        factors = exact_factors((Ratio(spacings(running, 1, ahead), stages) for ahead in aheads), p)
+        factors = exact_factors((Ratio(spacings(running, 1, ahead), stages) for ahead in aheads), p, threads)
         return np.asarray((last_time or 0.0) + time_on_test * factors)
     last = last_time if last_time is None or dist == "extreme-value" else float(np.log(last_time))
     samples = [Sample(logs_of(test, dist), _running(test)) for test in tests]

@@ -7,7 +7,7 @@ import numpy as np
 
 from lifepivot.prediction.factors import exact_factors
 from lifepivot.prediction.inputs import Data, as_life_test
-from lifepivot.prediction.life_test import Origin
+from lifepivot.prediction.life_test import ALL_FAILED, Origin
 from lifepivot.prediction.model import check_data, misfit, warn_of_misfit
 from lifepivot.prediction.results import Prediction, exponentiated, intervals_from
 from lifepivot.schemes.case import checked_case
@@ -44,11 +44,11 @@ def predict_process(
             f"of {test.scheme.n} units; for a life test use `predict next`"
         )
     ranks = wholes("j", count + 1 if j is None else j, 1)
-    ratios = [checked_case("weibull-process", Scheme(count), rank) for rank in ranks]
+    cases = [checked_case("weibull-process", Scheme(count), rank) for rank in ranks]
     logs = np.log(test.times)
     behind = (logs[-1] - logs[:-1])[::-1]
     shape = count / behind.sum()
-    factors = exact_factors((case.ratio() for case in ratios), wanted.probabilities)
+    factors = exact_factors((case.ratio() for case in cases), wanted.probabilities)
     intervals = intervals_from("weibull-process", ranks, wanted, exponentiated(logs[-1] + factors / shape))
     if not test._was_sorted:
         warn(
@@ -60,7 +60,7 @@ def predict_process(
     test = replace(
         test,
         scheme=Scheme(count),
-        notes=tuple(note for note in test.notes if "every unit failed" not in note),
+        notes=tuple(note for note in test.notes if not note.startswith(ALL_FAILED)),
     )
     model = f"Weibull (power-law) process, shape estimated as {shape:.4g}"
     return Prediction(

@@ -169,8 +169,12 @@ def stored_curve(table: Table, case: Case) -> Curve | None:
     return table._stored(case)
 
 
+def as_table(table: Table | PathLike | None) -> Table:
+    return table if isinstance(table, Table) else Table(table)
+
+
 def file_of(table: Table | PathLike | None) -> TableFile:
-    return (table if isinstance(table, Table) else Table(table))._file
+    return as_table(table)._file
 
 
 def whole_curve(table: Table, case: Case) -> Lookup:

@@ -11,6 +11,7 @@ from lifepivot.tables.families import Family, Member
 from lifepivot.tables.spec import Entry, Spec, SpecLike, read_spec
 
 _RANKS_IN_A_UNIT = 128
+_BYTES_IN_A_ROW, _BYTES_IN_A_FILE = 8.5, 6000
 
 
 class Task(NamedTuple):
@@ -87,7 +88,7 @@ def _demand(settings: Settings) -> tuple[bool, float, int, bool]:
 def measure(spec: Spec) -> Plan:
     """Exact counts. A family is expanded only at the sizes where another entry may overlap it."""
     schemes = distributions = rows = 0
-    seconds = size = 0.0
+    seconds = 0.0
     for n, entries in _by_size(spec):
         if len(entries) == 1 and isinstance(entries[0].schemes, Family):
             groups = [[(entries[0], member)] for member in entries[0].schemes.census(n)]
@@ -99,11 +100,8 @@ def measure(spec: Spec) -> Plan:
             for unit in _units_of(claims):
                 count = alike * sum(len(task.p) for task in unit)
                 distributions, rows = distributions + alike * len(unit), rows + count
-                seconds, size = seconds + alike * _core_seconds(unit), size + count * _BYTES_IN_A_ROW
-    return Plan(schemes, distributions, rows, seconds, int(size) + _BYTES_IN_A_FILE)
-
-
-_BYTES_IN_A_ROW, _BYTES_IN_A_FILE = 8.5, 6000
+                seconds += alike * _core_seconds(unit)
+    return Plan(schemes, distributions, rows, seconds, int(rows * _BYTES_IN_A_ROW) + _BYTES_IN_A_FILE)
 
 
 def _core_seconds(unit: Unit) -> float:

@@ -10,50 +10,50 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from lifepivot.engine.coverage import Performance, compare
     from lifepivot.engine.quantile import quantile
-    from lifepivot.prediction.future_units import predict_inspections, predict_new
-    from lifepivot.prediction.life_test import LifeTest
-    from lifepivot.prediction.next_failures import predict_next
-    from lifepivot.prediction.plots import plot_prediction, plot_quantiles
-    from lifepivot.prediction.process import predict_process
-    from lifepivot.prediction.ranges import predict_range, predict_scale_ratio
-    from lifepivot.prediction.reading import read_life_test
+    from lifepivot.lifedata.life_test import LifeTest
+    from lifepivot.lifedata.reading import read_life_test
+    from lifepivot.plots.figures import plot_prediction, plot_quantiles
+    from lifepivot.prediction.questions.future_units import predict_inspections, predict_new
+    from lifepivot.prediction.questions.next_failures import predict_next
+    from lifepivot.prediction.questions.process import predict_process
+    from lifepivot.prediction.questions.ranges import predict_range, predict_scale_ratio
+    from lifepivot.prediction.questions.waits import predict_wait
     from lifepivot.prediction.results import Interval, Prediction
-    from lifepivot.prediction.waits import predict_wait
     from lifepivot.schemes.errors import LifepivotError, LifepivotWarning
     from lifepivot.schemes.pivotals import pivotals
     from lifepivot.schemes.quantiles import Quantiles
     from lifepivot.schemes.scheme import Scheme
-    from lifepivot.tables.building import Built, build
-    from lifepivot.tables.exporting import export
-    from lifepivot.tables.info import TableInfo
-    from lifepivot.tables.lookup import Lookup, Table, open_table
-    from lifepivot.tables.plan import Plan, dry_run
-    from lifepivot.tables.reproduction import Reproduction, reproduce
-    from lifepivot.tables.verification import Verified, verify
+    from lifepivot.tables.building.build import Built, build
+    from lifepivot.tables.building.plan import Plan, dry_run
+    from lifepivot.tables.lookup.exporting import export
+    from lifepivot.tables.lookup.info import TableInfo
+    from lifepivot.tables.lookup.table import Lookup, Table, open_table
+    from lifepivot.tables.lookup.verification import Verified, verify
+    from lifepivot.tables.published.reproduction import Reproduction, reproduce
 
 _HOMES = {
     "engine.coverage": ["Performance", "compare"],
     "engine.quantile": ["quantile"],
-    "prediction.future_units": ["predict_inspections", "predict_new"],
-    "prediction.life_test": ["LifeTest"],
-    "prediction.next_failures": ["predict_next"],
-    "prediction.plots": ["plot_prediction", "plot_quantiles"],
-    "prediction.process": ["predict_process"],
-    "prediction.ranges": ["predict_range", "predict_scale_ratio"],
-    "prediction.reading": ["read_life_test"],
+    "prediction.questions.future_units": ["predict_inspections", "predict_new"],
+    "lifedata.life_test": ["LifeTest"],
+    "prediction.questions.next_failures": ["predict_next"],
+    "plots.figures": ["plot_prediction", "plot_quantiles"],
+    "prediction.questions.process": ["predict_process"],
+    "prediction.questions.ranges": ["predict_range", "predict_scale_ratio"],
+    "lifedata.reading": ["read_life_test"],
     "prediction.results": ["Interval", "Prediction"],
-    "prediction.waits": ["predict_wait"],
+    "prediction.questions.waits": ["predict_wait"],
     "schemes.errors": ["LifepivotError", "LifepivotWarning"],
     "schemes.pivotals": ["pivotals"],
     "schemes.quantiles": ["Quantiles"],
     "schemes.scheme": ["Scheme"],
-    "tables.building": ["Built", "build"],
-    "tables.exporting": ["export"],
-    "tables.info": ["TableInfo"],
-    "tables.lookup": ["Lookup", "Table", "open_table"],
-    "tables.plan": ["Plan", "dry_run"],
-    "tables.reproduction": ["Reproduction", "reproduce"],
-    "tables.verification": ["Verified", "verify"],
+    "tables.building.build": ["Built", "build"],
+    "tables.lookup.exporting": ["export"],
+    "tables.lookup.info": ["TableInfo"],
+    "tables.lookup.table": ["Lookup", "Table", "open_table"],
+    "tables.building.plan": ["Plan", "dry_run"],
+    "tables.published.reproduction": ["Reproduction", "reproduce"],
+    "tables.lookup.verification": ["Verified", "verify"],
 }
 
 __all__ = [

@@ -10,8 +10,8 @@ import numpy as np
 from measure import EXAMPLES, show
 
 import lifepivot as lp
-from lifepivot.tables.lattice import AXES, node_at
-from lifepivot.tables.spec import read_spec
+from lifepivot.tables.building.spec import read_spec
+from lifepivot.tables.lookup.lattice import AXES, node_at
 
 SCHEMES = 150
 

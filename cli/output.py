@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from lifepivot.tables.layout import supported_digits
+from lifepivot.tables.lookup.layout import supported_digits
 
 Row = Mapping[str, Any]
 

@@ -83,9 +83,9 @@ def compare(format: str, j: int | None, **asked: Any) -> None:
 @options.run
 def plot(pivotals: tuple[str, ...], j: tuple[int, ...], output: str, table: str | None, **asked: Any) -> None:
     """Draw quantile curves with their errors."""
-    from lifepivot.prediction.plots import check_plot_path
+    from lifepivot.plots.figures import check_plot_path
     from lifepivot.schemes.case import checked_case, next_rank
-    from lifepivot.tables.lookup import whole_curve
+    from lifepivot.tables.lookup.table import whole_curve
 
     scheme, future_n = pop_scheme(asked), asked.pop("future_n")
     cases = [

@@ -81,8 +81,8 @@ def _conditions(pairs: tuple[str, ...]) -> dict[str, str]:
 
 def _answer(predict: Callable[..., Any], asked: dict[str, Any], second: str = "", long: bool = False) -> None:
     """Read the files, predict, and print: first how the data were read, then the model, method and limits."""
-    from lifepivot.prediction.plots import check_plot_path
-    from lifepivot.prediction.reading import ReadingOptions, read_file
+    from lifepivot.lifedata.reading import ReadingOptions, read_file
+    from lifepivot.plots.figures import check_plot_path
 
     format, plot, where = asked.pop("format"), asked.pop("plot"), asked.pop("where")
     reading, stop = {name: asked.pop(name) for name in _READING}, asked.pop("stop_at_last_failure")

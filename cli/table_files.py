@@ -69,7 +69,7 @@ def info(file: str | None, format: str) -> None:
 
     With no FILE, the table in the package.
     """
-    from lifepivot.tables.info import spell
+    from lifepivot.tables.lookup.info import spell
 
     with lp.open_table(file) as table:
         found = table.info()

@@ -1,1 +1,1 @@
-"""From failure times to prediction intervals."""
+"""From records to estimates and limits. No files, no drawing."""

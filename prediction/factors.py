@@ -13,7 +13,7 @@ from lifepivot.schemes.case import Case
 from lifepivot.schemes.checks import Floats
 from lifepivot.schemes.exponential import Ratio
 from lifepivot.schemes.settings import precise_settings
-from lifepivot.tables.lookup import Table, packaged_table, stored_curve
+from lifepivot.tables.lookup.table import Table, packaged_table, stored_curve
 
 _RATIOS_AT_ONCE = 256
 

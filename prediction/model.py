@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lifepivot.prediction.life_test import LifeTest, require_positive, require_spread
+from lifepivot.lifedata.life_test import LifeTest, require_positive, require_spread
 from lifepivot.schemes.checks import Floats, one_of
 from lifepivot.schemes.errors import warn
 from lifepivot.schemes.scheme import Scheme

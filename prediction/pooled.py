@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from lifepivot.engine.team import Progress
+from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.prediction.conditional import Sample, conditional_limits
 from lifepivot.prediction.factors import exact_factors
-from lifepivot.prediction.life_test import LifeTest
 from lifepivot.prediction.model import logs_of
 from lifepivot.prediction.results import exponentiated
 from lifepivot.schemes.checks import Floats

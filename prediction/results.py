@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from lifepivot.prediction.life_test import LifeTest
+from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.schemes.checks import Floats
 from lifepivot.schemes.errors import LifepivotError, warn
 from lifepivot.schemes.level import Level

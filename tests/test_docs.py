@@ -1,6 +1,5 @@
-"""Every example runs: in the README, the docs, the docstrings and `--help`. The layout rules hold too."""
+"""Every example runs: in the README, the docs, the docstrings and `--help`."""
 
-import ast
 import doctest
 import importlib
 import pkgutil
@@ -91,12 +90,3 @@ def test_docstring_examples():
 def test_the_docs_list_every_public_name_and_pivotal():
     assert all(f"`{name}" in (ROOT / "docs/api.md").read_text() for name in lp.__all__)
     assert all(f"`{name}`" in (ROOT / "docs/methods.md").read_text() for name in lp.pivotals())
-
-
-def test_imports_run_one_way():
-    layers = ["schemes", "engine", "tables", "prediction", "cli"]
-    for height, layer in enumerate(layers):
-        for source in (ROOT / layer).glob("*.py"):
-            for node in ast.walk(ast.parse(source.read_text())):
-                if isinstance(node, ast.ImportFrom) and node.module.startswith("lifepivot."):
-                    assert node.module.split(".")[1] in layers[: height + 1], source

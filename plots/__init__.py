@@ -1,0 +1,1 @@
+"""Drawing. It needs the extra `plot`, and no display."""

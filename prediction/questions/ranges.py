@@ -1,0 +1,71 @@
+"""What the range of an exponential sample says (Colangelo and Patel, 1992)."""
+
+from lifepivot.lifedata.inputs import Data, as_life_test
+from lifepivot.lifedata.life_test import LifeTest, Origin, require_positive, require_spread
+from lifepivot.prediction.factors import exact_factors
+from lifepivot.prediction.model import SHIFTED_EXPONENTIAL, check_shifted_fit
+from lifepivot.prediction.results import Kind, Prediction, intervals_from
+from lifepivot.schemes.case import checked_case
+from lifepivot.schemes.errors import LifepivotError
+from lifepivot.schemes.level import Level
+from lifepivot.schemes.scheme import Scheme
+
+
+def predict_range(
+    data: Data, n: int | None = None, *, future_n: int, level: float = 0.95, side: str = "two"
+) -> Prediction:
+    """A prediction interval for the range of `future_n` new exponential lifetimes.
+
+    The data need their first and last ranks only. The other arguments are `predict_next`'s.
+
+    >>> interval = predict_range([7, 9, 9, 10, 13, 14, 16, 17, 19, 25], future_n=15, level=0.9)[0]
+    >>> round(interval.lower, 2), round(interval.upper, 2)
+    (8.37, 54.19)
+    """
+    test = as_life_test(data, Origin("the data", n, False))
+    quantity = f"the range (last failure minus first) of {future_n} new units"
+    return _scaled("range", (test,), future_n, _range_of(test), Level(level, side), quantity)
+
+
+def predict_scale_ratio(
+    data: Data,
+    other: Data,
+    n: int | None = None,
+    other_n: int | None = None,
+    *,
+    level: float = 0.95,
+    side: str = "two",
+) -> Prediction:
+    """A confidence interval for the exponential scale of `data` over that of `other`, from their ranges.
+
+    >>> interval = predict_scale_ratio([10, 20], [1, 6], level=0.9)[0]
+    >>> round(interval.lower, 4), round(interval.upper, 4)
+    (0.1053, 38.0)
+    """
+    first = as_life_test(data, Origin("the first sample", n, False))
+    second = as_life_test(other, Origin("the second sample", other_n, False, "--other-n"))
+    ratio, quantity = _range_of(first) / _range_of(second), "the first sample's scale over the second's"
+    return _scaled("scale-ratio", (first, second), second.scheme.n, ratio, Level(level, side), quantity)
+
+
+def _range_of(test: LifeTest) -> float:
+    require_positive(test)
+    require_spread([test], 2)
+    if test.scheme.ranks[0] != 1 or test.scheme.last != test.scheme.n:
+        raise LifepivotError(
+            f"{test.name}: a range needs the first and the last of all {test.scheme.n} failures, "
+            f"not ranks {test.scheme.observed}; for a censored test use `predict new`"
+        )
+    return float(test.times[-1] - test.times[0])
+
+
+def _scaled(
+    kind: Kind, tests: tuple[LifeTest, ...], future_n: int, scale: float, level: Level, quantity: str
+) -> Prediction:
+    case = checked_case("range", Scheme(tests[0].scheme.n), None, future_n)
+    intervals = intervals_from(
+        "range", [None], level, scale * exact_factors([case.ratio()], level.probabilities)
+    )
+    check_shifted_fit(tests)
+    method = "the exact ratio of ranges (Colangelo and Patel)"
+    return Prediction(kind, tests, SHIFTED_EXPONENTIAL, method, quantity, tuple(intervals))

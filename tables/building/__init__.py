@@ -1,0 +1,1 @@
+"""From a spec to a table: planning, computing here or on a cluster, and resuming."""

@@ -1,0 +1,118 @@
+"""From a spec to a table file, resumably."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from lifepivot.engine.quantile import warn_of_shortfall
+from lifepivot.engine.team import Meter, Progress, thread_count
+from lifepivot.engine.version import engine_version, product_version
+from lifepivot.schemes.checks import Floats
+from lifepivot.schemes.errors import LifepivotError
+from lifepivot.schemes.paths import PathLike, as_path
+from lifepivot.tables.building.checkpoint import Checkpoint, checkpoint_for, checkpoint_path
+from lifepivot.tables.building.cluster import run_on_cluster
+from lifepivot.tables.building.plan import Unit, measure, units
+from lifepivot.tables.building.spec import Spec, SpecLike, read_spec
+from lifepivot.tables.building.work import run_on_threads
+from lifepivot.tables.building.writer import write_table
+from lifepivot.tables.format.drafts import check_writable
+from lifepivot.tables.format.schema import ENGINE_KEY, LATTICES_KEY, SPEC_KEY, VERSION_KEY
+
+
+@dataclass(frozen=True)
+class Built:
+    """What a build wrote. `resumed` counts the distributions that an earlier, broken run had finished."""
+
+    path: Path
+    schemes: int
+    distributions: int
+    rows: int
+    resumed: int
+
+
+def build(
+    spec: SpecLike,
+    output: PathLike,
+    threads: int | None = None,
+    *,
+    scheduler: str | None = None,
+    client: Any = None,
+    progress: Progress | None = None,
+) -> Built:
+    """Compute every row of a spec and write them to a Parquet file, whole or not at all.
+
+    Finished work is kept in `OUTPUT.partial`, so the same call carries on after an interruption.
+
+    Parameters
+    ----------
+    spec : a TOML file, or a mapping of the same shape.
+    threads : local threads; all cores by default.
+    scheduler, client : the address of a Dask scheduler, or a `distributed.Client`, to run on instead.
+    progress : called now and then, from any thread, with the share of the work that is done.
+    """
+    checked, path, local_threads = read_spec(spec), as_path(output), thread_count(threads)
+    cluster = client if client is not None else scheduler
+    if sum(option is not None for option in (threads, scheduler, client)) > 1:
+        raise LifepivotError(
+            "give only one of threads, scheduler and client; a cluster's workers set their own threads"
+        )
+    check_writable(path, checked.path)
+    plan = measure(checked)
+    meter, resumed = Meter(progress, plan.distributions), 0
+    fingerprint = hashlib.blake2b(
+        f"{engine_version()} {checked.content}".encode(), digest_size=12
+    ).hexdigest()
+
+    with checkpoint_for(path, fingerprint) as checkpoint:
+
+        def unfinished() -> Iterator[tuple[str, Unit]]:
+            nonlocal resumed
+            for name, unit in _named_units(checked):
+                if checkpoint.load(name) is None:
+                    yield name, unit
+                else:
+                    resumed += len(unit)
+                    meter.add(len(unit))
+
+        if cluster is None:
+            outcomes = run_on_threads(unfinished(), local_threads, meter)
+        else:
+            outcomes = run_on_cluster(unfinished(), cluster, meter)
+        with closing(outcomes):
+            for name, outcome in outcomes:
+                checkpoint.save(name, outcome)
+        shortfalls: list[tuple[float, str]] = []
+        write_table(path, _saved(checked, checkpoint, path, shortfalls), plan.rows, _metadata(checked))
+    warn_of_shortfall(shortfalls)
+    return Built(path, plan.schemes, plan.distributions, plan.rows, resumed)
+
+
+def _named_units(spec: Spec) -> Iterator[tuple[str, Unit]]:
+    return ((f"{len(unit)} from {unit[0].case}", unit) for unit in units(spec))
+
+
+def _saved(
+    spec: Spec, checkpoint: Checkpoint, path: Path, shortfalls: list[tuple[float, str]]
+) -> Iterator[tuple[Unit, Floats]]:
+    for name, unit in _named_units(spec):
+        outcome = checkpoint.load(name)
+        if outcome is None:
+            raise LifepivotError(
+                f"work saved in {checkpoint_path(path)} was damaged; run the same command again"
+            )
+        shortfalls += outcome.shortfalls
+        yield unit, outcome.values
+
+
+def _metadata(spec: Spec) -> dict[str, str]:
+    return {
+        VERSION_KEY: product_version(),
+        ENGINE_KEY: engine_version(),
+        SPEC_KEY: spec.text,
+        LATTICES_KEY: json.dumps([asdict(entry.lattice) for entry in spec.entries if entry.lattice]),
+    }

@@ -1,0 +1,110 @@
+"""A build's finished work, kept beside the output until the table is whole.
+
+SQLite supplies what this needs on every system: commits that survive a kill or a full disk,
+and a lock that dies with its process.
+"""
+
+import json
+import os
+import sqlite3
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+
+from lifepivot.schemes.errors import LifepivotError, warn
+from lifepivot.tables.building.work import Outcome
+from lifepivot.tables.format.drafts import remove_drafts
+
+
+class Checkpoint:
+    """Work is filed under a fingerprint of the spec and the engine; other work is never read."""
+
+    def __init__(self, database: sqlite3.Connection, fingerprint: str) -> None:
+        self._database, self._fingerprint = database, fingerprint
+
+    def save(self, name: str, outcome: Outcome) -> None:
+        values = outcome.values.astype("<f8").tobytes()
+        self._database.execute(
+            "INSERT OR REPLACE INTO work VALUES (?, ?, ?, ?, ?)",
+            (self._fingerprint, name, values, json.dumps(outcome.shortfalls), zlib.crc32(values)),
+        )
+
+    def load(self, name: str) -> Outcome | None:
+        """None if the unit was not saved, or not saved whole."""
+        row = self._database.execute(
+            "SELECT results, shortfalls, checksum FROM work WHERE fingerprint = ? AND name = ?",
+            (self._fingerprint, name),
+        ).fetchone()
+        if row is None or not isinstance(row[0], bytes) or zlib.crc32(row[0]) != row[2]:
+            return None
+        return Outcome(np.frombuffer(row[0], "<f8").reshape(-1, 3), list(map(tuple, json.loads(row[1]))))
+
+
+def checkpoint_path(output: Path) -> Path:
+    real = output.resolve()
+    return real.with_name(f"{real.name}.partial")
+
+
+@contextmanager
+def checkpoint_for(output: Path, fingerprint: str) -> Iterator[Checkpoint]:
+    """Lock the output's checkpoint. It is removed on success, and on failure if it holds nothing."""
+    path = checkpoint_path(output)
+    try:
+        database = sqlite3.connect(path, timeout=0, isolation_level=None)  # every statement commits
+    except sqlite3.Error as error:
+        raise _explain(error, output) from None
+    keep = False
+    with suppress(OSError):
+        keep = path.stat().st_size > 0
+    try:
+        _lock(database)
+        remove_drafts(output)
+        if database.execute("SELECT 1 FROM work WHERE fingerprint != ?", (fingerprint,)).fetchone():
+            warn(f"{path} holds work from another spec or engine version; none of that is used")
+        try:
+            yield Checkpoint(database, fingerprint)
+            keep = False
+        except BaseException:
+            keep = True
+            with suppress(sqlite3.Error):
+                keep = database.execute("SELECT 1 FROM work").fetchone() is not None
+            raise
+    except sqlite3.Error as error:
+        keep = keep or error.sqlite_errorcode == sqlite3.SQLITE_BUSY
+        raise _explain(error, output) from None
+    finally:
+        # Removed while still locked, where the system allows that, so that no other build can adopt it.
+        if not keep:
+            with suppress(OSError):
+                path.unlink()
+        database.close()
+        if not keep and os.name == "nt":
+            path.unlink(missing_ok=True)
+
+
+def _lock(database: sqlite3.Connection) -> None:
+    database.execute("PRAGMA locking_mode = EXCLUSIVE")
+    # A power cut may cost saved work, which is cheaper than a flush at every commit; checksums catch it.
+    database.execute("PRAGMA synchronous = OFF")
+    database.execute("BEGIN EXCLUSIVE")
+    database.execute(
+        "CREATE TABLE IF NOT EXISTS work"
+        " (fingerprint TEXT, name TEXT, results BLOB, shortfalls TEXT, checksum INTEGER,"
+        " PRIMARY KEY (fingerprint, name))"
+    )
+    database.commit()
+
+
+def _explain(error: sqlite3.Error, output: Path) -> LifepivotError:
+    path, code = checkpoint_path(output), error.sqlite_errorcode & 0xFF
+    if code == sqlite3.SQLITE_BUSY:
+        return LifepivotError(f"another build is writing {output}; wait for it, or choose another output")
+    if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR):
+        return LifepivotError(f"{path} is not usable saved work ({error}); delete it and build again")
+    return LifepivotError(
+        f"cannot save work to {path}: {error}. If the disk is full, make room; "
+        "the same command then carries on"
+    )

@@ -1,0 +1,140 @@
+"""Computing units of work on an existing Dask cluster. Results come back over the network."""
+
+import queue
+import time
+from collections.abc import Generator, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from importlib import metadata
+from itertools import islice
+from typing import Any
+
+from lifepivot.engine.team import Meter, Team
+from lifepivot.engine.version import engine_version, product_version
+from lifepivot.schemes.errors import LifepivotError, import_extra
+from lifepivot.tables.building.plan import Unit
+from lifepivot.tables.building.work import Outcome, compute_unit
+
+CONNECT_SECONDS = 10
+WORKERLESS_SECONDS = 60
+_CARRY_ON = "finished work is saved, so the same command carries on"
+
+
+def run_on_cluster(
+    jobs: Iterator[tuple[str, Unit]], cluster: Any, meter: Meter
+) -> Generator[tuple[str, Outcome]]:
+    """Yield each job's name and outcome as it finishes. Dask itself reruns a dead worker's units."""
+    distributed = import_extra("distributed", "cluster", "a build on a cluster")
+    with _connected(distributed, cluster) as client:
+        running: dict[Any, tuple[str, int]] = {}
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        try:
+            _check_versions(client)
+            census = _Census(client)
+            while True:
+                for name, unit in islice(jobs, max(0, 4 * census.threads() + 8 - len(running))):
+                    future = client.submit(_compute, _Parcel(unit), engine_version(), pure=False)
+                    running[future] = name, len(unit)
+                    future.add_done_callback(finished.put)
+                if not running:
+                    return
+                with suppress(queue.Empty):
+                    future = finished.get(timeout=1)
+                    try:
+                        outcome = future.result(timeout=5)
+                    except TimeoutError:  # its worker died holding the result, which is being computed again
+                        future.add_done_callback(finished.put)
+                        continue
+                    name, distributions = running.pop(future)
+                    meter.add(distributions)
+                    yield name, outcome
+        except LifepivotError:
+            raise
+        except (Exception, CancelledError) as error:
+            raise LifepivotError(
+                f"the cluster failed ({type(error).__name__}: {error}); {_CARRY_ON}"
+            ) from None
+        finally:
+            for future in running:
+                future.release()
+
+
+class _Parcel:
+    """Keeps Dask from searching a unit's tuples for tasks."""
+
+    def __init__(self, unit: Unit) -> None:
+        self.unit = unit
+
+
+def _compute(parcel: _Parcel, version: str) -> Outcome:
+    # Checked with every unit, since a worker may join at any time.
+    if engine_version() != version:
+        raise _mismatch("a worker", engine_version(), version)
+    with Team(1) as team:
+        return compute_unit(parcel.unit, team)
+
+
+def _mismatch(who: str, theirs: str, ours: str) -> LifepivotError:
+    return LifepivotError(
+        f"{who} has lifepivot version {theirs}, but this machine has {ours}; "
+        "install the same version on every machine"
+    )
+
+
+@contextmanager
+def _connected(distributed: Any, cluster: Any) -> Iterator[Any]:
+    if isinstance(cluster, distributed.Client):
+        yield cluster
+        return
+    if not isinstance(cluster, str) or not cluster.strip():
+        raise LifepivotError(f"expected a scheduler's address or a distributed.Client, not {cluster!r:.60}")
+    try:
+        client = distributed.Client(cluster, timeout=CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:
+        raise LifepivotError(
+            f"cannot reach a Dask scheduler at {cluster} ({error}); "
+            "start `dask scheduler` and give its address"
+        ) from None
+    try:
+        yield client
+    finally:
+        with suppress(Exception):
+            client.close(timeout=1)
+
+
+def _check_versions(client: Any) -> None:
+    """Ask through the standard library, which a machine without lifepivot can still answer."""
+    answers = client.run(metadata.version, "lifepivot", on_error="return")
+    versions = {f"the worker at {address}": answer for address, answer in answers.items()}
+    try:
+        versions["the scheduler"] = client.run_on_scheduler(metadata.version, "lifepivot")
+    except ImportError as error:
+        versions["the scheduler"] = error
+    for who, version in versions.items():
+        if isinstance(version, ImportError):
+            raise _mismatch(who, "none (it is not installed)", product_version())
+        if isinstance(version, str) and version != product_version():
+            raise _mismatch(who, version, product_version())
+
+
+class _Census:
+    """Counts the cluster's threads once a second, and gives up on a cluster that stays empty."""
+
+    def __init__(self, client: Any) -> None:
+        self._client, self._threads = client, 0
+        self._asked, self._staffed = -float("inf"), time.monotonic()
+
+    def threads(self) -> int:
+        now = time.monotonic()
+        if now - self._asked >= 1:
+            if self._client.status != "running":
+                raise LifepivotError(f"the connection to the Dask scheduler was lost; {_CARRY_ON}")
+            self._asked, self._threads = now, sum(self._client.nthreads().values())
+            if self._threads:
+                self._staffed = now
+            elif now - self._staffed > WORKERLESS_SECONDS:
+                raise LifepivotError(
+                    f"the cluster has had no workers for {WORKERLESS_SECONDS} seconds; "
+                    f"start `dask worker`; {_CARRY_ON}"
+                )
+        return self._threads

@@ -1,0 +1,281 @@
+"""Reading and checking a spec. `docs/formats.md` is the reference."""
+
+import json
+import math
+import re
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from lifepivot.schemes.case import Case, checked_future_n, checked_scheme, future_ranks
+from lifepivot.schemes.checks import fraction, one_of, whole, wholes
+from lifepivot.schemes.errors import LifepivotError
+from lifepivot.schemes.paths import PathLike, as_path, read_bytes
+from lifepivot.schemes.pivotals import Data, Pivotal, Target, pivotal_named
+from lifepivot.schemes.scheme import Scheme
+from lifepivot.schemes.settings import DEFAULT_GRID, Settings
+from lifepivot.tables.building.families import CENSORINGS, Aheads, Family, Listed, Member
+from lifepivot.tables.lookup.lattice import AXES, Lattice, node_at
+
+MAX_SCHEMES = 1_000_000
+MAX_ROWS = 1_000_000_000
+MAX_LATTICE_NODES = 100_000
+MAX_PROBABILITIES = 10_000
+MAX_SPEC_BYTES = 10_000_000
+
+_SETTINGS = tuple(field.name for field in fields(Settings))
+_SHARED_KEYS = (*_SETTINGS, "probabilities")
+_TABLE_KEYS = ("pivotals", "schemes", "n", "censoring", "lattice", "ahead", "future_n", *_SHARED_KEYS)
+
+SpecLike = PathLike | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One [[table]]."""
+
+    settings: dict[Pivotal, Settings]  # resolved
+    probabilities: tuple[float, ...]
+    schemes: Listed | Family
+    future_n: Sequence[int]
+    lattice: Lattice | None
+
+    def targets(self, member: Member) -> Iterator[tuple[Pivotal, int | None, Sequence[int | None]]]:
+        """(pivotal, future_n, the values of j) for one scheme."""
+        for pivotal in self.settings:
+            for future_n in self.future_n if pivotal.takes_future_n else [None]:
+                yield pivotal, future_n, _ranks(pivotal, member, future_n)
+
+
+@dataclass(frozen=True)
+class Spec:
+    text: str
+    content: str  # the same for specs that differ only in comments and layout
+    path: Path | None
+    entries: list[Entry]
+
+
+def read_spec(spec: SpecLike) -> Spec:
+    """From a TOML file, or from a mapping of the same shape."""
+    path = None if isinstance(spec, Mapping) else as_path(spec)
+    raw = read_bytes(path, MAX_SPEC_BYTES) if path else b""
+    with _located(str(path or "the spec")):
+        text, document = ("", spec) if isinstance(spec, Mapping) else _parse(raw)
+        _check_keys(document, (*_SHARED_KEYS, "table"))
+        shared = {key: value for key, value in document.items() if key != "table"}
+        _settings_of(shared)
+        tables = document.get("table")
+        if (
+            not isinstance(tables, list | tuple)
+            or not tables
+            or not all(isinstance(t, Mapping) for t in tables)
+        ):
+            raise LifepivotError("a spec needs at least one [[table]] section, written with double brackets")
+        entries, size = [], _Size()
+        for number, table in enumerate(tables, 1):
+            with _located(f"[[table]] {number}"):
+                _check_keys(table, _TABLE_KEYS)
+                entries.append(_entry(shared | dict(table), size))
+    content = json.dumps(document, sort_keys=True, default=_plain)
+    return Spec(text or content, content, path, entries)
+
+
+def _plain(value: Any) -> Any:
+    return (
+        value.tolist()
+        if hasattr(value, "tolist")
+        else list(value)
+        if isinstance(value, range)
+        else repr(value)
+    )
+
+
+@contextmanager
+def _located(place: str) -> Iterator[None]:
+    try:
+        yield
+    except LifepivotError as error:
+        raise LifepivotError(f"{place}: {error}") from None
+
+
+def _parse(raw: bytes) -> tuple[str, dict[str, Any]]:
+    try:
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        # Keys and values are ASCII, so a Windows code page can only have touched the comments.
+        text = raw.decode("cp1252", errors="replace")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        return text, tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise LifepivotError(f"not valid TOML: {error}") from None
+
+
+def _check_keys(mapping: Mapping[str, Any], known: Sequence[str]) -> None:
+    for key in mapping:
+        one_of("key", key, known)
+
+
+def _list(name: str, value: Any, example: str) -> Sequence[Any]:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if not isinstance(value, list | tuple) or not value:
+        raise LifepivotError(f"{name} must be a list such as {example}, not {value!r:.60}")
+    return value
+
+
+def _integers(name: str, value: Any, least: int) -> Sequence[int]:
+    """A whole number, a list of them, or a range "low..high"."""
+    if not isinstance(value, str):
+        return wholes(name, value, least)
+    match = re.fullmatch(r"\s*(\d{1,20})\s*\.\.\s*(\d{1,20})\s*", value)
+    if not match or int(match[1]) > int(match[2]):
+        raise LifepivotError(
+            f'{name} must be a whole number, a list, or a rising range like "4..12", not {value!r}'
+        )
+    return range(whole(name, int(match[1]), least), whole(name, int(match[2]), least) + 1)
+
+
+def _settings_of(table: Mapping[str, Any]) -> tuple[Settings, tuple[float, ...]]:
+    given = _list("probabilities", table.get("probabilities", DEFAULT_GRID), "[0.9, 0.95]")
+    whole("the number of probabilities", len(given), 1, MAX_PROBABILITIES)
+    probabilities = tuple(sorted({fraction("each of probabilities", p) for p in given}))
+    return Settings(**{key: table[key] for key in _SETTINGS if key in table}), probabilities
+
+
+class _Size:
+    """The running size of a spec, overlaps included, checked before anything is expanded."""
+
+    def __init__(self) -> None:
+        self._schemes = self._rows = 0
+
+    def add(self, schemes: int = 0, rows: int = 0) -> None:
+        self._schemes, self._rows = self._schemes + schemes, self._rows + rows
+        for name, count, limit in ("schemes", self._schemes, MAX_SCHEMES), ("rows", self._rows, MAX_ROWS):
+            if count > limit:
+                raise LifepivotError(
+                    f"the spec has at least {count:,} {name}, past the limit of {limit:,}; "
+                    "narrow it, split it between files, or use a lattice"
+                )
+
+
+def _entry(table: Mapping[str, Any], size: _Size) -> Entry:
+    settings, probabilities = _settings_of(table)
+    pivotals = [pivotal_named(name) for name in _list("pivotals", table.get("pivotals"), '["u1", "ua"]')]
+    future_n = _integers("future_n", table["future_n"], 1) if "future_n" in table else ()
+    for pivotal in [each for each in pivotals if each.takes_future_n] or pivotals:
+        checked_future_n(pivotal, future_n[0] if future_n else None)
+    schemes, lattice = _schemes(table, pivotals, probabilities)
+    size.add(schemes=schemes.count() * max(1, len(future_n)))
+    if not schemes.count():
+        raise LifepivotError(
+            "no scheme fits: a family needs three observed ranks and room for `ahead` after them"
+        )
+
+    entry = Entry(dict.fromkeys(pivotals, settings), probabilities, schemes, future_n, lattice)
+    longest = Scheme(1)
+    for member in (member for n in schemes.sizes for member in schemes.census(n)):
+        counts = dict.fromkeys(pivotals, 0)
+        for pivotal, _, ranks in entry.targets(member):
+            checked_scheme(pivotal, member.scheme)
+            counts[pivotal] += len(ranks)
+        if not all(counts.values()):
+            raise LifepivotError(f"no value of `ahead` fits the scheme {member.scheme}")
+        size.add(rows=member.alike * sum(counts.values()) * len(probabilities))
+        longest = max(longest, member.scheme, key=lambda scheme: scheme.last)
+    extremes = probabilities[0], probabilities[-1]
+    entry.settings.update({each: settings.resolved(Case(each.name, longest), extremes) for each in pivotals})
+    return entry
+
+
+def _schemes(
+    table: Mapping[str, Any], pivotals: list[Pivotal], probabilities: tuple[float, ...]
+) -> tuple[Listed | Family, Lattice | None]:
+    if sum(key in table for key in ("schemes", "n", "lattice")) != 1:
+        raise LifepivotError("give exactly one of schemes, n and lattice")
+    if "censoring" in table and "n" not in table:
+        raise LifepivotError("censoring goes with n, not with schemes or lattice")
+    aheads = _integers("ahead", table["ahead"], 1) if "ahead" in table else None
+    if aheads and all(pivotal.target is Target.NEW_SAMPLE for pivotal in pivotals):
+        raise LifepivotError(f"{pivotals[0].name} does not use ahead; leave it out")
+    if "lattice" in table:
+        if aheads:
+            raise LifepivotError("with a lattice, ahead is one of its axes; move it inside the braces")
+        lattice = _lattice(table["lattice"], pivotals, probabilities)
+        nodes = map(node_at, lattice.points())
+        return Listed(Member(scheme, [j - scheme.last]) for scheme, j in nodes), lattice
+    if "schemes" in table:
+        listed = _list("schemes", table["schemes"], "[[13, 0, 10, 0, 0, 3]]")
+        return Listed(Member(_named_scheme(each), aheads) for each in listed), None
+    return _by_size(_integers("n", table["n"], 1), table.get("censoring"), pivotals, aheads), None
+
+
+def _by_size(
+    sizes: Sequence[int], censoring: Any, pivotals: list[Pivotal], aheads: Aheads
+) -> Listed | Family:
+    if censoring is None:
+        for pivotal in pivotals:
+            if pivotal.target is Target.SAME_TEST:
+                raise LifepivotError(
+                    f"{pivotal.name} needs censoring beside n: one of {', '.join(CENSORINGS)}"
+                )
+        return Listed(Member(Scheme(n), aheads) for n in sizes)
+    one_of("censoring", censoring, CENSORINGS)
+    for pivotal in pivotals:
+        if pivotal.data is Data.COMPLETE:
+            raise LifepivotError(f"{pivotal.name} needs complete samples; leave censoring out")
+        if pivotal.data is Data.RIGHT_CENSORED and censoring != "right":
+            raise LifepivotError(f'{pivotal.name} needs censoring = "right"')
+        if aheads and pivotal.target is not Target.SAME_TEST:
+            raise LifepivotError(f"{pivotal.name} takes ahead only with named schemes")
+    return Family(sizes, censoring, aheads)
+
+
+def _named_scheme(value: Any) -> Scheme:
+    with _located(f"scheme {value!r:.60}"):
+        if isinstance(value, Scheme):
+            return value
+        if isinstance(value, Mapping) and set(value) == {"n", "ranks"}:
+            return Scheme.from_ranks(value["n"], value["ranks"])
+        if isinstance(value, list | tuple) and len(value) == 6:
+            return Scheme(*value)
+        raise LifepivotError('write each scheme as [n, r, k, l, m, s] or as { n = 20, ranks = "3-6,9,12" }')
+
+
+def _lattice(value: Any, pivotals: list[Pivotal], probabilities: tuple[float, ...]) -> Lattice:
+    if not isinstance(value, Mapping) or not {"k", "ahead"} <= set(value):
+        if isinstance(value, Mapping):
+            _check_keys(value, AXES)
+        raise LifepivotError(
+            "a lattice needs the axes k and ahead, as in { k = [4, 9, 21], ahead = [1, 3, 8] }"
+        )
+    _check_keys(value, AXES)
+    axes: dict[str, Sequence[int]] = {
+        name: list(_integers(f"lattice.{name}", value.get(name, 0), int(name in ("k", "ahead"))))
+        for name in AXES
+    }
+    whole("the number of lattice nodes", math.prod(map(len, axes.values())), 1, MAX_LATTICE_NODES)
+    if axes["l"][-1] and not axes["m"][-1]:
+        raise LifepivotError("a lattice with a gap (l) needs observed ranks after it (m)")
+    for pivotal in pivotals:
+        if pivotal.target is not Target.SAME_TEST:
+            raise LifepivotError(
+                f"{pivotal.name} does not predict a rank of the same test, so it has no lattice"
+            )
+    return Lattice([pivotal.name for pivotal in pivotals], axes, probabilities)
+
+
+def _ranks(pivotal: Pivotal, member: Member, future_n: int | None) -> Sequence[int | None]:
+    scheme = member.scheme
+    if pivotal.target is Target.NEW_SAMPLE:
+        return [None]
+    if pivotal.target is Target.LATER_EVENT:
+        if not member.aheads:
+            raise LifepivotError(f"{pivotal.name} needs ahead, such as [1, 2]: a process has no last failure")
+        return [whole("j", scheme.n + ahead) for ahead in member.aheads]
+    possible = range(1, future_n + 1) if future_n else future_ranks(scheme)
+    if not member.aheads:
+        return possible
+    return [possible[ahead - 1] for ahead in member.aheads[: len(possible)] if ahead <= len(possible)]

@@ -1,0 +1,59 @@
+"""Writing a file so that a failure is one clear message and leaves nothing half-written."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from lifepivot.schemes.errors import LifepivotError
+from lifepivot.schemes.paths import explained
+
+
+def check_writable(path: Path, *inputs: Path | None) -> None:
+    """Find out before the work, not after it, whether `path` can be written without destroying an input."""
+    with explained("write", path):
+        if not path.parent.is_dir():
+            raise LifepivotError(f"cannot write {path}: the folder {path.parent} does not exist")
+        if path.exists():
+            if not path.is_file():
+                kind = "a folder" if path.is_dir() else "not an ordinary file"
+                raise LifepivotError(f"cannot write {path}: it is {kind}; name a file")
+            if any(source and source.exists() and path.samefile(source) for source in inputs):
+                raise LifepivotError(f"cannot write {path}: it is also the input; name another file")
+            if not os.access(path, os.W_OK):
+                raise LifepivotError(f"cannot write {path}: it is read-only")
+        probe = _draft_of(path)
+        probe.touch(exist_ok=False)
+        probe.unlink(missing_ok=True)
+
+
+def _draft_of(path: Path) -> Path:
+    real = path.resolve()
+    return real.with_name(f".{real.name}.{secrets.token_hex(4)}.draft")
+
+
+def remove_drafts(path: Path) -> None:
+    """Clear what a killed writer left. The caller must hold the lock on `path`."""
+    real = path.resolve()
+    with suppress(OSError):
+        for entry in real.parent.glob(".*.draft"):
+            if entry.name.rsplit(".", 2)[0] == f".{real.name}":
+                entry.unlink()
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A draft that takes the place of `path` only once it is whole and on disk."""
+    draft = _draft_of(path)
+    try:
+        with explained("write", path):
+            with draft.open("x+b") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path.resolve())
+    finally:
+        with suppress(OSError):
+            draft.unlink()

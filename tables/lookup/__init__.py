@@ -1,0 +1,1 @@
+"""Using a finished table: lookup, interpolation, description, export and checks. No Numba."""

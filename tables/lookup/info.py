@@ -1,0 +1,99 @@
+"""What a table covers, how precise it is and how it was made."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import groupby, islice
+from pathlib import Path
+
+from lifepivot.schemes.case import Case
+from lifepivot.tables.format.schema import ENGINE_KEY, FORMAT_KEY, SPEC_KEY, VERSION_KEY
+from lifepivot.tables.lookup.reader import Key, TableFile
+
+_MOST_LISTED = 12
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """One pivotal's part of a table. `worst_rel_error` is the largest se over its quantile."""
+
+    pivotal: str
+    distributions: int
+    rows: int
+    n: list[int]
+    p: list[float]
+    methods: list[str]
+    most_replicates: int
+    seeds: list[int]
+    worst_rel_error: float
+
+
+@dataclass(frozen=True)
+class TableInfo:
+    path: Path
+    bytes: int
+    rows: int
+    format_version: int
+    version: str
+    engine: str
+    pivotals: list[Coverage]
+    lattices: list[str]
+    spec: str
+
+
+def describe(file: TableFile) -> TableInfo:
+    return TableInfo(
+        path=file.path,
+        bytes=file.size,
+        rows=file.rows,
+        format_version=int(file.metadata[FORMAT_KEY]),
+        version=file.metadata[VERSION_KEY].decode(),
+        engine=file.metadata[ENGINE_KEY].decode(),
+        pivotals=[Coverage(name, **entry) for name, entry in sorted(file.coverage.items())],
+        lattices=[f"{', '.join(lattice.pivotals)}: {lattice}" for lattice in file.lattices],
+        spec=file.metadata[SPEC_KEY].decode(),
+    )
+
+
+def spell(values: Iterable[int]) -> str:
+    """Whole numbers with their runs shortened: "3..25, 40"."""
+    runs = (
+        [value for _, value in run] for _, run in groupby(enumerate(sorted(values)), lambda at: at[1] - at[0])
+    )
+    return _some([str(run[0]) if len(run) == 1 else f"{run[0]}..{run[-1]}" for run in runs], ", ")
+
+
+def _some(items: list[str], separator: str) -> str:
+    if len(items) > _MOST_LISTED:
+        items = [*items[: _MOST_LISTED - 1], "...", items[-1]]
+    return separator.join(items)
+
+
+def nearest_coverage(file: TableFile, case: Case) -> str:
+    """What the table has instead of this case, as specifically as it comes close."""
+    if case.pivotal not in file.coverage:
+        return f"it covers the pivotals {', '.join(sorted(file.coverage))}"
+    n, sizes = case.scheme.n, file.coverage[case.pivotal]["n"]
+    text = f"it covers {case.pivotal} at n = {spell(sizes)}"
+    if n in sizes:
+        same = [key for key in _keys(file, case, case.observed) if key[2] == case.observed]
+        if same:
+            values = {"future_n": {key[3] for key in same}, "j": {key[4] for key in same}}
+            listed = (
+                f"{name} = {spell(filter(None, found))}" for name, found in values.items() if any(found)
+            )
+            text += f", and for this scheme {' and '.join(listed)}"
+        else:
+            others = list(dict.fromkeys(str(key[2]) for key in _keys(file, case, None)))
+            text += f"; at n = {n} it has the ranks {_some(others, ' | ')}" if others else ""
+    for lattice in file.lattices:
+        if case.pivotal in lattice.pivotals:
+            text += (
+                f"; it interpolates on the lattice {lattice} (ahead = j - last observed rank, beyond = n - j)"
+            )
+    return text
+
+
+def _keys(file: TableFile, case: Case, observed: str | None) -> list[Key]:
+    # A few row groups are enough for a hint; a refusal should not read a large file through.
+    groups = islice(file.groups_with(case.scheme.n, observed), 8)
+    return [key for group in groups for key in group.rows if key[:2] == (case.pivotal, case.scheme.n)]

@@ -1,0 +1,1 @@
+"""The printed tables, and their comparison with fresh ones."""

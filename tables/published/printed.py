@@ -1,0 +1,91 @@
+"""The papers' printed figures, and the spec that computes them afresh. `data/CREDITS.md` has the sources."""
+
+import csv
+from dataclasses import dataclass
+from importlib import resources
+from typing import Any
+
+from lifepivot.schemes.case import Case
+from lifepivot.schemes.scheme import Scheme
+
+ERRATA = {
+    "misprint": "a wrong digit or point, in print or in the scan",
+    "wrong-scheme": "the rows labelled (10,3,4,0,0,3) hold the percentiles of (10,2,5,0,0,3)",
+    "unstated-estimator": "ua with a middle gap, whose treatment the paper does not give",
+    "last-digit": "off by a unit or so in the last digit",
+}
+
+CHIU_TABLES = {"u1": 5, "u2": 6, "u3": 7, "u4": 8, "ua": 9}
+CHIU_LEVEL = 0.95
+
+
+@dataclass(frozen=True)
+class Printed:
+    """A printed figure: a percentile, or with two probabilities the ratio of the second's to the first's."""
+
+    table: str
+    case: Case
+    p: tuple[float, ...]
+    text: str
+    erratum: str
+
+
+def _rows(name: str) -> list[dict[str, str]]:
+    text = resources.files(__package__).joinpath("data", f"{name}.csv").read_text(encoding="utf-8")
+    return list(csv.DictReader(text.splitlines()))
+
+
+def _case(pivotal: str, row: dict[str, str]) -> Case:
+    if pivotal == "range":
+        return Case(pivotal, Scheme(int(row["n"])), None, int(row["future_n"]))
+    return Case(pivotal, Scheme(*(int(row[count]) for count in "nrklms")), int(row["j"]))
+
+
+def _figure(table: str, pivotal: str, row: dict[str, str], *columns: str) -> Printed:
+    p = tuple(float(row[column]) for column in columns)
+    return Printed(table, _case(pivotal, row), p, row["printed"], row.get("erratum", ""))
+
+
+def percentiles() -> list[Printed]:
+    return [
+        *(
+            _figure(f"Chiu Table {CHIU_TABLES[row['pivotal']]}", row["pivotal"], row, "p")
+            for row in _rows("chiu_tables_5_to_9")
+        ),
+        *(_figure(f"Wu Table {row['table']}", "gwme-wait", row, "p") for row in _rows("wu_tables_1_and_2")),
+        *(_figure("Colangelo Table 1", "range", row, "p") for row in _rows("colangelo_table_1")),
+        *(
+            _figure("Colangelo Table 2", "range", row, "p_lower", "p_upper")
+            for row in _rows("colangelo_table_2")
+        ),
+    ]
+
+
+def performances() -> list[tuple[Printed, Printed]]:
+    """Chiu's Table 2: each mean length with its coverage in percent."""
+    pairs = []
+    for row in _rows("chiu_table_2"):
+        case, p = _case(row["pivotal"], row), (CHIU_LEVEL,)
+        pairs.append(
+            (
+                Printed("Chiu Table 2, length", case, p, row["printed_mean_length"], row.get("erratum", "")),
+                Printed("Chiu Table 2, coverage", case, p, row["printed_coverage_percent"], ""),
+            )
+        )
+    return pairs
+
+
+def spec_for(figures: list[Printed]) -> list[dict[str, Any]]:
+    """[[table]] entries for exactly the percentiles that these figures need."""
+    wanted: dict[Case, set[float]] = {}
+    for figure in figures:
+        wanted.setdefault(figure.case, set()).update(figure.p)
+    return [
+        {"pivotals": [case.pivotal], "probabilities": sorted(p), **_place(case)} for case, p in wanted.items()
+    ]
+
+
+def _place(case: Case) -> dict[str, Any]:
+    if case.j is None:
+        return {"n": case.scheme.n, "future_n": case.future_n}
+    return {"schemes": [{"n": case.scheme.n, "ranks": case.observed}], "ahead": case.j - case.scheme.last}

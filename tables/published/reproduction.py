@@ -1,0 +1,57 @@
+"""Regenerating every published table."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from lifepivot.engine.team import Progress, thread_count
+from lifepivot.schemes.paths import PathLike, as_path, explained
+from lifepivot.schemes.settings import DEFAULT_REPLICATES, DEFAULT_SEED
+from lifepivot.tables.building.build import build
+from lifepivot.tables.building.spec import read_spec
+from lifepivot.tables.format.drafts import check_writable, replacing
+from lifepivot.tables.lookup.table import open_table
+from lifepivot.tables.published import printed
+from lifepivot.tables.published.agreement import compare_percentile, compare_performances
+from lifepivot.tables.published.report import report, summary, verdicts
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """`verdicts` counts, for each printed table, the cells that agree and those under each erratum."""
+
+    table: Path
+    report: Path
+    verdicts: dict[str, dict[str, int]]
+
+    def __str__(self) -> str:
+        return summary(self.verdicts)
+
+
+def reproduce(
+    out: PathLike = "published",
+    *,
+    replicates: int = DEFAULT_REPLICATES,
+    rel_error: float | None = None,
+    seed: int = DEFAULT_SEED,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Reproduction:
+    """Compute the papers' tables afresh; write `published.parquet` and `report.md` to the folder `out`."""
+    figures, folder = printed.percentiles(), as_path(out)
+    spec = {"replicates": replicates, "seed": seed, "table": printed.spec_for(figures)}
+    if rel_error is not None:
+        spec["rel_error"] = rel_error
+    # Bad settings must not leave an empty folder behind.
+    read_spec(spec)
+    thread_count(threads)
+    with explained("make the folder", folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    table_path, report_path = folder / "published.parquet", folder / "report.md"
+    check_writable(report_path)
+    build(spec, table_path, threads, progress=progress)
+    with open_table(table_path) as table:
+        comparisons = [compare_percentile(table, figure) for figure in figures]
+        comparisons += compare_performances(table, printed.performances(), seed)
+    with replacing(report_path) as file:
+        file.write(report(comparisons).encode())
+    return Reproduction(table_path, report_path, verdicts(comparisons))

@@ -1,0 +1,107 @@
+"""Builds on a real scheduler and real worker processes, all on loopback."""
+
+import os
+import re
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+
+import distributed
+import pyarrow.parquet as pq
+import pytest
+from conftest import COMMAND, ROOT
+
+import lifepivot as lp
+from lifepivot.tables.building import cluster
+
+SPEC = {"table": [{"pivotals": ["u1", "gwme-wait"], "n": "4..8", "censoring": "any"}]}
+# The commands that the manual gives: on loopback, with the dashboard off.
+DOCUMENTED = re.search(r"```sh\n(.*) &\n(.*) &\nlifepivot (.*)\n", (ROOT / "docs/deployment.md").read_text())
+
+
+def free_address():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+
+
+class Cluster:
+    def __init__(self, stack, folder):
+        self._stack, self._folder, self.address = stack, folder, free_address()
+        self.scheduler = self._start(self.documented(1))
+        self.client = stack.enter_context(distributed.Client(self.address, timeout=60, set_as_default=False))
+
+    def documented(self, line):
+        return DOCUMENTED[line].replace("8786", self.address.rsplit(":", 1)[1]).split()
+
+    def _start(self, arguments, **environment):
+        command = [sys.executable, "-m", *arguments]
+        process = subprocess.Popen(
+            command, cwd=self._folder, env=os.environ | environment, stderr=subprocess.DEVNULL
+        )
+        self._stack.callback(process.wait)
+        self._stack.callback(process.kill)
+        return process
+
+    def add_workers(self, count, **environment):
+        # Without a nanny, a killed worker stays dead.
+        workers = [self._start([*self.documented(2), "--no-nanny"], **environment) for _ in range(count)]
+        self.client.wait_for_workers(count, timeout=60)
+        return workers
+
+
+@pytest.fixture
+def dask(tmp_path_factory):
+    with ExitStack() as stack:
+        yield Cluster(stack, tmp_path_factory.mktemp("dask"))
+
+
+def test_losing_a_worker_loses_no_rows(dask, tmp_path):
+    lp.build(SPEC, tmp_path / "local.parquet")
+    workers = dask.add_workers(2)
+    lp.build(SPEC, tmp_path / "client.parquet", client=dask.client)
+    (tmp_path / "spec.toml").write_text(
+        '[[table]]\npivotals = ["u1", "gwme-wait"]\nn = "4..8"\ncensoring = "any"'
+    )
+    subprocess.run([*COMMAND, *dask.documented(3)], cwd=tmp_path, check=True)
+    kill_one = lambda share: share > 0.3 and workers[0].kill()  # noqa: E731
+    lp.build(SPEC, tmp_path / "address.parquet", scheduler=dask.address, progress=kill_one)
+    assert workers[0].wait(timeout=10) != 0
+    for name in ("client", "deployed", "address"):
+        assert pq.read_table(tmp_path / f"{name}.parquet").equals(pq.read_table(tmp_path / "local.parquet"))
+
+    def kill_scheduler(share):
+        if share > 0.3 and dask.scheduler.poll() is None:
+            dask.scheduler.kill()
+            time.sleep(0.2)
+
+    with pytest.raises(lp.LifepivotError, match="carries on"):
+        lp.build(SPEC, tmp_path / "lost.parquet", scheduler=dask.address, progress=kill_scheduler)
+    assert lp.build(SPEC, tmp_path / "lost.parquet").resumed > 0
+
+
+def test_an_empty_cluster_and_a_worker_of_another_version_are_refused(dask, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "WORKERLESS_SECONDS", 0.5)
+    with pytest.raises(lp.LifepivotError, match="no workers"):
+        lp.build(SPEC, tmp_path / "t.parquet", client=dask.client)
+    (tmp_path / "lifepivot-9.9.dist-info").mkdir()
+    (tmp_path / "lifepivot-9.9.dist-info/METADATA").write_text("Name: lifepivot\nVersion: 9.9\n")
+    dask.add_workers(1, PYTHONPATH=str(tmp_path))
+    with pytest.raises(lp.LifepivotError, match=r"worker at .* version 9\.9"):
+        lp.build(SPEC, tmp_path / "t.parquet", client=dask.client)
+    monkeypatch.setattr(cluster, "_check_versions", lambda _: None)  # as if it had joined late
+    with pytest.raises(lp.LifepivotError, match=r"a worker has lifepivot version 9\.9"):
+        lp.build(SPEC, tmp_path / "t.parquet", client=dask.client)
+    assert not list(tmp_path.glob("t.parquet*"))
+
+
+def test_an_unreachable_scheduler_and_a_missing_extra_are_explained(tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.5)
+    with pytest.raises(lp.LifepivotError, match="cannot reach a Dask scheduler"):
+        lp.build(SPEC, tmp_path / "t.parquet", scheduler=free_address())
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(lp.LifepivotError, match="extra 'cluster'"):
+        lp.build(SPEC, tmp_path / "t.parquet", scheduler=free_address())
+    assert not list(tmp_path.iterdir())

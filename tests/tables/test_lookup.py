@@ -1,0 +1,192 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from conftest import ROOT, WEIBULL, python
+from scipy import special
+
+import lifepivot as lp
+from lifepivot.tables.lookup.reader import TableFile
+from lifepivot.tables.lookup.table import PACKAGED_TABLE
+
+EXACT = [
+    ("lawless", (2, 0, 1, 0, 0, 1), 2),
+    ("gwme-wait", (12, 2, 3, 1, 1, 5), 8),
+    ("gwme-order", (60, 0, 40, 0, 0, 20), 60),
+    ("lawless", (30, 0, 2, 0, 0, 28), 25),
+    ("lawless", (300, 0, 290, 0, 0, 10), 291),
+]
+
+
+def table_of(tmp_path, *tables, **settings):
+    return lp.open_table(lp.build({"table": tables, **settings}, tmp_path / "t.parquet").path)
+
+
+def exact_table(tmp_path, **settings):
+    return table_of(
+        tmp_path, *({"pivotals": [name], "schemes": [counts]} for name, counts, _ in EXACT), **settings
+    )
+
+
+def between(low, high):
+    return special.expit(np.linspace(special.logit(low), special.logit(high), 301))[1:-1]
+
+
+def test_interpolation_in_p_is_accurate_monotone_and_invertible(tmp_path):
+    table, p = exact_table(tmp_path), between(0.001, 0.999)
+    for name, counts, j in EXACT:
+        scheme = lp.Scheme(*counts)
+        found, exact = table.lookup(name, scheme, j, p), lp.quantile(name, scheme, j, p).quantile
+        assert np.abs(found.quantile / exact - 1).max() < 1e-3
+        assert (np.abs(found.quantile - exact) <= found.error + 1e-12).all()
+        assert (found.error < 0.01 * exact).all()
+        assert (np.diff(found.quantile) > 0).all()
+        np.testing.assert_allclose(table.lookup(name, scheme, j, value=found.quantile).p, p, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "grid", [[0.9, 0.95], [0.05, 0.95], [0.01, 0.5, 0.99], [0.025, 0.05, 0.1, 0.9, 0.95, 0.975]]
+)
+def test_error_covers_the_truth_on_sparse_grids(tmp_path, grid):
+    table, p = exact_table(tmp_path, probabilities=grid), between(grid[0], grid[-1])
+    for name, counts, j in EXACT:
+        found = table.lookup(name, lp.Scheme(*counts), j, p)
+        exact = lp.quantile(name, lp.Scheme(*counts), j, p).quantile
+        assert (np.abs(found.quantile - exact) <= found.error + 1e-12).all()
+
+
+def test_noisy_rows_stay_monotone_and_invertible(tmp_path):
+    grid = [0.01, 0.011, 0.3, 0.301, 0.302, 0.9, 0.901, 0.99]
+    table = table_of(
+        tmp_path, {"pivotals": WEIBULL, "n": 8, "censoring": "right"}, replicates=1000, probabilities=grid
+    )
+    p = between(0.01, 0.99)
+    for name in WEIBULL:
+        for k in range(3, 8):
+            values = table.lookup(name, lp.Scheme(8, k=k), 8, p).quantile
+            assert (np.diff(values) > 0).all()
+            np.testing.assert_allclose(table.lookup(name, lp.Scheme(8, k=k), 8, value=values).p, p, atol=1e-9)
+
+
+def test_stored_values_come_back_to_the_bit(tmp_path):
+    table = table_of(tmp_path, {"pivotals": ["u1"], "schemes": [[6, 0, 3, 0, 0, 3]]}, probabilities=[0.05])
+    computed = lp.quantile("u1", lp.Scheme(6, k=3), 4, 0.05)
+    found = table.lookup("u1", lp.Scheme(6, k=3), 4, 1 - 0.95)
+    assert (found.quantile, found.se, found.source) == (computed.quantile, computed.se, "stored")
+    assert table.lookup("u1", lp.Scheme(6, k=3), 4, value=found.quantile).p == 0.05
+
+
+@pytest.mark.parametrize(
+    ("question", "message"),
+    [
+        (
+            {"p": 0.9999},
+            r"p from 0.001 to 0.999.*lifepivot quantile u1 --n 13 --ranks 1-10 --j 11 -p 0.9999$",
+        ),
+        ({"p": 1e-6}, "--replicates 10000000"),
+        ({"value": 99.0}, "covers values from.*lifepivot quantile"),
+        ({"value": float("nan")}, "positive number"),
+        ({}, "either p"),
+        ({"p": 0.5, "value": 1}, "not both"),
+        ({"p": 0.5, "scheme": lp.Scheme(30, k=10)}, r"n = 3\.\.25, 36, 40"),
+        ({"p": 0.5, "scheme": lp.Scheme(13, 1, 9)}, "at n = 13 it has the ranks"),
+        ({"p": 0.5, "pivotal": "lawless"}, "covers the pivotals u1"),
+    ],
+)
+def test_what_is_not_covered_is_refused(question, message):
+    with pytest.raises(lp.LifepivotError, match=message):
+        lp.open_table().lookup(**{"pivotal": "u1", "scheme": lp.Scheme(13, k=10), "j": 11} | question)
+
+
+def test_the_design_lattice_meets_its_accuracy(tmp_path):
+    axes = {"k": [4, 6, 9, 14, 21, 32], "ahead": [1, 2, 3, 5, 8, 13], "beyond": [0, 1, 3, 7, 15, 31]}
+    p, rng, misses, bounds = [0.05, 0.9, 0.95], np.random.default_rng(0), [], []
+    table = table_of(tmp_path, {"pivotals": ["u1"], "lattice": axes}, rel_error=5e-4, probabilities=p)
+    while len(misses) < 120:
+        k, ahead, beyond = (int(rng.integers(nodes[0], nodes[-1] + 1)) for nodes in axes.values())
+        question = "u1", lp.Scheme(k + ahead + beyond, k=k), k + ahead, p
+        found = table.lookup(*question)
+        if (found.source == "interpolated").all():
+            truth = lp.quantile(*question, method="qmc", seed=5).quantile
+            misses += list(np.abs(found.quantile / truth - 1))
+            bounds += list(found.error / truth)
+    assert np.median(misses) < 0.001 and max(misses) < 0.006
+    assert np.mean(np.less(misses, bounds)) > 0.9 and np.median(bounds) < 0.004
+    for scheme, j in [(lp.Scheme(40, k=33), 34), (lp.Scheme(5, k=3), 4), (lp.Scheme(12, 1, 7), 9)]:
+        with pytest.raises(lp.LifepivotError, match=r"lattice r 0, k 4\.\.32"):
+            table.lookup("u1", scheme, j, 0.9)
+
+
+@pytest.mark.parametrize("m", [[0, 1, 3, 6], [1, 3, 6]])
+def test_a_lattice_with_gaps_covers_the_exact_values(tmp_path, m):
+    axes = {"r": [0, 3], "k": [2, 4, 8], "l": [0, 1, 4], "m": m, "ahead": [1, 2, 4], "beyond": [0, 2, 6]}
+    table = table_of(tmp_path, {"pivotals": ["gwme-order"], "lattice": axes}, probabilities=[0.9])
+    rng, covered = np.random.default_rng(1), []
+    for _ in range(100):
+        r, k, l, m, ahead, beyond = (
+            int(rng.integers(low, high + 1)) for low, high in [(0, 3), (2, 8), (0, 4), (1, 6), (1, 4), (0, 6)]
+        )
+        j = r + k + l + m + ahead
+        question = "gwme-order", lp.Scheme(j + beyond, r, k, l, m), j, 0.9
+        found = table.lookup(*question)
+        covered.append(abs(found.quantile - lp.quantile(*question).quantile) <= found.error)
+    assert np.mean(covered) >= 0.95
+
+
+def test_named_schemes_form_no_lattice(tmp_path):
+    table = table_of(tmp_path, {"pivotals": ["lawless"], "schemes": [[9, 0, 4, 0, 0, 5], [9, 0, 6, 0, 0, 3]]})
+    with pytest.raises(lp.LifepivotError, match=r"ranks 1-4 \| 1-6"):
+        table.lookup("lawless", lp.Scheme(9, k=5), 7, 0.9)
+
+
+def test_threads_share_one_table():
+    questions = [(name, lp.Scheme(n, k=n // 2), n, 0.93) for name in WEIBULL for n in range(4, 26)]
+    alone, shared = lp.open_table(), lp.open_table()
+    with ThreadPoolExecutor(8) as pool:
+        answers = list(pool.map(lambda question: shared.lookup(*question).quantile, questions))
+    assert answers == [alone.lookup(*question).quantile for question in questions]
+
+
+def test_a_lookup_reads_only_the_row_groups_it_needs(monkeypatch):
+    seen, read = [], TableFile.read
+    monkeypatch.setattr(TableFile, "read", lambda file, group: seen.append(group) or read(file, group))
+    lp.open_table().lookup("u1", lp.Scheme(22, k=12), 20, 0.9)
+    assert 1 <= len(seen) <= 2 < TableFile(PACKAGED_TABLE).groups / 5
+
+
+def test_lookup_never_imports_numba():
+    code = """
+import sys
+from lifepivot.cli.main import main
+for line in "lookup u1 --n 13 --k 10 --j 11 -p 0.93", "info", "verify --sample 0", "export --n 4":
+    main(line.split(), standalone_mode=False)
+assert not {"numba", "llvmlite"} & set(sys.modules)
+"""
+    assert "interpolated" in python(code).stdout
+
+
+def test_the_packaged_table_is_small_precise_and_made_from_its_spec(reference):
+    table, spec = lp.open_table(), ROOT / "tables/data/default.toml"
+    assert table.info().bytes <= 3_000_000
+    assert table.info().spec == spec.read_text() and table.info().rows == lp.dry_run(spec).rows
+    z = []
+    for question, (truth, truth_se) in reference.items():
+        found = table.lookup(*question)
+        z.append((found.quantile - truth) / np.hypot(found.se, truth_se))
+    assert np.abs(z).max() < 4.5 and np.std(z) < 1.5
+    assert lp.verify(sample=5).recomputed == 5 * 23
+    rng, p = np.random.default_rng(2), [0.001, 0.5, 0.999]
+    for _ in range(15):
+        n = int(rng.integers(3, 26))
+        k = int(rng.integers(2, n))
+        question = str(rng.choice(WEIBULL)), lp.Scheme(n, k=k), int(rng.integers(k + 1, n + 1)), p
+        stored, plain = table.lookup(*question), lp.quantile(*question)
+        assert (stored.se < plain.se).all()
+        assert (np.abs(stored.quantile - plain.quantile) < 4.5 * np.hypot(stored.se, plain.se)).all()
+
+
+def test_an_axis_of_two_nodes_admits_its_large_error(tmp_path):
+    p, entry = [0.001, 0.5, 0.999], {"pivotals": ["lawless"], "lattice": {"k": [8], "ahead": [1, 3]}}
+    question = "lawless", lp.Scheme(10, k=8), 10, p
+    found = table_of(tmp_path, entry, probabilities=p).lookup(*question)
+    assert (np.abs(found.quantile - lp.quantile(*question).quantile) <= found.error).all()

@@ -1,0 +1,45 @@
+"""Imports run one way, and every folder is installed."""
+
+import ast
+import tomllib
+
+import pytest
+from conftest import ROOT
+
+# Each may import from those before it, and a subfolder from the earlier subfolders of its own folder.
+LAYERS = ["schemes", "engine", "tables", "lifedata", "prediction", "plots", "cli"]
+SUBFOLDERS = {
+    "tables": ["format", "lookup", "building", "published"],
+    "lifedata": ["formats", "columns", "layouts"],
+}
+
+
+def imports(folder):
+    """(file, the parts of a name that it imports from lifepivot)."""
+    for source in (ROOT / folder).rglob("*.py"):
+        for node in ast.walk(ast.parse(source.read_text())):
+            if isinstance(node, ast.ImportFrom | ast.Import):
+                assert not getattr(node, "level", 0), source
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                names = [(prefix + alias.name).split(".") for alias in node.names]
+                yield from ((source, name[1:]) for name in names if name[0] == "lifepivot")
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_run_one_way(layer):
+    allowed = ["schemes", layer] if layer == "lifedata" else LAYERS[: LAYERS.index(layer) + 1]
+    for source, name in imports(layer):
+        assert name[0] in allowed if name else layer == "cli", source
+
+
+@pytest.mark.parametrize("layer", SUBFOLDERS)
+def test_imports_run_one_way_between_subfolders(layer):
+    for height, folder in enumerate(SUBFOLDERS[layer]):
+        for source, name in imports(f"{layer}/{folder}"):
+            assert name[0] != layer or name[1] not in SUBFOLDERS[layer][height + 1 :], source
+
+
+def test_every_folder_of_source_reaches_the_wheel():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    folders = {source.parent.relative_to(ROOT) for layer in LAYERS for source in (ROOT / layer).rglob("*.py")}
+    assert {"lifepivot", *(".".join(["lifepivot", *folder.parts]) for folder in folders)} == set(listed)

@@ -9,6 +9,8 @@ import numba
 from numba.core import event
 from numba.extending import intrinsic
 
+from lifepivot.engine.cache import cache_for
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # "contract" allows fused multiply-adds and nothing else: NaN and infinity keep their meaning.
@@ -18,10 +20,9 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile on first use, and keep the result on disk wherever Numba finds a folder it can write."""
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    dispatcher._cache = cache_for(function)  # all that `cache=True` does, but with our own cache
+    return cast(Function, dispatcher)
 
 
 def block_kernel(function: Function) -> Function:

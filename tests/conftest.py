@@ -1,21 +1,12 @@
 import csv
-import hashlib
-import os
 import subprocess
 import sys
-import tempfile
-from importlib import resources
 from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
 
 import lifepivot as lp
-
-# Numba does not notice a change in a helper from another file, so each state of the engine has a cache.
-_sources = sorted(Path(str(resources.files("lifepivot.engine"))).glob("*.py"))
-_digest = hashlib.sha256(b"".join(path.read_bytes() for path in _sources)).hexdigest()[:12]
-os.environ["NUMBA_CACHE_DIR"] = str(Path(tempfile.gettempdir(), f"lifepivot-kernels-{_digest}"))
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-c", "from lifepivot.cli.entry import start; start()"]

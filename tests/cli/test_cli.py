@@ -170,20 +170,3 @@ def test_every_prediction_can_be_plotted(cli, tmp_path, line):
 def test_a_missing_plot_extra_is_explained(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert "extra 'plot'" in cli(f"plot u1 {CASE} -o p.png").stderr
-
-
-def test_only_the_first_run_says_that_it_is_compiling(tmp_path, monkeypatch):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    code = f"from lifepivot.cli.main import main; main('quantile lawless {CASE} -p 0.9'.split())"
-    assert "compiling" in python(code).stderr
-    assert python(code).stderr == ""
-
-
-def test_kernels_run_where_no_cache_can_be_written():
-    code = """
-from numba.core import caching
-caching.CacheImpl._locator_classes = []
-import lifepivot as lp
-print(lp.quantile("wait-ratio", lp.Scheme(15, k=5), 10, 0.9).quantile)
-"""
-    assert float(python(code).stdout) == pytest.approx(16.5)

@@ -1,0 +1,91 @@
+"""Compiled kernels on disk. A fault in the cache costs a compilation, never an answer.
+
+Numba chooses the folder and serialises the code, but its own files will not do. They are keyed to a
+kernel's file and not to the files of what it calls, have no checksum, and are numbered through an index
+in which two writers can pair one signature with another's code.
+"""
+
+import hashlib
+import os
+import pickle
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import caching, serialize
+
+from lifepivot.engine.version import source_digest
+
+_IMPORTED_SOURCE = source_digest()
+_GENERATION = f"{_IMPORTED_SOURCE}-{numba.__version__}"
+_CHECKSUM_BYTES = 4
+
+
+def cache_for(function: Callable[..., Any]) -> Any:
+    """What a Numba dispatcher takes as its cache."""
+    try:
+        return _KernelCache(function)
+    except (RuntimeError, OSError):  # no folder can be written
+        return caching.NullCache()
+
+
+class _KernelCache(caching.FunctionCache):  # type: ignore[misc]
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file = _KernelFiles(Path(self.cache_path), self._impl.filename_base)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):
+            # After an upgrade under a running process, it is unknown which source this code came from.
+            if source_digest() == _IMPORTED_SOURCE:
+                super().save_overload(signature, compiled)
+
+
+class _KernelFiles:
+    """One file for each signature and processor, which holds its own checksum and key."""
+
+    def __init__(self, folder: Path, kernel_name: str) -> None:
+        self._folder, self._kernel_name = folder, kernel_name
+
+    def load(self, key: Any) -> Any:
+        try:
+            content = self._path(key).read_bytes()
+        except OSError:
+            return None
+        checksum, pickled = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+        if not pickled or checksum != _checksum(pickled):
+            return None
+        saved_key, code = pickle.loads(pickled)
+        return code if saved_key == key else None
+
+    def save(self, key: Any, code: Any) -> None:
+        self._remove_other_generations()
+        path, pickled = self._path(key), serialize.dumps((key, code))
+        draft = path.with_suffix(f".{os.urandom(4).hex()}.nbc")
+        try:
+            draft.write_bytes(_checksum(pickled) + pickled)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def flush(self) -> None:
+        for path in self._folder.glob(f"{self._kernel_name}.*.nbc"):
+            path.unlink(missing_ok=True)
+
+    def _path(self, key: Any) -> Path:
+        variant = hashlib.blake2b(str(key).encode(), digest_size=6).hexdigest()
+        return self._folder / f"{self._kernel_name}.{_GENERATION}.{variant}.nbc"
+
+    def _remove_other_generations(self) -> None:
+        # Numba gives each folder of source its own folder of cache, so all of these files are ours.
+        for path in self._folder.glob("*.nb[ci]"):
+            if f".{_GENERATION}." not in path.name:
+                with suppress(OSError):
+                    path.unlink()
+
+
+def _checksum(content: bytes) -> bytes:
+    return zlib.crc32(content).to_bytes(_CHECKSUM_BYTES)

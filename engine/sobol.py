@@ -1,5 +1,6 @@
 """Scrambled Sobol points as 32-bit words: SciPy's direction numbers, scrambled and laid out in a kernel."""
 
+import threading
 from functools import lru_cache
 
 import numpy as np
@@ -9,6 +10,8 @@ from lifepivot.engine.jit import block_kernel, kernel
 from lifepivot.engine.streams import Words, seed_states
 
 _DIGITS = 32
+# SciPy loads its table of direction numbers on first use, and does not promise that threads may race to it.
+_SCIPY_LOCK = threading.Lock()
 
 
 @lru_cache(maxsize=64)
@@ -16,12 +19,13 @@ def direction_numbers(dimensions: int, bits: int) -> Words:
     """Shape (dimensions, bits): point i is the exclusive-or of the columns at the bits set in i."""
     from scipy.stats import qmc  # slow to import, and needed by no other method
 
-    sequence = qmc.Sobol(dimensions, scramble=False, bits=_DIGITS)
     columns = []
-    for bit in range(bits):
-        # SciPy walks in Gray-code order, in which point 2**(bit + 1) - 1 is that bit's column alone.
-        sequence.fast_forward(2 ** (bit + 1) - 1 - sequence.num_generated)
-        columns.append(sequence.random(1)[0])
+    with _SCIPY_LOCK:
+        sequence = qmc.Sobol(dimensions, scramble=False, bits=_DIGITS)
+        for bit in range(bits):
+            # SciPy walks in Gray-code order, in which point 2**(bit + 1) - 1 is that bit's column alone.
+            sequence.fast_forward(2 ** (bit + 1) - 1 - sequence.num_generated)
+            columns.append(sequence.random(1)[0])
     return np.array(np.ldexp(np.column_stack(columns), _DIGITS), uint32)
 
 

@@ -1,7 +1,6 @@
 """A build's finished work, kept beside the output until the table is whole.
 
-SQLite supplies what this needs on every system: commits that survive a kill or a full disk,
-and a lock that dies with its process.
+SQLite supplies what this needs on every system: commits that survive a kill or a full disk.
 """
 
 import json
@@ -15,8 +14,11 @@ from pathlib import Path
 import numpy as np
 
 from lifepivot.schemes.errors import LifepivotError, warn
+from lifepivot.schemes.paths import explained
+from lifepivot.tables.building.lock import already_building, sole_builder
 from lifepivot.tables.building.work import Outcome
 from lifepivot.tables.format.drafts import remove_drafts
+from lifepivot.tables.format.permissions import open_like
 
 
 class Checkpoint:
@@ -50,7 +52,19 @@ def checkpoint_path(output: Path) -> Path:
 
 @contextmanager
 def checkpoint_for(output: Path, fingerprint: str) -> Iterator[Checkpoint]:
-    """Lock the output's checkpoint. It is removed on success, and on failure if it holds nothing."""
+    """Lock the output and open its checkpoint, which is removed on success, or if it holds nothing."""
+    with sole_builder(output):
+        remove_drafts(output)
+        path = checkpoint_path(output)
+        if not path.is_symlink():  # what a link points to is not ours to give away
+            with explained("save work to", path):
+                os.close(open_like(output, path, os.O_RDWR | os.O_CREAT, owner_writes=True))
+        with _opened(output, fingerprint) as checkpoint:
+            yield checkpoint
+
+
+@contextmanager
+def _opened(output: Path, fingerprint: str) -> Iterator[Checkpoint]:
     path = checkpoint_path(output)
     try:
         database = sqlite3.connect(path, timeout=0, isolation_level=None)  # every statement commits
@@ -60,8 +74,7 @@ def checkpoint_for(output: Path, fingerprint: str) -> Iterator[Checkpoint]:
     with suppress(OSError):
         keep = path.stat().st_size > 0
     try:
-        _lock(database)
-        remove_drafts(output)
+        _prepare(database)
         if database.execute("SELECT 1 FROM work WHERE fingerprint != ?", (fingerprint,)).fetchone():
             warn(f"{path} holds work from another spec or engine version; none of that is used")
         try:
@@ -76,16 +89,13 @@ def checkpoint_for(output: Path, fingerprint: str) -> Iterator[Checkpoint]:
         keep = keep or error.sqlite_errorcode == sqlite3.SQLITE_BUSY
         raise _explain(error, output) from None
     finally:
-        # Removed while still locked, where the system allows that, so that no other build can adopt it.
+        database.close()
         if not keep:
             with suppress(OSError):
                 path.unlink()
-        database.close()
-        if not keep and os.name == "nt":
-            path.unlink(missing_ok=True)
 
 
-def _lock(database: sqlite3.Connection) -> None:
+def _prepare(database: sqlite3.Connection) -> None:
     database.execute("PRAGMA locking_mode = EXCLUSIVE")
     # A power cut may cost saved work, which is cheaper than a flush at every commit; checksums catch it.
     database.execute("PRAGMA synchronous = OFF")
@@ -101,7 +111,7 @@ def _lock(database: sqlite3.Connection) -> None:
 def _explain(error: sqlite3.Error, output: Path) -> LifepivotError:
     path, code = checkpoint_path(output), error.sqlite_errorcode & 0xFF
     if code == sqlite3.SQLITE_BUSY:
-        return LifepivotError(f"another build is writing {output}; wait for it, or choose another output")
+        return already_building(output)
     if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR):
         return LifepivotError(f"{path} is not usable saved work ({error}); delete it and build again")
     return LifepivotError(

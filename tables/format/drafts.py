@@ -4,11 +4,13 @@ import os
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.paths import explained
+from lifepivot.tables.format.permissions import open_like
 
 
 def check_writable(path: Path, *inputs: Path | None) -> None:
@@ -40,16 +42,16 @@ def remove_drafts(path: Path) -> None:
     with suppress(OSError):
         for entry in real.parent.glob(".*.draft"):
             if entry.name.rsplit(".", 2)[0] == f".{real.name}":
-                entry.unlink()
+                entry.unlink(missing_ok=True)  # it may be the probe of a build that is about to be refused
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A draft that takes the place of `path` only once it is whole and on disk."""
+    """A draft that takes the place of `path`, and its mode, only once it is whole and on disk."""
     draft = _draft_of(path)
     try:
         with explained("write", path):
-            with draft.open("x+b") as file:
+            with open(draft, "x+b", opener=partial(open_like, path)) as file:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())

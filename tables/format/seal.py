@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 import pyarrow.parquet as pq
 
 _DIGITS = 8
-_TRAILER = 8  # the footer's length and the magic bytes
+TRAILER_BYTES = 8  # the footer's length and the magic bytes
 
 
 def blank(row_groups: int) -> str:
@@ -22,37 +22,33 @@ def blank(row_groups: int) -> str:
 
 def seal(file: BinaryIO) -> None:
     """Write the checksums into a finished Parquet file that holds their placeholder."""
-    spans = byte_spans(file, pq.read_metadata(file))
+    size = file.seek(0, os.SEEK_END)
+    footer_start = size - footer_length(_read(file, (size - TRAILER_BYTES, size)))
+    spans = [*group_spans(pq.read_metadata(file), footer_start), (footer_start, size)]
     placeholder, footer = blank(len(spans) - 1).encode(), _read(file, spans[-1])
-    file_offset = spans[-1][0] + footer.rindex(placeholder)
     sums = b"crc32:" + b"".join(_checksum(_read(file, span)) for span in spans)
-    file.seek(file_offset)
+    file.seek(footer_start + footer.rindex(placeholder))
     file.write(sums)
 
 
-def footer_span(file: BinaryIO) -> tuple[int, int]:
-    end = file.seek(-_TRAILER, os.SEEK_END) + _TRAILER
-    return end - _TRAILER - int.from_bytes(file.read(4), "little"), end
+def footer_length(trailer: bytes) -> int:
+    """The length of the footer, with the trailer that ends it."""
+    return int.from_bytes(trailer[:4], "little") + TRAILER_BYTES
 
 
-def byte_spans(file: BinaryIO, metadata: Any) -> list[tuple[int, int]]:
-    """The bytes of each row group, then of the footer; together they are the whole file."""
+def group_spans(metadata: Any, footer_start: int) -> list[tuple[int, int]]:
+    """The bytes of each row group; with the footer they are the whole file."""
     columns = (metadata.row_group(group).column(0) for group in range(1, metadata.num_row_groups))
-    edges = [
-        0,
-        *(column.dictionary_page_offset or column.data_page_offset for column in columns),
-        *footer_span(file),
-    ]
-    return list(pairwise(edges))
+    starts = (column.dictionary_page_offset or column.data_page_offset for column in columns)
+    return list(pairwise([0, *starts, footer_start]))
 
 
-def footer_is_intact(file: BinaryIO, checksums: bytes, row_groups: int) -> bool:
-    footer = _read(file, footer_span(file)).replace(checksums, blank(row_groups).encode())
-    return _checksum(footer) == checksums[-_DIGITS:]
+def footer_is_intact(footer: bytes, checksums: bytes, row_groups: int) -> bool:
+    return _checksum(footer.replace(checksums, blank(row_groups).encode())) == checksums[-_DIGITS:]
 
 
-def group_is_intact(file: BinaryIO, checksums: bytes, group: int, span: tuple[int, int]) -> bool:
-    return _checksum(_read(file, span)) == checksums.removeprefix(b"crc32:")[_DIGITS * group :][:_DIGITS]
+def group_is_intact(content: bytes, checksums: bytes, group: int) -> bool:
+    return _checksum(content) == checksums.removeprefix(b"crc32:")[_DIGITS * group :][:_DIGITS]
 
 
 def _read(file: BinaryIO, span: tuple[int, int]) -> bytes:

@@ -10,10 +10,10 @@ from lifepivot.schemes.checks import one_of, probabilities, wholes
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.paths import PathLike, as_path
 from lifepivot.tables.format.drafts import check_writable, replacing
+from lifepivot.tables.format.reader import TableFile
 from lifepivot.tables.format.schema import SCHEMA
 from lifepivot.tables.lookup.info import spell
 from lifepivot.tables.lookup.layout import latex_table, markdown_table, supported_digits
-from lifepivot.tables.lookup.reader import TableFile
 from lifepivot.tables.lookup.table import Table, file_of
 
 FORMATS = ("csv", "markdown", "latex")

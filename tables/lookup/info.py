@@ -7,7 +7,7 @@ from pathlib import Path
 
 from lifepivot.schemes.case import Case
 from lifepivot.tables.format.schema import ENGINE_KEY, FORMAT_KEY, SPEC_KEY, VERSION_KEY
-from lifepivot.tables.lookup.reader import Key, TableFile
+from lifepivot.tables.lookup.catalogue import Catalogue, Key
 
 _MOST_LISTED = 12
 
@@ -40,7 +40,8 @@ class TableInfo:
     spec: str
 
 
-def describe(file: TableFile) -> TableInfo:
+def describe(catalogue: Catalogue) -> TableInfo:
+    file = catalogue.file
     return TableInfo(
         path=file.path,
         bytes=file.size,
@@ -49,7 +50,7 @@ def describe(file: TableFile) -> TableInfo:
         version=file.metadata[VERSION_KEY].decode(),
         engine=file.metadata[ENGINE_KEY].decode(),
         pivotals=[Coverage(name, **entry) for name, entry in sorted(file.coverage.items())],
-        lattices=[f"{', '.join(lattice.pivotals)}: {lattice}" for lattice in file.lattices],
+        lattices=[f"{', '.join(lattice.pivotals)}: {lattice}" for lattice in catalogue.lattices],
         spec=file.metadata[SPEC_KEY].decode(),
     )
 
@@ -68,14 +69,15 @@ def _some(items: list[str], separator: str) -> str:
     return separator.join(items)
 
 
-def nearest_coverage(file: TableFile, case: Case) -> str:
+def nearest_coverage(catalogue: Catalogue, case: Case) -> str:
     """What the table has instead of this case, as specifically as it comes close."""
+    file = catalogue.file
     if case.pivotal not in file.coverage:
         return f"it covers the pivotals {', '.join(sorted(file.coverage))}"
     n, sizes = case.scheme.n, file.coverage[case.pivotal]["n"]
     text = f"it covers {case.pivotal} at n = {spell(sizes)}"
     if n in sizes:
-        same = [key for key in _keys(file, case, case.observed) if key[2] == case.observed]
+        same = [key for key in _keys(catalogue, case, case.observed) if key[2] == case.observed]
         if same:
             values = {"future_n": {key[3] for key in same}, "j": {key[4] for key in same}}
             listed = (
@@ -83,9 +85,9 @@ def nearest_coverage(file: TableFile, case: Case) -> str:
             )
             text += f", and for this scheme {' and '.join(listed)}"
         else:
-            others = list(dict.fromkeys(str(key[2]) for key in _keys(file, case, None)))
+            others = list(dict.fromkeys(str(key[2]) for key in _keys(catalogue, case, None)))
             text += f"; at n = {n} it has the ranks {_some(others, ' | ')}" if others else ""
-    for lattice in file.lattices:
+    for lattice in catalogue.lattices:
         if case.pivotal in lattice.pivotals:
             text += (
                 f"; it interpolates on the lattice {lattice} (ahead = j - last observed rank, beyond = n - j)"
@@ -93,7 +95,7 @@ def nearest_coverage(file: TableFile, case: Case) -> str:
     return text
 
 
-def _keys(file: TableFile, case: Case, observed: str | None) -> list[Key]:
+def _keys(catalogue: Catalogue, case: Case, observed: str | None) -> list[Key]:
     # A few row groups are enough for a hint; a refusal should not read a large file through.
-    groups = islice(file.groups_with(case.scheme.n, observed), 8)
+    groups = islice(catalogue.groups_with(case.scheme.n, observed), 8)
     return [key for group in groups for key in group.rows if key[:2] == (case.pivotal, case.scheme.n)]

@@ -16,9 +16,10 @@ from lifepivot.schemes.pivotals import WEIBULL
 from lifepivot.schemes.quantiles import Quantiles, shaped
 from lifepivot.schemes.scheme import Scheme
 from lifepivot.schemes.settings import DEFAULT_REPLICATES, replicates_needed
+from lifepivot.tables.format.reader import TableFile
+from lifepivot.tables.lookup.catalogue import Catalogue
 from lifepivot.tables.lookup.curve import Curve
 from lifepivot.tables.lookup.info import TableInfo, describe, nearest_coverage
-from lifepivot.tables.lookup.reader import TableFile
 
 PACKAGED_TABLE = Path(__file__).parent.with_name("data") / "default.parquet"
 
@@ -52,12 +53,13 @@ class Lookup(Quantiles):
 
 
 class Table:
-    """A table, from `open_table`. It reads only what it needs, and is safe from several threads."""
+    """A table, from `open_table`. It reads only what it needs, and threads and forks may share it."""
 
     def __init__(self, path: PathLike | None = None) -> None:
         self._file = TableFile(PACKAGED_TABLE if path is None else as_path(path))
+        self._catalogue = Catalogue(self._file)
         self._name = "the packaged table" if path is None else str(path)
-        self._stored = lru_cache(_CURVES_KEPT)(self._file.curve)
+        self._stored = lru_cache(_CURVES_KEPT)(self._catalogue.curve)
         self._curve = lru_cache(_CURVES_KEPT)(self._find)
 
     def lookup(
@@ -86,7 +88,7 @@ class Table:
         curve = self._curve(case)
         if curve is None:
             raise self._refusal(
-                case, str(case), nearest_coverage(self._file, case), flat if value is None else None
+                case, str(case), nearest_coverage(self._catalogue, case), flat if value is None else None
             )
         if value is None:
             if not (covered := curve.covers(flat)).all():
@@ -112,7 +114,7 @@ class Table:
 
     def info(self) -> TableInfo:
         """What the file covers, its precision and how it was made."""
-        return describe(self._file)
+        return describe(self._catalogue)
 
     def close(self) -> None:
         self._file.close()
@@ -126,7 +128,7 @@ class Table:
     def _find(self, case: Case) -> Curve | None:
         if curve := self._stored(case):
             return curve
-        between = (lattice.interpolate(case, self._stored) for lattice in self._file.lattices)
+        between = (lattice.interpolate(case, self._stored) for lattice in self._catalogue.lattices)
         return min(filter(None, between), key=lambda curve: np.mean(np.asarray(curve.bias)), default=None)
 
     def _refusal(self, case: Case, missing: str, instead: str, p: Floats | None) -> LifepivotError:

@@ -9,8 +9,9 @@ from lifepivot.schemes.checks import whole
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.paths import PathLike
 from lifepivot.schemes.settings import DEFAULT_REPLICATES, Settings, replicates_needed
+from lifepivot.tables.format.reader import TableFile
+from lifepivot.tables.lookup.catalogue import RowGroup, case_of
 from lifepivot.tables.lookup.curve import Curve
-from lifepivot.tables.lookup.reader import RowGroup, TableFile, case_of
 from lifepivot.tables.lookup.table import Table, file_of
 
 # Wide, because a sound file must pass hundreds of comparisons whose own errors are estimates.

@@ -6,7 +6,7 @@ from conftest import ROOT, WEIBULL, python
 from scipy import special
 
 import lifepivot as lp
-from lifepivot.tables.lookup.reader import TableFile
+from lifepivot.tables.format.reader import TableFile
 from lifepivot.tables.lookup.table import PACKAGED_TABLE
 
 EXACT = [
@@ -190,3 +190,13 @@ def test_an_axis_of_two_nodes_admits_its_large_error(tmp_path):
     question = "lawless", lp.Scheme(10, k=8), 10, p
     found = table_of(tmp_path, entry, probabilities=p).lookup(*question)
     assert (np.abs(found.quantile - lp.quantile(*question).quantile) <= found.error).all()
+
+
+def test_a_very_long_list_of_ranks_hides_no_rows(tmp_path):
+    # Arrow keeps no statistics for text past 4,096 bytes, and before version 18 wrote empty ones instead.
+    ranks = {2400: ",".join(map(str, range(1, 2400, 2))), 6: "1-5"}
+    assert len(ranks[2400]) > 4096
+    entries = [{"pivotals": ["u1"], "schemes": [{"n": n, "ranks": ranks[n]}], "ahead": [1]} for n in ranks]
+    table = table_of(tmp_path, *entries, probabilities=[0.9], replicates=2000)
+    for n in ranks:
+        assert table.lookup("u1", lp.Scheme.from_ranks(n, ranks[n]), n, 0.9).source == "stored"

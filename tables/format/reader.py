@@ -1,0 +1,94 @@
+"""Opening a table file and reading its row groups, each only after its checksum has passed."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from lifepivot.schemes.errors import LifepivotError
+from lifepivot.tables.format import seal
+from lifepivot.tables.format.schema import CHECKSUMS_KEY, COVERAGE_KEY, FORMAT_KEY, FORMAT_VERSION, SCHEMA
+from lifepivot.tables.format.spans import Excerpt, SharedFile
+
+_MAGIC = b"PAR1"
+
+
+class TableFile:
+    """An open table, for any number of threads and forked processes.
+
+    It keeps reading the file that it opened, even if a new build replaces that. Each part is read once,
+    so the bytes that pass a checksum are the bytes that are parsed.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._file = path, SharedFile(path)
+        self.size = self._file.size
+        footer = self._read_footer()
+        self._described = self._parse(footer)
+        self.metadata: dict[str, bytes] = {
+            key.decode(errors="replace"): value for key, value in (self._described.metadata or {}).items()
+        }
+        self._check_identity(footer)
+        self.rows: int = self._described.num_rows
+        self.coverage: dict[str, dict[str, Any]] = json.loads(self.metadata[COVERAGE_KEY])
+        self._spans = seal.group_spans(self._described, self.size - len(footer))
+        self.groups = len(self._spans)
+
+    def read(self, group: int) -> pa.Table:
+        start, end = self._spans[group]
+        content = self._file.read(start, end)
+        if not seal.group_is_intact(content, self.metadata[CHECKSUMS_KEY], group):
+            raise self._damaged(f"row group {group + 1} of {self.groups} fails its checksum")
+        # Pre-buffering would hand the reads to Arrow's own threads.
+        parquet = pq.ParquetFile(
+            Excerpt(content, start, self.size), metadata=self._described, pre_buffer=False
+        )
+        return parquet.read_row_group(group, use_threads=False)
+
+    def bounds(self, group: int, column: str) -> tuple[Any, Any] | None:
+        """The least and greatest value of a column in a row group, if recorded. Text comes as bytes."""
+        statistics = self._described.row_group(group).column(SCHEMA.names.index(column)).statistics
+        return (statistics.min_raw, statistics.max_raw) if statistics and statistics.has_min_max else None
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _read_footer(self) -> bytes:
+        trailer = self._file.read(max(0, self.size - seal.TRAILER_BYTES), self.size)
+        length = seal.footer_length(trailer)
+        if not trailer.endswith(_MAGIC) or length > self.size:
+            raise self._unreadable()
+        return self._file.read(self.size - length, self.size)
+
+    def _parse(self, footer: bytes) -> Any:
+        try:
+            return pq.ParquetFile(pa.BufferReader(footer)).metadata
+        except (pa.ArrowException, OSError, ValueError):
+            raise self._unreadable() from None
+
+    def _check_identity(self, footer: bytes) -> None:
+        version = self.metadata.get(FORMAT_KEY, b"")
+        if not version.isdigit():
+            raise LifepivotError(
+                f"{self.path} is a Parquet file, but not a lifepivot table; `lifepivot build` makes one"
+            )
+        if int(version) > FORMAT_VERSION:
+            raise LifepivotError(
+                f"{self.path} has format version {int(version)}, newer than the {FORMAT_VERSION} "
+                "that this release reads; upgrade lifepivot"
+            )
+        checksums = self.metadata.get(CHECKSUMS_KEY)
+        if not checksums:
+            raise self._damaged("its checksums are missing, as when another program rewrites it")
+        if not seal.footer_is_intact(footer, checksums, self._described.num_row_groups):
+            raise self._damaged("its footer fails its checksum")
+
+    def _unreadable(self) -> LifepivotError:
+        if self._file.read(0, len(_MAGIC)) == _MAGIC:
+            return self._damaged("it is cut short, or its footer is unreadable")
+        return LifepivotError(f"{self.path} is not a Parquet file; `lifepivot build` makes a table")
+
+    def _damaged(self, how: str) -> LifepivotError:
+        return LifepivotError(f"{self.path} is damaged: {how}; copy or build it again")

@@ -1,13 +1,15 @@
 """Computing units of work on an existing Dask cluster. Results come back over the network."""
 
+import asyncio
 import queue
+import threading
 import time
-from collections.abc import Generator, Iterator
-from concurrent.futures import CancelledError
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager, suppress
 from importlib import metadata
 from itertools import islice
-from typing import Any
+from typing import Any, TypeVar
 
 from lifepivot.engine.team import Meter, Team
 from lifepivot.engine.version import engine_version, product_version
@@ -15,8 +17,12 @@ from lifepivot.schemes.errors import LifepivotError, import_extra
 from lifepivot.tables.building.plan import Unit
 from lifepivot.tables.building.work import Outcome, compute_unit
 
+Answer = TypeVar("Answer")
+
 CONNECT_SECONDS = 10
+SILENT_SECONDS = 60
 WORKERLESS_SECONDS = 60
+_DOWNLOADS_AT_ONCE = 4  # past five, Dask merges them into one message of any size
 _CARRY_ON = "finished work is saved, so the same command carries on"
 
 
@@ -27,7 +33,7 @@ def run_on_cluster(
     distributed = import_extra("distributed", "cluster", "a build on a cluster")
     with _connected(distributed, cluster) as client:
         running: dict[Any, tuple[str, int]] = {}
-        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        downloads = _Downloads(client)
         try:
             _check_versions(client)
             census = _Census(client)
@@ -35,21 +41,19 @@ def run_on_cluster(
                 for name, unit in islice(jobs, max(0, 4 * census.threads() + 8 - len(running))):
                     future = client.submit(_compute, _Parcel(unit), engine_version(), pure=False)
                     running[future] = name, len(unit)
-                    future.add_done_callback(finished.put)
+                    future.add_done_callback(downloads.start)
                 if not running:
                     return
-                with suppress(queue.Empty):
-                    future = finished.get(timeout=1)
-                    try:
-                        outcome = future.result(timeout=5)
-                    except TimeoutError:  # its worker died holding the result, which is being computed again
-                        future.add_done_callback(finished.put)
-                        continue
+                for future, outcome in downloads.arrived(patience=1):
                     name, distributions = running.pop(future)
                     meter.add(distributions)
                     yield name, outcome
         except LifepivotError:
             raise
+        except _Silence:
+            raise LifepivotError(
+                f"the Dask scheduler has not answered for {SILENT_SECONDS} seconds; {_CARRY_ON}"
+            ) from None
         except (Exception, CancelledError) as error:
             raise LifepivotError(
                 f"the cluster failed ({type(error).__name__}: {error}); {_CARRY_ON}"
@@ -57,6 +61,60 @@ def run_on_cluster(
         finally:
             for future in running:
                 future.release()
+
+
+class _Downloads:
+    """Fetches results on the client's own loop, with no time limit.
+
+    A limit cannot tell a slow link from a dead one, so the census watches the scheduler meanwhile.
+    """
+
+    def __init__(self, client: Any) -> None:
+        self._loop, self._slots = client.loop, asyncio.Semaphore(_DOWNLOADS_AT_ONCE)
+        self._arrived: queue.SimpleQueue[tuple[Any, Outcome | BaseException]] = queue.SimpleQueue()
+
+    def start(self, future: Any) -> None:
+        self._loop.add_callback(self._fetch, future)
+
+    def arrived(self, patience: float) -> Iterator[tuple[Any, Outcome]]:
+        """Each future whose result is here, waiting `patience` seconds for the first."""
+        with suppress(queue.Empty):
+            for _ in range(max(1, self._arrived.qsize())):
+                future, outcome = self._arrived.get(timeout=patience)
+                if isinstance(outcome, BaseException):
+                    raise outcome
+                yield future, outcome
+
+    async def _fetch(self, future: Any) -> None:
+        try:
+            async with self._slots:
+                self._arrived.put((future, await future))
+        except asyncio.CancelledError:
+            self._arrived.put((future, CancelledError("a download was cancelled")))
+        except Exception as error:
+            self._arrived.put((future, error))
+
+
+class _Silence(Exception):
+    """The cluster left a short question unanswered."""
+
+
+def _answer(question: Callable[[], Answer]) -> Answer:
+    """Dask's calls wait for ever, so ask on a thread that can be left behind."""
+    reply: Future[Answer] = Future()
+
+    def ask() -> None:
+        try:
+            reply.set_result(question())
+        except BaseException as error:
+            reply.set_exception(error)
+
+    asking = threading.Thread(target=ask, name="lifepivot-cluster", daemon=True)
+    asking.start()
+    asking.join(SILENT_SECONDS)
+    if not reply.done():
+        raise _Silence(f"no answer for {SILENT_SECONDS} seconds")
+    return reply.result()
 
 
 class _Parcel:
@@ -89,7 +147,7 @@ def _connected(distributed: Any, cluster: Any) -> Iterator[Any]:
     if not isinstance(cluster, str) or not cluster.strip():
         raise LifepivotError(f"expected a scheduler's address or a distributed.Client, not {cluster!r:.60}")
     try:
-        client = distributed.Client(cluster, timeout=CONNECT_SECONDS, set_as_default=False)
+        client = _answer(lambda: distributed.Client(cluster, timeout=CONNECT_SECONDS, set_as_default=False))
     except Exception as error:
         raise LifepivotError(
             f"cannot reach a Dask scheduler at {cluster} ({error}); "
@@ -104,12 +162,14 @@ def _connected(distributed: Any, cluster: Any) -> Iterator[Any]:
 
 def _check_versions(client: Any) -> None:
     """Ask through the standard library, which a machine without lifepivot can still answer."""
-    answers = client.run(metadata.version, "lifepivot", on_error="return")
-    versions = {f"the worker at {address}": answer for address, answer in answers.items()}
+    versions: dict[str, object] = {}
     try:
-        versions["the scheduler"] = client.run_on_scheduler(metadata.version, "lifepivot")
+        versions["the scheduler"] = _answer(lambda: client.run_on_scheduler(metadata.version, "lifepivot"))
     except ImportError as error:
         versions["the scheduler"] = error
+    with suppress(_Silence):  # one stuck worker need not stop the build, and each unit checks its own
+        answers = _answer(lambda: client.run(metadata.version, "lifepivot", on_error="return"))
+        versions |= {f"the worker at {address}": answer for address, answer in answers.items()}
     for who, version in versions.items():
         if isinstance(version, ImportError):
             raise _mismatch(who, "none (it is not installed)", product_version())
@@ -118,7 +178,7 @@ def _check_versions(client: Any) -> None:
 
 
 class _Census:
-    """Counts the cluster's threads once a second, and gives up on a cluster that stays empty."""
+    """Counts the cluster's threads once a second, and gives up on a cluster that stays empty or silent."""
 
     def __init__(self, client: Any) -> None:
         self._client, self._threads = client, 0
@@ -129,7 +189,8 @@ class _Census:
         if now - self._asked >= 1:
             if self._client.status != "running":
                 raise LifepivotError(f"the connection to the Dask scheduler was lost; {_CARRY_ON}")
-            self._asked, self._threads = now, sum(self._client.nthreads().values())
+            self._threads = sum(_answer(self._client.nthreads).values())
+            self._asked = time.monotonic()
             if self._threads:
                 self._staffed = now
             elif now - self._staffed > WORKERLESS_SECONDS:

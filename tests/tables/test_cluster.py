@@ -2,11 +2,13 @@
 
 import os
 import re
+import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager, suppress
 
 import distributed
 import pyarrow.parquet as pq
@@ -95,6 +97,52 @@ def test_an_empty_cluster_and_a_worker_of_another_version_are_refused(dask, tmp_
     with pytest.raises(lp.LifepivotError, match=r"a worker has lifepivot version 9\.9"):
         lp.build(SPEC, tmp_path / "t.parquet", client=dask.client)
     assert not list(tmp_path.glob("t.parquet*"))
+
+
+@contextmanager
+def slow_link(address, bytes_a_second):
+    """A proxy for the scheduler on which each answer comes slowly. Gives its address."""
+
+    def carry(source, target, rate):
+        with suppress(OSError), source:
+            while piece := source.recv(4096):
+                time.sleep(len(piece) / rate)
+                target.sendall(piece)
+            target.shutdown(socket.SHUT_RDWR)
+
+    def serve():
+        with suppress(OSError):
+            while True:
+                near = listener.accept()[0]
+                far = socket.create_connection(("127.0.0.1", int(address.rsplit(":", 1)[1])))
+                for direction in (near, far, float("inf")), (far, near, bytes_a_second):
+                    threading.Thread(target=carry, args=direction, daemon=True).start()
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        threading.Thread(target=serve, daemon=True).start()
+        yield f"tcp://127.0.0.1:{listener.getsockname()[1]}"
+        listener.shutdown(socket.SHUT_RDWR)
+
+
+def test_a_slow_link_finishes_and_a_silent_scheduler_ends_in_a_message(dask, tmp_path, monkeypatch):
+    dask.add_workers(1)
+    monkeypatch.setattr(cluster, "SILENT_SECONDS", 3)
+    # One result of 240 kB, which takes twice as long to arrive as the scheduler may stay silent.
+    entry = {"pivotals": ["lawless"], "schemes": [[102, 0, 2, 0, 0, 100]]}
+    spec = {"probabilities": [each / 101 for each in range(1, 101)], "table": [entry]}
+    with slow_link(dask.address, 40_000) as address:
+        assert lp.build(spec, tmp_path / "slow.parquet", scheduler=address).rows == 10_000
+
+    def silence(share):
+        if share > 0.1:
+            dask.scheduler.send_signal(signal.SIGSTOP)
+
+    monkeypatch.setattr(cluster, "SILENT_SECONDS", 1.5)
+    spec = {"table": [{"pivotals": ["lawless"], "n": "4..16", "censoring": "right"}]}
+    with pytest.raises(lp.LifepivotError, match=r"has not answered for 1\.5 seconds; finished work is saved"):
+        lp.build(spec, tmp_path / "silent.parquet", scheduler=dask.address, progress=silence)
+    dask.scheduler.send_signal(signal.SIGCONT)
+    assert lp.build(spec, tmp_path / "silent.parquet").resumed > 0
 
 
 def test_an_unreachable_scheduler_and_a_missing_extra_are_explained(tmp_path, monkeypatch):

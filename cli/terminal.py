@@ -27,16 +27,25 @@ class _Notices(logging.Handler):
         say(record.getMessage())
 
 
+def _show_warning(
+    message: Warning | str, category: type[Warning], filename: str, lineno: int, *_: Any, **__: Any
+) -> None:
+    if issubclass(category, LifepivotWarning):
+        say(f"Warning: {message}")
+    elif sys.warnoptions:  # another library's is of use only to someone who asked, as with PYTHONWARNINGS
+        say(warnings.formatwarning(message, category, filename, lineno).rstrip())
+
+
 @contextmanager
 def plain_messages() -> Iterator[None]:
-    """Show warnings and the engine's notices as single lines."""
+    """Show our warnings and the engine's notices as single lines."""
     logger, handler = logging.getLogger("lifepivot"), _Notices()
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", LifepivotWarning)
-            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+            warnings.showwarning = _show_warning
             yield
     finally:
         logger.removeHandler(handler)

@@ -193,9 +193,9 @@ def test_an_axis_of_two_nodes_admits_its_large_error(tmp_path):
 
 
 def test_a_very_long_list_of_ranks_hides_no_rows(tmp_path):
-    # Arrow keeps no statistics for text past 4,096 bytes, and before version 18 wrote empty ones instead.
-    ranks = {2400: ",".join(map(str, range(1, 2400, 2))), 6: "1-5"}
-    assert len(ranks[2400]) > 4096
+    # Arrow keeps no statistics for text past 4,096 bytes, and before version 18 read the lost bound as "".
+    ranks = {2401: ",".join(map(str, range(2, 2401, 2))), 6: "1-5"}
+    assert len(ranks[2401]) > 4096
     entries = [{"pivotals": ["u1"], "schemes": [{"n": n, "ranks": ranks[n]}], "ahead": [1]} for n in ranks]
     table = table_of(tmp_path, *entries, probabilities=[0.9], replicates=2000)
     for n in ranks:

@@ -4,7 +4,7 @@ import difflib
 import math
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, SupportsFloat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from lifepivot.schemes.errors import LifepivotError
 Floats = NDArray[np.float64]
 
 MAX_UNITS = 100_000
+MAX_ROWS_ASKED = 1000
 
 
 def whole(name: str, value: object, least: int = 0, most: int = MAX_UNITS) -> int:
@@ -28,16 +29,16 @@ def whole(name: str, value: object, least: int = 0, most: int = MAX_UNITS) -> in
     return value
 
 
-def wholes(name: str, values: object, least: int = 0) -> tuple[int, ...]:
+def wholes(name: str, values: object, least: int = 0, most: int = MAX_UNITS) -> tuple[int, ...]:
     """One whole number or several, sorted and without repeats."""
     several = values if isinstance(values, Iterable) and not isinstance(values, str | dict) else [values]
-    found = {whole(name, value, least) for value in several}
+    found = {whole(name, value, least, most) for value in several}
     if not found:
         raise LifepivotError(f"{name} is empty; give at least one whole number")
     return tuple(sorted(found))
 
 
-def as_float(value: Real) -> float:
+def as_float(value: SupportsFloat) -> float:
     try:
         return float(value)
     except OverflowError:
@@ -64,6 +65,24 @@ def numbers(name: str, values: object) -> Floats:
     if array.dtype.kind not in "fiu" or array.size == 0:
         raise LifepivotError(f"{name} must be a number or a list of numbers, not {values!r:.60}")
     return array.astype(np.float64)
+
+
+def positive(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < as_float(value) < math.inf:
+        raise LifepivotError(f"{name} must be a positive number, not {value!r:.40}")
+    return as_float(value)
+
+
+def few_numbers(name: str, values: object, is_positive: bool = False) -> Floats:
+    """Finite numbers, perhaps none, each of which is to get a row of an answer."""
+    array = np.empty(0) if isinstance(values, list | tuple) and not values else numbers(name, values).ravel()
+    whole(f"the number of values for {name}", len(array), 0, MAX_ROWS_ASKED)
+    for value in array.tolist():
+        if is_positive:
+            positive(name, value)
+        elif not math.isfinite(value):
+            raise LifepivotError(f"{name} must be a finite number, not {value}")
+    return array
 
 
 def probabilities(name: str, values: object) -> Floats:

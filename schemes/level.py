@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from lifepivot.schemes.checks import fraction, one_of
-from lifepivot.schemes.errors import LifepivotError
+from lifepivot.schemes.errors import LifepivotError, warn
 
 SIDES = ("two", "upper", "lower")
 SMALLEST_TAIL = 1e-9
@@ -37,3 +37,14 @@ class Level:
     def ends(self, limits: Sequence[Limit]) -> tuple[Limit | None, Limit | None]:
         """(lower, upper), from one value for each of `probabilities`."""
         return None if self.side == "upper" else limits[0], None if self.side == "lower" else limits[-1]
+
+
+def asked_level(level: float, side: str) -> Level:
+    """A user's level, with a warning if it looks like its own complement."""
+    asked = Level(level, side)
+    if asked.level < 0.5:
+        warn(
+            f"at level {asked.level:g} the limits hold only {100 * asked.level:g}% of the time; "
+            f"if that was meant as alpha, give --level {1 - asked.level:g}"
+        )
+    return asked

@@ -1,0 +1,1 @@
+"""Lifetime distributions. A new one is a definition in `catalogue.py`."""

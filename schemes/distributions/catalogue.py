@@ -1,0 +1,61 @@
+"""The definition of every distribution. Commands, specs, plots and help all read this one list."""
+
+from dataclasses import dataclass
+
+from lifepivot.schemes.checks import one_of
+from lifepivot.schemes.distributions.standard import EXTREME_VALUE, LOGISTIC, NORMAL, Standard
+
+
+@dataclass(frozen=True, kw_only=True)
+class Distribution:
+    """Lifetimes, or their logs, are mu + sigma Z."""
+
+    name: str
+    title: str
+    standard: Standard
+    is_logged: bool = True
+    has_shape: bool = False  # its parameters go by shape = 1 / sigma and scale = exp(mu)
+    known_shape: float | None = None
+    unknowns: str = "mu and sigma unknown"
+
+
+_DEFINITIONS = (
+    Distribution(
+        name="weibull",
+        title="Weibull",
+        standard=EXTREME_VALUE,
+        has_shape=True,
+        unknowns="shape and scale unknown",
+    ),
+    Distribution(name="lognormal", title="lognormal", standard=NORMAL),
+    Distribution(
+        name="loglogistic",
+        title="log-logistic",
+        standard=LOGISTIC,
+        has_shape=True,
+        unknowns="shape and scale unknown",
+    ),
+    Distribution(
+        name="exponential",
+        title="exponential",
+        standard=EXTREME_VALUE,
+        has_shape=True,
+        known_shape=1.0,
+        unknowns="mean unknown",
+    ),
+    Distribution(name="normal", title="normal", standard=NORMAL, is_logged=False),
+    Distribution(
+        name="extreme-value",
+        title="smallest extreme value (logs of Weibull times)",
+        standard=EXTREME_VALUE,
+        is_logged=False,
+        unknowns="location and scale unknown",
+    ),
+)
+
+DISTRIBUTIONS = {distribution.name: distribution for distribution in _DEFINITIONS}
+DEFAULT_DIST = "weibull"
+
+
+def distribution_named(name: object) -> Distribution:
+    return DISTRIBUTIONS[one_of("dist", name, DISTRIBUTIONS)]

@@ -1,9 +1,11 @@
-"""Numbers as people type them: decimal points or commas, and separators of thousands."""
+"""Numbers as people type them: decimal points or commas, separators of thousands, units and h:mm:ss."""
 
 import re
 from collections.abc import Iterable
+from datetime import timedelta
 
-from lifepivot.lifedata.life_test import Origin
+from lifepivot.lifedata.origin import Origin
+from lifepivot.lifedata.vocabulary import SHORT_UNITS, UNITS
 
 DECIMALS = ("point", "comma")
 
@@ -12,6 +14,11 @@ Cell = str | float  # a workbook's numbers arrive as numbers, and need no conven
 _GROUPERS = " '\u2019\u00a0\u202f"
 _NUMERIC = re.compile(rf"[-+\u2212]?(?=[.,]?[0-9])[0-9.,{_GROUPERS}]+(?:[eE][-+]?[0-9]+)?")
 _DASH = re.compile(r"[-\u2010-\u2015\u2212]{1,2}")
+
+UNIT = rf"(?:(?i:{UNITS})|{'|'.join(SHORT_UNITS)})\.?"
+_WITH_UNIT = re.compile(rf"({_NUMERIC.pattern})(?<! ) ?({UNIT})")
+# h:mm or h:mm:ss, perhaps after whole days, as Python and pandas print a duration.
+_CLOCK = re.compile(r"(?:([0-9]+) days?,? )?(-?)([0-9]+):([0-5][0-9])(?::([0-5][0-9](?:[.,][0-9]+)?))?")
 
 
 def _pattern(mark: str, grouper: str) -> re.Pattern[str]:
@@ -30,10 +37,39 @@ def looks_numeric(cell: Cell) -> bool:
     return not isinstance(cell, str) or _NUMERIC.fullmatch(cell) is not None
 
 
+def is_measure(cell: Cell) -> bool:
+    """A number with its unit, or a duration."""
+    return isinstance(cell, str) and bool(_WITH_UNIT.fullmatch(cell) or _CLOCK.fullmatch(cell))
+
+
+def split_unit(cell: Cell) -> tuple[Cell, str]:
+    """The number, and the unit after it if there is one."""
+    match = _WITH_UNIT.fullmatch(cell) if isinstance(cell, str) else None
+    return (match[1], match[2]) if match else (cell, "")
+
+
+def clock_hours(cell: Cell) -> float | None:
+    """None if the cell is no duration."""
+    match = _CLOCK.fullmatch(cell) if isinstance(cell, str) else None
+    if not match:
+        return None
+    days, minus, hours, minutes, seconds = (part.replace(",", ".") for part in match.groups("0"))
+    total = 86_400 * float(days) + 3600 * float(hours) + 60 * float(minutes) + float(seconds)
+    return (-total if minus else total) / 3600
+
+
+def clock_text(span: timedelta) -> str:
+    minutes, rest = divmod(abs(span), timedelta(minutes=1))
+    seconds = f"{rest.seconds:02}.{rest.microseconds:06}".removesuffix(".000000")
+    return f"{'-' * (span < timedelta(0))}{minutes // 60}:{minutes % 60:02}:{seconds}"
+
+
 def parse(cell: Cell, decimal: str) -> float | None:
     """None if the cell is no number under this convention."""
     if not isinstance(cell, str):
         return cell
+    if cell.isascii() and cell.isdigit():
+        return float(cell)
     if not looks_numeric(cell) or not _PATTERNS[decimal].fullmatch(cell):
         return None
     dropped = _GROUPERS + ("," if decimal == "point" else ".")

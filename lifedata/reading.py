@@ -1,154 +1,142 @@
 """Reading a life test from a file, as its owner saved it. `docs/data-files.md` has the rules."""
 
+import re
 import sys
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from datetime import date
+from typing import Any
 
-from lifepivot.lifedata.columns.roles import (
-    Roles,
-    assign_roles,
-    named,
-)
-from lifepivot.lifedata.columns.sheet import Column, is_blank, read_sheet, text_of
-from lifepivot.lifedata.columns.unused import check_other_columns, selected_rows
+from lifepivot.lifedata.assembly import ALL_FAILED, assemble, check_size
+from lifepivot.lifedata.cells import Grid, cell_of, text_of
+from lifepivot.lifedata.columns.column import Column, Sheet
+from lifepivot.lifedata.columns.selection import select
+from lifepivot.lifedata.columns.sheet import read_sheet
 from lifepivot.lifedata.formats.grid import MAX_FILE_BYTES, read_grid
-from lifepivot.lifedata.layouts.status import failed_flags
-from lifepivot.lifedata.life_test import LifeTest, Origin, Record, annotated, assemble
-from lifepivot.lifedata.numerals import DECIMALS, convention, is_dash, parse
+from lifepivot.lifedata.layouts.entries import read_entries
+from lifepivot.lifedata.life_test import LifeTest, annotated
+from lifepivot.lifedata.numerals import DECIMALS
+from lifepivot.lifedata.options import Codes, Name, ReadingOptions
+from lifepivot.lifedata.origin import Origin
 from lifepivot.schemes.checks import one_of
 from lifepivot.schemes.errors import LifepivotError
-from lifepivot.schemes.paths import PathLike, as_path, read_bytes, read_limited
+from lifepivot.schemes.paths import as_path, read_bytes, read_limited
 
-
-class ReadingOptions(NamedTuple):
-    time_column: str | int | None = None
-    status_column: str | int | None = None
-    count_column: str | int | None = None
-    ignore_columns: Sequence[str | int] = ()
-    failed: Sequence[str | int] | str | int = ()
-    where: Mapping[str, object] | None = None
-    decimal: str | None = None
-    sheet: str | None = None
+_STATED_SIZE = re.compile(
+    r"\b(?:n|size|units|on test|tested)\W{1,3}(\d+)\b|\b(\d+) (?:\w+ )?(?:units|specimens|on test|tested)\b"
+)
 
 
 def read_life_test(
-    path: PathLike,
+    path: Any,
     n: int | None = None,
     *,
-    time_column: str | int | None = None,
-    status_column: str | int | None = None,
-    count_column: str | int | None = None,
-    ignore_columns: Sequence[str | int] = (),
-    failed: Sequence[str | int] | str | int = (),
+    time_column: Name | None = None,
+    status_column: Name | None = None,
+    count_column: Name | None = None,
+    lower_column: Name | None = None,
+    upper_column: Name | None = None,
+    mode_column: Name | None = None,
+    ignore_columns: Sequence[Name] = (),
+    failed: Codes = (),
+    failed_before: Codes = (),
+    censored: Codes = (),
+    mode: Codes = (),
     where: Mapping[str, object] | None = None,
+    as_of: str | date | None = None,
+    date_order: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    stop_time: float | None = None,
     stop_at_last_failure: bool = False,
 ) -> LifeTest:
-    """Read a text file or an .xlsx workbook; "-" is standard input.
+    """Read a text file, an .xlsx workbook, or a `pandas.DataFrame` or dictionary laid out like one.
 
     Parameters
     ----------
+    path : the file or the columns; "-" is standard input.
     n : the number of units on test, where the file does not list those still running.
-    time_column, status_column, count_column, ignore_columns : headings in any case, or numbers from 1.
-    failed : the status codes that mean failed; needed for numeric codes.
+    stop_time : how long those units ran; by default, until the last failure.
+    time_column, status_column, count_column, lower_column, upper_column, mode_column, ignore_columns :
+        headings in any case, or numbers from 1. The lower and upper column may hold dates in and out.
+    failed, failed_before, censored : the status codes with each meaning; needed for numeric codes.
+    mode : the failure modes of interest. Units that failed by others count as survivors.
     where : a value for each of some columns, to pick one group from a stacked file.
+    as_of : the date when units with no date out were last seen.
+    date_order : "dmy", "mdy" or "ymd", where the dates leave it open.
     decimal : "point" or "comma", where the numbers leave it open.
     sheet : the sheet of a workbook that has several.
     stop_at_last_failure : treat a test that was stopped at a fixed time as stopped at its last failure.
+
+    Examples
+    --------
+    >>> read_life_test({"Hours": [41, 87, 200], "Status": ["F", "F", "S"], "Count": [1, 1, 8]}).design
+    'stopped by a clock (type I)'
     """
-    options = ReadingOptions(
-        time_column, status_column, count_column, ignore_columns, failed, where, decimal, sheet
+    given = locals()
+    options = ReadingOptions(**{name: given[name] for name in ReadingOptions._fields})
+    return read_source(
+        path, Origin(n=n, stop_time=stop_time, stop_at_last_failure=stop_at_last_failure), options
     )
-    return read_file(path, n, "--n", stop_at_last_failure, options)
 
 
-def read_file(
-    path: PathLike, n: int | None, n_flag: str, stop_at_last_failure: bool, options: ReadingOptions
-) -> LifeTest:
+def has_columns(source: object) -> bool:
+    return isinstance(source, Mapping) or (hasattr(source, "columns") and hasattr(source, "items"))
+
+
+def read_source(source: Any, origin: Origin, options: ReadingOptions) -> LifeTest:
+    if options.decimal:
+        one_of("decimal", options.decimal, DECIMALS)
+    if has_columns(source):
+        grid, sheet = Grid([]), _sheet_of_columns(source, origin)
+    else:
+        name, content = _content(source)
+        origin = replace(origin, name=name)
+        grid = read_grid(content, options.sheet, options.decimal, origin)
+        sheet = read_sheet(grid.rows, origin)
+    check_size(len(sheet.places), origin)
+    selection = select(sheet, options, origin)
+    entries, unit, is_repair_log = read_entries(selection, options, grid.semicolons, origin)
+    test = assemble(entries, origin, is_repair_log=is_repair_log)
+    _warn_of_stated_size(sheet, test, origin)
+    return annotated(test, unit, [*selection.notes, *grid.notes])
+
+
+def _content(path: object) -> tuple[str, bytes]:
     if isinstance(path, str) and path == "-":
         if sys.stdin is None:
             raise LifepivotError("standard input is closed; name a file")
-        name, content = "standard input", read_limited(sys.stdin.buffer, "standard input", MAX_FILE_BYTES)
-    else:
-        name, content = str(as_path(path)), read_bytes(as_path(path), MAX_FILE_BYTES)
-    origin = Origin(name, n, stop_at_last_failure, n_flag)
-    if not isinstance(options.where, Mapping | None):
-        raise origin.error(f"where must map column names to values, not {options.where!r:.40}")
-    decimal, failed = (
-        options.decimal and one_of("decimal", options.decimal, DECIMALS),
-        _several(options.failed),
-    )
-    grid = read_grid(content, options.sheet, decimal, origin)
-    table = read_sheet(grid.rows, origin)
+        return "standard input", read_limited(sys.stdin.buffer, "standard input", MAX_FILE_BYTES)
+    return str(as_path(path)), read_bytes(as_path(path), MAX_FILE_BYTES)
 
-    filters = [(named(table.columns, key, origin), value) for key, value in (options.where or {}).items()]
-    ignored = [named(table.columns, key, origin) for key in _several(options.ignore_columns)]
-    names = {"time": options.time_column, "status": options.status_column, "count": options.count_column}
-    chosen = {role: named(table.columns, key, origin) for role, key in names.items() if key is not None}
-    if len(set(chosen.values())) < len(chosen):
-        raise origin.error("one column is named for two purposes; name a different one for each")
-    # A filter on the status column still leaves it the status.
-    spent = ignored + [column for column, _ in filters if column.role != "status"]
-    roles = assign_roles([column for column in table.columns if column not in spent], chosen, origin)
-    rows = selected_rows(table, filters, origin)
-    notes = [*table.notes, *check_other_columns(roles, rows, table.places, origin)]
 
-    if roles.status:
-        flags = failed_flags(roles.status, rows, table.places, failed, origin)
-    elif failed:
-        raise origin.error(
-            "--failed was given, but there is no status column; name it with --status-column NAME"
-        )
-    else:
-        flags = [True] * len(rows)
-    if not decimal:
-        numbers = (column for column in (roles.time, roles.counts) if column)
-        cells = (pair for column in numbers for pair in zip(table.places, column.cells, strict=True))
-        decimal = convention(cells, grid.semicolons, origin)
-    records = [
-        _record(roles, row, table.places[row], flag, decimal, origin)
-        for row, flag in zip(rows, flags, strict=True)
+def _sheet_of_columns(source: Any, origin: Origin) -> Sheet:
+    if any(getattr(getattr(source, "index", None), "names", ())):  # a named index is a column too
+        source = source.reset_index()
+    try:
+        pairs = [(name, values) for name, values in source.items() if not isinstance(values, str)]
+        (length,) = {len(values) for _, values in pairs}
+    except (TypeError, ValueError):
+        length = 0
+    if not length or len(pairs) < len(source.keys()):
+        raise origin.error("expected columns of equal length, with at least one row")
+    check_size(length, origin)
+    columns = [
+        Column(number, name.strip() if isinstance(name, str) else None, list(map(cell_of, values)))
+        for number, (name, values) in enumerate(pairs, 1)
     ]
-
-    used = [
-        f"{role} in column {column}"
-        for role, column in zip(("time", "status", "count", "rank"), roles[:4], strict=True)
-        if column
-    ]
-    used += [f"only rows with {column.name} = {value}" for column, value in filters]
-    if len(table.columns) > 1 or roles.time.heading:
-        notes.insert(0, ", ".join(used))
-    return annotated(assemble(records, origin), roles.time.heading or "", notes)
+    return Sheet([f"row {number}" for number in range(1, length + 1)], columns)
 
 
-def _several(values: object) -> list[object]:
-    return list(values) if isinstance(values, list | tuple) else [] if values is None else [values]
-
-
-def _record(roles: Roles, row: int, place: str, failed: bool, decimal: str, origin: Origin) -> Record:
-    cell = roles.time.cells[row]
-    time = parse(cell, decimal)
-    if time is None and not is_dash(cell) and (failed or not is_blank(cell)):
-        problem = "the time is empty" if cell == "" else f"{text_of(cell)!r:.40} is not a number"
-        if text_of(cell).endswith(("+", "*")) and cell != "*":
-            raise origin.error(
-                f"{cell!r:.40} looks like a unit still running; list only failures, and give --n", place
+def _warn_of_stated_size(sheet: Sheet, test: LifeTest, origin: Origin) -> None:
+    """A title is skipped, but it may say that more units were on test."""
+    if not any(note.startswith(ALL_FAILED) for note in test.notes):
+        return
+    for row in sheet.titles:
+        match = _STATED_SIZE.search(" ".join(map(text_of, row.cells)).casefold()[:200])
+        if match and (size := int(match[1] or match[2])) > test.n:
+            origin.warn(
+                f"this title is skipped, but it speaks of {size} units, and {test.n} are listed; "
+                f"if the others are still running, give {origin.flag('n')} {size}",
+                f"row {row.number}",
             )
-        mark = f" with a decimal {decimal}" if any(parse(cell, each) is not None for each in DECIMALS) else ""
-        raise origin.error(
-            f"{problem}{mark}; correct it, or write a dash for a failure whose time was not observed", place
-        )
-
-    def whole_number(column: Column, role: str) -> int:
-        number = parse(column.cells[row], decimal)
-        if number is None or number < 0 or not float(number).is_integer():
-            raise origin.error(
-                f"the {role} {text_of(column.cells[row])!r:.40} is not a whole number; correct it", place
-            )
-        return int(number)
-
-    count = whole_number(roles.counts, "count") if roles.counts else 1
-    return Record(
-        place, time, failed, count, whole_number(roles.rank, "rank") if roles.rank and failed else None
-    )

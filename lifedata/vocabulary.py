@@ -1,58 +1,176 @@
 """The words that people head columns with, and write in a status column."""
 
 import re
+from enum import Enum, auto
+from functools import lru_cache
 
-_UNITS = (
-    "hours?|hrs?|h|minutes?|mins?|seconds?|secs?|days?|weeks?|months?|years?|(kilo|mega|k|m)?cycles?|miles|km"
-    "|kilomet(er|re)s|revolutions|revs|stunden|heures|horas"
-)
+UNIT_NAMES = {
+    "hours": "hours?|hrs?|h|stunden|heures|horas",
+    "minutes": "minutes?|mins?",
+    "seconds": "seconds?|secs?",
+    "days": "days?",
+    "weeks": "weeks?",
+    "months": "months?",
+    "years": "years?",
+    "kilohours": "kilohours",
+    "cycles": "cycles?",
+    "kilocycles": "k(?:ilo)?cycles?",
+    "megacycles": "m(?:ega)?cycles?",
+    "miles": "miles",
+    "kilomiles": "kilomiles",
+    "km": "km|kilomet(?:er|re)s",
+    "revolutions": "revolutions|revs",
+}
+# These name a unit after a number, but not as a heading.
+SHORT_UNITS = {"s": "seconds", "ms": "milliseconds", "d": "days", "mi": "miles", "yr": "years", "wk": "weeks"}
+UNITS = "|".join(UNIT_NAMES.values())
+
 _TIME = (
-    f"{_UNITS}|times?|t|ttf|life|lives|lifetimes?|age|duration|mileage|zeit|lebensdauer|temps|dur[ée]e|tiempo"
+    f"{UNITS}|times?|t|ttf|life|lives|lifetimes?|ages?|duration|mileage"
+    "|zeit|lebensdauer|temps|dur[ée]e|tiempo"
+)
+_OF_TIME = rf"( (in )?({_TIME}))*"
+_NUMBER_OF = r"(number|no|num|n|#|qty|quantity|count|units)( of)?( units)?"
+_FAILURES = r"fail(s|ed|ures?)?|deaths"
+_SURVIVORS = (
+    r"(right )?censor(ed|ing|ings)?|suspen(ded|sions?)|surviv(ed|ing|ors?|al)|remov(ed|als?)|withdraw(n|als?)"
+    r"|run ?outs?|remaining|unfailed|(still )?running"
 )
 _PATTERNS = {
+    "entry": (
+        rf"(late |delayed )?(entry|enter|entered){_OF_TIME}|(left )?trunc[a-z]*{_OF_TIME}|tl|tr"
+        rf"|({_TIME}) (at|of|on|when) (entry|entered|start|install\w*|purchased?|first seen)"
+        rf"|initial ({_TIME})"
+    ),
+    "lower": (
+        rf"(({_TIME}|interval|inspection) )?(lower|start|begin|from|left)( (bound|limit|end))?{_OF_TIME}"
+        rf"|({_TIME}|x) ?(l|lo|low)"
+        rf"|(last|previous) (inspect(ed|ion)|good|ok|seen working){_OF_TIME}|lb|lo|low"
+    ),
+    "upper": (
+        rf"(({_TIME}|interval|inspection|state) )?(upper|end|to|right)( (bound|limit|end))?{_OF_TIME}"
+        rf"|({_TIME}|x) ?(u|hi|high)|xr|(first bad|found failed){_OF_TIME}|ub|hi|high"
+    ),
+    "cumulative": (
+        rf"(cum[a-z]*|running total|accumulated)( of)?( {_NUMBER_OF})?( ({_FAILURES}|counts?))?"
+        rf"|({_FAILURES}) (cum[a-z]*|to date|so far)"
+    ),
+    "at risk": rf"({_NUMBER_OF} )?(at risk|risk|risk set|entering|exposed|on test)",
+    "inspected": rf"({_NUMBER_OF} )?(inspected|tested|examined)|trials",
     "count": (
-        r"counts?|freq(uency)?|qty|quantity|anzahl|failures"
-        r"|(number|no|num|n|#) (failed|in state|(of )?(units|items|failures|specimens))"
+        r"counts?|freq(uency)?|qty|quantity|anzahl|failures|deaths|failure count"
+        rf"|{_NUMBER_OF} (failed|failing|in state|units|items|failures|specimens|events?)"
     ),
     "rank": r"ranks?|order|order statistic|failure (rank|order|number|no)",
     "label": (
-        r"|#|row ?(names?|number|no)?|index|idx|id|no|nr|obs|unnamed \d+|sn|s n|serial( number| no)?"
-        r"|(unit|item|specimen|part|component|device)( id| no| number)?|notes?|comments?|remarks?"
+        r"|#|row ?(names?|number|no)?|index|idx|id|no|nr|obs|unnamed \d+|sn|s n|vin|trunc[a-z]* (code|type)"
+        r"|(\w+ )?serial( number| no)?|(unit|item|specimen|part|component|device|asset|tag)( id| no| number)?"
+        r"|(?!lot|batch|group)\w+ id|notes?|comments?|remarks?"
     ),
+    "mode": r"(fail(ure)? )?(mode|cause|mechanism)( of failure)?|failure (type|reason)|type of failure",
+    "gap": r"gaps?|tbf|inter ?arrival( times?)?|(\w+ )?(between|since last|since previous)( \w+)?",
     "status": (
         r"(\w+ )?(status|state)( code| f or s)?|events?|cens(or|ored|oring)?( \w+)?|fail(ed|ure)?"
         r"|suspended|suspension|runout|survived|delta|outcome|result|f s|f or s"
     ),
-    "time": rf"(\w+ )*({_TIME})( (to|at|until|of|in) \w+| \w*({_UNITS}))*",
+    "time": rf"(\w+ )*({_TIME})( (to|at|until|of|in) \w+| \w*({UNITS}))*|exit|stop|elapsed",
+    "survivors": rf"({_NUMBER_OF} )?({_SURVIVORS})( count| units)?",
 }
-
-FAILED_WORDS = frozenset({"f", "fail", "fails", "failed", "failure", "failures", "dead", "died", "broken"})
-RUNNING_WORDS = frozenset(
-    {"s", "c", "censored", "censor", "right", "right censored", "suspended", "suspension", "susp"}
-    | {"running", "survived", "survivor", "alive", "runout", "run out", "unfailed", "not failed"}
+_CONDITIONS = (
+    r"(\w+ )?(load|stress|strain|temp(erature)?|celsius|kelvin|volt(s|age)?|kv|pressure|humidity|speed|rpm"
+    r"|torque|lot|batch|group|plant|site|rig|line|vendor|supplier|model|type|version)( \w+)?"
 )
-STATUS_WORDS = FAILED_WORDS | RUNNING_WORDS
-MAYBE_COUNTS = frozenset({"n", "no", "nr", "num", "number", "#", "weight"})
+
+
+class Status(Enum):
+    FAILED = auto()
+    BEFORE = auto()  # failed, at some time before the one given
+    BETWEEN = auto()
+    SURVIVED = auto()  # with no word on whether it can still fail
+    RUNNING = auto()
+    REMOVED = auto()
+    STARTED = auto()  # the first row of a repair log
+
+    @property
+    def is_failure(self) -> bool:
+        return self in (Status.FAILED, Status.BEFORE, Status.BETWEEN)
+
+
+_WORDS = {
+    Status.FAILED: "f|fail|fails|failed|failure|failures|dead|died|broken|exact|repair|repaired",
+    Status.BEFORE: "left|left censored|failed before",
+    Status.BETWEEN: "interval|interval censored|failed between",
+    Status.SURVIVED: (
+        "s|c|censored|censor|right|right censored|suspended|suspension|susp|survived|survivor|alive"
+        "|runout|run out|unfailed|not failed|end"
+    ),
+    Status.RUNNING: "running|still running|in service|inservice|operating|in use",
+    Status.REMOVED: "removed|withdrawn|retired",
+    Status.STARTED: "start",
+}
+STATUS_WORDS = {word: status for status, words in _WORDS.items() for word in words.split("|")}
+SURVIVOR_WORDS = frozenset(
+    word for word, status in STATUS_WORDS.items() if not status.is_failure and status is not Status.STARTED
+)
+YES_OR_NO = frozenset({"true", "false", "t", "f", "yes", "no", "y", "n"})
+CODES = frozenset({"code", "flag", "indicator"})
+MAYBE_COUNTS = frozenset({"n", "no", "nr", "num", "number", "#", "units", "w", "wt", "weight", "weights"})
 NOTES = frozenset({"note", "notes", "comment", "comments", "remark", "remarks"})
 SUMMARIES = frozenset(
     {"total", "sum", "average", "avg", "mean", "median", "std", "stdev", "sd", "mttf", "mtbf"}
 )
 
 
-def plain(text: object) -> str:
+@lru_cache(4096, typed=True)
+def plain(text: str | float | None) -> str:
     """In lower case, without punctuation or a unit in brackets."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", str(text)[:200])
     return " ".join(re.sub(r"\(.*?\)|\[.*?\]|[^\w#]|_", " ", spaced.casefold()).split())
 
 
 def role_of(heading: str) -> str | None:
-    """What a column so headed holds: count, rank, label, status or time; None if the heading does not say."""
+    """What a column so headed holds, as a key of `_PATTERNS`; None if the heading does not say."""
     words = plain(heading)
     role = next((role for role, pattern in _PATTERNS.items() if re.fullmatch(pattern, words)), None)
     # A count has no unit: "Frequency (Hz)" is something else.
     return None if role == "count" and re.search(r"[(\[]", heading) else role
 
 
+def names_failures(heading: str | None) -> bool:
+    """Whether a column so headed is about failures alone: their times, or their number."""
+    return _is_about(f"{_FAILURES}|events?", heading)
+
+
+def names_survivors(heading: str | None) -> bool:
+    return _is_about(_SURVIVORS, heading)
+
+
+def _is_about(subject: str, heading: str | None) -> bool:
+    pattern = rf"(({_NUMBER_OF}|({_TIME})( (to|at|of))?) )?({subject})( count| units| data)?{_OF_TIME}"
+    return re.fullmatch(pattern, plain(heading)) is not None
+
+
+def names_a_number(heading: str | None) -> bool:
+    return re.fullmatch(rf"{_NUMBER_OF} .*|.* (count|units)", plain(heading)) is not None
+
+
+def names_a_time(heading: str | None) -> bool:
+    return re.search(rf"\b({_TIME})\b", (heading or "").casefold().replace("_", " ")) is not None
+
+
+def names_a_condition(heading: str | None) -> bool:
+    """Whether a column so headed describes the test or the unit, and so is no time, count or status."""
+    bracketed = re.search(r"[(\[](.*)[)\]]", heading or "")
+    return bool(re.fullmatch(_CONDITIONS, plain(heading)) or (bracketed and not unit_named(bracketed[1])))
+
+
+def unit_named(text: str) -> str | None:
+    """The usual name of a unit of life."""
+    word = text.casefold().rstrip(".")
+    spelt = (name for name, pattern in UNIT_NAMES.items() if re.fullmatch(pattern, word))
+    return SHORT_UNITS.get(text) or next(spelt, None)
+
+
 def is_unit(text: str) -> bool:
     """Whether a cell under a heading merely gives its unit."""
-    return re.fullmatch(rf"[(\[][^0-9]+[)\]]|{_UNITS}", text.casefold()) is not None
+    return re.fullmatch(rf"[(\[][^0-9]+[)\]]|{UNITS}", text.casefold()) is not None

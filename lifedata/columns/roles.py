@@ -1,124 +1,272 @@
-"""Which column is the time, the status or the count. Where a wrong guess would change the answer, it asks."""
+"""Which column holds what. Where a wrong guess would change the answer, it asks."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from lifepivot.lifedata.columns.sheet import Column, is_blank, is_value, text_of
-from lifepivot.lifedata.life_test import Origin
-from lifepivot.lifedata.numerals import DECIMALS, Cell, parse
-from lifepivot.lifedata.vocabulary import STATUS_WORDS, plain
+from lifepivot.lifedata.cells import is_value, text_of
+from lifepivot.lifedata.columns.column import Column, key_of, same
+from lifepivot.lifedata.options import ReadingOptions, several
+from lifepivot.lifedata.origin import Origin
+from lifepivot.lifedata.vocabulary import (
+    CODES,
+    MAYBE_COUNTS,
+    names_a_condition,
+    names_a_number,
+    names_a_time,
+    names_failures,
+    names_survivors,
+    plain,
+)
 
 _MOST_SHOWN = 8
+_FLAGGED = ("time", "status", "count", "lower", "upper", "mode")
 _OTHER_READINGS = (
-    ". Name a column of counts with --count-column, and head one of ranks 'rank'; "
-    "if they are all failure times of one test, put them in one row or column"
+    ". Name a column of counts with --count-column, bounds with --lower-column and --upper-column, "
+    "and head a column of ranks 'rank'; if they are all failure times of one test, put them in one "
+    "row or column"
 )
 
 
 class Roles(NamedTuple):
-    time: Column
-    status: Column | None
-    counts: Column | None
-    rank: Column | None
-    others: list[Column]
+    """Times come from `time`, from `lower` and `upper`, or from `date_in` and `date_out`."""
+
+    time: Column | None = None
+    lower: Column | None = None
+    upper: Column | None = None
+    date_in: Column | None = None
+    date_out: Column | None = None
+    survivor_time: Column | None = None  # a list of its own, beside that of the failures
+    status: Column | None = None
+    mode: Column | None = None
+    counts: Column | None = None
+    survivor_count: Column | None = None
+    at_risk: Column | None = None
+    inspected: Column | None = None
+    rank: Column | None = None
+
+    @property
+    def times(self) -> list[Column]:
+        return [column for column in (self.time, self.lower, self.upper, self.survivor_time) if column]
+
+    @property
+    def tallies(self) -> list[Column]:
+        """Counts of other units than those that failed, as a life table has."""
+        return [column for column in (self.survivor_count, self.at_risk, self.inspected) if column]
+
+    def described(self) -> list[str]:
+        names = {"counts": "count", "lower": "lower bound", "upper": "upper bound"}
+        return [
+            f"{names.get(role, role.replace('_', ' '))} in column {column}"
+            for role, column in self._asdict().items()
+            if column
+        ]
 
 
-def named(columns: Sequence[Column], name: object, origin: Origin) -> Column:
-    """By heading in any case, with or without its unit, or by number."""
-    text = str(name).strip()
-    for matches in (
-        [column for column in columns if (column.heading or "").casefold() == text.casefold()],
-        [column for column in columns if column.heading and plain(column.heading) == plain(text)],
-        [column for column in columns if str(column.number) == text],
-    ):
-        if len(matches) > 1:
-            raise origin.error(
-                f"several columns are named {text!r}; use a number: "
-                f"{', '.join(str(c.number) for c in matches)}"
-            )
-        if matches:
-            return matches[0]
-    raise origin.error(f"no column with data is named {text!r}; there are {', '.join(map(str, columns))}")
+class _Picker:
+    """Hands each column out at most once. Those that the user named come first."""
 
+    def __init__(self, columns: list[Column], chosen: Mapping[str, Column], origin: Origin) -> None:
+        self.free = [column for column in columns if column not in chosen.values() and not column.is_empty]
+        self.empty = [column for column in columns if column.is_empty]
+        self.chosen, self.origin = chosen, origin
 
-def same(cell: Cell, wanted: object) -> bool:
-    """As text in any case, or as numbers: 170 is 170.0."""
-    return _key_of(cell) == _key_of(str(wanted).strip())
+    def where(self, test: Callable[[Column], object]) -> list[Column]:
+        return [column for column in self.free if test(column)]
 
+    def headed(self, role: str) -> list[Column]:
+        return self.where(lambda column: column.role == role and not column.has_dates)
 
-def _key_of(cell: Cell) -> Cell:
-    numbers = (parse(cell, decimal) for decimal in DECIMALS)
-    return next((number for number in numbers if number is not None), text_of(cell).casefold())
-
-
-def distinct(cells: Sequence[Cell]) -> list[str]:
-    return list({text_of(cell).casefold(): text_of(cell) for cell in dict.fromkeys(cells)}.values())
-
-
-def listing(values: Sequence[str]) -> str:
-    return ", ".join(f"{value:.30}" or "(blank)" for value in values[:_MOST_SHOWN]) + ", ..." * (
-        len(values) > _MOST_SHOWN
-    )
-
-
-def is_numeric(column: Column) -> bool:
-    return 2 * sum(map(is_value, column.cells)) >= sum(not is_blank(cell) for cell in column.cells)
-
-
-def _has_status_words(column: Column) -> bool:
-    words = [plain(cell) for cell in column.cells]
-    # C alone is as likely a batch as a status.
-    return 2 * sum(word in STATUS_WORDS for word in words) > len(words) and set(words) != {"c"}
-
-
-def assign_roles(columns: list[Column], chosen: Mapping[str, Column], origin: Origin) -> Roles:
-    """`chosen` has the columns that the user named, by role."""
-    free = [column for column in columns if column not in chosen.values()]
-
-    def take(role: str, candidates: list[Column]) -> Column | None:
-        if role in chosen:
-            return chosen[role]
+    def take(self, role: str, candidates: list[Column]) -> Column | None:
+        if role in self.chosen:
+            return self.chosen[role]
         if len(candidates) > 1:
             names = " and ".join(map(str, candidates[:_MOST_SHOWN]))
-            flag = "--ignore-column" if role == "rank" else f"--{role}-column"
-            hint = _OTHER_READINGS if role == "time" else ""
-            raise origin.error(
+            flag = f"--{role}-column" if role in _FLAGGED else "--ignore-column"
+            hint = _OTHER_READINGS * (role == "time")
+            raise self.origin.error(
                 f"the columns {names} could each be the {role}; settle it with {flag} NAME{hint}"
             )
-        return free.pop(free.index(candidates[0])) if candidates else None
+        self.free = [column for column in self.free if column not in candidates]
+        return candidates[0] if candidates else None
 
-    if len(columns) == 1 and not chosen:
-        return Roles(columns[0], None, None, None, [])
-    worded = [column for column in free if _has_status_words(column)]
-    headed = [column for column in free if column.role == "status"]
-    status = take(
-        "status",
+
+def assign_roles(
+    columns: list[Column], chosen: Mapping[str, Column], options: ReadingOptions, origin: Origin
+) -> Roles:
+    """`chosen` has the columns that the user named, by role."""
+    picker = _Picker(columns, chosen, origin)
+    bounds = _bounds(picker) or _dates(picker)
+    is_alone = not bounds and not chosen and len(picker.free) == 1
+    if is_alone and not any(column.role == "time" for column in picker.empty):
+        return Roles(time=picker.free[0])
+    found = _tallies(picker, has_bounds=bool(bounds)) | bounds
+    has_time = bool(bounds) or "time" in chosen or "time" in found or bool(picker.headed("time"))
+    status = picker.take("status", _statuses(picker, options, has_time and found.keys() <= bounds.keys()))
+    mode = _mode(picker, status, options)
+    # "Failures" counts them beside a column of times, and otherwise holds the times.
+    counting = [each for each in picker.headed("count") if has_time or plain(each.heading) != "failures"]
+    counts = found.pop("counts", None) or picker.take("count", counting or picker.headed("cumulative"))
+    rank = picker.take("rank", picker.headed("rank"))
+    if not bounds and "time" not in found:
+        found["time"] = _time(picker)
+    return Roles(**found, status=status, mode=mode, counts=counts, rank=rank)
+
+
+def _bounds(picker: _Picker) -> dict[str, Column | None]:
+    given = {"lower", "upper"} & picker.chosen.keys()
+    if given and "time" in picker.chosen:
+        raise picker.origin.error("give --time-column, or --lower-column and --upper-column, but not both")
+    ends = {
+        role: [each for each in picker.headed(role) if any(map(is_value, each.filled)) or role == "upper"]
+        or [each for each in picker.empty if each.role == role][:1]
+        for role in ("lower", "upper")
+    }
+    if "time" in picker.chosen or not all(ends[role] or role in given for role in ends):
+        if given:
+            raise picker.origin.error("bounds need two columns; give both --lower-column and --upper-column")
+        return {}
+    if not given and (picker.headed("time") or all(each.is_empty for pair in ends.values() for each in pair)):
+        return {}
+    lower, upper = (picker.take(role, candidates) for role, candidates in ends.items())
+    dated = lower is not None and lower.has_dates
+    return {"date_in": lower, "date_out": upper} if dated else {"lower": lower, "upper": upper}
+
+
+def _dates(picker: _Picker) -> dict[str, Column | None]:
+    """A date in and a date out, where no column is headed as the time. The one that is always there is in."""
+    dated = picker.where(lambda column: column.has_dates)
+    if not dated or "time" in picker.chosen or picker.headed("time"):
+        return {}
+    if len(dated) == 1:
+        dated += [column for column in picker.empty if re.search("fail|out|end", plain(column.heading))][:1]
+    names = " and ".join(map(str, dated[:_MOST_SHOWN]))
+    if len(dated) > 2:
+        raise picker.origin.error(
+            f"the columns {names} all hold dates; name the date in with --lower-column, "
+            "and the date of failure with --upper-column"
+        )
+    if len(dated) == 1:
+        if picker.where(_may_be_time):
+            return {}
+        raise picker.origin.error(
+            f"column {names} holds dates, and an age needs two; add a column with the date that each unit "
+            "went into service, or one of ages"
+        )
+    picker.free = picker.where(lambda column: column not in dated)
+    return dict(zip(("date_in", "date_out"), sorted(dated, key=lambda each: -len(each.filled)), strict=True))
+
+
+def _tallies(picker: _Picker, has_bounds: bool) -> dict[str, Column | None]:
+    """Columns about the survivors: their times beside the failures', or their numbers beside each time."""
+    if "status" in picker.chosen or picker.where(lambda column: column.has_status_words):
+        return {}
+    numeric = picker.where(lambda column: column.is_numeric)
+    failures = [column for column in numeric if names_failures(column.heading)]
+    survivors = [column for column in numeric if names_survivors(column.heading)]
+    times = [picker.chosen["time"]] if "time" in picker.chosen else picker.headed("time")
+    times = [column for column in times if column not in survivors]
+    numbered = [column for column in failures if (has_bounds or times) and column not in times]
+    numbered = (
+        [picker.chosen["count"]] if "count" in picker.chosen else numbered or picker.headed("cumulative")
+    )
+    found = {
+        role: picker.take(role, picker.headed(role.replace("_", " "))) for role in ("at_risk", "inspected")
+    }
+    if survivors and _counts_units(survivors[0], beside_failures=bool(numbered)):
+        found["survivor_count"] = picker.take("number of survivors", survivors)
+    elif survivors and (times or failures) and not (has_bounds or numbered or _may_be_codes(survivors[0])):
+        times_of_failure = picker.take("time", times or failures)
+        return {"time": times_of_failure, "survivor_time": picker.take("survivors' times", survivors)}
+    found = {role: column for role, column in found.items() if column}
+    return found | {"counts": picker.take("count", numbered)} if found else {}
+
+
+def _may_be_codes(column: Column) -> bool:
+    return not names_a_time(column.heading) and {key_of(value) for value in column.values} <= {-1, 0, 1, 2}
+
+
+def _counts_units(survivors: Column, beside_failures: bool) -> bool:
+    if names_a_time(survivors.heading):
+        return False
+    if beside_failures or names_a_number(survivors.heading):
+        return True
+    is_status = survivors.is_two_valued or (survivors.role == "status" and _may_be_codes(survivors))
+    return not is_status and 0 in map(key_of, survivors.values)
+
+
+def _statuses(picker: _Picker, options: ReadingOptions, by_values: bool) -> list[Column]:
+    worded = picker.where(lambda column: column.has_status_words and column.role != "mode")
+    headed = picker.headed("status")
+    # A column headed "failure" may hold the times themselves.
+    coded = [column for column in headed if not (column.is_numeric and len(column.values) > 3)]
+    flags = picker.where(
+        lambda column: (
+            by_values
+            and column.heading
+            and len(column.values) == 2
+            and column.is_two_valued
+            and column.role in (None, "survivors")
+            and not names_a_condition(column.heading)
+        )
+    )
+    flags += picker.where(lambda column: plain(column.heading) in CODES and 1 < len(column.values) <= 4)
+    modes = picker.headed("mode") if options.has_codes and not several(options.mode) else []
+    return (
         [column for column in worded if column in headed]
         or worded
-        or [c for c in headed if not _has_many_numbers(c)],
+        or coded
+        or list(dict.fromkeys(flags))
+        or modes
     )
-    # "Failures" counts them beside a column of times, and otherwise holds the times.
-    has_time = "time" in chosen or any(column.role == "time" for column in free)
-    counting = [c for c in free if c.role == "count" and (has_time or plain(c.heading) != "failures")]
-    count = take("count", counting)
-    rank = take("rank", [column for column in free if column.role == "rank"])
-    numeric = [column for column in free if is_numeric(column)]
-    plausible = [column for column in free if _may_be_time(column)]
-    timed = [column for column in free if column.role == "time" and any(map(is_value, column.cells))]
+
+
+def _mode(picker: _Picker, status: Column | None, options: ReadingOptions) -> Column | None:
+    """Beside a status, and with no mode asked for, a mode column is judged as an unused one."""
+    wanted = several(options.mode)
+    if not wanted:
+        return picker.take("mode", [] if status else picker.headed("mode"))
+    holding = picker.where(lambda each: any(same(value, wanted[0]) for value in each.values[:1000]))
+    mode = picker.take("mode", picker.headed("mode") or [each for each in holding if not each.is_numeric])
+    if not mode and not status:
+        raise picker.origin.error(
+            "--mode was given, but no column holds the modes; name it with --mode-column"
+        )
+    return mode or status
+
+
+def _time(picker: _Picker) -> Column:
+    timed = picker.headed("time") or picker.headed("upper") or picker.headed("gap")
+    timed = [column for column in timed if any(map(is_value, column.filled))] or timed
+    plausible = picker.where(_may_be_time)
     # Beside a column headed as the time, another whose values never repeat could be the time as well.
-    rivals = [c for c in plausible if c.role != "time" and len(distinct(c.cells)) == len(c.cells) > 1]
-    varied = [column for column in plausible if len(distinct(column.cells)) > 1]
-    time = take("time", (timed + rivals if timed else varied or plausible or numeric))
+    rivals = [
+        column
+        for column in plausible
+        if column.role in (None, "status")
+        and column.is_numeric
+        and plain(column.heading) not in MAYBE_COUNTS
+        and len(column.values) == len(column.cells) > 1
+    ]
+    varied = [column for column in plausible if len(set(column.cells)) > 1]
+    empty = [column for column in picker.empty if column.role == "time"]
+    if empty and not timed and "time" not in picker.chosen:
+        raise picker.origin.error(
+            f"column {empty[0]} is empty; fill it in, or name another with --time-column"
+        )
+    time = picker.take("time", timed + rivals if timed else varied or plausible)
     if time is None:
-        raise origin.error("no column holds times; name one with --time-column NAME")
-    return Roles(time, status, count, rank, free)
+        raise picker.origin.error("no column holds times; name one with --time-column NAME")
+    return time
 
 
 def _may_be_time(column: Column) -> bool:
-    is_label = column.is_row_number or (column.role == "label" and bool(column.heading))
-    return is_numeric(column) and (column.role == "time" or not is_label)
-
-
-def _has_many_numbers(column: Column) -> bool:
-    """A column headed "failure" may hold the times themselves."""
-    return is_numeric(column) and len(distinct(column.cells)) > 3
+    """An identifier never is. Text that starts like a number may be, so as to be refused, not skipped."""
+    if column.is_row_number or column.has_dates or column.role in ("entry", "mode"):
+        return False
+    if column.role == "label" and column.heading:
+        return False
+    spoilt = sum(
+        re.match(r"[-+~<>=#]|[0-9.,]+(\W|$|[a-z]+$)", text_of(cell)) is not None for cell in column.filled
+    )
+    return column.is_numeric or 2 * spoilt > len(column.filled)

@@ -2,33 +2,29 @@
 
 import csv
 import re
-import unicodedata
 from collections.abc import Callable
 from itertools import pairwise
-from typing import NamedTuple
 
-from lifepivot.lifedata.life_test import Origin
-from lifepivot.lifedata.numerals import Cell, is_dash, looks_numeric
+from lifepivot.lifedata.cells import Grid, Row, clean, is_datum
+from lifepivot.lifedata.dates import DATE, TIME_OF_DAY
+from lifepivot.lifedata.numerals import UNIT, is_dash, looks_numeric
+from lifepivot.lifedata.origin import Origin
 from lifepivot.lifedata.vocabulary import role_of
 
 _DECIMAL_COMMA = re.compile(r"[-+\u2212]?[0-9.]*[0-9],[0-9]+(?:[eE][-+]?[0-9]+)?")
 _SPACED_THOUSANDS = re.compile(r"[0-9]{1,3}( [0-9]{3})*([.,][0-9]+)?")
+# One value, though it has a space or a comma inside it.
+_MOMENT = rf"(?<![0-9])(?:(?i:{DATE}(?:[t ]{TIME_OF_DAY})?)|(?:[0-9]+ days?,? )?[0-9]+:[0-9:]+[0-9])(?![0-9])"
+_UNIT_AFTER = re.compile(rf"(?<=[0-9]) ?{UNIT}(?![^\s,;|])")
+_WORD = r'"[^"]*"|[^ \t]+(?: [(\[][^)\]]*[)\]])?'
+# A comment starts "# ": "#DIV/0!" is a value gone wrong, and "#," heads a column of row numbers.
+_NO_DATA = re.compile(r"\s*#+( (?! *[,;\t])|$)|sep=.$|\s*(```|~~~)")
 
 
-class Row(NamedTuple):
-    number: int
-    cells: list[Cell]
-
-
-def clean(cell: str) -> str:
-    return unicodedata.normalize("NFC", " ".join(cell.split()))
-
-
-def text_rows(text: str, decimal: str | None, origin: Origin) -> tuple[list[Row], bool]:
-    lines = re.split(r"\r\n|\r|\n", text)
-    # A comment starts "# ": "#DIV/0!" is a value gone wrong, and "#," heads a column of row numbers.
-    lines = ["" if re.match(r"\s*#+( (?! *[,;\t])|$)|sep=.$", line) else line for line in lines]
-    filled = [line.strip() for line in lines if line.strip()]
+def text_grid(text: str, decimal: str | None, origin: Origin) -> Grid:
+    lines = ["" if _NO_DATA.match(line) else line for line in re.split(r"\r\n|\r|\n", text)]
+    # Separators are judged with units, dates and durations out of the way.
+    filled = [_UNIT_AFTER.sub("", re.sub(_MOMENT, "0:0", line)).strip() for line in lines if line.strip()]
     # The later lines are data, whatever title and header stand above them.
     body = [re.sub(r'"[^"]*"', "0", line) for line in filled[len(filled) // 2 :]]
     # Except in a short file, where a line that starts with a letter may still be a title.
@@ -38,20 +34,20 @@ def text_rows(text: str, decimal: str | None, origin: Origin) -> tuple[list[Row]
         return 2 * sum(bool(re.search(pattern, line)) for line in body) > len(body)
 
     if _spaces_are_in_numbers(filled):
-        return _split_by(lines, lambda line: [line]), False
+        return Grid(_split_by(lines, lambda line: [line]))
     for separator in ";\t|":
         if mostly(re.escape(separator)):
             rows = _split_on(lines, separator, origin)
-            return (_close_up(rows) if separator == "\t" else rows), separator == ";"
+            return Grid(_close_up(_headed(rows, lines)) if separator == "\t" else rows, separator == ";")
     if any("," in line for line in body) and not _commas_are_in_numbers(filled, body, decimal, origin):
         if all(re.search(r"[0-9],[0-9]", line) and ", " in line for line in body):
-            return _split_by(lines, lambda line: line.split(", ")), False
-        return _split_on(lines, ",", origin), False
+            return Grid(_split_by(lines, lambda line: line.split(", ")))
+        return Grid(_split_on(lines, ",", origin))
     if mostly(r"[ \t]"):
-        return _split_by(lines, _words), False
+        return Grid(_split_at_spaces(lines))
     if any("\t" in line for line in filled):  # the header names columns that are otherwise empty
-        return _split_on(lines, "\t", origin), False
-    return _split_by(lines, lambda line: [line.strip().strip('"')]), False
+        return Grid(_split_on(lines, "\t", origin))
+    return Grid(_split_by(lines, lambda line: [line.strip().strip('"')]))
 
 
 def _spaces_are_in_numbers(filled: list[str]) -> bool:
@@ -107,9 +103,50 @@ def _commas_are_in_numbers(filled: list[str], body: list[str], decimal: str | No
     )
 
 
-def _words(line: str) -> list[str]:
-    """Split at spaces, but keep quoted text whole, and a unit in brackets with its heading."""
-    return [word.strip('"') for word in re.findall(r'"[^"]*"|[^ \t]+(?: [(\[][^)\]]*[)\]])?', line)]
+def _words(line: str, whole: str = _MOMENT) -> list[str]:
+    """Split at spaces, except in `whole`, in quotes, and before a heading's bracketed unit."""
+    return [word[0].strip('"') for word in re.finditer(rf"{whole}(?![^ \t])|{_WORD}", line)]
+
+
+def _split_at_spaces(lines: list[str]) -> list[Row]:
+    """A unit stays with its number, unless the header gives it a column. A lone s may be a status."""
+    apart = _split_by(lines, _words)
+    first = _first_data(apart)
+    has_status = any("f" in row.cells for row in apart)
+    if (
+        first
+        and len(apart[first - 1].cells) == len(apart[first].cells)
+        and _heads(*apart[first - 1 : first + 1])
+    ):
+        return apart
+    whole = rf"(?:{_MOMENT}|[-+0-9.,eE]*[0-9] {'(?!s )(?!s$)' * has_status}{UNIT})"
+    return _headed(_split_by(lines, lambda line: _words(line, whole)), lines)
+
+
+def _first_data(rows: list[Row]) -> int | None:
+    """The first row with a value of which the last such row has the shape."""
+    data = [at for at, row in enumerate(rows) if any(map(is_datum, row.cells))]
+    return next((at for at in data if len(rows[at].cells) == len(rows[data[-1]].cells)), None)
+
+
+def _headed(rows: list[Row], lines: list[str]) -> list[Row]:
+    """A header that was spaced by hand is split again, so that it has a name for each column."""
+    first = _first_data(rows)
+    if not first or len(rows[first - 1].cells) == len(rows[first].cells):
+        return rows
+    number = rows[first - 1].number
+    for names in re.split(r"\s{2,}|\t", lines[number - 1].strip()), _words(lines[number - 1]):
+        header = Row(number, list(map(clean, names)))
+        if len(names) == len(rows[first].cells) and _heads(header, rows[first]):
+            return [*rows[: first - 1], header, *rows[first:]]
+    return rows
+
+
+def _heads(header: Row, data: Row) -> bool:
+    """Whether some of the names are known, and those that promise a number stand over one."""
+    roles = [role_of(str(name)) for name in header.cells]
+    pairs = zip(roles, data.cells, strict=True)
+    return any(roles) and all(is_datum(cell) for role, cell in pairs if role in ("time", "count"))
 
 
 def _split_by(lines: list[str], split: Callable[[str], list[str]]) -> list[Row]:

@@ -14,15 +14,6 @@ SCHEME = lp.Scheme(8, k=5)
 ROWS = [[time, "Failed"] for time in TIMES] + [[1250.5, "Suspended"]] * 3
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, *arguments, **options):
-        (tmp_path / "d.txt").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return lp.read_life_test(tmp_path / "d.txt", *arguments, **options)
-
-    return read
-
-
 def is_the_sample(test):
     return test.scheme == SCHEME and test.times.tolist() == TIMES
 
@@ -143,13 +134,6 @@ STACKED = '"","Temp","fail","time","status"\n' + "".join(
         ("rig,t\na,1\nb,2\na,3", "--ignore-column rig", {"ignore_columns": ["rig"]}, 3, [1, 2, 3]),
         ("hours,cycles\n1,10\n2,25", "--time-column", {"time_column": "Cycles"}, 2, [10, 25]),
         ("hours,load\n5,10\n7,25", "--time-column", {"time_column": "hours"}, 2, [5, 7]),
-        (
-            "t,event\n1,F\n2,F\n5,S",
-            "row 4: .*type I .*--stop-at-last-failure",
-            {"stop_at_last_failure": True},
-            3,
-            [1, 2],
-        ),
         ("152,7\n172,5\n190,1", "--decimal comma", {"decimal": "comma"}, 3, [152.7, 172.5, 190.1]),
         ("t\n950\n1,200\n1,500", "row 3: '1,200' could be", {"decimal": "point"}, 3, [950, 1200, 1500]),
         ("t;status\n950;F\n1.200;F", "could be", {"decimal": "comma"}, 2, [950, 1200]),
@@ -179,7 +163,6 @@ def test_a_doubt_is_refused_and_the_flag_settles_it(read, text, message, options
         ("time\n1\n2\n1e999", {}, "row 4: inf"),
         ("x,F\n2,F\n3,F\n3,S", {}, "row 1"),
         ("Lot A,Lot B\n41,\n87,\n,50\n,60\n,70\n,80", {}, "could each be the time"),
-        ("Failed,Suspended\n41,\n87,\n93,\n,100\n,110\n,120\n,130", {}, "could each be the"),
         ("Lot A,41\nLot B,50,60,70,80", {}, "could each be the time"),
         ("Unit,Hours\n1,41\n2,87\n3,93\nAverage,73.7", {"time_column": "hours"}, "row 5: 'Average'"),
         ("Unit,Hours\n1,41\n2,87\n3,93\n\n,221", {}, "row 6: .*summary"),
@@ -192,7 +175,6 @@ def test_a_doubt_is_refused_and_the_flag_settles_it(read, text, message, options
         ("*\n41\n93", {}, "row 1"),
         ("10 20 30 30+", {}, "still running"),
         ("t,status\n1,Failed\n2,F\n2,S", {"failed": "Failed"}, "repeat --failed"),
-        ("Failures,Right censored\n10,40\n20,40\n40,40", {}, "no column gives every row's status"),
         ("Unit,Weight,Hours\n1,12,100\n2,12,200", {}, "--count-column Weight"),
         ("Zyklen\n950\n1.200\n1.870", {}, "row 3: '1.200' could be"),
         ("41 min\n2 h\n3 days", {}, "mixed units"),
@@ -200,10 +182,8 @@ def test_a_doubt_is_refused_and_the_flag_settles_it(read, text, message, options
         ("id\tFailure time\tStop time\n1\t41\t\n2\t87\t\n3\t\t90", {}, "could each be the time"),
         ("1,,3,4", {}, "value 2: the time is empty"),
         ("1 2 x 4", {}, "value 3: 'x'"),
-        ("t,status\n1,F\n2,S\n3,F", {}, "row 3: a unit was withdrawn"),
         ("t,status\n1,F\n2,\n3,F", {}, "row 3: the status"),
         ("t,status\n1,F\n2,Faild\n3,F", {}, "row 3: 'Faild'"),
-        ("t,status\n1,S\n1,S", {}, "no failure time"),
         ("t,status\n1,F\n2,F\n2,S", {"n": 5}, "3 units are listed"),
         ("t,status\n1,1\n2,2\n2,0", {"failed": 1}, "only one can mean still running"),
         ("t,status\n1,1\n2,1", {"failed": 2}, "not in column"),

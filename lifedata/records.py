@@ -1,0 +1,124 @@
+"""What became of the units, as bounds on their lifetimes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lifepivot.schemes.checks import MAX_UNITS, Floats
+from lifepivot.schemes.scheme import Scheme
+
+Flags = NDArray[np.bool_]
+Wholes = NDArray[np.int64]
+
+
+class Running(IntEnum):
+    """Whether the units of a record can still fail."""
+
+    NO = 0
+    YES = 1
+    UNSETTLED = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """`count` units had lifetimes in (`lower`, `upper`]. No two records are alike, and they are sorted.
+
+    Equal bounds are a failure at that time. `lower` is minus infinity for a failure before `upper`, and
+    `upper` is infinity for a survivor. `running` is 1 if the units can still fail, 0 if not, -1 if unknown.
+    """
+
+    lower: Floats
+    upper: Floats
+    count: Wholes
+    running: Wholes
+
+    @classmethod
+    def merged(cls, lower: ArrayLike, upper: ArrayLike, count: ArrayLike, running: ArrayLike) -> Self:
+        low, high, units, state = np.broadcast_arrays(lower, upper, count, running)
+        keys = np.array([np.where(high == np.inf, state, Running.NO), high, low], float)[:, units > 0]
+        order = np.lexsort(keys)
+        keys = keys[:, order]
+        starts = np.flatnonzero(np.append(True, (keys[:, 1:] != keys[:, :-1]).any(axis=0)))
+        total = np.add.reduceat(units[units > 0][order].astype(np.int64), starts)
+        return cls(keys[2, starts], keys[1, starts], total, keys[0, starts].astype(np.int64))
+
+    @classmethod
+    def pooled(cls, parts: Sequence[Self]) -> Self:
+        columns = zip(*((part.lower, part.upper, part.count, part.running) for part in parts), strict=True)
+        return cls.merged(*map(np.concatenate, columns)) if len(parts) > 1 else parts[0]
+
+    @classmethod
+    def of_scheme(cls, scheme: Scheme, times: Floats) -> Self:
+        """An unobserved rank failed between its observed neighbours."""
+        unobserved = np.diff([0, *scheme.ranks, scheme.n + 1]) - 1
+        return cls.merged(
+            np.concatenate([times, [-np.inf], times]),
+            np.concatenate([times, times, [np.inf]]),
+            np.append(np.ones(len(times), int), unobserved),
+            Running.YES,
+        )
+
+    @property
+    def exact(self) -> Flags:
+        return np.asarray(self.lower == self.upper)
+
+    @property
+    def survived(self) -> Flags:
+        return np.asarray(self.upper == np.inf)
+
+    @property
+    def before(self) -> Flags:
+        return np.asarray(self.lower == -np.inf)
+
+    @property
+    def between(self) -> Flags:
+        return ~(self.exact | self.survived | self.before)
+
+    def units(self, which: Flags) -> int:
+        return int(self.count[which].sum())
+
+    def at_failures(self, times: Floats) -> Flags:
+        """Which of these are exact failure times."""
+        return np.isin(times, self.lower[self.exact])
+
+    @property
+    def is_censored_by_failures(self) -> bool:
+        """Whether failures set every bound, and no clock did. Limits then hold their level exactly."""
+        bounds = np.append(self.lower, self.upper)
+        return bool(self.at_failures(bounds[np.isfinite(bounds)]).all())
+
+    def scheme(self) -> Scheme | None:
+        """The observed ranks, if the test stopped at a failure and each unseen one is in a known gap."""
+        exact, n = self.exact, int(self.count.sum())
+        withdrawn = self.survived & (self.running == Running.NO)
+        if n > MAX_UNITS or not self.is_censored_by_failures or withdrawn.any():
+            return None
+        edges = np.concatenate([[-np.inf], self.lower[exact], [np.inf]])
+        if (edges[edges.searchsorted(self.lower[~exact]) + 1] != self.upper[~exact]).any():
+            return None
+        return Scheme.from_ranks(n, (np.flatnonzero(exact.repeat(self.count)) + 1).tolist())
+
+    def design(self) -> str:
+        """How the data were censored, in a few words."""
+        survived, ages = self.survived, np.unique(self.lower[self.survived])
+        if survived.all():
+            return "no failures"
+        if not (self.exact | survived).all():
+            if self.is_censored_by_failures:
+                return "some failure times missed (multiply type II)"
+            once = (self.before | survived).all()
+            return "each unit inspected once" if once else "inspections (interval-censored)"
+        if not len(ages):
+            return "complete sample"
+        last_failure = self.upper[~survived].max()
+        if len(ages) == 1 and ages[0] >= last_failure:
+            return (
+                "stopped by a clock (type I)" if ages[0] > last_failure else "stopped at a failure (type II)"
+            )
+        if self.is_censored_by_failures:
+            return "withdrawals at failures (progressive type II)"
+        return "survivors of mixed ages (multiply censored)"

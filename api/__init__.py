@@ -1,4 +1,4 @@
-"""Percentiles of pivotal quantities, and prediction intervals, for censored life tests.
+"""Estimates and predictions from life data, with limits that hold, and the percentile tables behind them.
 
 The names in `__all__` are the public interface; the subpackages are not. Each name is imported when it
 is first used, so that a program which only looks values up never loads Numba.
@@ -10,9 +10,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from lifepivot.engine.coverage import Performance, compare
     from lifepivot.engine.quantile import quantile
+    from lifepivot.lifedata.inputs import life_test
     from lifepivot.lifedata.life_test import LifeTest
     from lifepivot.lifedata.reading import read_life_test
-    from lifepivot.plots.figures import plot_prediction, plot_quantiles
+    from lifepivot.plots.predictions import plot_prediction
+    from lifepivot.plots.probability import plot_estimate
+    from lifepivot.plots.quantiles import plot_quantiles
+    from lifepivot.prediction.questions.counts import Count, Forecast, predict_count
+    from lifepivot.prediction.questions.estimates import Estimate, Estimates, estimate
     from lifepivot.prediction.questions.future_units import predict_inspections, predict_new
     from lifepivot.prediction.questions.next_failures import predict_next
     from lifepivot.prediction.questions.process import predict_process
@@ -35,9 +40,14 @@ _HOMES = {
     "engine.coverage": ["Performance", "compare"],
     "engine.quantile": ["quantile"],
     "prediction.questions.future_units": ["predict_inspections", "predict_new"],
+    "lifedata.inputs": ["life_test"],
     "lifedata.life_test": ["LifeTest"],
     "prediction.questions.next_failures": ["predict_next"],
-    "plots.figures": ["plot_prediction", "plot_quantiles"],
+    "plots.predictions": ["plot_prediction"],
+    "plots.probability": ["plot_estimate"],
+    "plots.quantiles": ["plot_quantiles"],
+    "prediction.questions.counts": ["Count", "Forecast", "predict_count"],
+    "prediction.questions.estimates": ["Estimate", "Estimates", "estimate"],
     "prediction.questions.process": ["predict_process"],
     "prediction.questions.ranges": ["predict_range", "predict_scale_ratio"],
     "lifedata.reading": ["read_life_test"],
@@ -58,6 +68,10 @@ _HOMES = {
 
 __all__ = [
     "Built",
+    "Count",
+    "Estimate",
+    "Estimates",
+    "Forecast",
     "Interval",
     "LifeTest",
     "LifepivotError",
@@ -75,11 +89,15 @@ __all__ = [
     "build",
     "compare",
     "dry_run",
+    "estimate",
     "export",
+    "life_test",
     "open_table",
     "pivotals",
+    "plot_estimate",
     "plot_prediction",
     "plot_quantiles",
+    "predict_count",
     "predict_inspections",
     "predict_new",
     "predict_next",

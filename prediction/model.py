@@ -1,84 +1,176 @@
-"""The lifetime distributions, and a warning when the data plainly contradict the chosen one."""
+"""The lifetime model that is asked for, and whether the data can be fitted to it."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from lifepivot.lifedata.life_test import LifeTest, require_positive, require_spread
-from lifepivot.schemes.checks import Floats, one_of
-from lifepivot.schemes.errors import warn
+from lifepivot.lifedata.life_test import LifeTest, listing_of
+from lifepivot.lifedata.records import Records
+from lifepivot.prediction.weight.grid import Weight
+from lifepivot.schemes.checks import Floats, positive
+from lifepivot.schemes.distributions.catalogue import DEFAULT_DIST, Distribution, distribution_named
+from lifepivot.schemes.errors import LifepivotError, warn
 from lifepivot.schemes.scheme import Scheme
 
-MODELS = {
-    "weibull": "Weibull, shape and scale unknown",
-    "extreme-value": "smallest extreme value (logs of Weibull times), location and scale unknown",
-    "exponential": "exponential, mean unknown",
-}
+SHAPES = 0.01, 1000.0
 SHIFTED_EXPONENTIAL = "exponential, mean and starting time unknown"
 
-_SIGNIFICANCE = 0.01
-_SIMULATIONS = 1999
-_MOST_RANKS = 100
-_FEWEST_STEPS = 3
+_GIVE_SHAPE = "If a Weibull shape is known from experience, give it with --shape"
 
 
-def check_data(tests: Sequence[LifeTest], dist: str) -> None:
-    """Refuse data that the distribution cannot have produced or cannot be fitted to."""
-    if one_of("dist", dist, MODELS) != "extreme-value":
+@dataclass(frozen=True)
+class Model:
+    distribution: Distribution
+    shape: float | None  # if it is known
+
+    @classmethod
+    def asked(cls, dist: object, shape: object = None) -> Self:
+        distribution = distribution_named(dist)
+        if shape is None:
+            return cls(distribution, distribution.known_shape)
+        known = positive("shape (--shape)", shape)
+        if distribution.name != DEFAULT_DIST and known != distribution.known_shape:
+            raise LifepivotError(f"--shape is a known Weibull shape; leave out --dist {dist}, or --shape")
+        if not SHAPES[0] <= known <= SHAPES[1]:
+            raise LifepivotError(f"shape = {known:g} is past the limits of {SHAPES[0]:g} to {SHAPES[1]:g}")
+        return cls(distribution, known)
+
+    def __str__(self) -> str:
+        is_given = self.shape != self.distribution.known_shape
+        unknowns = (
+            f"shape known to be {self.shape:g}, scale unknown" if is_given else self.distribution.unknowns
+        )
+        return f"{self.distribution.title}, {unknowns}"
+
+    def logs(self, times: Floats) -> Floats:
+        return np.log(times) if self.distribution.is_logged else times
+
+    def check(self, tests: Sequence[LifeTest]) -> None:
+        """Refuse data that the distribution cannot have produced, or that give it no limits."""
         for test in tests:
-            require_positive(test)
-    require_spread(tests, 1 if dist == "exponential" else 2)
-
-
-def logs_of(test: LifeTest, dist: str) -> Floats:
-    return test.times if dist == "extreme-value" else np.log(test.times)
-
-
-def check_fit(tests: Sequence[LifeTest], dist: str) -> None:
-    for test in tests:
-        if dist == "exponential":
-            warn_of_misfit(
-                test.name, "an exponential distribution", misfit(test.scheme, test.times, from_zero=True)
+            if listing_of(test).is_repair_log:
+                raise LifepivotError(
+                    f"{test.name}: this is the repair log of one system, not the lives of separate units; "
+                    "use `predict process`"
+                )
+            if self.distribution.is_logged:
+                require_positive(test)
+        names, places = " and ".join(test.name for test in tests), [listing_of(t).first_place for t in tests]
+        if problem := self.obstacle(Records.pooled([test.records for test in tests])):
+            raise LifepivotError(
+                f"{names}{f', {places[0]}' * (len(tests) == 1 and bool(places[0]))}: {problem}"
             )
-        else:
-            name = "a Weibull distribution" if dist == "weibull" else "an extreme-value distribution"
-            warn_of_misfit(test.name, name, misfit(test.scheme, logs_of(test, dist), logs=True))
+
+    def obstacle(self, records: Records) -> str:
+        """Why these records give no limits; empty if they give some."""
+        failed = ~records.survived
+        failures, earliest = records.units(failed), records.upper.min()
+        if not (records.lower > (0 if self.distribution.is_logged else -math.inf)).any():
+            return (
+                "no unit is known to have lasted any time, so life could be as short as you like; "
+                "add those that did"
+            )
+        if self.shape is not None:
+            return ""
+        if not failures:
+            return (
+                f"there is no failure time, so nothing shows the shape. {_GIVE_SHAPE}, for lower "
+                "limits on life"
+            )
+        if failures == 1:
+            return f"too few failures; an unknown shape needs at least 2, and there is 1. {_GIVE_SHAPE}"
+        lowers, uppers = records.lower[failed], records.upper[failed]
+        if records.between[failed].all() and not np.ptp(lowers) and not np.ptp(uppers):
+            return (
+                f"all {failures} failures lie in one interval, {lowers[0]:g} to {earliest:g}, so they "
+                "show no "
+                f"spread; inspect more often. {_GIVE_SHAPE}"
+            )
+        if records.lower.max() <= earliest + 1e-12 * abs(earliest):
+            if records.exact[failed].all():
+                return (
+                    f"all {failures} failure times are equal ({earliest:g}), so they show no spread; "
+                    f"record them more finely. {_GIVE_SHAPE}"
+                )
+            return (
+                f"all {failures} failures could have come in one interval, or at one instant, by "
+                f"{earliest:g}, "
+                f"so they show no spread; inspect more often. {_GIVE_SHAPE}"
+            )
+        return self._flatness(records)
+
+    def _flatness(self, records: Records) -> str:
+        """With only "failed before" and "survived", the best fit may be a chance that ignores age."""
+        floor = 0 if self.distribution.is_logged else -math.inf
+        failed, survived = ~records.survived, records.survived & (records.lower > floor)
+        if (records.lower[failed] > floor).any():
+            return ""
+        of_failures, of_survivors = (
+            np.average(self.logs(times[which]), weights=records.count[which])
+            for times, which in [(records.upper, failed), (records.lower, survived)]
+        )
+        if of_failures > of_survivors + 1e-12 * abs(of_survivors):
+            return ""
+        return (
+            "units that were inspected late had failed no more often than those inspected early, so nothing "
+            f"shows the shape. {_GIVE_SHAPE}"
+        )
+
+    def weight(self, tests: Sequence[LifeTest], p: Sequence[float]) -> Weight:
+        """For limits at these probabilities."""
+        records = Records.pooled([test.records for test in tests])
+        return Weight(records, self.distribution, self.shape, min(min(each, 1 - each) for each in p))
 
 
-def check_shifted_fit(tests: Sequence[LifeTest]) -> None:
-    for test in tests:
-        warn_of_misfit(test.name, "an exponential distribution", misfit(test.scheme, test.times))
+def holds_exactly(tests: Sequence[LifeTest]) -> bool:
+    """Whether the design lets a limit hold its level exactly."""
+    return all((test.records.is_censored_by_failures and listing_of(test).cut_from is None) for test in tests)
 
 
-def warn_of_misfit(name: str, model: str, p_value: float) -> None:
-    if p_value <= _SIGNIFICANCE:
-        relation = "<=" if p_value * (_SIMULATIONS + 1) < 1.5 else "="
+def source_for(tests: Sequence[LifeTest]) -> str:
+    """What an interval that is not simulated says of its level."""
+    return "exact" if all(test.records.is_censored_by_failures for test in tests) else "approximate"
+
+
+def require_positive(test: LifeTest) -> None:
+    records, listing = test.records, listing_of(test)
+    lowest = records.lower[~records.before].min(initial=1.0)
+    if records.upper.min() <= 0 or lowest < 0:
+        is_failure = bool(records.upper.min() <= 0)
+        place = listing.first_place if is_failure else listing.lowest_place
+        raise LifepivotError(
+            f"{test.name}{', ' * bool(place)}{place}: a {'failure ' * is_failure}time must be positive, not "
+            f"{records.upper.min() if is_failure else lowest:g}; correct it, or if the values are logs of "
+            "times, use --dist extreme-value"
+        )
+    if (records.survived & (records.lower == 0)).any():
         warn(
-            f"{name}: the times contradict {model} (test of their spacings, p {relation} {p_value:.2g}), "
-            "so the limits may not hold their level"
+            f"{test.name}: a survivor's time is 0, so it counts as a new unit, which says nothing about "
+            "life; if 0 stands for a time that was not written down, fill it in"
         )
 
 
-def misfit(scheme: Scheme, values: Floats, *, logs: bool = False, from_zero: bool = False) -> float:
-    """The p-value of a test that `values` are exponential order statistics, or their logs, at some scale.
+def require_scheme(test: LifeTest, method: str, remedy: str) -> Scheme:
+    if test.scheme is None:
+        raise LifepivotError(
+            f"{test.name}: {method} needs a test of up to 100,000 units that stopped at a failure, with no "
+            f"unit withdrawn, and this one has {test.n:,} units: {test.design}; {remedy}"
+        )
+    return test.scheme
 
-    Under the model, the steps between ranks, each over its expected size, accumulate along a straight
-    line. The statistic is the weighted squared distance from that line. It is free of location and
-    scale, so seeded simulation calibrates it for any scheme.
-    """
-    kept = np.unique(np.linspace(0, len(values) - 1, _MOST_RANKS).round().astype(int))
-    ranks, values = np.array(scheme.ranks)[kept], values[kept]
-    if len(ranks) - (not from_zero) < _FEWEST_STEPS or values[0] == values[-1]:
-        return 1.0
-    gaps = np.random.default_rng(0).standard_gamma(
-        np.diff([0, *ranks, scheme.n + 1]), (_SIMULATIONS, len(ranks) + 1)
-    )
-    simulated = np.log1p(gaps.cumsum(axis=1)[:, :-1] / gaps[:, ::-1].cumsum(axis=1)[:, -2::-1])
-    samples = np.vstack([values, np.log(simulated) if logs else simulated])
-    if from_zero:
-        samples, ranks = np.pad(samples, ((0, 0), (1, 0))), np.append(0, ranks)
-    steps = np.diff(samples)
-    shares = (steps / steps[1:].mean(axis=0) * np.diff(ranks)).cumsum(axis=1)
-    line = (ranks[1:-1] - ranks[0]) / (ranks[-1] - ranks[0])
-    distance = ((shares[:, :-1] / shares[:, -1:] - line) ** 2 / (line * (1 - line))).sum(axis=1)
-    return float((distance >= distance[0]).mean())
+
+def require_spread(test: LifeTest) -> None:
+    """Two or more exact failure times, and not all equal."""
+    times = test.times
+    if len(times) < 2:
+        raise LifepivotError(
+            f"{test.name}: too few failures; this method needs at least 2, and there is {len(times)}"
+        )
+    if np.ptp(times) <= 1e-12 * np.abs(times).max():
+        raise LifepivotError(
+            f"{test.name}: all {len(times)} failure times are equal ({times[0]:g}), so they show no spread; "
+            "record them more finely"
+        )

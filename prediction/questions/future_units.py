@@ -5,15 +5,24 @@ from collections.abc import Sequence
 import numpy as np
 
 from lifepivot.engine.team import Progress
+from lifepivot.lifedata.assembly import MAX_FLEET
 from lifepivot.lifedata.inputs import Data, as_life_test
-from lifepivot.lifedata.life_test import LifeTest, Origin, require_right_censored
-from lifepivot.prediction.model import MODELS, check_data, check_fit
-from lifepivot.prediction.pooled import pooled_limits
-from lifepivot.prediction.results import Prediction, intervals_from
-from lifepivot.schemes.case import checked_case
-from lifepivot.schemes.checks import fraction, one_of, whole, wholes
+from lifepivot.lifedata.life_test import LifeTest
+from lifepivot.lifedata.origin import Origin
+from lifepivot.prediction.further_failures import (
+    NO_UPPER_LIMIT,
+    conditional_limits,
+    conditional_waits,
+    exponential_waits,
+    has_time_on_test,
+    new_units,
+)
+from lifepivot.prediction.goodness import check_fit
+from lifepivot.prediction.model import Model, holds_exactly, source_for
+from lifepivot.prediction.results import Interval, Kind, Prediction, intervals_from
+from lifepivot.schemes.checks import MAX_UNITS, one_of, whole, wholes
 from lifepivot.schemes.errors import LifepivotError
-from lifepivot.schemes.level import SMALLEST_TAIL, Level
+from lifepivot.schemes.level import SMALLEST_TAIL, Level, asked_level
 
 MAX_INSPECTIONS = 1000
 
@@ -26,9 +35,11 @@ def predict_new(
     j: int | Sequence[int] | None = None,
     k_out_of: int | None = None,
     dist: str = "weibull",
+    shape: float | None = None,
     pivotal: str | None = None,
     level: float = 0.95,
     side: str = "two",
+    stop_time: float | None = None,
     stop_at_last_failure: bool = False,
     progress: Progress | None = None,
 ) -> Prediction:
@@ -41,16 +52,24 @@ def predict_new(
     >>> round(system[0].lower, 2)
     1858.36
     """
-    wanted, units = Level(level, side), whole("future_n", future_n, 1)
-    test = _past_test(data, n, dist, stop_at_last_failure)
-    name, method = _method(dist)
+    wanted, units = asked_level(level, side), whole("future_n", future_n, 1, MAX_FLEET)
+    test, model = (
+        as_life_test(data, Origin("the data", n, stop_time, stop_at_last_failure)),
+        Model.asked(dist, shape),
+    )
+    model.check([test])
+    name = "conditional" if pivotal == "conditional" else _pivotal(test, model, units)
     if pivotal is not None:
-        one_of(f"pivotal for new units with --dist {dist}", pivotal, [name, "all"])
+        one_of(
+            f"pivotal for new units with --dist {dist}",
+            pivotal,
+            list(dict.fromkeys([name, "conditional", "all"])),
+        )
     quantity = f"the time of failure j among {units} new unit{'s' * (units > 1)}"
     if k_out_of is not None:
         if j is not None:
             raise LifepivotError("give j or k_out_of (--k-out-of), not both")
-        if whole("k_out_of", k_out_of, 1) > units:
+        if whole("k_out_of", k_out_of, 1, MAX_FLEET) > units:
             raise LifepivotError(
                 f"k_out_of = {k_out_of} is more than the future_n = {units} units of the system"
             )
@@ -58,12 +77,17 @@ def predict_new(
             units - k_out_of + 1,
             f"the life of a {k_out_of}-out-of-{units} system, which ends at failure j",
         )
-    ranks = wholes("j", 1 if j is None else j, 1)
-    checked_case("new-sample", test.scheme, ranks[-1], units)
-    limits = pooled_limits([test], dist, units, None, ranks, wanted.probabilities, progress)
-    check_fit([test], dist)
-    return Prediction(
-        "new", (test,), MODELS[dist], method, quantity, tuple(intervals_from(name, ranks, wanted, limits))
+    ranks = wholes("j", 1 if j is None else j, 1, MAX_FLEET)
+    if ranks[-1] > units:
+        raise LifepivotError(f"j = {ranks[-1]} is beyond the future_n = {units} new units")
+    if name == "new-sample":
+        limits = exponential_waits([test], units, ranks, wanted.probabilities)
+    else:
+        limits = conditional_limits([test], model, new_units(units), ranks, wanted)
+    if progress:
+        progress(1.0)
+    return _answer(
+        "new", test, model, quantity, intervals_from(name, ranks, wanted, limits, None, source_for([test]))
     )
 
 
@@ -74,7 +98,9 @@ def predict_inspections(
     future_n: int,
     count: int = 5,
     dist: str = "weibull",
+    shape: float | None = None,
     level: float = 0.95,
+    stop_time: float | None = None,
     stop_at_last_failure: bool = False,
 ) -> Prediction:
     """The first `count` inspection times for a fleet of `future_n` new units.
@@ -85,7 +111,7 @@ def predict_inspections(
     >>> round(predict_inspections([30, 90, 120, 170], n=10, future_n=5, dist="exponential")[0].lower, 3)
     3.691
     """
-    level, units = fraction("level", level), whole("future_n", future_n, 1)
+    level, units = asked_level(level, "lower").level, whole("future_n", future_n, 1, MAX_FLEET)
     sound = level ** np.arange(1.0, whole("count", count, 1, MAX_INSPECTIONS) + 1)
     if sound[-1] < SMALLEST_TAIL:
         most = int((sound >= SMALLEST_TAIL).sum())
@@ -93,27 +119,37 @@ def predict_inspections(
             f"at level {level} the fleet has all but surely failed by inspection {most}; lower count"
         )
     levels = [Level(float(f"{each:.15g}"), "lower") for each in sound]
-    test = _past_test(data, n, dist, stop_at_last_failure)
-    times = pooled_limits([test], dist, units, None, [1], [each.probabilities[0] for each in levels])
-    check_fit([test], dist)
-    pivotal, method = _method(dist)
-    intervals = [intervals_from(pivotal, [1], each, times[:, [at]])[0] for at, each in enumerate(levels)]
+    test, model = (
+        as_life_test(data, Origin("the data", n, stop_time, stop_at_last_failure)),
+        Model.asked(dist, shape),
+    )
+    model.check([test])
+    name, p = _pivotal(test, model, units), [each.probabilities[0] for each in levels]
+    if name == "new-sample":
+        times = exponential_waits([test], units, [1], p)
+    else:
+        times = conditional_waits([test], model, new_units(units), [1], p)
+    intervals = [
+        intervals_from(name, [1], each, times[:, [at]], None, source_for([test]))[0]
+        for at, each in enumerate(levels)
+    ]
     quantity = (
         f"inspection times (lower) for {units} new units; level is the chance that none has failed by then"
     )
-    return Prediction("inspections", (test,), MODELS[dist], method, quantity, tuple(intervals))
+    return _answer("inspections", test, model, quantity, intervals)
 
 
-def _past_test(data: Data, n: int | None, dist: str, stop_at_last_failure: bool) -> LifeTest:
-    test = as_life_test(data, Origin("the data", n, stop_at_last_failure))
-    check_data([test], dist)
-    require_right_censored(
-        test, "a prediction for new units", "only `predict next` and `predict wait` allow missing ranks"
+def _pivotal(test: LifeTest, model: Model, units: int) -> str:
+    return "new-sample" if has_time_on_test([test], model) and units <= MAX_UNITS else "conditional"
+
+
+def _answer(kind: Kind, test: LifeTest, model: Model, quantity: str, intervals: list[Interval]) -> Prediction:
+    is_closed_form = intervals[0].pivotal == "new-sample"
+    method = (
+        f"{'exact' if is_closed_form else 'conditional'} limits (Nechval et al., Theorem "
+        f"{1 + is_closed_form})"
     )
-    return test
-
-
-def _method(dist: str) -> tuple[str, str]:
-    if dist == "exponential":
-        return "new-sample", "exact limits (Nechval et al., Theorem 2)"
-    return "conditional", "conditional limits (Nechval et al., Theorem 1)"
+    notes = *check_fit([test], model), *[NO_UPPER_LIMIT] * (not test.failures)
+    return Prediction(
+        kind, (test,), str(model), method, quantity, tuple(intervals), holds_exactly([test]), notes
+    )

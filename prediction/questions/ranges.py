@@ -1,13 +1,15 @@
 """What the range of an exponential sample says (Colangelo and Patel, 1992)."""
 
 from lifepivot.lifedata.inputs import Data, as_life_test
-from lifepivot.lifedata.life_test import LifeTest, Origin, require_positive, require_spread
+from lifepivot.lifedata.life_test import LifeTest
+from lifepivot.lifedata.origin import Origin
 from lifepivot.prediction.factors import exact_factors
-from lifepivot.prediction.model import SHIFTED_EXPONENTIAL, check_shifted_fit
+from lifepivot.prediction.goodness import check_shifted_fit
+from lifepivot.prediction.model import SHIFTED_EXPONENTIAL, require_positive, require_scheme, require_spread
 from lifepivot.prediction.results import Kind, Prediction, intervals_from
 from lifepivot.schemes.case import checked_case
 from lifepivot.schemes.errors import LifepivotError
-from lifepivot.schemes.level import Level
+from lifepivot.schemes.level import Level, asked_level
 from lifepivot.schemes.scheme import Scheme
 
 
@@ -22,9 +24,9 @@ def predict_range(
     >>> round(interval.lower, 2), round(interval.upper, 2)
     (8.37, 54.19)
     """
-    test = as_life_test(data, Origin("the data", n, False))
+    test = as_life_test(data, Origin("the data", n))
     quantity = f"the range (last failure minus first) of {future_n} new units"
-    return _scaled("range", (test,), future_n, _range_of(test), Level(level, side), quantity)
+    return _scaled("range", (test,), future_n, _range_of(test), asked_level(level, side), quantity)
 
 
 def predict_scale_ratio(
@@ -42,19 +44,20 @@ def predict_scale_ratio(
     >>> round(interval.lower, 4), round(interval.upper, 4)
     (0.1053, 38.0)
     """
-    first = as_life_test(data, Origin("the first sample", n, False))
-    second = as_life_test(other, Origin("the second sample", other_n, False, "--other-n"))
+    first = as_life_test(data, Origin("the first sample", n))
+    second = as_life_test(other, Origin("the second sample", other_n, prefix="other-"))
     ratio, quantity = _range_of(first) / _range_of(second), "the first sample's scale over the second's"
-    return _scaled("scale-ratio", (first, second), second.scheme.n, ratio, Level(level, side), quantity)
+    return _scaled("scale-ratio", (first, second), second.n, ratio, asked_level(level, side), quantity)
 
 
 def _range_of(test: LifeTest) -> float:
+    scheme = require_scheme(test, "a range", "use `predict new` or `estimate`")
     require_positive(test)
-    require_spread([test], 2)
-    if test.scheme.ranks[0] != 1 or test.scheme.last != test.scheme.n:
+    require_spread(test)
+    if scheme.ranks[0] != 1 or scheme.last != scheme.n:
         raise LifepivotError(
-            f"{test.name}: a range needs the first and the last of all {test.scheme.n} failures, "
-            f"not ranks {test.scheme.observed}; for a censored test use `predict new`"
+            f"{test.name}: a range needs the first and the last of all {scheme.n} failures, "
+            f"not ranks {scheme.observed}; for a censored test use `predict new`"
         )
     return float(test.times[-1] - test.times[0])
 
@@ -62,10 +65,10 @@ def _range_of(test: LifeTest) -> float:
 def _scaled(
     kind: Kind, tests: tuple[LifeTest, ...], future_n: int, scale: float, level: Level, quantity: str
 ) -> Prediction:
-    case = checked_case("range", Scheme(tests[0].scheme.n), None, future_n)
+    case = checked_case("range", Scheme(tests[0].n), None, future_n)
     intervals = intervals_from(
         "range", [None], level, scale * exact_factors([case.ratio()], level.probabilities)
     )
-    check_shifted_fit(tests)
+    notes = tuple(check_shifted_fit(tests))
     method = "the exact ratio of ranges (Colangelo and Patel)"
-    return Prediction(kind, tests, SHIFTED_EXPONENTIAL, method, quantity, tuple(intervals))
+    return Prediction(kind, tests, SHIFTED_EXPONENTIAL, method, quantity, tuple(intervals), notes=notes)

@@ -3,15 +3,26 @@
 from collections.abc import Sequence
 
 from lifepivot.lifedata.inputs import Data, as_life_test
-from lifepivot.lifedata.life_test import LifeTest, Origin
+from lifepivot.lifedata.life_test import LifeTest
+from lifepivot.lifedata.origin import Origin
 from lifepivot.prediction.factors import exact_factors
-from lifepivot.prediction.model import MODELS, SHIFTED_EXPONENTIAL, check_data, check_fit, check_shifted_fit
-from lifepivot.prediction.questions.next_failures import gwme, ranks_to_come
+from lifepivot.prediction.fleet import fleet_of
+from lifepivot.prediction.goodness import check_fit, check_shifted_fit
+from lifepivot.prediction.model import (
+    SHIFTED_EXPONENTIAL,
+    Model,
+    holds_exactly,
+    require_scheme,
+    require_spread,
+)
+from lifepivot.prediction.questions.next_failures import ranks_to_come
 from lifepivot.prediction.results import Interval, Prediction, intervals_from
+from lifepivot.prediction.scheme_limits import gwme
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.checks import one_of
 from lifepivot.schemes.errors import LifepivotError
-from lifepivot.schemes.level import Level
+from lifepivot.schemes.level import asked_level
+from lifepivot.schemes.scheme import Scheme
 
 _METHODS = {
     "gwme-wait": "exact limits from Wu's GWME",
@@ -39,39 +50,38 @@ def predict_wait(
     >>> round(wait.lower, 6), round(wait.upper, 4)
     (0.768208, 147.22)
     """
-    wanted = Level(level, side)
+    wanted = asked_level(level, side)
     names = (
         list(_METHODS) if one_of("pivotal for a wait", pivotal, [*_METHODS, "all"]) == "all" else [pivotal]
     )
-    test = as_life_test(data, Origin("the data", n, stop_at_last_failure))
-    check_data([test], "exponential")
-    ranks = ranks_to_come(test, j)
+    test = as_life_test(data, Origin("the data", n, None, stop_at_last_failure))
+    scheme = require_scheme(test, "`predict wait`", "use `predict next --dist exponential --from-now`")
+    exponential = Model.asked("exponential")
+    exponential.check([test])
+    if len(test.times) > 1:
+        require_spread(test)
+    ranks = ranks_to_come(test, fleet_of(test, None), j)
     intervals: list[Interval] = []
     for name in names:
-        scale = gwme(test) if name == "gwme-wait" else _last_wait(test)
-        factors = exact_factors(
-            (Case(name, test.scheme, rank).ratio() for rank in ranks), wanted.probabilities
-        )
+        scale = gwme(scheme, test.times) if name == "gwme-wait" else _last_wait(test, scheme)
+        factors = exact_factors((Case(name, scheme, rank).ratio() for rank in ranks), wanted.probabilities)
         intervals += intervals_from(name, ranks, wanted, scale * factors)
     if "gwme-wait" in names:
-        check_fit([test], "exponential")
-        model = MODELS["exponential"]
+        model, notes = str(exponential), check_fit([test], exponential)
     else:
-        check_shifted_fit([test])
-        model = SHIFTED_EXPONENTIAL
+        model, notes = SHIFTED_EXPONENTIAL, check_shifted_fit([test])
     intervals.sort(key=lambda interval: interval.j or 0)
     method = "; ".join(_METHODS[name] for name in names)
-    return Prediction(
-        "wait", (test,), model, method, "the wait from failure j - 1 to failure j", tuple(intervals)
-    )
+    quantity, is_exact = "the wait from failure j - 1 to failure j", holds_exactly([test])
+    return Prediction("wait", (test,), model, method, quantity, tuple(intervals), is_exact, tuple(notes))
 
 
-def _last_wait(test: LifeTest) -> float:
-    last = test.scheme.last
-    if test.scheme.ranks[-2:] != (last - 1, last):
+def _last_wait(test: LifeTest, scheme: Scheme) -> float:
+    last = scheme.last
+    if scheme.ranks[-2:] != (last - 1, last):
         raise LifepivotError(
             f"{test.name}: wait-ratio needs the last two failures to be consecutive ranks, "
-            f"not ranks {test.scheme.observed}; use --pivotal gwme-wait"
+            f"not ranks {scheme.observed}; use --pivotal gwme-wait"
         )
     if test.times[-1] == test.times[-2]:
         raise LifepivotError(

@@ -6,7 +6,7 @@ from conftest import COMPONENTS, WEIBULL
 from scipy import stats
 
 import lifepivot as lp
-from lifepivot.prediction.model import misfit
+from lifepivot.prediction.goodness import misfit, ranks_in
 
 FLUID = [None, None, 41, 87, 93, None, 116]
 LAWLESS_LOGS = [None, None, -2.02, -1.66, -1.36, -1.15, None, None, -0.61, -0.45]
@@ -198,7 +198,7 @@ EXPERIMENTS = {
 
 @pytest.fixture
 def no_fit_test(monkeypatch):
-    monkeypatch.setattr("lifepivot.prediction.model.misfit", lambda *_, **__: 1.0)
+    monkeypatch.setattr("lifepivot.prediction.goodness.misfit", lambda *_, **__: 1.0)
     monkeypatch.setattr("lifepivot.prediction.questions.process.misfit", lambda *_, **__: 1.0)
 
 
@@ -236,8 +236,8 @@ def test_the_process_and_inspections_have_their_stated_coverage(no_fit_test):
 def test_the_fit_test_has_its_size_and_warns_of_plain_contradiction():
     scheme, logs = lp.Scheme(20, 2, 4, 2, 6), naive.weibull_logs(20, 400, 0)
     observed = logs[:, np.array(scheme.ranks) - 1]
-    assert_rate([misfit(scheme, x, logs=True) < 0.2 for x in observed], 0.2)
-    assert_rate([misfit(scheme, np.exp(1.7 * x), from_zero=True) < 0.2 for x in observed], 0.2)
+    assert_rate([misfit(ranks_in(scheme, x), np.log) < 0.2 for x in observed], 0.2)
+    assert_rate([misfit(ranks_in(scheme, np.exp(1.7 * x)), from_zero=True) < 0.2 for x in observed], 0.2)
     with pytest.warns(lp.LifepivotWarning, match="contradict an exponential"):
         lp.predict_next([100, 101, 103, 104, 106, 109], 10, dist="exponential")
     with pytest.warns(lp.LifepivotWarning, match="contradict a Weibull"):
@@ -297,11 +297,10 @@ def test_a_limit_beyond_floating_point_is_not_silent():
         (lambda: lp.predict_next(COMPONENTS, 13, j=10), "beyond the last observed rank"),
         (lambda: lp.predict_next(COMPONENTS, 13, level=95), "write 0.95"),
         (lambda: lp.predict_next(COMPONENTS, 13, side="left"), "unknown side"),
-        (lambda: lp.predict_next(COMPONENTS, 13, dist="normal"), "unknown dist"),
+        (lambda: lp.predict_next(COMPONENTS, 13, dist="gamma"), "unknown dist"),
         (lambda: lp.predict_next(COMPONENTS, 13, pivotal="lawless"), "for --dist weibull"),
         (lambda: lp.predict_next(COMPONENTS, 13, past_n=5), "without past"),
         (lambda: lp.predict_next(COMPONENTS, 13, past=[1, 2], pivotal="u1"), "can pool"),
-        (lambda: lp.predict_next(FLUID, 12, pivotal="conditional"), "use --pivotal ua"),
         (lambda: lp.predict_next([1, 1, 2], 5, pivotal="u3"), "geometric mean.*use --pivotal ua"),
         (lambda: lp.predict_next([2, 2, 2], 5), "equal"),
         (lambda: lp.predict_next([2], 5), "too few failures"),
@@ -312,9 +311,6 @@ def test_a_limit_beyond_floating_point_is_not_silent():
         (lambda: lp.predict_next(np.ones((2, 2)), 5), "one list or column"),
         (lambda: lp.predict_next([3, None, 1], 5), "must rise"),
         (lambda: lp.predict_next(stats.CensoredData([1, 3], right=[2])), "withdrawn"),
-        (lambda: lp.predict_next(stats.CensoredData([1, 3], right=[4])), "fixed time"),
-        (lambda: lp.predict_next(stats.CensoredData([1, 3], left=[2], right=[3])), "neighbouring"),
-        (lambda: lp.predict_new(FLUID, 12, future_n=3), "none missing"),
         (lambda: lp.predict_new(COMPONENTS, future_n=3, j=4), "beyond the future_n"),
         (lambda: lp.predict_new(COMPONENTS, future_n=3, k_out_of=4), "more than"),
         (lambda: lp.predict_inspections(COMPONENTS, future_n=3, count=900), "lower count"),

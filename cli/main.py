@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from lifepivot.cli import percentiles, table_files
+from lifepivot.cli.estimate import estimate
 from lifepivot.cli.options import SCHEME_HELP, example
 from lifepivot.cli.predict import predict
 from lifepivot.cli.terminal import plain_messages, say
@@ -45,12 +46,14 @@ class _Commands(click.Group):
 @click.group(
     cls=_Commands,
     commands=[
+        estimate,
         predict,
         *(percentiles.quantile, percentiles.lookup, percentiles.compare, percentiles.plot),
         *(table_files.reproduce, table_files.build, table_files.info, table_files.verify, table_files.export),
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog=example(
+        "estimate examples/pumps.csv",
         "predict next examples/components.csv",
         "quantile u1 --n 13 --k 10 --j 11 -p 0.95",
         after=(SCHEME_HELP,),
@@ -58,4 +61,4 @@ class _Commands(click.Group):
 )
 @click.version_option(package_name="lifepivot")
 def main() -> None:
-    """Prediction intervals for censored life tests, and the percentiles behind them."""
+    """Estimates and predictions from life data, with limits that hold, and the tables behind them."""

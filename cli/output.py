@@ -16,7 +16,9 @@ Row = Mapping[str, Any]
 _ERRORS = ("se", "error", "p_error", "lower_se", "upper_se", "length_se", "coverage_se")
 
 
-def print_rows(rows: Sequence[Row], format: str, hidden: Sequence[str] = (), digits: int = 6) -> None:
+def print_rows(
+    rows: Sequence[Row], format: str, hidden: Sequence[str] = (), digits: int = 6, left: Sequence[str] = ()
+) -> None:
     """CSV and JSON carry every column and digit. The table drops empty and `hidden` columns."""
     if format == "json":
         finite = [{key: _in_json(value) for key, value in row.items()} for row in rows]
@@ -33,7 +35,10 @@ def print_rows(rows: Sequence[Row], format: str, hidden: Sequence[str] = (), dig
         ]
         lines = [names, *([_text(row, name, digits) for name in names] for row in rows)]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        click.echo("\n".join("  ".join(map(str.rjust, line, widths)) for line in lines))
+        layout = "  ".join(
+            f"{{:{'<' if name in left else '>'}{width}}}" for name, width in zip(names, widths, strict=True)
+        )
+        click.echo("\n".join(layout.format(*line) for line in lines))
 
 
 def _in_json(value: Any) -> Any:

@@ -2,50 +2,29 @@
 
 import math
 from collections.abc import Callable
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import click
 
 import lifepivot as lp
 from lifepivot.cli import options
+from lifepivot.cli.answers import heading, level_of, print_heading
+from lifepivot.cli.data_files import FILE_HELP, data, file, model, read_files, second_file, stop_time
 from lifepivot.cli.options import choice, example, given, together
 from lifepivot.cli.output import print_rows
 from lifepivot.cli.terminal import progress_bar
 
-_FILE_HELP = """\
-DATA is a text file, an .xlsx workbook, or - for standard input. It holds failure times in a row or
-column, with a dash for each unobserved rank; or time and status columns, with or without counts."""
-
-_READING = ("time_column", "status_column", "count_column", "ignore_columns", "failed", "decimal", "sheet")
-
 _file = together(
-    click.option("--time-column", metavar="NAME", help="The column of times, by heading or number."),
-    click.option("--status-column", metavar="NAME", help="The column that says failed or still running."),
     click.option(
-        "--count-column", metavar="NAME", help="The column that says how many units a row stands for."
+        "--stop-at-last-failure",
+        is_flag=True,
+        help="Ignore the time that survivors ran after the last failure.",
     ),
-    click.option(
-        "--ignore-column", "ignore_columns", metavar="NAME", multiple=True, help="A column to pass over."
-    ),
-    click.option("--failed", metavar="CODE", multiple=True, help="The status code that means failed."),
-    click.option(
-        "--where", metavar="NAME=VALUE", multiple=True, help="Use only these rows; may be repeated."
-    ),
-    click.option("--decimal", type=choice("point", "comma"), help="The decimal mark, where it is in doubt."),
-    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
-    click.option(
-        "--stop-at-last-failure", is_flag=True, help="Treat a test stopped at a fixed time as stopped then."
-    ),
-    click.option("--plot", metavar="FILE", help="Also draw the answer, to a .png, .svg or .pdf file."),
-    options.output_format,
+    file,
 )
-_data = together(
-    click.argument("data"),
-    click.option("--n", type=int, help="Units on test, if DATA does not list them all."),
-)
-_dist = click.option(
-    "--dist", type=choice("weibull", "extreme-value", "exponential"), default="weibull", show_default=True
+_running = click.option(
+    "--running", type=choice("all", "last"), help="Which survivors can still fail: all, or only the oldest."
 )
 _exponential = click.option(
     "--dist", type=choice("exponential"), expose_value=False, help="The only model here."
@@ -55,95 +34,63 @@ _fleet = click.option("--future-n", type=int, required=True, help="The number of
 _limits = together(options.level, options.side)
 
 
-def _second_file(name: str) -> options.Decorator:
-    return together(
-        click.option(
-            f"--{name}-n", type=int, help=f"Units in the {name} test, if its file does not list them all."
-        ),
-        click.option(
-            f"--{name}-where",
-            metavar="NAME=VALUE",
-            multiple=True,
-            help=f"The {name} test's rows.  [default: --where]",
-        ),
-    )
-
-
-def _conditions(pairs: tuple[str, ...]) -> dict[str, str]:
-    conditions: dict[str, str] = {}
-    for pair in pairs:
-        name, equals, value = pair.partition("=")
-        if not equals or name.casefold() in map(str.casefold, conditions):
-            raise lp.LifepivotError(f"cannot use --where {pair}; write NAME=VALUE, once for each column")
-        conditions[name] = value
-    return conditions
-
-
 def _answer(predict: Callable[..., Any], asked: dict[str, Any], second: str = "", long: bool = False) -> None:
     """Read the files, predict, and print: first how the data were read, then the model, method and limits."""
-    from lifepivot.lifedata.reading import ReadingOptions, read_file
-    from lifepivot.plots.figures import check_plot_path
-
-    format, plot, where = asked.pop("format"), asked.pop("plot"), asked.pop("where")
-    reading, stop = {name: asked.pop(name) for name in _READING}, asked.pop("stop_at_last_failure")
-    files = {"data": (asked.pop("n", None), "--n", where)}
-    if second:
-        rows = asked.pop(f"{second}_where") or where
-        if asked[second] is not None:
-            files[second] = asked.pop(f"{second}_n"), f"--{second}-n", rows
-    if plot:
-        check_plot_path(plot, *(Path(asked[key]) for key in files))
-    if [asked[key] for key in files] == ["-", "-"]:
-        raise lp.LifepivotError("only one of the two files can be standard input")
-    for key, (n, n_flag, rows) in files.items():
-        asked[key] = read_file(
-            asked[key], n, n_flag, stop, ReadingOptions(where=_conditions(rows), **reading)
-        )
+    format, plot = asked.pop("format"), asked.pop("plot")
+    read_files(asked, plot, second)
     with progress_bar("computing") as progress:
         prediction = predict(**given(asked | {"progress": progress if long else None}))
     if plot:
         lp.plot_prediction(prediction, plot)
+    lines = heading(prediction.data, prediction.model, is_process=prediction.kind == "process")
+    lines |= {"Method": [prediction.method], "Limits": [prediction.quantity]}
+    print_heading(lines, level_of(prediction.is_exact, prediction.data), prediction.notes, format)
+    is_simulated = any(interval.source not in ("exact", "approximate") for interval in prediction)
+    hidden = ["lower_se", "upper_se", "source"] * (not is_simulated) + ["j"] * (
+        prediction.kind == "inspections"
+    )
+    print_rows(prediction.rows(), format, hidden, digits=_digits(prediction))
 
-    lines = []
-    for test in prediction.data:
-        read = (
-            f"{test.name}: {len(test.times)} failures of one system" if prediction.kind == "process" else test
-        )
-        lines += [f"Data:    {read}", *(f"         {note}" for note in test.notes)]
-    lines += [
-        f"Model:   {prediction.model}",
-        f"Method:  {prediction.method}",
-        f"Limits:  {prediction.quantity}",
-        "",
+
+def _digits(prediction: "lp.Prediction") -> int:
+    """Values that agree in their leading digits need more, to be told apart."""
+    times, first = prediction.data[0].times, prediction[0]
+    spans = [(times[0], times[-1], 6)] if len(times) else []
+    if first.lower is not None and first.upper is not None:
+        spans.append((first.lower, first.upper, 4))
+    if prediction.kind == "next" and not prediction.from_now and first.lower is not None:
+        spans.append((prediction.data[0].records.lower.max(), first.lower, 2))
+    needed = [
+        more + int(math.log10(max(-low, high) / (high - low)))
+        for low, high, more in spans
+        if low < high < math.inf
     ]
-    click.echo("\n".join(lines), err=format != "table")
-    exact = all(interval.source == "exact" for interval in prediction)
-    hidden = ["lower_se", "upper_se", "source"] * exact + ["j"] * (prediction.kind == "inspections")
-    # Times that agree in their leading digits need more digits to tell a limit from them.
-    times = prediction.data[0].times
-    shared = math.log10(abs(times).max() / (times[-1] - times[0])) if times[-1] > times[0] else 0
-    print_rows(prediction.rows(), format, hidden, digits=6 + int(max(shared, 0)))
+    return min(max([6, *needed]), 16)
 
 
 @click.group(epilog=example("predict next examples/components.csv"))
 def predict() -> None:
-    """Turn failure times into prediction intervals."""
+    """When units will fail, and how many."""
 
 
 def _command(name: str, *examples: str) -> options.Decorator:
     return predict.command(
-        name, epilog=example(*(f"predict {name} {line}" for line in examples), after=(_FILE_HELP,))
+        name, epilog=example(*(f"predict {name} {line}" for line in examples), after=(FILE_HELP,))
     )
 
 
 @_command("next", "examples/components.csv --j 13", "examples/fluid.txt --n 12 --pivotal all --j 8")
-@_data
+@data
 @_ranks
-@_dist
+@stop_time
+@model
 @click.option("--pivotal", metavar="NAME", help="conditional, u1 to u4, ua; lawless, gwme-order; or all.")
+@_running
+@click.option("--from-now", is_flag=True, help="Give the remaining time, in place of the age.")
 @_limits
-@click.option("--past", metavar="DATA", help="An earlier right-censored test to pool with this one.")
-@_second_file("past")
+@click.option("--past", metavar="DATA", help="An earlier test to pool with this one.")
+@second_file("past")
+@click.option("--past-stop-time", type=float, metavar="T", help="How long its unlisted units ran.")
 @_file
 @options.table
 @click.option(
@@ -151,18 +98,57 @@ def _command(name: str, *examples: str) -> options.Decorator:
 )
 @options.precision
 def next_failures(**asked: Any) -> None:
-    """Later failures of the running test; by default all of them."""
+    """When the next of the running units will fail, or a later one."""
     _answer(lp.predict_next, asked, "past", long=True)
 
 
+@_command("count", "examples/pumps.csv --within 2000 --within 8760")
+@data
+@click.option(
+    "--within",
+    type=float,
+    multiple=True,
+    required=True,
+    metavar="H",
+    help="A time from now; may be repeated.",
+)
+@stop_time
+@model
+@_running
+@_limits
+@file
+def count(format: str, plot: str | None, **asked: Any) -> None:
+    """How many of the running units will fail in a coming period.
+
+    Each unit runs on for H more, and one that fails is not replaced.
+    """
+    read_files(asked, plot)
+    forecast = lp.predict_count(**given(asked))
+    if plot:
+        lp.plot_prediction(forecast, plot)
+    lines = heading(forecast.data, forecast.model) | {
+        "Method": ["conditional limits"],
+        "Limits": [forecast.quantity],
+    }
+    print_heading(lines, level_of(False, forecast.data), forecast.notes, format)
+    rows = forecast.rows()
+    if format == "table":
+        rows = [
+            row | {"expected": f"{row['expected']:.{'0f' if row['expected'] >= 100 else '3g'}}"}
+            for row in rows
+        ]
+    print_rows(rows, format, digits=12)
+
+
 @_command("new", "examples/components.csv --future-n 100 --j 5 --side lower")
-@_data
+@data
 @_fleet
 @_ranks
 @click.option(
     "--k-out-of", type=int, metavar="K", help="In place of --j: a system that needs K of its units."
 )
-@_dist
+@stop_time
+@model
 @click.option("--pivotal", metavar="NAME", help="There is one: conditional, or new-sample if exponential.")
 @_limits
 @_file
@@ -175,10 +161,11 @@ def new(**asked: Any) -> None:
 
 
 @_command("inspections", "examples/components.csv --future-n 5 --count 3")
-@_data
+@data
 @_fleet
 @click.option("--count", type=int, default=5, show_default=True, help="How many inspections to schedule.")
-@_dist
+@stop_time
+@model
 @click.option(
     "--level",
     type=float,
@@ -193,7 +180,7 @@ def inspections(**asked: Any) -> None:
 
 
 @_command("wait", "examples/fluid.txt --n 12 --j 8")
-@_data
+@data
 @_ranks
 @_exponential
 @click.option("--pivotal", metavar="NAME", help="gwme-wait, wait-ratio or all.  [default: gwme-wait]")
@@ -205,7 +192,7 @@ def wait(**asked: Any) -> None:
 
 
 @_command("range", "examples/transistors.txt --future-n 15 --level 0.9")
-@_data
+@data
 @_fleet
 @_exponential
 @_limits
@@ -216,9 +203,9 @@ def future_range(**asked: Any) -> None:
 
 
 @_command("scale-ratio", "examples/transistors.txt examples/system.txt")
-@_data
+@data
 @click.argument("other")
-@_second_file("other")
+@second_file("other")
 @_exponential
 @_limits
 @_file
@@ -229,12 +216,16 @@ def scale_ratio(**asked: Any) -> None:
 
 @_command("process", "examples/system.txt --level 0.9 --side lower")
 @click.argument("data")
+@click.option("--gaps", is_flag=True, help="DATA are the times between failures, in order.")
+@click.option(
+    "--stop-time", "end", type=float, metavar="T", help="The system's age now, if DATA has no End row."
+)
 @_ranks
 @_limits
 @_file
-def process(**asked: Any) -> None:
+def process(end: float | None, **asked: Any) -> None:
     """The next failures of one repairable system.
 
-    DATA are its ages at each failure, not the times between failures.
+    DATA are its ages at each failure, unless --gaps says otherwise.
     """
-    _answer(lp.predict_process, asked)
+    _answer(partial(lp.predict_process, stop_time=end), asked)

@@ -122,7 +122,7 @@ def test_bad_input_gets_one_line_and_leaves_nothing(cli, tmp_path, line, message
         lambda: lp.open_table(5),
         lambda: lp.read_life_test(np.array([1, 2])),
         lambda: lp.predict_next([10**400, 1, 2], 5),
-        lambda: lp.predict_next(np.array([1, 2], "timedelta64[h]"), 5),
+        lambda: lp.predict_next(np.array([1, 2], "datetime64[h]"), 5),
         lambda: lp.predict_next([1, 2], 5, table="none.parquet"),
         lambda: lp.plot_prediction(None),
         lambda: lp.plot_quantiles([1]),

@@ -20,7 +20,7 @@ from lifepivot.tables.building import cluster
 
 SPEC = {"table": [{"pivotals": ["u1", "gwme-wait"], "n": "4..8", "censoring": "any"}]}
 # The commands that the manual gives: on loopback, with the dashboard off.
-DOCUMENTED = re.search(r"```sh\n(.*) &\n(.*) &\nlifepivot (.*)\n", (ROOT / "docs/deployment.md").read_text())
+DOCUMENTED = re.search(r"```sh\n(.*) &\n(.*) &\nlifepivot (.*)\n", (ROOT / "docs/tables.md").read_text())
 
 
 def free_address():

@@ -1,0 +1,126 @@
+"""The options that say how to read a user's file, and the reading itself."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from lifepivot.cli import options
+from lifepivot.cli.options import choice, together
+from lifepivot.schemes.distributions.catalogue import DEFAULT_DIST, DISTRIBUTIONS
+from lifepivot.schemes.errors import LifepivotError
+
+FILE_HELP = """\
+DATA is a text file, an .xlsx workbook, or - for standard input, as you saved it: a list of failure times;
+times with a status, a count or a failure mode; lower and upper bounds; failures beside suspensions;
+a life table; or dates in and out. Where it could be read in two ways, you are asked."""
+
+
+def _column(name: str, holds: str) -> options.Decorator:
+    return click.option(f"--{name}-column", metavar="NAME", help=f"The column {holds}.")
+
+
+def _codes(name: str, meaning: str) -> options.Decorator:
+    return click.option(
+        f"--{name}", metavar="CODE", multiple=True, help=f"A status code that means {meaning}."
+    )
+
+
+file = together(
+    click.option("--plot", metavar="FILE", help="Also draw the answer, to a .png, .svg or .pdf file."),
+    options.output_format,
+    _column("time", "of times, by heading or number"),
+    _column("status", "that says failed or survived"),
+    _column("count", "that says how many units a row stands for"),
+    _column("lower", "of lower bounds, or of dates in"),
+    _column("upper", "of upper bounds, or of dates out"),
+    _column("mode", "of failure modes"),
+    click.option(
+        "--ignore-column", "ignore_columns", metavar="NAME", multiple=True, help="A column to pass over."
+    ),
+    _codes("failed", "failed"),
+    _codes("failed-before", "failed before the time"),
+    _codes("censored", "survived"),
+    click.option(
+        "--mode", metavar="NAME", multiple=True, help="Study this failure mode; others count as survivors."
+    ),
+    click.option(
+        "--where", metavar="NAME=VALUE", multiple=True, help="Use only these rows; may be repeated."
+    ),
+    click.option("--as-of", metavar="DATE", help="When the units with no date out were last seen."),
+    click.option(
+        "--date-order", type=choice("dmy", "mdy", "ymd"), help="The order in dates, where it is in doubt."
+    ),
+    click.option("--decimal", type=choice("point", "comma"), help="The decimal mark, where it is in doubt."),
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+)
+data = together(
+    click.argument("data"),
+    click.option("--n", type=int, help="Units on test, if DATA does not list them all."),
+)
+stop_time = click.option(
+    "--stop-time",
+    type=float,
+    metavar="T",
+    help="How long the unlisted units ran.  [default: to the last failure]",
+)
+model = together(
+    click.option("--dist", type=choice(*DISTRIBUTIONS), default=DEFAULT_DIST, show_default=True),
+    click.option("--shape", type=float, metavar="B", help="A Weibull shape that is known."),
+)
+
+
+def second_file(name: str) -> options.Decorator:
+    return together(
+        click.option(
+            f"--{name}-n", type=int, help=f"Units in the {name} test, if its file does not list them all."
+        ),
+        click.option(
+            f"--{name}-where",
+            metavar="NAME=VALUE",
+            multiple=True,
+            help=f"The {name} test's rows.  [default: --where]",
+        ),
+    )
+
+
+def _conditions(pairs: tuple[str, ...]) -> dict[str, str]:
+    conditions: dict[str, str] = {}
+    for pair in pairs:
+        name, equals, value = pair.partition("=")
+        if not equals or name.casefold() in map(str.casefold, conditions):
+            raise LifepivotError(f"cannot use --where {pair}; write NAME=VALUE, once for each column")
+        conditions[name] = value
+    return conditions
+
+
+def read_files(asked: dict[str, Any], plot: str | None, second: str = "") -> None:
+    """Replace each file's name in `asked` by its life test, and take out the options that served for that."""
+    from lifepivot.lifedata.options import ReadingOptions
+    from lifepivot.lifedata.origin import Origin
+    from lifepivot.lifedata.reading import read_source
+    from lifepivot.plots.figures import check_plot_path
+
+    reading = {name: asked.pop(name) for name in ReadingOptions._fields}
+    stop, files = asked.pop("stop_at_last_failure", False), {}
+    for key in filter(None, ["data", second]):
+        prefix = "" if key == "data" else f"{key}-"
+        n, stop_time, where = (
+            asked.pop(f"{prefix}{name}".replace("-", "_"), None) for name in ("n", "stop-time", "where")
+        )
+        if asked[key] is not None:
+            rows = _conditions(where or reading["where"])
+            files[key] = (
+                Origin("", n, stop_time, stop, prefix),
+                ReadingOptions(**reading)._replace(where=rows),
+            )
+        elif n is not None or stop_time is not None:
+            raise LifepivotError(
+                f"--{key}-{'stop-time' if n is None else 'n'} was given without --{key}, the earlier test"
+            )
+    if plot:
+        check_plot_path(plot, *(Path(asked[key]) for key in files))
+    if [asked[key] for key in files] == ["-", "-"]:
+        raise LifepivotError("only one of the two files can be standard input")
+    for key, how in files.items():
+        asked[key] = read_source(asked[key], *how)

@@ -1,0 +1,49 @@
+"""Quantile curves, with their errors."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from lifepivot.plots.figures import new_figure, save, tidy
+from lifepivot.schemes.errors import LifepivotError
+from lifepivot.schemes.paths import PathLike
+from lifepivot.schemes.quantiles import Quantiles
+
+
+def plot_quantiles(curves: Quantiles | Sequence[Quantiles], path: PathLike | None = None) -> Any:
+    """Draw results of `quantile` or `Table.lookup` against p, with their errors below. Returns the figure."""
+    curves = [curves] if isinstance(curves, Quantiles) else curves
+    if (
+        not isinstance(curves, Sequence)
+        or not curves
+        or not all(isinstance(each, Quantiles) for each in curves)
+    ):
+        raise LifepivotError("curves must be results of `quantile` or `Table.lookup`")
+    figure = new_figure(5.5)
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=[3, 1])
+    for curve in curves:
+        order = np.argsort(np.ravel(curve.p))
+        p, quantile, se = (np.ravel(values)[order] for values in (curve.p, curve.quantile, curve.se))
+        label = (
+            curve.pivotal
+            + (f", j = {curve.j}" if curve.j else "")
+            + (f", {curve.future_n} new" if curve.future_n else "")
+        )
+        (line,) = top.plot(p, quantile, ".-", label=label)
+        top.fill_between(
+            p, quantile - 2 * se, quantile + 2 * se, color=line.get_color(), alpha=0.25, linewidth=0
+        )
+        bottom.plot(p, 100 * se / quantile, ".-", color=line.get_color())
+    schemes = {str(curve.scheme) for curve in curves}
+    top.set_title(schemes.pop()[:80] if len(schemes) == 1 else "", loc="left", fontsize=11)
+    top.set(xscale="logit", yscale="log", ylabel="quantile, with two standard errors")
+    top.legend(frameon=False, fontsize=9, ncols=1 + len(curves) // 9)
+    bottom.set(xlabel="p", ylabel="se, % of quantile", ylim=(0, None))
+    bottom.xaxis.set_major_formatter("{x:.12g}")
+    bottom.minorticks_off()
+    if not any(np.any(curve.se) for curve in curves):
+        bottom.text(0.5, 0.5, "exact", ha="center", transform=bottom.transAxes)
+    tidy(top)
+    tidy(bottom)
+    return save(figure, path)

@@ -25,6 +25,9 @@ from lifepivot.schemes.paths import as_path, read_bytes, read_limited
 _STATED_SIZE = re.compile(
     r"\b(?:n|size|units|on test|tested)\W{1,3}(\d+)\b|\b(\d+) (?:\w+ )?(?:units|specimens|on test|tested)\b"
 )
+_STATED_STOP = re.compile(
+    r"\b(?:stop|end|terminat|suspend|censor)\w*(?: at| after| time)?\W{1,3}(\d+(?:\.\d+)?)"
+)
 
 
 def read_life_test(
@@ -99,6 +102,7 @@ def read_source(source: Any, origin: Origin, options: ReadingOptions) -> LifeTes
     entries, unit, is_repair_log = read_entries(selection, options, grid.semicolons, origin)
     test = assemble(entries, origin, is_repair_log=is_repair_log)
     _warn_of_stated_size(sheet, test, origin)
+    _warn_of_stated_stop(sheet, test, origin)
     return annotated(test, unit, [*selection.notes, *grid.notes])
 
 
@@ -138,5 +142,19 @@ def _warn_of_stated_size(sheet: Sheet, test: LifeTest, origin: Origin) -> None:
             origin.warn(
                 f"this title is skipped, but it speaks of {size} units, and {test.n} are listed; "
                 f"if the others are still running, give {origin.flag('n')} {size}",
+                f"row {row.number}",
+            )
+
+
+def _warn_of_stated_stop(sheet: Sheet, test: LifeTest, origin: Origin) -> None:
+    """A title may also say that the units which are not listed ran on after the last failure."""
+    if origin.n is None or origin.stop_time is not None or origin.stop_at_last_failure or not test.scheme:
+        return
+    for row in sheet.titles:
+        match = _STATED_STOP.search(" ".join(map(text_of, row.cells)).casefold()[:200])
+        if match and float(match[1]) > test.times[-1]:
+            origin.warn(
+                f"this title is skipped, but it speaks of a stop at {match[1]}; if the survivors ran until "
+                f"then, give {origin.flag('stop-time')} {match[1]}",
                 f"row {row.number}",
             )

@@ -26,14 +26,14 @@ SHORT_UNITS = {"s": "seconds", "ms": "milliseconds", "d": "days", "mi": "miles",
 UNITS = "|".join(UNIT_NAMES.values())
 
 _TIME = (
-    f"{UNITS}|times?|t|ttf|life|lives|lifetimes?|ages?|duration|mileage"
+    f"{UNITS}|times?|t|ttf|life|lives|lifetimes?|ages?|duration|mileage|runtime|uptime"
     "|zeit|lebensdauer|temps|dur[ée]e|tiempo"
 )
 _OF_TIME = rf"( (in )?({_TIME}))*"
 _NUMBER_OF = r"(number|no|num|n|#|qty|quantity|count|units)( of)?( units)?"
 _FAILURES = r"fail(s|ed|ures?)?|deaths"
 _SURVIVORS = (
-    r"(right )?censor(ed|ing|ings)?|suspen(ded|sions?)|surviv(ed|ing|ors?|al)|remov(ed|als?)|withdraw(n|als?)"
+    r"(right )?censor(ed|ing|ings)?|suspen(ded|sions?)|surviv(ed|ing|ors?)|remov(ed|als?)|withdraw(n|als?)"
     r"|run ?outs?|remaining|unfailed|(still )?running"
 )
 _PATTERNS = {
@@ -56,7 +56,7 @@ _PATTERNS = {
         rf"|({_FAILURES}) (cum[a-z]*|to date|so far)"
     ),
     "at risk": rf"({_NUMBER_OF} )?(at risk|risk|risk set|entering|exposed|on test)",
-    "inspected": rf"({_NUMBER_OF} )?(inspected|tested|examined)|trials",
+    "inspected": rf"({_NUMBER_OF} )?(inspected|tested|examined)|trials|sample size",
     "count": (
         r"counts?|freq(uency)?|qty|quantity|anzahl|failures|deaths|failure count"
         rf"|{_NUMBER_OF} (failed|failing|in state|units|items|failures|specimens|events?)"
@@ -102,9 +102,9 @@ _WORDS = {
     Status.BETWEEN: "interval|interval censored|failed between",
     Status.SURVIVED: (
         "s|c|censored|censor|right|right censored|suspended|suspension|susp|survived|survivor|alive"
-        "|runout|run out|unfailed|not failed|end"
+        "|runout|run out|unfailed|not failed|did not fail|no failure|dnf|end"
     ),
-    Status.RUNNING: "running|still running|in service|inservice|operating|in use",
+    Status.RUNNING: "running|still running|in service|inservice|operating|in use|still working",
     Status.REMOVED: "removed|withdrawn|retired",
     Status.STARTED: "start",
 }
@@ -112,13 +112,17 @@ STATUS_WORDS = {word: status for status, words in _WORDS.items() for word in wor
 SURVIVOR_WORDS = frozenset(
     word for word, status in STATUS_WORDS.items() if not status.is_failure and status is not Status.STARTED
 )
+# These are as likely a side, a batch or a place, unless the heading or another word shows a status.
+WEAK_STATUS_WORDS = frozenset({"c", "left", "right"})
 YES_OR_NO = frozenset({"true", "false", "t", "f", "yes", "no", "y", "n"})
 CODES = frozenset({"code", "flag", "indicator"})
 MAYBE_COUNTS = frozenset({"n", "no", "nr", "num", "number", "#", "units", "w", "wt", "weight", "weights"})
 NOTES = frozenset({"note", "notes", "comment", "comments", "remark", "remarks"})
-SUMMARIES = frozenset(
-    {"total", "sum", "average", "avg", "mean", "median", "std", "stdev", "sd", "mttf", "mtbf"}
+SUMMARY = re.compile(
+    r"((grand|sub|overall) ?)?(totals?|sum|average|avg|mean|median|std( dev)?|stdev|sd|mttf|mtbf"
+    rf"|summe|gesamt|mittelwert|moyenne|promedio){_OF_TIME}"
 )
+_SHARE = re.compile(r"%|\b(percent|pct)", re.IGNORECASE)
 
 
 @lru_cache(4096, typed=True)
@@ -132,6 +136,10 @@ def role_of(heading: str) -> str | None:
     """What a column so headed holds, as a key of `_PATTERNS`; None if the heading does not say."""
     words = plain(heading)
     role = next((role for role, pattern in _PATTERNS.items() if re.fullmatch(pattern, words)), None)
+    if role in ("cumulative", "at risk", "inspected", "count", "survivors", "status") and _SHARE.search(
+        heading
+    ):
+        return None
     # A count has no unit: "Frequency (Hz)" is something else.
     return None if role == "count" and re.search(r"[(\[]", heading) else role
 
@@ -147,7 +155,12 @@ def names_survivors(heading: str | None) -> bool:
 
 def _is_about(subject: str, heading: str | None) -> bool:
     pattern = rf"(({_NUMBER_OF}|({_TIME})( (to|at|of))?) )?({subject})( count| units| data)?{_OF_TIME}"
-    return re.fullmatch(pattern, plain(heading)) is not None
+    return re.fullmatch(pattern, plain(heading)) is not None and not _SHARE.search(heading or "")
+
+
+def names_those_left(heading: str | None) -> bool:
+    """Whether a number of survivors so headed may be all that are left, and not those that leave."""
+    return re.search("surviv|remain|running|unfailed", plain(heading)) is not None
 
 
 def names_a_number(heading: str | None) -> bool:

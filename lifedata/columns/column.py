@@ -10,7 +10,7 @@ from lifepivot.lifedata.cells import Row, is_blank, is_value, text_of
 from lifepivot.lifedata.dates import is_date
 from lifepivot.lifedata.numerals import DECIMALS, Cell, parse
 from lifepivot.lifedata.origin import Origin
-from lifepivot.lifedata.vocabulary import STATUS_WORDS, YES_OR_NO, plain, role_of
+from lifepivot.lifedata.vocabulary import STATUS_WORDS, WEAK_STATUS_WORDS, YES_OR_NO, plain, role_of
 
 _MOST_SHOWN = 8
 
@@ -60,9 +60,15 @@ class Column:
 
     @cached_property
     def has_status_words(self) -> bool:
-        words = [plain(cell) for cell in self.cells if isinstance(cell, str)]
-        # C alone is as likely a batch as a status.
-        return 2 * sum(word in STATUS_WORDS for word in words) > len(self.cells) and set(words) != {"c"}
+        words = [
+            word for cell in self.cells if isinstance(cell, str) and (word := plain(cell)) in STATUS_WORDS
+        ]
+        is_weak = set(words) == {"c"} or (self.heading and set(words) <= WEAK_STATUS_WORDS)
+        return 2 * len(words) > len(self.cells) and (self.role == "status" or not is_weak)
+
+    @property
+    def is_constant(self) -> bool:
+        return len(self.values) == 1 and len(self.filled) == len(self.cells) > 1
 
     @property
     def is_two_valued(self) -> bool:

@@ -109,7 +109,7 @@ def assign_roles(
     counts = found.pop("counts", None) or picker.take("count", counting or picker.headed("cumulative"))
     rank = picker.take("rank", picker.headed("rank"))
     if not bounds and "time" not in found:
-        found["time"] = _time(picker)
+        found["time"] = _time(picker, is_life_table="at_risk" in found)
     return Roles(**found, status=status, mode=mode, counts=counts, rank=rank)
 
 
@@ -128,15 +128,26 @@ def _bounds(picker: _Picker) -> dict[str, Column | None]:
         return {}
     if not given and (picker.headed("time") or all(each.is_empty for pair in ends.values() for each in pair)):
         return {}
+    if not given and _are_settings(ends["lower"][0], ends["upper"][0]):
+        return {}
     lower, upper = (picker.take(role, candidates) for role, candidates in ends.items())
     dated = lower is not None and lower.has_dates
     return {"date_in": lower, "date_out": upper} if dated else {"lower": lower, "upper": upper}
 
 
+def _are_settings(lower: Column, upper: Column) -> bool:
+    """One start for every unit beside its end time, or the same low and high throughout, bounds nothing."""
+    if lower.values == ["0"] and not upper.is_numeric:
+        return True
+    has_ends = len(upper.filled) == len(upper.cells) and all(map(is_value, upper.cells))
+    return lower.is_constant and has_ends and (upper.is_constant or names_a_time(upper.heading))
+
+
 def _dates(picker: _Picker) -> dict[str, Column | None]:
     """A date in and a date out, where no column is headed as the time. The one that is always there is in."""
     dated = picker.where(lambda column: column.has_dates)
-    if not dated or "time" in picker.chosen or picker.headed("time"):
+    timed = picker.where(lambda column: _may_be_time(column) and names_a_time(column.heading))
+    if not dated or "time" in picker.chosen or picker.headed("time") or timed:
         return {}
     if len(dated) == 1:
         dated += [column for column in picker.empty if re.search("fail|out|end", plain(column.heading))][:1]
@@ -170,16 +181,34 @@ def _tallies(picker: _Picker, has_bounds: bool) -> dict[str, Column | None]:
     numbered = (
         [picker.chosen["count"]] if "count" in picker.chosen else numbered or picker.headed("cumulative")
     )
+    if not has_bounds and (lists := _counted_lists(picker, failures, survivors)):
+        return lists
+    are_counted = bool(survivors) and _counts_units(survivors[0], beside_failures=bool(numbered))
+    # With nothing to count the failures there is no life table, and such a column is judged as unused.
     found = {
-        role: picker.take(role, picker.headed(role.replace("_", " "))) for role in ("at_risk", "inspected")
+        role: picker.take(role, [each for each in picker.headed(role.replace("_", " ")) if each.is_numeric])
+        for role in ("at_risk", "inspected")
+        if numbered or are_counted
     }
-    if survivors and _counts_units(survivors[0], beside_failures=bool(numbered)):
+    failures = [column for column in failures if not column.is_row_number]
+    if are_counted:
         found["survivor_count"] = picker.take("number of survivors", survivors)
     elif survivors and (times or failures) and not (has_bounds or numbered or _may_be_codes(survivors[0])):
         times_of_failure = picker.take("time", times or failures)
         return {"time": times_of_failure, "survivor_time": picker.take("survivors' times", survivors)}
     found = {role: column for role, column in found.items() if column}
     return found | {"counts": picker.take("count", numbered)} if found else {}
+
+
+def _counted_lists(
+    picker: _Picker, failures: list[Column], survivors: list[Column]
+) -> dict[str, Column | None]:
+    """Failures beside survivors, each with a count of its own."""
+    pairs = [sorted(pair, key=lambda each: names_a_number(each.heading)) for pair in (failures, survivors)]
+    if any([names_a_number(column.heading) for column in pair] != [False, True] for pair in pairs):
+        return {}
+    picker.free = picker.where(lambda column: column not in failures + survivors)
+    return dict(zip(("time", "counts", "survivor_time", "survivor_count"), pairs[0] + pairs[1], strict=True))
 
 
 def _may_be_codes(column: Column) -> bool:
@@ -214,6 +243,7 @@ def _statuses(picker: _Picker, options: ReadingOptions, by_values: bool) -> list
     modes = picker.headed("mode") if options.has_codes and not several(options.mode) else []
     return (
         [column for column in worded if column in headed]
+        or [column for column in worded if not column.is_constant]
         or worded
         or coded
         or list(dict.fromkeys(flags))
@@ -225,7 +255,8 @@ def _mode(picker: _Picker, status: Column | None, options: ReadingOptions) -> Co
     """Beside a status, and with no mode asked for, a mode column is judged as an unused one."""
     wanted = several(options.mode)
     if not wanted:
-        return picker.take("mode", [] if status else picker.headed("mode"))
+        modes = [] if status else picker.headed("mode")
+        return picker.take("mode", [column for column in modes if not column.is_constant] or modes[:1])
     holding = picker.where(lambda each: any(same(value, wanted[0]) for value in each.values[:1000]))
     mode = picker.take("mode", picker.headed("mode") or [each for each in holding if not each.is_numeric])
     if not mode and not status:
@@ -235,8 +266,11 @@ def _mode(picker: _Picker, status: Column | None, options: ReadingOptions) -> Co
     return mode or status
 
 
-def _time(picker: _Picker) -> Column:
-    timed = picker.headed("time") or picker.headed("upper") or picker.headed("gap")
+def _time(picker: _Picker, is_life_table: bool) -> Column:
+    ends, gaps = (
+        [each for each in picker.headed(role) if names_a_time(each.heading)] for role in ("upper", "gap")
+    )
+    timed = picker.headed("time") or ends or gaps
     timed = [column for column in timed if any(map(is_value, column.filled))] or timed
     plausible = picker.where(_may_be_time)
     # Beside a column headed as the time, another whose values never repeat could be the time as well.
@@ -245,6 +279,7 @@ def _time(picker: _Picker) -> Column:
         for column in plausible
         if column.role in (None, "status")
         and column.is_numeric
+        and not is_life_table
         and plain(column.heading) not in MAYBE_COUNTS
         and len(column.values) == len(column.cells) > 1
     ]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from lifepivot.lifedata.cells import Uncalculated, text_of
 from lifepivot.lifedata.columns.column import Column, Sheet, distinct, listing, named, same
+from lifepivot.lifedata.columns.marks import with_marks_as_status
 from lifepivot.lifedata.columns.roles import Roles, assign_roles
 from lifepivot.lifedata.columns.unused import check_unused, warn_of_set_aside
 from lifepivot.lifedata.options import ReadingOptions, several
@@ -51,6 +52,9 @@ def select(sheet: Sheet, options: ReadingOptions, origin: Origin) -> Selection:
     used = roles.described() + [f"only rows with {column.name} = {value}" for column, value in filters]
     is_obvious = roles.time and not roles.time.heading and sum(not c.is_empty for c in sheet.columns) == 1
     titles = [f"row {row.number} is skipped as a title" for row in sheet.titles]
+    if (marked := with_marks_as_status(roles)) is not roles:
+        roles, whole = marked, with_marks_as_status(whole)
+        notes.append("a time that ends in + is a survivor's")
     return Selection(places, roles, whole, [*[", ".join(used)] * (not is_obvious), *titles, *notes])
 
 

@@ -139,7 +139,10 @@ def _known_header(rows: list[Row], used: list[int], numeric: list[int]) -> int |
             names = [text_of(cell) for cell in _filled(row)]
             # "Life test" may be a title; "Life" is a heading.
             known = sum(role_of(name) is not None and len(plain(name).split()) < 4 for name in names)
-            if 2 * known >= len(names) and not (found is not None and all(map(is_unit, names))):
+            is_minitabs = all(re.fullmatch(r"C[0-9]+(-[TD])?", name) for name in names)  # above the names
+            if 2 * known >= len(names) and not (
+                is_minitabs or (found is not None and all(map(is_unit, names)))
+            ):
                 found = at
         elif not _is_prose(row, numeric) and not _is_under_header(row):
             data_above += 1
@@ -151,6 +154,10 @@ def _known_header(rows: list[Row], used: list[int], numeric: list[int]) -> int |
 def _is_prose(row: Row, numeric: list[int]) -> bool:
     """Words where the data have numbers, or words alone; never a row with a status or with numbers alone."""
     words = [at for at, cell in enumerate(row.cells) if _is_word(cell)]
-    if any(plain(row.cells[at]) in STATUS_WORDS and role_of(text_of(row.cells[at])) is None for at in words):
+    over_numbers = set(words) & set(numeric)
+    has_status = any(
+        plain(row.cells[at]) in STATUS_WORDS and role_of(text_of(row.cells[at])) is None for at in words
+    )
+    if has_status and len(over_numbers) < 2:  # "x,c,n" is a header
         return False
-    return bool(set(words) & set(numeric)) or len(words) == len(_filled(row))
+    return bool(over_numbers) or len(words) == len(_filled(row))

@@ -6,15 +6,19 @@ import shlex
 from lifepivot.lifedata.cells import is_blank, is_error, text_of
 from lifepivot.lifedata.columns.column import Column, distinct, key_of, listing
 from lifepivot.lifedata.columns.roles import Roles
+from lifepivot.lifedata.dates import is_date
 from lifepivot.lifedata.numerals import Cell, is_dash, is_measure
 from lifepivot.lifedata.origin import Origin
 from lifepivot.lifedata.vocabulary import (
     MAYBE_COUNTS,
     NOTES,
-    SUMMARIES,
+    STATUS_WORDS,
+    SUMMARY,
     SURVIVOR_WORDS,
+    Status,
     is_unit,
     names_a_condition,
+    names_a_time,
     names_survivors,
     plain,
 )
@@ -25,7 +29,7 @@ TRUNCATION = (
 )
 POOLED_MODES = "all modes are pooled; for one of them, give --mode NAME"
 
-_TELLING = {word for word in SURVIVOR_WORDS if len(word) > 1} - {"right", "end"}
+_TELLING = re.compile(rf"\b({'|'.join(sorted(SURVIVOR_WORDS - {'s', 'c', 'right', 'end'}))})\b")
 
 
 def check_unused(columns: list[Column], roles: Roles, places: list[str], origin: Origin) -> list[str]:
@@ -78,7 +82,14 @@ def warn_of_set_aside(column: Column, flag: str, roles: Roles, origin: Origin) -
 
 
 def _may_be_status(column: Column) -> bool:
-    return column.has_status_words or (column.is_two_valued and not names_a_condition(column.heading))
+    says_failed = any(
+        len(each) > 1 and STATUS_WORDS.get(plain(each)) is Status.FAILED for each in column.values
+    )
+    return (
+        says_failed
+        or column.has_status_words
+        or (column.is_two_valued and not names_a_condition(column.heading))
+    )
 
 
 def _first_late_entry(column: Column) -> int | None:
@@ -126,7 +137,7 @@ def _refuse_unknown_numbers(column: Column, roles: Roles, origin: Origin) -> Non
 def _refuse_stray_rows(column: Column, places: list[str], origin: Origin) -> None:
     """A total below the data or a setting above them shows in a column of labels, as the odd one out."""
     cells = column.cells
-    strays = [at for at, cell in enumerate(cells) if isinstance(cell, str) and plain(cell) in SUMMARIES]
+    strays = [at for at, cell in enumerate(cells) if isinstance(cell, str) and SUMMARY.fullmatch(plain(cell))]
     shapes = [re.sub(r"[^\W\d]+", "a", re.sub(r"[\d.,]+", "9", text_of(cell))) for cell in cells]
     for end, rest in (0, shapes[1:]), (len(cells) - 1, shapes[:-1]):
         if len(rest) > 1 and len(set(rest)) == 1 and "9" in rest[0] and "9" not in shapes[end]:
@@ -142,7 +153,7 @@ def _refuse_stray_rows(column: Column, places: list[str], origin: Origin) -> Non
 def _refuse_hidden_survivors(column: Column, places: list[str], origin: Origin) -> None:
     cells: list[Cell] = [column.heading or "", *column.cells]
     for cell, place in zip(cells, [places[0], *places], strict=True):
-        if isinstance(cell, str) and (plain(cell) in _TELLING or _TELLING & set(plain(cell).split())):
+        if isinstance(cell, str) and _TELLING.search(plain(cell)):
             raise origin.error(
                 f"column {column} says {cell!r:.40}, but no column gives every row's status; add one, "
                 f"name this one with --status-column {column.quoted} or, if it holds failure modes, "
@@ -183,20 +194,25 @@ def _doubt(column: Column, roles: Roles) -> str:
     """How a column that is no grouping could still change the answer; empty if it cannot."""
     if column.role == "label" or names_a_condition(column.heading):
         return ""
+    if _may_mark_failures(column, roles):
+        return (
+            "every row is taken as a failure, so if those that are empty here survived, add a status column"
+        )
     if any(map(is_error, column.filled)):
         return "it holds errors, so correct them if it matters"
     if column.has_dates:
-        headed = not roles.time or roles.time.role == "time"
-        return "" if headed else "if the ages should come from its dates, add a column with the other date"
+        return _doubt_of_dates(column, roles)
     if not column.is_numeric or (column.is_row_number and column.role is None):
         return ""
     if column.role in ("entry", "lower") and {key_of(value) for value in column.values} == {0}:
         return ""
     if column.role in ("lower", "upper"):
         return "if it bounds the failure times, name both bounds with --lower-column and --upper-column"
+    if column.role in ("at risk", "inspected") and not (roles.status or roles.counts):
+        return "if it is the units on test, give --n; in a life table, name the failures with --count-column"
     if names_survivors(column.heading) or column.role in ("at risk", "inspected"):
         return "if it stands for more units, list them in rows of their own, with a status"
-    if column.role in ("time", "gap"):
+    if column.role in ("time", "gap") or (roles.date_out and len(column.values) == len(column.cells) > 1):
         return "" if roles.time else f"if it holds the ages, give --time-column {column.quoted}"
     if {key_of(value) for value in column.values} <= ({0, 1} if roles.status else {1}):
         return ""
@@ -204,6 +220,28 @@ def _doubt(column: Column, roles: Roles) -> str:
         f"if it counts units, give --count-column {column.quoted}. If it holds ages at entry, that is "
         "truncation, which is not covered. Otherwise ignore this"
     )
+
+
+def _may_mark_failures(column: Column, roles: Roles) -> bool:
+    """Whether it tells of the failure in some rows alone, where nothing else gives a status."""
+    if not roles.time or roles.status or roles.mode or roles.tallies or roles.survivor_time:
+        return False
+    is_of_failure = column.has_dates or re.search("fail|defect|fault", plain(column.heading))
+    return bool(is_of_failure) and len(column.filled) < len(column.cells) and not roles.time.is_constant
+
+
+def _doubt_of_dates(column: Column, roles: Roles) -> str:
+    if roles.date_out:
+        rows = zip(roles.date_out.cells, column.cells, strict=True)
+        return any(is_date(cell) and not is_date(out) for out, cell in rows) * (
+            "units with no date out are taken as in service, so if they were removed or last seen on "
+            "its dates, copy those to the date out and add a status column"
+        )
+    if not roles.time or roles.status or roles.mode or roles.tallies:
+        return ""
+    if roles.time.is_constant or not (roles.time.role == "time" or names_a_time(roles.time.heading)):
+        return "if the ages should come from dates, name both with --lower-column and --upper-column"
+    return ""
 
 
 def _stacked(groups: list[tuple[Column, list[str]]]) -> str:

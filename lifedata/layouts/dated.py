@@ -1,5 +1,6 @@
 """A date in and a date out, which give ages in days."""
 
+import re
 from datetime import datetime, timedelta
 
 from lifepivot.lifedata.assembly import Entry
@@ -11,10 +12,12 @@ from lifepivot.lifedata.layouts.values import Values
 from lifepivot.lifedata.numerals import Cell, is_dash
 from lifepivot.lifedata.options import ReadingOptions
 from lifepivot.lifedata.origin import Origin
-from lifepivot.lifedata.vocabulary import Status
+from lifepivot.lifedata.vocabulary import Status, plain
 from lifepivot.schemes.checks import one_of
 
 _AS_OF = "--as-of"
+_NEVER = 2999  # databases write 9999-12-31 or the like for "not yet"
+_NO_FAILURE = re.compile("remov|withdr|retire|seen|last|censor|suspen|inspect")
 
 
 def dated_rows(
@@ -29,9 +32,14 @@ def dated_rows(
     cells = [pair for column in columns for pair in zip(values.places, column.cells, strict=True)]
     as_of_cell = cell_of(options.as_of)
     dates = _dates([*cells, (_AS_OF, as_of_cell)], options.date_order, origin)
+    dates = {cell: date for cell, date in dates.items() if date.year < _NEVER}
     starts, ends = ([dates.get(cell) for cell in column.cells] for column in columns)
     if all(start and end and start >= end for start, end in zip(starts, ends, strict=True)):
         starts, ends = ends, starts
+    if not any(statuses) and _NO_FAILURE.search(plain(columns[1].heading)):
+        origin.warn(
+            f"every date in column {columns[1]} is taken as a failure; if some are not, add a status column"
+        )
     as_of, entries = dates.get(as_of_cell), []
     for place, start, end, status, units in zip(values.places, starts, ends, statuses, counts, strict=True):
         if start is None:

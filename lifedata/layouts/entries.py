@@ -1,15 +1,16 @@
 """Choosing the layout that a sheet's roles call for."""
 
-import re
 from typing import NamedTuple
 
 from lifepivot.lifedata.assembly import Entry
-from lifepivot.lifedata.columns.column import Column, key_of
+from lifepivot.lifedata.columns.column import Column
 from lifepivot.lifedata.columns.selection import Selection
 from lifepivot.lifedata.layouts.dated import dated_rows
+from lifepivot.lifedata.layouts.doubts import check_bounded_rows, check_timed_rows
 from lifepivot.lifedata.layouts.life_table import from_running_total, with_survivors
-from lifepivot.lifedata.layouts.rows import bounded_rows, timed_rows, two_lists
+from lifepivot.lifedata.layouts.rows import bounded_rows, timed_rows
 from lifepivot.lifedata.layouts.status import statuses
+from lifepivot.lifedata.layouts.two_lists import two_lists
 from lifepivot.lifedata.layouts.values import Values
 from lifepivot.lifedata.options import ReadingOptions
 from lifepivot.lifedata.origin import Origin
@@ -36,25 +37,17 @@ def read_entries(selection: Selection, options: ReadingOptions, semicolons: bool
         entries, unit = dated_rows((roles.date_in, roles.date_out), said, counts, values, options), "days"
     elif roles.lower and roles.upper:
         entries = bounded_rows(roles.lower, roles.upper, said, counts, values)
-        _warn_of_hidden_bounds(entries, roles.status, options, origin)
+        check_bounded_rows(entries, roles.lower, roles, options, origin)
     elif roles.time and roles.survivor_time:
-        if beside := roles.status or roles.mode or roles.counts or roles.rank:
-            raise origin.error(
-                f"column {beside} cannot describe two lists of times; give each unit a row of its own"
-            )
-        entries = two_lists(roles.time, roles.survivor_time, values)
+        entries = two_lists(roles.time, roles.survivor_time, roles, values)
     else:
         assert roles.time
         entries = timed_rows(roles.time, said, counts, values)
-        _warn_of_inspection_times(entries, roles.time, origin)
+        check_timed_rows(entries, roles.time, roles, options, origin)
     if roles.counts and roles.counts.role == "cumulative":
         entries = from_running_total(entries, roles.counts, values)
         notes.append(f"column {roles.counts} is a running total")
-    if roles.tallies:
-        if not roles.counts and not roles.survivor_count:
-            raise origin.error(
-                f"column {roles.tallies[0]} needs the failures in each row; give --count-column"
-            )
+    if roles.tallies and not roles.survivor_time:
         entries = with_survivors(entries, roles, values, notes)
     elif roles.rank:
         entries = _ranked(entries, roles.rank, values)
@@ -71,30 +64,3 @@ def _ranked(entries: list[Entry], rank: Column, values: Values) -> list[Entry]:
     return [
         entry if entry.survived else entry._replace(rank=at) for entry, at in zip(entries, ranks, strict=True)
     ]
-
-
-def _warn_of_inspection_times(entries: list[Entry], time: Column, origin: Origin) -> None:
-    is_inspection = re.search(r"inspect|read ?out|interval|upper|check", plain(time.heading))
-    if is_inspection and any(entry.lower == entry.upper for entry in entries):
-        origin.warn(
-            f"the times in column {time} are taken as the moments of failure; if failures were only found "
-            "then, add a column with the inspection before, and head the two 'Lower' and 'Upper'"
-        )
-
-
-def _warn_of_hidden_bounds(
-    entries: list[Entry], status: Column | None, options: ReadingOptions, origin: Origin
-) -> None:
-    """A code of its own for rows with equal bounds may mean that they failed before."""
-    if not status or not status.is_numeric or options.failed_before not in ((), []):
-        return
-    pairs = [
-        (key_of(code), entry) for code, entry in zip(status.cells, entries, strict=True) if not entry.survived
-    ]
-    between = {code for code, entry in pairs if entry.lower != entry.upper}
-    if between and (odd := next((entry for code, entry in pairs if code not in between), None)):
-        origin.warn(
-            "equal bounds are taken as a failure at that time; if this row's code means failed before it, "
-            "give the code with --failed-before",
-            odd.place,
-        )

@@ -9,7 +9,7 @@ from lifepivot.lifedata.columns.roles import Roles
 from lifepivot.lifedata.columns.unused import TRUNCATION
 from lifepivot.lifedata.layouts.rows import entry_at, status_of_survivors
 from lifepivot.lifedata.layouts.values import Values
-from lifepivot.lifedata.vocabulary import Status, plain
+from lifepivot.lifedata.vocabulary import Status, names_those_left
 
 
 def from_running_total(entries: list[Entry], column: Column, values: Values) -> list[Entry]:
@@ -68,7 +68,7 @@ def _survivors(row: Entry, units: int, status: Status, values: Values) -> Entry:
 
 def _is_remainder(rows: list[Entry], numbers: list[int], column: Column, values: Values) -> bool:
     """Whether "survivors" are all that are left after each row, and not those that leave at it."""
-    if not any(word in plain(column.heading) for word in ("surviv", "remain", "running", "unfailed")):
+    if not names_those_left(column.heading):
         return False
     steps = [
         before - after - row.units for (before, after), row in zip(pairwise(numbers), rows[1:], strict=True)

@@ -1,4 +1,4 @@
-"""Layouts with a row for each unit or group of like units: one time, two bounds, or two lists of times."""
+"""Layouts with a row for each unit or group of like units: one time, or two bounds."""
 
 import math
 
@@ -10,7 +10,7 @@ from lifepivot.lifedata.layouts.values import Values
 from lifepivot.lifedata.numerals import is_dash
 from lifepivot.lifedata.origin import Origin
 from lifepivot.lifedata.records import Running
-from lifepivot.lifedata.vocabulary import Status, names_a_time, plain
+from lifepivot.lifedata.vocabulary import Status, plain
 
 Statuses = list[Status | None]
 
@@ -98,23 +98,3 @@ def _bounded(place: str, low: float, high: float, status: Status | None, units: 
         f"Or are the columns ages at entry and exit? {TRUNCATION}",
         place,
     )
-
-
-def two_lists(failures: Column, survivors: Column, values: Values) -> list[Entry]:
-    """Failures and survivors side by side. The lists need not be equally long."""
-    entries, origin = [], values.origin
-    for column, status in (failures, Status.FAILED), (survivors, status_of_survivors(survivors)):
-        entries += [
-            entry_at(place, time, status, 1, origin)
-            for place, time in zip(values.places, values.times(column), strict=True)
-            if time is not None
-        ]
-    ages = [entry.lower or 0.0 for entry in entries if entry.survived]
-    earliest = min((entry.lower or 0.0 for entry in entries if not entry.survived), default=0.0)
-    could_count = len(ages) == len(values.places) and all(age.is_integer() and age < earliest for age in ages)
-    if could_count and not names_a_time(survivors.heading):
-        origin.warn(
-            f"column {survivors} is read as the survivors' times; if it counts the units taken off test at "
-            "each failure, head it 'Number removed'"
-        )
-    return entries

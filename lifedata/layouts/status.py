@@ -1,5 +1,7 @@
 """What a status column, or a column of failure modes, says of each row."""
 
+import re
+
 from lifepivot.lifedata.cells import is_blank, is_value, text_of
 from lifepivot.lifedata.columns.column import Column, distinct, key_of, listing, same
 from lifepivot.lifedata.columns.selection import Selection
@@ -16,6 +18,8 @@ _INTERVAL_CODES: dict[Cell, Status] = {
     2: Status.BEFORE,
     3: Status.BETWEEN,
 }
+
+_NO_MODE = re.compile(r"0|ok|good|pass(ed)?|working|intact|pm|(no|not|preventive|planned|scheduled)\b.*")
 
 Seen = dict[Cell, str]  # each code, with the place where it first stands
 
@@ -74,11 +78,13 @@ def _has_interval_codes(status: Column, selection: Selection, options: ReadingOp
 
 def _by_words(status: Column, seen: Seen, origin: Origin) -> dict[Cell, Status]:
     words = STATUS_WORDS
-    if set(map(plain, seen)) <= {"true", "false"}:
+    for yes, no in ("true", "false"), ("yes", "no"), ("y", "n"):
+        if not set(map(plain, seen)) <= {yes, no}:
+            continue
         if plain(status.heading) in ("failed", "fail", "failure"):
-            words = {"true": Status.FAILED, "false": Status.SURVIVED}
+            words = {yes: Status.FAILED, no: Status.SURVIVED}
         elif names_survivors(status.heading) and plain(status.heading) in SURVIVOR_WORDS:
-            words = {"true": STATUS_WORDS[plain(status.heading)], "false": Status.FAILED}
+            words = {yes: STATUS_WORDS[plain(status.heading)], no: Status.FAILED}
     for cell, place in seen.items():
         if plain(cell) not in words:
             numeric = "numeric codes mean opposite things in different tools"
@@ -95,7 +101,7 @@ def _other_reading(status: Column) -> str:
     if status.role != "status" and not status.has_status_words:
         return f". If the column is no status but a group, pick one with --where {status.quoted}=VALUE"
     if len(status.values) <= 2:
-        return ""
+        return ", or if no unit has failed, give --censored CODE" * (len(status.values) == 1)
     held, flag = ("counts", "--count-column") if status.is_numeric else ("failure modes", "--mode-column")
     return f". If the column holds {held}, give {flag} {status.quoted}"
 
@@ -184,6 +190,11 @@ def _by_mode(
         )
     elif len(names) > 1 and all(state and state.is_failure for state in result):
         origin.warn(f"column {mode} is taken as the failure mode ({listing(names)}), and {POOLED_MODES}")
+    elif doubtful := [name for name in names if _NO_MODE.fullmatch(plain(name)) and found[0] is None]:
+        origin.warn(
+            f"{listing(doubtful)} in column {mode} is taken as a mode of failure; if those units survived, "
+            "write 'Censored' there, or name the real modes with --mode NAME"
+        )
     elif len(names) > 1:
         selection.notes.append(POOLED_MODES)
     return result

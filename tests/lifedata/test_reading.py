@@ -112,7 +112,7 @@ STACKED = '"","Temp","fail","time","status"\n' + "".join(
     ("text", "message", "options", "n", "times"),
     [
         ("t,status\n1,1\n2,1\n2,0", "row 2: numeric codes.*--failed", {"failed": 1}, 3, [1, 2]),
-        ("t,censored\n1,no\n2,no\n2,yes", "--failed", {"failed": "NO"}, 3, [1, 2]),
+        ("t,event\n1,no\n2,no\n2,yes", "--failed", {"failed": "NO"}, 3, [1, 2]),
         (
             "1.5,0\n2.5,0\n2.5,1",
             "--time-column",
@@ -173,7 +173,7 @@ def test_a_doubt_is_refused_and_the_flag_settles_it(read, text, message, options
         ("Failure,time\n3,41\n4,87\n5,93\n7,116", {}, "ranks 'rank'"),
         ("[41, 87, 93]", {}, "value 1"),
         ("*\n41\n93", {}, "row 1"),
-        ("10 20 30 30+", {}, "still running"),
+        ("10 20 30 30*", {}, "still running"),
         ("t,status\n1,Failed\n2,F\n2,S", {"failed": "Failed"}, "repeat --failed"),
         ("Unit,Weight,Hours\n1,12,100\n2,12,200", {}, "--count-column Weight"),
         ("Zyklen\n950\n1.200\n1.870", {}, "row 3: '1.200' could be"),

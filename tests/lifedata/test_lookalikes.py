@@ -1,0 +1,112 @@
+"""A heading or a word that resembles a role takes it only where the cells agree."""
+
+import warnings
+
+import numpy as np
+import pytest
+from conftest import records_of
+
+import lifepivot as lp
+
+INF = np.inf
+THREE = [(41, 41, 1), (87, 87, 1), (93, 93, 1)]
+ONE_LEFT = [*THREE[:2], (93, INF, 1)]
+
+
+@pytest.mark.parametrize("heading", ["Hours", "Value", "End time", "Time between failures"])
+@pytest.mark.parametrize(
+    ("name", "cell"),
+    [
+        ("Location", "left"),
+        ("Side", "Right"),
+        ("Risk", "low"),
+        ("Inspected", "yes"),
+        ("On test", "20"),
+        ("Gap", "0.5"),
+        ("High", "125"),
+        ("Low", "-40"),
+        ("End", "DE"),
+        ("Start", "0"),
+    ],
+)
+def test_a_constant_column_changes_nothing(read, heading, name, cell):
+    with warnings.catch_warnings(action="ignore"):
+        found = read(f"{heading},{name}\n41,{cell}\n87,{cell}\n93,{cell}")
+    assert records_of(found) == THREE
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "expected"),
+    [
+        ("41 87 93+", {}, ONE_LEFT),
+        ('"","x"\n"1","41"\n"2","87"\n"3","93+"', {}, ONE_LEFT),
+        ("X,C,N\n41,F,1\n87,F,1\n93,C,1", {"count_column": "N"}, ONE_LEFT),
+        ("C1,C2-T\nTemp80,Cens80\n41,F\n87,F\n93,C", {}, ONE_LEFT),
+        ("Hours,Failed\n41,Yes\n87,Yes\n93,No", {}, ONE_LEFT),
+        ("Hours,Censored\n41,N\n87,N\n93,Y", {}, ONE_LEFT),
+        ("Hours,Type,Action\n41,F,repair\n87,F,repair\n93,S,repair", {}, ONE_LEFT),
+        ("Hours,Mode\n41,Seal\n87,Wear\n93,No failure", {}, ONE_LEFT),
+        ("Hours,Failures\n41,1\n87,1\n93,0", {"status_column": "Failures", "censored": 0}, ONE_LEFT),
+        (
+            "failures,number of failures,right censored,number of right censored\n41,2,93,5\n87,1,,",
+            {},
+            [(41, 41, 2), (87, 87, 1), (93, INF, 5)],
+        ),
+        (
+            "In,Out\n2024-01-01,2024-01-11\n2024-01-01,9999-12-31",
+            {"as_of": "2024-01-31"},
+            [(10, 10, 1), (30, INF, 1)],
+        ),
+    ],
+)
+def test_these_are_read(read, text, options, expected):
+    assert records_of(read(text, **options)) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Hours,Failures\n41,1\n87,1\n93,0", "row 4: a 0 in column 'Failures'"),
+        ("Hours,Side\n41,Left\n87,Right\n93,Left", "--where Side=Left"),
+        ("Hours,Cum %\n41,5\n87,10\n93,15", "could each be the time"),
+        ("Hours,% failed\n41,5\n87,10\n93,15", "could each be the time"),
+        ("Hours,Survival\n41,0.9\n87,0.8\n93,0.7", "could each be the time"),
+        ("Hours,Survivors\n41,99\n87,95\n93,80", "units left at each time"),
+        ("Unit,Hours\nA,41\nB,87\nGrand Total,128", "row 4: 'Grand Total'"),
+        ("Hours,Comment\n41,cracked\n87,it did not fail", "row 3: column 'Comment'"),
+        ("Hours,Status\n41,F\n87+,F", "row 3: .*still running"),
+        ("Failed,Number failed,Censored,Number censored\n41,2,93,\n87,1,95,3", "row 2: only one of"),
+    ],
+)
+def test_these_are_refused(read, text, message):
+    with pytest.raises(lp.LifepivotError, match=message):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("41\n87\n93\n221", {}, "row 4: .*the sum"),
+        ("41\n87\n93\n73.6667", {}, "row 4: .*the mean"),
+        ("Hours,Failures\n41,2\n87,1\n93,0", {"n": 9}, "--stop-time 93"),
+        ("Test stopped at 100 h\nHours\n41\n87", {"n": 9}, "--stop-time 100"),
+        ("Install year,Status\n2019,F\n2015,S", {}, "calendar years"),
+        ("Serial,Failure date\nA,45100\nB,45200", {}, "dates or calendar"),
+        ("Month,Failures\n1,3\n2,7", {}, "moments of failure"),
+        ("Lower,Upper\n10,20\n20,999999", {}, "row 3: 999999"),
+        ("Start hours,End hours\n1000,1500\n200,1800", {}, "meter"),
+        ("Hours,Mode\n41,Seal\n87,OK\n93,Censored", {}, "OK in column 'Mode'"),
+        ("Hours,Failed on\n41,2024-01-05\n87,\n93,2024-02-01", {}, "empty here survived"),
+        ("Failure time,Censoring time\n41,93\n,93\n87,93", {}, "two units"),
+        ("Installed,Removed\n2024-01-01,2024-01-11", {}, "taken as a failure"),
+        ("In,Out,Warranty months\n2024-01-01,2024-01-11,24\n2024-01-01,2024-01-12,24", {}, "come from dates"),
+        (
+            "In,Out,Scrapped\n2024-01-01,2024-01-11,\n2024-01-01,,2024-01-20",
+            {"lower_column": 1, "upper_column": 2, "as_of": "2024-01-31"},
+            "'Scrapped' is not used",
+        ),
+    ],
+)
+def test_these_are_warned_of(read, text, options, message):
+    with pytest.warns(lp.LifepivotWarning, match=message):
+        read(text, **options)

@@ -97,7 +97,7 @@ def assign_roles(
     """`chosen` has the columns that the user named, by role."""
     picker = _Picker(columns, chosen, origin)
     bounds = _bounds(picker) or _dates(picker)
-    is_alone = not bounds and not chosen and len(picker.free) == 1
+    is_alone = not bounds and not chosen and len(picker.free) == 1 and not _no_failures(picker)
     if is_alone and not any(column.role == "time" for column in picker.empty):
         return Roles(time=picker.free[0])
     found = _tallies(picker, has_bounds=bool(bounds)) | bounds
@@ -175,6 +175,7 @@ def _tallies(picker: _Picker, has_bounds: bool) -> dict[str, Column | None]:
     numeric = picker.where(lambda column: column.is_numeric)
     failures = [column for column in numeric if names_failures(column.heading)]
     survivors = [column for column in numeric if names_survivors(column.heading)]
+    failures = failures or _no_failures(picker)
     times = [picker.chosen["time"]] if "time" in picker.chosen else picker.headed("time")
     times = [column for column in times if column not in survivors]
     numbered = [column for column in failures if (has_bounds or times) and column not in times]
@@ -198,6 +199,15 @@ def _tallies(picker: _Picker, has_bounds: bool) -> dict[str, Column | None]:
         return {"time": times_of_failure, "survivor_time": picker.take("survivors' times", survivors)}
     found = {role: column for role, column in found.items() if column}
     return found | {"counts": picker.take("count", numbered)} if found else {}
+
+
+def _no_failures(picker: _Picker) -> list[Column]:
+    """The column for failures, where it stands empty beside one of survivors."""
+    if picker.where(
+        lambda each: each.is_numeric and names_survivors(each.heading) and not _may_be_codes(each)
+    ):
+        return [column for column in picker.empty if names_failures(column.heading)][:1]
+    return []
 
 
 def _counted_lists(

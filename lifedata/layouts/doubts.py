@@ -8,7 +8,7 @@ from lifepivot.lifedata.columns.column import Column, key_of
 from lifepivot.lifedata.columns.roles import Roles
 from lifepivot.lifedata.options import ReadingOptions
 from lifepivot.lifedata.origin import Origin
-from lifepivot.lifedata.vocabulary import names_failures, plain
+from lifepivot.lifedata.vocabulary import names_a_time, names_failures, names_survivors, plain
 
 _CALENDAR_YEARS = (1900, 2100)
 
@@ -20,6 +20,10 @@ def check_timed_rows(
     _warn_of_inspection_times(entries, time, bool(roles.counts), origin)
     if not roles.status:
         _warn_of_summary(entries, origin)
+        if names_survivors(time.heading) and "running" not in plain(time.heading):
+            origin.warn(
+                f"the times in column {time} are taken as failures; for survivors, add a status column"
+            )
     if roles.counts and roles.counts.role != "cumulative" and not (roles.status or roles.tallies):
         _check_rows_without_failures(entries, roles.counts, options, origin)
 
@@ -28,6 +32,7 @@ def check_bounded_rows(
     entries: list[Entry], lower: Column, roles: Roles, options: ReadingOptions, origin: Origin
 ) -> None:
     _warn_of_hidden_bounds(entries, roles.status, options, origin)
+    _warn_of_calendar(entries, lower, origin)
     if roles.tallies or any(entry.survived for entry in entries):
         return
     last = max(entries, key=lambda entry: entry.upper or 0.0)
@@ -48,7 +53,7 @@ def _warn_of_calendar(entries: list[Entry], time: Column, origin: Origin) -> Non
     words = plain(time.heading).split()
     first, last = _CALENDAR_YEARS
     are_years = "year" in words and all(first <= (entry.lower or first) <= last for entry in entries)
-    if are_years or ("date" in words and "to" not in words):
+    if are_years or ({"date", "installed"} & set(words) and not names_a_time(time.heading)):
         origin.warn(
             f"column {time} is read as ages; if it holds dates or calendar years, give the time since "
             "each unit was new, or a date in and a date out as YYYY-MM-DD"

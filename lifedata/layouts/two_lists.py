@@ -1,5 +1,7 @@
 """The failures' times beside the survivors', in lists that need not be equally long."""
 
+from operator import ne
+
 from lifepivot.lifedata.assembly import Entry
 from lifepivot.lifedata.columns.column import Column
 from lifepivot.lifedata.columns.roles import Roles
@@ -18,7 +20,23 @@ def two_lists(failures: Column, survivors: Column, roles: Roles, values: Values)
     survived = _listed(survivors, roles.survivor_count, status_of_survivors(survivors), values)
     if len(survived) == len(values.places) and not roles.survivor_count:
         _check_full_list(failures, survivors, values)
+    _warn_of_lost_times(failures, survivors, values)
     return failed + survived
+
+
+def _warn_of_lost_times(failures: Column, survivors: Column, values: Values) -> None:
+    """A hole in a list is a lost time, unless each row is one unit with a time in one column."""
+    lists = [[time is not None for time in values.times(column)] for column in (failures, survivors)]
+    if all(map(ne, *lists)):
+        return
+    for column, filled in zip((failures, survivors), lists, strict=True):
+        if filled != sorted(filled, reverse=True):
+            values.origin.warn(
+                f"column {column} has no time here, so no unit is counted. "
+                "If it was lost, fill it in. If each "
+                "row is one unit, leave it one time, since a row with both is read as two units",
+                values.places[filled.index(False)],
+            )
 
 
 def _listed(times: Column, counts: Column | None, status: Status, values: Values) -> list[Entry]:
@@ -39,11 +57,6 @@ def _check_full_list(failures: Column, survivors: Column, values: Values) -> Non
     pairs = sorted((time, age) for time, age in zip(times, ages, strict=True) if time is not None)
     if not names_a_time(survivors.heading) and all(age.is_integer() for age in ages):
         _check_counts(pairs, ages, survivors, values.origin)
-    if None in times[: len(pairs)] and all(time <= age for time, age in pairs):
-        values.origin.warn(
-            f"a row with a time in both {failures} and {survivors} is read as two units; "
-            "if each row is one unit, empty the second where it failed"
-        )
 
 
 def _check_counts(

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lifepivot.engine.kernels.streams import stream_for
 from lifepivot.engine.quantile import compute
-from lifepivot.engine.streams import stream_for
 from lifepivot.engine.team import Meter, Progress
 from lifepivot.schemes.case import checked_case
 from lifepivot.schemes.checks import one_of, whole

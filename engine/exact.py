@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from lifepivot.engine.jit import kernel
-from lifepivot.engine.race import log_quantile
+from lifepivot.engine.kernels.jit import kernel
+from lifepivot.engine.kernels.race import log_quantile
 from lifepivot.engine.team import Meter, Progress, Team
 from lifepivot.schemes.checks import Floats
 from lifepivot.schemes.exponential import Ratio

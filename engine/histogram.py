@@ -1,18 +1,13 @@
-"""Quantiles from counts in fine bins, in place of a sort: constant memory, and counts add in any order.
-
-The bits of a positive float rise with it, nearly as its logarithm, so a bin is a shift of the bits.
-"""
+"""Quantiles from counts in fine bins, in place of a sort: constant memory, and counts add in any order."""
 
 import numpy as np
-from numpy import float32, int32, uint32
-from numpy.typing import NDArray
 
-from lifepivot.engine.blocks import Indices, lanes
-from lifepivot.engine.elementary import Singles, bits_of
-from lifepivot.engine.jit import block_kernel, inline, kernel, shifted_right
+from lifepivot.engine.kernels.streams import Words
+from lifepivot.engine.kernels.tally import FIRST_BIN, SHIFT, SKIP_FROM, SKIP_SPAN
 from lifepivot.schemes.checks import Floats
 
-Counts = NDArray[np.uint32]
+_PILOT_ERRORS = 4
+_LEAST_SKIPPED = 0.6  # of the values; below this, counting them all is faster
 
 
 def resolution(replicates: int) -> tuple[int, int]:
@@ -22,83 +17,74 @@ def resolution(replicates: int) -> tuple[int, int]:
     return 4096 * finer, 48 * finer
 
 
-@kernel
-def place_bins(
-    numerators: Singles, inverses: Singles, pairs: Indices, bins: int, per_deviation: int, layout: Indices
-) -> None:
-    """Centre each distribution's bins on a pilot block; `layout` gets (shift, first bin) for each pair."""
-    width = numerators.shape[1]
-    for cell in range(len(pairs)):
-        total = squares = 0.0
-        for i in range(width):
-            bits = float(bits_of(numerators[pairs[cell, 0], i] * inverses[pairs[cell, 1], i]))
-            total += bits
-            squares += bits * bits
-        mean = total / width
-        shift = int(np.log2(np.sqrt(squares / width - mean * mean) / per_deviation))
-        layout[cell, 0], layout[cell, 1] = shift, (int(mean) >> shift) - bins // 2
+def place_bins(pilot: Words, p: Floats, replicates: int) -> Words:
+    """A layout that centres each cell's bins on its pilot, the bits of some values, shape (cells, values).
+
+    Where p leaves a long stretch of bins that no quantile will be read from, those are not filled.
+    """
+    bins, per_deviation = resolution(replicates)
+    # In whole numbers, so that a cell's sums are the same beside any other cells.
+    coarse = (pilot.astype(np.int64) - pilot[:, :1]) >> 6
+    mean = coarse.sum(axis=1) / pilot.shape[1]
+    deviation = 64 * np.sqrt(np.einsum("ij,ij->i", coarse, coarse) / pilot.shape[1] - mean**2)
+    shift = np.log2(np.maximum(deviation / per_deviation, 1)).astype(np.int64)
+    centre = (64 * mean).astype(np.int64) + pilot[:, 0] >> shift
+    layout = np.zeros((len(pilot), 4), np.int64)
+    layout[:, SHIFT], layout[:, FIRST_BIN] = shift, np.maximum(centre - bins // 2, 0)
+    if stretch := _unread_ranks(p, replicates, pilot.shape[1]):
+        ordered = np.pad(np.sort(pilot), ((0, 0), (1, 1)), constant_values=(0, 2**31 - 1))
+        low, high = (ordered[:, stretch].T >> shift) + [[1], [0]]
+        low, high = np.where(stretch[0], low, 0), np.maximum(low, high)
+        layout[:, SKIP_FROM], layout[:, SKIP_SPAN] = low << shift, high - low << shift
+    return layout.astype(np.uint32)
 
 
-@block_kernel
-def tally(
-    numerators: Singles,
-    inverses: Singles,
-    pairs: Indices,
-    layout: Indices,
-    used: int,
-    slots: Counts,
-    counts: Counts,
-) -> None:
-    """Count the first `used` replicates of each numerator times inverse. The end bins are open."""
-    top = int32(counts.shape[1] - 1)
-    for cell in range(len(pairs)):
-        numerator, inverse, row = numerators[pairs[cell, 0]], inverses[pairs[cell, 1]], counts[cell]
-        shift, first = int32(layout[cell, 0]), int32(layout[cell, 1])
-        for i in range(lanes(len(slots))):
-            slot = int32(shifted_right(bits_of(numerator[i] * inverse[i]), shift) - first)
-            slots[i] = min(max(slot, int32(0)), top)
-        for i in range(used):
-            row[slots[i]] += uint32(1)
+def _logits(p: Floats, replicates: int) -> tuple[Floats, Floats]:
+    """Where the curve is read, shape (3, p): at each p and to either side. And the se of logit p."""
+    logit_se = 1 / np.sqrt(replicates * p * (1 - p))
+    return np.log(p / (1 - p)) + np.maximum(0.2, 3 * logit_se) * np.array([[-1], [0], [1]]), logit_se
 
 
-@inline
-def _logit(count: float, total: float) -> float:
-    return float(np.log(max(count, 0.5) / max(total - count, 0.5)))
+def _unread_ranks(p: Floats, replicates: int, size: int) -> list[int]:
+    """The ranks in a pilot of this size between which nothing will be read, if they are far enough apart."""
+    below, _, above = size / (1 + np.exp(-_logits(np.sort(p), replicates)[0]))
+
+    def margin(rank: Floats) -> Floats:
+        return np.asarray(_PILOT_ERRORS * np.sqrt(rank * (1 - rank / size)) + 3)
+
+    starts = np.append(0, np.maximum.accumulate(np.ceil(above + margin(above))))
+    ends = np.append(np.minimum.accumulate(np.floor(below - margin(below))[::-1])[::-1], size + 1)
+    best = int((ends - starts).argmax())
+    return [int(starts[best]), int(ends[best])] * bool(ends[best] - starts[best] >= _LEAST_SKIPPED * size)
 
 
-@kernel
-def _log_quantile(below: Floats, shift: int, first: int, logit: float) -> float:
-    """Interpolate within a bin in (logit p, ln U), where the curve is nearly straight. NaN in an end bin."""
-    total = below[-1]
-    target = total / (1 + np.exp(-logit))
-    low, high = 0, len(below) - 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if below[middle] <= target else (low, middle)
-    if low == 0 or high == len(below) - 1:
-        return np.nan
-    left = np.log(float(int32((first + low) << shift).view(float32)))
-    right = np.log(float(int32((first + high) << shift).view(float32)))
-    start, end = _logit(below[low], total), _logit(below[high], total)
-    return float(left + (right - left) * (logit - start) / (end - start))
+def read_quantiles(counts: Words, layout: Words, p: Floats, replicates: int) -> tuple[Floats, Floats]:
+    """ln quantile and its standard error, shape (cells, p); NaN where the bins cannot tell. Spends `counts`.
 
-
-@kernel
-def read_quantiles(counts: Counts, layout: Indices, p: Floats, quantile: Floats, se: Floats) -> None:
-    """Fill `quantile` and `se`, shape (distributions, p). The se is the binomial one times the slope."""
-    below = np.zeros(counts.shape[1] + 1)
-    for cell in range(len(counts)):
-        running = 0
-        for slot in range(counts.shape[1]):
-            running += counts[cell, slot]
-            below[slot + 1] = running
-        shift, first = layout[cell, 0], layout[cell, 1]
-        for at in range(len(p)):
-            logit = np.log(p[at] / (1 - p[at]))
-            logit_se = 1 / np.sqrt(running * p[at] * (1 - p[at]))
-            reach = max(0.2, 3 * logit_se)
-            rise = _log_quantile(below, shift, first, logit + reach) - _log_quantile(
-                below, shift, first, logit - reach
-            )
-            quantile[cell, at] = np.exp(_log_quantile(below, shift, first, logit))
-            se[cell, at] = quantile[cell, at] * logit_se * rise / (2 * reach)
+    Within a bin, ln U is taken as straight in logit p. The se is the binomial one times the slope.
+    """
+    cells, bins = np.arange(len(counts))[:, None, None], counts.shape[1]
+    shift, first, skip_from, skip_span = layout.astype(np.int64).T[:, :, None, None]
+    skipped, unskipped = (
+        ((edge >> shift) - first).clip(0, bins - 1) for edge in (skip_from, skip_from + skip_span)
+    )
+    counts[cells, skipped] += (replicates - counts.sum(axis=1, dtype=np.uint32))[:, None, None]
+    totals = np.cumsum(counts, axis=1, dtype=np.uint32, out=counts).ravel()
+    logits, logit_se = _logits(p, replicates)
+    ranks = np.minimum(replicates / (1 + np.exp(-logits)), replicates - 1).astype(np.uint32)
+    place = cells * bins + np.zeros(ranks.shape, np.intp)
+    for power in reversed(range(bins.bit_length() - 1)):  # bisection for the first total above each rank
+        place += (totals[place + (1 << power) - 1] <= ranks).astype(np.intp) << power
+    slot = place - cells * bins
+    start, end = (
+        np.log(np.maximum(below, 0.5) / np.maximum(replicates - below, 0.5))
+        for below in (totals[place - 1].astype(float), totals[place].astype(float))
+    )
+    with np.errstate(all="ignore"):
+        left, right = (
+            np.log(((first + at) << shift).astype(np.uint32).view(np.float32), dtype=float)
+            for at in (slot, slot + 1)
+        )
+        logs = left + (right - left) * (logits - start) / (end - start)
+    logs[(slot == 0) | (slot == bins - 1) | ((slot >= skipped) & (slot < unskipped))] = np.nan
+    return logs[:, 1], logit_se * (logs[:, 2] - logs[:, 0]) / (logits[2] - logits[0])

@@ -5,53 +5,63 @@ from functools import reduce
 
 import numpy as np
 
-from lifepivot.engine.blocks import Indices
-from lifepivot.engine.histogram import Counts, place_bins, read_quantiles, resolution
-from lifepivot.engine.samplers import Sampler, ratio_sampler, weibull_sampler
-from lifepivot.engine.streams import BLOCKS_IN_A_RUN, Words
+from lifepivot.engine.fit_programs import fit_sampler
+from lifepivot.engine.histogram import place_bins, read_quantiles, resolution
+from lifepivot.engine.kernels.streams import RUN, Words
+from lifepivot.engine.kernels.tally import SKIP_SPAN, Tally
+from lifepivot.engine.programs import Sampler, ratio_sampler, weibull_sampler
 from lifepivot.engine.team import Meter, Progress, Team
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.checks import Floats
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.pivotals import WEIBULL
 
-# A few milliseconds: long beside a call from Python, short enough to balance threads and to stop.
-_CHUNK_COST = 8_000_000
+# A millisecond or two: long beside a call from Python, short enough to balance threads and to stop.
+_CHUNK_COST = 3_000_000
+_PILOT = 1024
 
 
 def simulate(
     cases: Sequence[Case], p: Floats, replicates: int, stream: Words, team: Team, progress: Progress | None
 ) -> tuple[Floats, Floats]:
-    """Quantiles and standard errors, shape (cases, p), for cases of one scheme and one family."""
-    sampler = weibull_sampler(cases) if cases[0].pivotal in WEIBULL else ratio_sampler(cases)
-    bins, per_deviation = resolution(replicates)
-    layout = _pilot_layout(sampler, stream, bins, per_deviation)
-    run = BLOCKS_IN_A_RUN * sampler.width
-    chunk = max(1, _CHUNK_COST // (sampler.cost * run)) * run
-    meter = Meter(progress, replicates)
+    """Quantiles and standard errors, shape (cases, p), for cases that share a sample."""
+    family = (
+        weibull_sampler if cases[0].pivotal in WEIBULL else fit_sampler if cases[0].dist else ratio_sampler
+    )
+    sampler = family(cases)
+    layout = place_bins(sampler.values(stream, len(cases), _PILOT), p, replicates)
+    logs, se = read_quantiles(
+        _counts(sampler, layout, replicates, stream, team, progress), layout, p, replicates
+    )
+    if (
+        np.isnan(logs + se).any() and layout[:, SKIP_SPAN].any()
+    ):  # the pilot misjudged which bins would matter
+        layout[:, SKIP_SPAN] = 0
+        logs, se = read_quantiles(
+            _counts(sampler, layout, replicates, stream, team, None), layout, p, replicates
+        )
+    if np.isnan(logs + se).any():
+        case, at = np.argwhere(np.isnan(logs + se))[0]
+        raise LifepivotError(f"p = {p[at]} lies beyond the bins for {cases[case]}; use more replicates")
+    # The kernels count exp of a value's place on its axis.
+    quantile = np.array([case.axis.restored(row) for case, row in zip(cases, logs, strict=True)])
+    return quantile, se * np.hypot(quantile, [[case.axis.unit] for case in cases])
 
-    def count_chunks(pieces: Iterator[int]) -> Counts:
-        scratch = sampler.allocate()
-        counts = np.zeros((len(cases), bins), np.uint32)
+
+def _counts(
+    sampler: Sampler, layout: Words, replicates: int, stream: Words, team: Team, progress: Progress | None
+) -> Words:
+    chunk, meter = max(1, _CHUNK_COST // (sampler.cost * RUN)) * RUN, Meter(progress, replicates)
+
+    def count_chunks(pieces: Iterator[int]) -> Words:
+        block, tally = (
+            sampler.block(),
+            Tally(layout, np.zeros((len(layout), resolution(replicates)[0]), np.uint32)),
+        )
         for piece in pieces:
             start, stop = piece * chunk, min((piece + 1) * chunk, replicates)
-            sampler.count_into(stream, start, stop, layout, counts, *scratch)
+            sampler.count_into(stream, start, stop, sampler.program, block, tally)
             meter.add(stop - start)
-        return counts
+        return tally.counts
 
-    counts = reduce(np.add, team.share(-(-replicates // chunk), count_chunks))
-    quantile, se = np.empty((2, len(cases), len(p)))
-    read_quantiles(counts, layout, p, quantile, se)
-    if np.isnan(se).any():
-        case, at = np.argwhere(np.isnan(se))[0]
-        raise LifepivotError(f"p = {p[at]} lies beyond the bins for {cases[case]}; use more replicates")
-    return quantile, se
-
-
-def _pilot_layout(sampler: Sampler, stream: Words, bins: int, per_deviation: int) -> Indices:
-    """The first block, counted into a single bin, places the real ones."""
-    parts, *state = sampler.allocate()
-    layout, one_bin = np.zeros((len(parts.pairs), 2), np.int64), np.zeros((len(parts.pairs), 1), np.uint32)
-    sampler.count_into(stream, 0, sampler.width, layout, one_bin, parts, *state)
-    place_bins(parts.numerators, parts.inverses, parts.pairs, bins, per_deviation, layout)
-    return layout
+    return reduce(np.add, team.share(-(-replicates // chunk), count_chunks))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from lifepivot.engine.solve import Estimates, solve
@@ -21,6 +22,8 @@ def quantile(
     p: ArrayLike | None = None,
     *,
     future_n: int | None = None,
+    dist: str | None = None,
+    share: float | None = None,
     method: str = "auto",
     replicates: int = DEFAULT_REPLICATES,
     rel_error: float | None = None,
@@ -38,11 +41,14 @@ def quantile(
     j : the rank to predict.
     p : a probability, or an array of them.
     future_n : the number of new units, for "new-sample" and "range".
-    method : "exact", "mc" or "qmc". "auto" is exact where possible, otherwise mc, or qmc with `rel_error`.
+    dist : "weibull" (the default), "lognormal" or "loglogistic", for the maximum likelihood pivotals.
+    share : the share failed, for "ml-life": 0.1 for B10.
+    method : "exact", "mc" or "qmc". "auto" is exact where possible; otherwise mc, or with `rel_error`
+        qmc where that applies.
     replicates : the size of a simulation, unless `rel_error` is given.
     rel_error : work until each standard error is at most this share of its quantile,
-        or warn if `max_replicates` comes first.
-    seed : with the scheme, it fixes the result, whatever `threads` is.
+        or warn if `max_replicates` comes first. A quantile of "ml-life" counts as at least 1 / sqrt(k).
+    seed : it fixes the result, whatever `threads` is.
     threads : all cores by default.
     progress : called now and then, from any thread, with the share of the work that is done.
 
@@ -51,13 +57,13 @@ def quantile(
     >>> round(quantile("lawless", Scheme(10, k=4), j=5, p=0.95).quantile, 6)
     0.18579
     """
-    case, asked = checked_case(pivotal, scheme, j, future_n), probabilities("p", p)
+    case, asked = checked_case(pivotal, scheme, j, future_n, dist, share), probabilities("p", p)
     flat = asked.ravel()
     settings = Settings(method, replicates, rel_error, max_replicates, seed).resolved(case, flat.tolist())
     found = compute([case], flat, settings, threads, progress)
     exact = settings.method == "exact"
     return Quantiles(
-        *case,
+        **case._asdict(),
         p=shaped(flat, asked),
         quantile=shaped(found.quantile[0], asked),
         se=shaped(found.se[0], asked),
@@ -87,7 +93,7 @@ def shortfall(
     """The worst cell that missed `rel_error`, if any did: the error that it reached, and a description."""
     if not settings.rel_error:
         return []
-    reached = found.se / found.quantile
+    reached = found.se / np.maximum(np.abs(found.quantile), [[case.axis.least_size] for case in cases])
     row, at = divmod(int(reached.argmax()), len(p))
     if reached[row, at] <= settings.rel_error:
         return []
@@ -100,7 +106,4 @@ def shortfall(
 
 def warn_of_shortfall(shortfalls: list[tuple[float, str]]) -> None:
     if shortfalls:
-        warn(
-            max(shortfalls)[1]
-            + (f"; the worst of {len(shortfalls):,} schemes" if len(shortfalls) > 1 else "")
-        )
+        warn(max(shortfalls)[1] + ("; other cells fell short too" if len(shortfalls) > 1 else ""))

@@ -1,12 +1,18 @@
 """One distribution: a pivotal, a scheme and what is predicted."""
 
+import math
 from typing import NamedTuple
 
-from lifepivot.schemes.checks import whole
+from lifepivot.schemes.axis import POSITIVE, Axis
+from lifepivot.schemes.checks import fraction, whole
+from lifepivot.schemes.distributions.catalogue import DEFAULT_DIST, DISTRIBUTIONS, distribution_named
+from lifepivot.schemes.distributions.standard import NORMAL
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.exponential import Ratio
-from lifepivot.schemes.pivotals import EXPONENTIAL, PIVOTALS, Data, Pivotal, Target, pivotal_named
+from lifepivot.schemes.pivotals import EXPONENTIAL, FITTED, PIVOTALS, Data, Pivotal, Target, pivotal_named
 from lifepivot.schemes.scheme import Scheme
+
+SMALLEST_SHARE = 1e-9
 
 
 class Case(NamedTuple):
@@ -16,6 +22,23 @@ class Case(NamedTuple):
     scheme: Scheme
     j: int | None = None
     future_n: int | None = None
+    dist: str | None = None  # for the maximum likelihood pivotals alone
+    share: float | None = None
+
+    @property
+    def axis(self) -> Axis:
+        """A life's pivotal takes either sign. Its axis is straight over a few standard deviations."""
+        if self.share is None:
+            return POSITIVE
+        k, n = self.scheme.last, self.scheme.n
+        reach = math.log(self.share / (1 - self.share) * (2 * n - k) / k)  # from the failures to the share
+        return Axis(2 * math.hypot(1.3, reach) / math.sqrt(k), 1 / math.sqrt(k))
+
+    @property
+    def has_closed_form(self) -> bool:
+        if self.dist is None:
+            return self.pivotal in EXPONENTIAL
+        return DISTRIBUTIONS[self.dist].standard is NORMAL and self.scheme.last == self.scheme.n
 
     @property
     def observed(self) -> str | None:
@@ -26,7 +49,7 @@ class Case(NamedTuple):
         return EXPONENTIAL[self.pivotal].ratio(self.scheme, self.j or 0, self.future_n or 0)
 
     def columns(self) -> dict[str, str | int | None]:
-        """The table columns that identify this distribution."""
+        """The table columns that identify this distribution, but for `dist` and `share`, which stand last."""
         counts = (self.observed and self.scheme.counts) or (None,) * 5
         return {
             "pivotal": self.pivotal,
@@ -39,19 +62,78 @@ class Case(NamedTuple):
 
     def arguments(self) -> str:
         """This case as the command line spells it."""
-        flags = {"n": self.scheme.n, "ranks": self.observed, "j": self.j, "future-n": self.future_n}
+        flags: dict[str, object] = {
+            "n": self.scheme.n,
+            "ranks": self.observed,
+            "j": self.j,
+            "future-n": self.future_n,
+        }
+        flags |= {"dist": self.dist, "share": self.share}
         return " ".join([self.pivotal, *(f"--{flag} {value}" for flag, value in flags.items() if value)])
 
     def __str__(self) -> str:
         parts = {"n =": self.scheme.n, "ranks": self.observed, "future_n =": self.future_n, "j =": self.j}
-        return f"{self.pivotal} at " + ", ".join(f"{name} {value}" for name, value in parts.items() if value)
+        listed = [f"{name} {value}" for name, value in (*parts.items(), ("share =", self.share)) if value]
+        return f"{self.pivotal}{f' ({self.dist})' * bool(self.dist)} at {', '.join(listed)}"
 
 
-def checked_case(name: object, scheme: object, j: object = None, future_n: object = None) -> Case:
+def checked_case(
+    name: object,
+    scheme: object,
+    j: object = None,
+    future_n: object = None,
+    dist: object = None,
+    share: object = None,
+) -> Case:
     pivotal = pivotal_named(name)
     scheme = checked_scheme(pivotal, scheme)
     new_units = checked_future_n(pivotal, future_n)
-    return Case(pivotal.name, scheme, _checked_j(pivotal, scheme, j, new_units), new_units)
+    rank = _checked_j(pivotal, scheme, j, new_units)
+    return Case(
+        pivotal.name, scheme, rank, new_units, checked_dist(pivotal, dist), checked_share(pivotal, share)
+    )
+
+
+def checked_dist(pivotal: Pivotal, dist: object) -> str | None:
+    """Unlogged data have the pivotals of their logged twin, and are filed under its name."""
+    if dist is None:
+        return DEFAULT_DIST if pivotal.name in FITTED else None
+    asked = distribution_named(dist)
+    twins = (each.name for each in DISTRIBUTIONS.values() if each.standard is asked.standard)
+    name = asked.name if asked.is_logged else next(twins)
+    if pivotal.name in FITTED:
+        if asked.known_shape:
+            raise LifepivotError(
+                f"{pivotal.name} estimates a shape, and the {name} has none; its limits are chi-square, "
+                "and `lawless` predicts its failures"
+            )
+        return name
+    own = (
+        "exponential"
+        if pivotal.name in EXPONENTIAL and pivotal.target is not Target.LATER_EVENT
+        else DEFAULT_DIST
+    )
+    if name != own:
+        raise LifepivotError(
+            f"{pivotal.name} is for the {own} alone, not the {name}; leave out dist (--dist), "
+            f"or use one of {', '.join(FITTED)}"
+        )
+    return None
+
+
+def checked_share(pivotal: Pivotal, share: object) -> float | None:
+    if not pivotal.takes_share:
+        if share is not None:
+            raise LifepivotError(f"{pivotal.name} does not use a share (--share); leave it out")
+        return None
+    if share is None:
+        raise LifepivotError(
+            f"{pivotal.name} needs a share (--share; in a spec, shares), such as 0.1 for B10"
+        )
+    checked = fraction("share", share)
+    if min(checked, 1 - checked) < SMALLEST_SHARE * 0.999:
+        raise LifepivotError(f"share = {checked} leaves a tail past the limit of {SMALLEST_SHARE:g}")
+    return checked
 
 
 def checked_scheme(pivotal: Pivotal, scheme: object) -> Scheme:
@@ -65,7 +147,8 @@ def checked_scheme(pivotal: Pivotal, scheme: object) -> Scheme:
     if pivotal.data is Data.RIGHT_CENSORED and not scheme.is_right_censored:
         raise LifepivotError(
             f"{pivotal.name} needs the first k failures with none missing, not ranks {scheme.observed}; "
-            "gwme-order and gwme-wait allow missing ranks"
+            f"{'ua and u1 to u4' if pivotal.name in FITTED else 'gwme-order and gwme-wait'} allow "
+            "missing ranks"
         )
     if pivotal.data is Data.COMPLETE and scheme.failures < scheme.n:
         raise LifepivotError(
@@ -95,7 +178,7 @@ def future_ranks(scheme: Scheme) -> range:
 
 
 def _checked_j(pivotal: Pivotal, scheme: Scheme, j: object, future_n: int | None) -> int | None:
-    if pivotal.target is Target.NEW_SAMPLE:
+    if not pivotal.takes_j:
         if j is not None:
             raise LifepivotError(f"{pivotal.name} does not use j; leave it out")
         return None
@@ -117,5 +200,5 @@ def _checked_j(pivotal: Pivotal, scheme: Scheme, j: object, future_n: int | None
 
 def next_rank(name: str, scheme: Scheme) -> int | None:
     """The first j that this pivotal can predict."""
-    target = pivotal_named(name).target
-    return None if target is Target.NEW_SAMPLE else 1 if target is Target.NEW_RANK else scheme.last + 1
+    pivotal = pivotal_named(name)
+    return None if not pivotal.takes_j else 1 if pivotal.target is Target.NEW_RANK else scheme.last + 1

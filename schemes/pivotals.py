@@ -27,6 +27,7 @@ class Target(Enum):
     SAME_TEST = auto()  # a rank j after the last observed one, up to n
     NEW_RANK = auto()  # rank j among future_n new units
     NEW_SAMPLE = auto()  # a statistic of all future_n new units; no j
+    POPULATION = auto()  # nothing to come, but a property of the distribution; no j
     LATER_EVENT = auto()  # event j of a process, after the n observed
 
 
@@ -37,6 +38,11 @@ class Pivotal:
     data: Data = Data.ANY
     target: Target = Target.SAME_TEST
     least_failures: int = 1
+    takes_share: bool = False
+
+    @property
+    def takes_j(self) -> bool:
+        return self.target not in (Target.NEW_SAMPLE, Target.POPULATION)
 
     @property
     def takes_future_n(self) -> bool:
@@ -56,6 +62,14 @@ class ExponentialPivotal(Pivotal):
     """A ratio of sums of exponential stages, from (scheme, j, future_n). Exact."""
 
     ratio: Callable[[Scheme, int, int], Ratio]
+
+
+@dataclass(frozen=True, kw_only=True)
+class FittedPivotal(Pivotal):
+    """Formed from the maximum likelihood estimates of mu and sigma, in any distribution. Simulated."""
+
+    data: Data = Data.RIGHT_CENSORED
+    least_failures: int = 2
 
 
 _DEFINITIONS = (
@@ -129,10 +143,23 @@ _DEFINITIONS = (
         least_failures=2,
         ratio=lambda scheme, j, _: Ratio(scheme.n / np.arange(scheme.n, j), np.ones(scheme.n - 1)),
     ),
+    FittedPivotal(
+        name="ml-shape", summary="any --dist; sigma over its ML estimate", target=Target.POPULATION
+    ),
+    FittedPivotal(
+        name="ml-life",
+        summary="any --dist; the error of the log life at --share, over sigma's estimate",
+        target=Target.POPULATION,
+        takes_share=True,
+    ),
+    FittedPivotal(
+        name="ml-order", summary="any --dist; the log time left to failure j, over sigma's estimate"
+    ),
 )
 
 PIVOTALS: dict[str, Pivotal] = {pivotal.name: pivotal for pivotal in _DEFINITIONS}
 WEIBULL = {each.name: each for each in _DEFINITIONS if isinstance(each, WeibullPivotal)}
+FITTED = {each.name: each for each in _DEFINITIONS if isinstance(each, FittedPivotal)}
 EXPONENTIAL = {each.name: each for each in _DEFINITIONS if isinstance(each, ExponentialPivotal)}
 
 

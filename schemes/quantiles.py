@@ -1,7 +1,7 @@
 """Quantiles of one distribution, with their uncertainty."""
 
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +18,7 @@ class Quantiles:
     se : the standard error of `quantile`; 0 if exact.
     method : "exact", "mc" or "qmc".
     replicates, seed : None if exact.
+    dist, share : None for a pivotal that takes none.
     """
 
     pivotal: str
@@ -30,15 +31,21 @@ class Quantiles:
     method: str
     replicates: Any
     seed: int | None
+    dist: str | None = field(default=None, kw_only=True)
+    share: float | None = field(default=None, kw_only=True)
 
-    _columns: ClassVar[tuple[str, ...]] = ("p", "quantile", "se", "method", "replicates", "seed")
+    @property
+    def _columns(self) -> tuple[str, ...]:
+        return "p", "quantile", "se", "method", "replicates", "seed"
 
     def rows(self) -> list[dict[str, Any]]:
         """One dictionary for each p, keyed by the columns of a table."""
         identity = Case(self.pivotal, self.scheme, self.j, self.future_n).columns()
         shape = np.shape(self.p)
-        cells = [np.broadcast_to(getattr(self, name), shape).ravel().tolist() for name in self._columns]
-        return [identity | dict(zip(self._columns, row, strict=True)) for row in zip(*cells, strict=True)]
+        names = self._columns
+        cells = [np.broadcast_to(getattr(self, name), shape).ravel().tolist() for name in names]
+        last = {"dist": self.dist, "share": self.share}
+        return [identity | dict(zip(names, row, strict=True)) | last for row in zip(*cells, strict=True)]
 
 
 def shaped(values: np.ndarray, like: np.ndarray) -> Any:

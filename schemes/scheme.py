@@ -89,6 +89,16 @@ class Scheme:
         return sum(end - start + 1 for start, end in self._runs)
 
     @property
+    def first(self) -> int:
+        """The first observed rank."""
+        return self._runs[0][0]
+
+    @property
+    def gaps(self) -> int:
+        """How many runs of missing ranks lie between observed ones."""
+        return len(self._runs) - 1
+
+    @property
     def last(self) -> int:
         """The last observed rank."""
         return self._runs[-1][1]

@@ -8,7 +8,7 @@ from typing import Any, Self
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.checks import fraction, one_of, whole
 from lifepivot.schemes.errors import LifepivotError
-from lifepivot.schemes.pivotals import EXPONENTIAL
+from lifepivot.schemes.pivotals import WEIBULL
 
 METHODS = ("auto", "exact", "mc", "qmc")
 DEFAULT_REPLICATES = 600_000
@@ -23,6 +23,7 @@ MIN_REPLICATES = 100
 MAX_REPLICATES = 4_000_000_000  # the generator counts replicates in 32 bits
 MAX_QMC_RANK = 20_000  # SciPy has Sobol direction numbers for 21,201 dimensions
 MIN_EXACT_P = 1e-100
+MIN_FITTED_P = 1e-9  # SciPy's noncentral t is trusted this far
 # Fewer replicates than this beyond a quantile give no usable standard error.
 TAIL_REPLICATES = 10
 
@@ -58,19 +59,26 @@ class Settings:
         method = self._method_for(case)
         for each in p:
             self._check_tail(method, each)
+            if case.dist and min(each, 1 - each) < MIN_FITTED_P * 0.999:
+                raise LifepivotError(
+                    f"p = {each} leaves a tail past {case.pivotal}'s limit of {MIN_FITTED_P:g}"
+                )
         return replace(self, method=method)
 
     def _method_for(self, case: Case) -> str:
-        if case.pivotal in EXPONENTIAL:
-            if self.method == "qmc":
-                raise LifepivotError(
-                    f"method qmc is for the Weibull pivotals; {case.pivotal} is exact, "
-                    "so use auto, exact or mc"
-                )
-            return "exact" if self.method == "auto" else self.method
-        if self.method == "exact":
-            raise LifepivotError(f"{case.pivotal} has no closed form, so no method exact; use mc or qmc")
-        method = self.method if self.method != "auto" else "qmc" if self.rel_error else "mc"
+        has_qmc = case.pivotal in WEIBULL
+        if self.method == "qmc" and not has_qmc:
+            others = (
+                "is exact, so use auto, exact or mc" if case.has_closed_form else "is simulated by mc alone"
+            )
+            raise LifepivotError(
+                f"method qmc is for the Weibull pivotals {', '.join(WEIBULL)}; {case.pivotal} {others}"
+            )
+        if self.method == "exact" and not case.has_closed_form:
+            subject, advice = (case.pivotal, "mc or qmc") if has_qmc else (case, "auto or mc")
+            raise LifepivotError(f"{subject} has no closed form, so no method exact; use {advice}")
+        best = "exact" if case.has_closed_form else "qmc" if self.rel_error and has_qmc else "mc"
+        method = best if self.method == "auto" else self.method
         if method == "qmc" and case.scheme.last > MAX_QMC_RANK:
             raise LifepivotError(
                 f"the last observed rank, {case.scheme.last:,}, is past qmc's limit of {MAX_QMC_RANK:,}; "
@@ -96,7 +104,7 @@ class Settings:
 def precise_settings(case: Case, p: Iterable[float], **given: Any) -> Settings:
     """Resolved settings for the best answer: qmc where it applies, and enough replicates."""
     p, given = list(p), {name: value for name, value in given.items() if value is not None}
-    if given.get("method", "auto") == "auto" and case.pivotal not in EXPONENTIAL:
+    if given.get("method", "auto") == "auto" and case.pivotal in WEIBULL:
         given["method"] = "qmc" if case.scheme.last <= MAX_QMC_RANK else "mc"
     enough = min(max(DEFAULT_REPLICATES, *(10 * replicates_needed(each) for each in p)), DEFAULT_WORK_LIMIT)
     given.setdefault("replicates", enough)

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import mpmath as mp
 import numpy as np
-from scipy import integrate, stats
+from scipy import integrate, optimize, special, stats
 
 
 @cache
@@ -148,3 +148,31 @@ def conditional_survival(samples, running, last, ahead, time):
             mp.fdot((w, weighted_survival(v)) for v, w in points)
             / mp.fdot((w, weight(v)[0]) for v, w in points)
         )
+
+
+STANDARDS = {"weibull": stats.gumbel_l, "lognormal": stats.norm, "loglogistic": stats.logistic}
+_LOGS = {  # (log density, log survival), which SciPy's own are too slow to call for every step
+    "weibull": (lambda z: z - np.exp(z), lambda z: -np.exp(z)),
+    "lognormal": (lambda z: -z * z / 2, lambda z: special.log_ndtr(-z)),
+    "loglogistic": (lambda z: z - 2 * np.logaddexp(0, z), lambda z: -np.logaddexp(0, z)),
+}
+
+
+def ml_fit(dist, n, x):
+    """(mu, sigma) from the first failures x of n, by SciPy's optimiser."""
+    (log_density, log_survival), unit = _LOGS[dist], x[-1] - x.mean()
+
+    def cost(point):
+        z = point[0] + np.exp(point[1]) * (x - x[-1]) / unit
+        return -point[1] - (log_density(z).sum() + (n - len(x)) * log_survival(z[-1])) / len(x)
+
+    start = [STANDARDS[dist].ppf(len(x) / (n + 1)), 0]
+    a, log_b = optimize.minimize(cost, start, method="BFGS", jac="3-point", options={"gtol": 1e-9}).x
+    sigma = unit / np.exp(log_b)
+    return x[-1] - a * sigma, sigma
+
+
+def ml_pivotals(dist, n, k, share, x):
+    """ml-shape, ml-life and any ml-order for the next failure, from a standard ordered sample."""
+    (mu, sigma), z = ml_fit(dist, n, x[:k]), STANDARDS[dist].ppf(share)
+    return [1 / sigma, (mu + sigma * z - z) / sigma, *(x[k : k + 1] - x[k - 1]) / sigma]

@@ -10,7 +10,7 @@ import pytest
 from conftest import python
 from numba.core import caching, config
 
-from lifepivot.engine.jit import kernel
+from lifepivot.engine.kernels.jit import kernel
 
 
 def doubled(x):
@@ -46,14 +46,14 @@ def test_a_change_to_a_helper_in_a_subfolder_reaches_the_kernel_and_the_version(
     (package / "__init__.py").touch()
     (package / "engine/sub").mkdir()
     (package / "engine/caller.py").write_text(
-        "from lifepivot.engine.jit import kernel\nfrom lifepivot.engine.sub.helper import helper\n"
+        "from lifepivot.engine.kernels.jit import kernel\nfrom lifepivot.engine.sub.helper import helper\n"
         "@kernel\ndef answer(): return helper()"
     )
     code = "from lifepivot.engine import caller, version; print(caller.answer(), version.engine_version())"
     seen = []
     for value in (1, 22):
         (package / "engine/sub/helper.py").write_text(
-            f"from lifepivot.engine.jit import inline\n@inline\ndef helper(): return {value}"
+            f"from lifepivot.engine.kernels.jit import part\n@part\ndef helper(): return {value}"
         )
         answer, version = python(code, cwd=package.parent).stdout.split()
         assert int(answer) == value and version not in seen

@@ -8,16 +8,57 @@ from conftest import WEIBULL
 from scipy import stats
 
 import lifepivot as lp
-from lifepivot.engine import elementary
-from lifepivot.engine.blocks import log2_uniform, word_rows
-from lifepivot.engine.histogram import place_bins, read_quantiles, resolution, tally
-from lifepivot.engine.sobol import direction_numbers, lay_points, scramble
-from lifepivot.engine.streams import BLOCKS_IN_A_RUN, draw_words, philox, stream_for, xoshiro
-from lifepivot.engine.weibull_design import block_for, design_for
-from lifepivot.engine.weibull_kernels import observe
-from lifepivot.tables.building.families import Family
+from lifepivot.engine import histogram
+from lifepivot.engine.histogram import place_bins, read_quantiles, resolution
+from lifepivot.engine.kernels import elementary, ratios
+from lifepivot.engine.kernels.blocks import block_of
+from lifepivot.engine.kernels.lanes import LANES, Lanes, lanewise
+from lifepivot.engine.kernels.memory import load, store
+from lifepivot.engine.kernels.sobol import direction_numbers, lay_points, scrambled
+from lifepivot.engine.kernels.standards import IN_LANES, place_of, survivor_score
+from lifepivot.engine.kernels.streams import RUN, draw_words, philox, stream_for, xoshiro
+from lifepivot.engine.kernels.tally import Tally, count
+from lifepivot.engine.programs import weibull_sampler
+from lifepivot.schemes.case import Case
 
-STREAM = stream_for(1, lp.Scheme(5), "test")
+STREAM = stream_for(1, 5, "test")
+
+
+def from_python(part):
+    """A kernel's part has no way in from Python."""
+    return numba.njit(lambda *arguments: part(*arguments))
+
+
+def apply(function, values, *before):
+    """A lanewise function, on each of the values."""
+
+    @numba.njit
+    def run(rows, out, before):
+        for i in range(0, rows.shape[1], LANES):
+            store(out, 0, i, function(*before, load(rows, 0, i)))
+
+    rows = np.resize(values, (1, -(-len(values) // LANES) * LANES))
+    out = np.empty(rows.shape, np.float32)
+    run(rows, out, before)
+    return out[0, : len(values)]
+
+
+@numba.njit
+def philox_words(given):
+    out = np.empty((4, LANES), np.uint32)
+    for row, word in enumerate(philox(given[0], given[1], given[2], given[3], given[4], given[5])):
+        store(out, row, 0, word)
+    return out[:, 0]
+
+
+@numba.njit
+def xoshiro_words(state, count):
+    out = np.empty((count, LANES), np.uint32)
+    word, a, b, c, d = xoshiro(state[0], state[1], state[2], state[3])
+    for row in range(count):
+        store(out, row, 0, word)
+        word, a, b, c, d = xoshiro(a, b, c, d)
+    return out[:, 0]
 
 
 @pytest.mark.parametrize(
@@ -29,52 +70,42 @@ STREAM = stream_for(1, lp.Scheme(5), "test")
     ],
 )
 def test_philox_matches_its_published_vectors(counter_and_key, expected):
-    words = philox(*(np.uint64(int(word, 16)) for word in counter_and_key.split()))
+    words = philox_words(np.array([int(word, 16) for word in counter_and_key.split()], np.uint32))
     assert " ".join(f"{word:08x}" for word in words) == expected
-
-
-def xoshiro_words(state, count):
-    words = []
-    for _ in range(count):
-        word, *state = xoshiro(*map(np.uint32, state))
-        words.append(word)
-    return words
 
 
 def test_xoshiro_matches_its_reference_implementation():
     # The output of Blackman and Vigna's xoshiro128plusplus.c from the state 1, 2, 3, 4.
     expected = [641, 1573767, 3222811527, 3517856514, 836907274, 4247214768, 3867114732, 1355841295]
-    assert xoshiro_words([1, 2, 3, 4], 8) == expected
+    assert xoshiro_words(np.array([1, 2, 3, 4], np.uint32), 8).tolist() == expected
 
 
 def test_the_stream_is_those_two_generators():
-    states, out, lane, group = word_rows(8, 64), word_rows(8, 64), 5, 1
-    start, drawn = 3 * BLOCKS_IN_A_RUN * 64, []
-    for block in range(2):
-        draw_words(STREAM, start + 64 * block, states, out)
-        drawn += out[4:8, lane].tolist()
-    seed = philox(*map(np.uint64, (start + lane, group, *STREAM[2:], *STREAM[:2])))
-    assert drawn == xoshiro_words(seed, 8)
+    block, draw, run, rank, lane, drawn = block_of(3, 64, 3), from_python(draw_words), 3, 2, 5, []
+    for start in (0, 64):
+        draw(STREAM, run * RUN + start, 64, block.states, block.words)
+        drawn += block.words[rank, lane:64:LANES].tolist()
+    seed = philox_words(np.array([run * LANES + lane, rank, *STREAM[2:], *STREAM[:2]], np.uint32))
+    assert drawn == xoshiro_words(seed.copy(), 8).tolist()
 
 
-def test_no_two_schemes_seeds_or_purposes_share_a_stream():
-    schemes = [member.scheme for n in range(4, 15) for member in Family([n], "any", None).members(n)]
-    streams = {stream_for(seed, s, use).tobytes() for s in schemes for seed in (1, 2) for use in ("a", "b")}
-    assert len(streams) == 4 * len(schemes)
+def test_no_two_sizes_seeds_or_purposes_share_a_stream():
+    streams = {stream_for(seed, n, use).tobytes() for n in range(1, 200) for seed in (1, 11) for use in "ab"}
+    assert len(streams) == 4 * 199
 
 
-def apply(function, values):
-    return numba.vectorize(lambda x: function(x))(values)
+@lanewise
+def growth_from_three(excess: Lanes) -> Lanes:
+    return elementary.log2_growth(excess.like(3), excess)
 
 
 def test_elementary_functions_keep_single_precision():
     rng = np.random.default_rng(0)
     x = np.exp(rng.uniform(-40, 40, 200_000)).astype(np.float32)
     small = (x[x < 80] * rng.choice([-1, 1], (x < 80).sum())).astype(np.float32)
-    log2_sum, one = elementary.log2_sum, np.float32(1)
     for found, exact in [
         (apply(elementary.log2, x), np.log2(x.astype(float))),
-        (numba.vectorize(lambda y: log2_sum(one, y))(x), np.log1p(x.astype(float)) / np.log(2)),
+        (apply(growth_from_three, x), np.log1p(x.astype(float) / 3) / np.log(2)),
         (apply(elementary.exp2, small), np.exp2(small.astype(float))),
         (apply(elementary.exp2_minus_one, small), np.expm1(small.astype(float) * np.log(2))),
     ]:
@@ -83,66 +114,118 @@ def test_elementary_functions_keep_single_precision():
 
 def test_exponentials_keep_both_tails_and_are_never_zero():
     words = np.array([0, 1, 1000, 2**31 - 1, 2**31, 2**32 - 1000, 2**32 - 2, 2**32 - 1], np.uint32)
-    np.testing.assert_allclose(apply(log2_uniform, words), np.log2((words + 0.5) / 2**32), rtol=5e-7)
+    np.testing.assert_allclose(
+        apply(elementary.log2_uniform, words), np.log2((words + 0.5) / 2**32), rtol=5e-7
+    )
+
+
+@lanewise
+def rate_of(standard, z: Lanes) -> Lanes:
+    return survivor_score(standard, z)[0]
 
 
 @pytest.mark.parametrize(
-    ("n", "ranks"), [(3, "1-2"), (12, "6-8"), (20, "3-6,9-10"), (30, "2,5,9-12,20"), (60, "2,58")]
+    ("standard", "truth"),
+    list(zip(IN_LANES.values(), [stats.gumbel_l, stats.norm, stats.logistic], strict=True)),
+)
+def test_the_standard_variates_keep_single_precision(standard, truth):
+    times, z = np.geomspace(1e-15, 35, 5000, dtype=np.float32), np.linspace(-8, 6, 2000, dtype=np.float32)
+    hazard = times.astype(float)
+    places = np.where(hazard < 1, truth.ppf(-np.expm1(-hazard)), truth.isf(np.exp(-hazard)))
+    np.testing.assert_allclose(apply(place_of, times, standard), places, rtol=5e-7, atol=1e-6)
+    np.testing.assert_allclose(
+        apply(rate_of, z, standard), truth.pdf(z.astype(float)) / truth.sf(z.astype(float)), rtol=5e-6
+    )
+
+
+@numba.njit
+def observe(program, block, width):
+    ratios.take_steps(program, block, width)
+    for at in range(len(program.operations)):
+        ratios.perform(program, at, block.rows, width)
+
+
+@pytest.mark.parametrize(
+    ("n", "ranks"),
+    [
+        (3, "1-2"),
+        (12, "6-8"),
+        (20, "3-6,9-10"),
+        (30, "2,5,9-12,20"),
+        (60, "2,58"),
+        (60, "58-59"),
+        (90, "4,7-9,70"),
+    ],
 )
 def test_scales_match_the_naive_twin_on_the_same_draws(n, ranks):
-    scheme = lp.Scheme.from_ranks(n, ranks)
-    design = design_for(scheme, WEIBULL, scheme.last)
-    block = block_for(design, 512)
-    block.words[:] = np.random.default_rng(n).integers(2**32, size=block.words.shape, dtype=np.uint32)
-    block.words[scheme.ranks[0], 0] = 2**32 - 3  # a near tie, which would poison a geometric mean
-    spacings = -np.log((block.words[: scheme.last].T + 0.5) / 2**32) / (n - np.arange(scheme.last))
+    scheme, width = lp.Scheme.from_ranks(n, ranks), 512
+    sampler = weibull_sampler([Case(name, scheme, n) for name in WEIBULL], counted=False)
+    block, words = (
+        block_of(sampler.rows, width, 0),
+        np.random.default_rng(n).integers(2**32, size=(scheme.last, width)),
+    )
+    words[scheme.first, 0] = 2**32 - 3  # a near tie, which would poison a geometric mean
+    block.words[: scheme.last, :width] = words
+    spacings = -np.log((words.T + 0.5) / 2**32) / (n - np.arange(scheme.last))
     logs = np.log(spacings.cumsum(axis=1))[:, np.array(scheme.ranks) - 1]
-    observe(design, block)
-    for name, found in zip(WEIBULL, block.scales, strict=True):
-        errors = found * np.log(2) / naive.scale(name, n, scheme.ranks, logs) - 1
+    observe(sampler.program, block, width)
+    for name, inverse in zip(WEIBULL, block.rows[-5:, :width], strict=True):
+        errors = np.log(2) / inverse / naive.scale(name, n, scheme.ranks, logs) - 1
         assert np.abs(errors).max() < 1e-5
         assert abs(errors.mean()) < 5e-7
-    np.testing.assert_allclose(block.last_time, np.exp(logs[:, -1]), rtol=2e-6)
+    np.testing.assert_allclose(block.rows[scheme.last, :width], np.exp(logs[:, -1]), rtol=2e-6)
 
 
 @pytest.mark.parametrize("distribution", [stats.expon(), stats.lognorm(0.01), stats.lomax(1)])
 @pytest.mark.parametrize("replicates", [2**24, 2**28, 4 * 10**9])
 def test_bins_add_far_less_error_than_sampling(distribution, replicates):
     """Fill the bins with their expected counts, so that binning is the only error left."""
-    bins, per_deviation = resolution(replicates)
-    pilot = distribution.rvs((1, 512), random_state=1).astype(np.float32)
-    pairs, layout = np.zeros((2, 1, 2), np.int64)
-    place_bins(pilot, np.ones_like(pilot), pairs, bins, per_deviation, layout)
-    edges = (
-        ((layout[0, 1] + np.arange(bins + 1)) << layout[0, 0])
-        .clip(0, 0x7F000000)
-        .astype(np.int32)
-        .view(np.float32)
+    p, bins = np.array([0.001, 0.1, 0.3, 0.5, 0.7, 0.95, 0.999]), resolution(replicates)[0]
+    layout = place_bins(
+        distribution.rvs((1, 1024), random_state=1).astype(np.float32).view(np.uint32), p, replicates
     )
+    shift, first = layout[0, :2].tolist()
+    edges = ((first + np.arange(bins + 1)) << shift).clip(0, 0x7F000000).astype(np.int32).view(np.float32)
     below = np.round(replicates * distribution.cdf(edges.astype(float)))
-    p, (quantile, se) = np.array([0.001, 0.1, 0.5, 0.95, 0.999]), np.empty((2, 1, 5))
-    read_quantiles(np.diff([0, *below[1:-1], replicates]).astype(np.uint32)[None], layout, p, quantile, se)
+    [logs], [log_se] = read_quantiles(
+        np.diff([0, *below[1:-1], replicates]).astype(np.uint32)[None], layout, p, replicates
+    )
     exact = distribution.ppf(p)
     exact_se = np.sqrt(p * (1 - p) / replicates) / distribution.pdf(exact)
-    assert (np.abs(quantile[0] - exact) < 0.15 * exact_se).all()
-    np.testing.assert_allclose(se[0], exact_se, rtol=0.02)
+    assert (np.abs(np.exp(logs) - exact) < 0.15 * exact_se).all()
+    np.testing.assert_allclose(log_se * exact, exact_se, rtol=0.02)
 
 
-def test_tally_counts_only_the_replicates_in_use():
-    values = np.array([[1, 1, 2, 1e30, 1e-30] + [1] * 59], np.float32)
-    counts, layout = np.zeros((1, 4), np.uint32), np.array([[23, 126]])
-    pairs, slots = np.zeros((1, 2), np.int64), np.empty(64, np.uint32)
-    tally(values, np.ones_like(values), pairs, layout, 5, slots, counts)
-    assert counts.tolist() == [[1, 2, 1, 1]]
+def test_a_tally_counts_only_the_replicates_in_use_and_may_skip_a_stretch():
+    block, counting = block_of(3, 64, 0), from_python(count)
+    block.rows[:2], block.rows[0, :5] = 1, [1, 1, 2, 1e30, 1e-30]
+    for used, skipped, expected in (5, [0, 0], [1, 2, 1, 1]), (32, [127 << 23, 1 << 23], [1, 0, 1, 1]):
+        tally = Tally(np.array([[23, 126, *skipped]], np.uint32), np.zeros((1, 4), np.uint32))
+        counting(block, 0, 1, 0, used, tally, 0)
+        assert tally.counts.tolist() == [expected]
+
+
+def test_skipping_bins_changes_no_bit_even_when_the_pilot_is_wrong(monkeypatch):
+    def found(p):
+        result = lp.quantile("u1", lp.Scheme(9, k=4), 6, p, replicates=50_003)
+        return result.quantile[0], result.se[0]
+
+    whole = found([0.9, 0.2, 0.4, 0.6])
+    assert found([0.9]) == found([0.9, 0.02]) == whole
+    monkeypatch.setattr(histogram, "_PILOT_ERRORS", -6)
+    assert found([0.9]) == whole
 
 
 def test_scrambled_points_are_a_net_and_differ_between_scrambles():
-    directions, first, points = direction_numbers(5, 10), np.empty((5, 256), np.uint32), []
-    np.testing.assert_array_equal(directions[:, 1] / 2**32, stats.qmc.Sobol(5, scramble=False).random(4)[3])
-    for index in (0, 1):
-        scrambled, blocks = scramble(directions, STREAM, index, first), np.empty((4, 5, 256), np.uint32)
+    np.testing.assert_array_equal(
+        direction_numbers(5, 10)[:, 1] / 2**32, stats.qmc.Sobol(5, scramble=False).random(4)[3]
+    )
+    scrambles, lay, points = scrambled(STREAM, 2, 5, 10), from_python(lay_points), []
+    np.testing.assert_array_equal(scrambled(STREAM, 2, 5, 12)[..., :11], scrambles)
+    for scramble in scrambles:
+        blocks = np.empty((4, 5, 256), np.uint32)
         for at, block in enumerate(blocks):
-            lay_points(scrambled, first, 256 * at, block)
+            lay(scramble, 256 * at, 256, block)
         points.append(np.hstack(blocks))
         assert all(len(set(axis >> 22)) == 1024 for axis in points[-1])
         assert len(set(zip(*points[-1][:2] >> 27, strict=True))) == 1024

@@ -119,17 +119,21 @@ def test_large_schemes_agree_between_methods():
 )
 def test_one_seed_gives_the_same_bits_alone_in_a_table_and_on_any_threads(tmp_path, settings):
     pivotals = WEIBULL + ["gwme-wait", "gwme-order"] * (settings.get("method") == "mc")
-    entry = {"pivotals": pivotals, "schemes": [[20, 2, 4, 2, 2, 10]], "probabilities": [0.1, 0.5, 0.95]}
+    entry = {
+        "pivotals": pivotals,
+        "schemes": [[20, 2, 4, 2, 2, 10], [20, 0, 17, 0, 0, 3], [20, 2, 15, 0, 0, 3], [70, 9, 3, 40, 16, 2]],
+        "probabilities": [0.1, 0.5, 0.95],
+    }
     tables = []
     for threads in (1, 3):
         lp.build({"table": [entry], **settings}, tmp_path / "t.parquet", threads)
         tables.append(pq.read_table(tmp_path / "t.parquet").to_pylist())
     assert tables[0] == tables[1]
-    scheme = lp.Scheme(20, 2, 4, 2, 2)
     for threads, row in enumerate(tables[0][::17]):
+        scheme = lp.Scheme.from_ranks(row["n"], row["observed"])
         alone = lp.quantile(row["pivotal"], scheme, row["j"], row["p"], threads=1 + threads % 4, **settings)
         assert alone.rows() == [row]
-    assert lp.quantile("u1", scheme, 11, 0.1, seed=2, **settings).quantile not in [
+    assert lp.quantile("u1", lp.Scheme(20, 2, 4, 2, 2), 11, 0.1, seed=2, **settings).quantile not in [
         r["quantile"] for r in tables[0]
     ]
 

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from scipy.stats import qmc
 
-from lifepivot.engine.sobol import direction_numbers
+from lifepivot.engine.kernels.sobol import direction_numbers
 
 
 def test_only_one_thread_at_a_time_starts_scipys_generator(monkeypatch):

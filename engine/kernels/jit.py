@@ -7,15 +7,14 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.extending import intrinsic
 
-from lifepivot.engine.cache import cache_for
+from lifepivot.engine.kernels.cache import cache_for
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # "contract" allows fused multiply-adds and nothing else: NaN and infinity keep their meaning.
 # Kernels release the GIL and run on plain threads, which unlike prange are safe to nest and to interrupt.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function, **options: Any) -> Function:
@@ -30,15 +29,9 @@ def block_kernel(function: Function) -> Function:
     return kernel(function, _nrt=False)
 
 
-def inline(function: Function) -> Function:
-    """A scalar helper that must dissolve into its caller's loop, or that loop will not vectorise."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def shifted_right(context: Any, bits: Any, places: Any) -> Any:
-    """`>>` on two int32. Numba's own widens them to 64 bits, which halves the vector."""
-    return numba.int32(numba.int32, numba.int32), lambda _, builder, __, operands: builder.ashr(*operands)
+def part(function: Function) -> Function:
+    """A block kernel that only other kernels call, which spares compiling a way in from Python."""
+    return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 @cache

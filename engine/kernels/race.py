@@ -7,7 +7,7 @@ and either tail keeps its relative accuracy; the papers' alternating sums lose e
 
 import numpy as np
 
-from lifepivot.engine.jit import kernel
+from lifepivot.engine.kernels.jit import kernel
 from lifepivot.schemes.checks import Floats
 
 # States less likely than this are dropped, which spares both time and slow subnormal arithmetic.

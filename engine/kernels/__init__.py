@@ -1,0 +1,1 @@
+"""Compiled code, and what compiles it. `tests/naive.py` has the slow twins."""

@@ -1,0 +1,97 @@
+"""Single-precision logarithms and exponentials as polynomials: the C library's do not vectorise.
+
+They are to base 2, which saves a multiplication.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
+
+from lifepivot.engine.kernels.lanes import Bits, Lanes, lanewise
+from lifepivot.schemes.checks import Floats
+
+LN2 = float(np.log(2))
+
+_ONE_BITS = 0x3F800000
+_ROUND_AT_SQRT2 = _ONE_BITS - 0x3F3504F3
+_EXPONENT_MASK = -(1 << 23)
+_ROUNDER = 1.5 * 2**23  # adding this leaves no bits for a fraction
+
+
+def polynomial(x: Lanes, function: Callable[[Floats], Floats], low: float, high: float, degree: int) -> Lanes:
+    """`function(x)` on that range, by a polynomial through Chebyshev points, fitted while compiling."""
+    series = Chebyshev.interpolate(function, degree, (low, high)).convert(kind=Polynomial, domain=(-1, 1))
+    *lower, highest = map(float, series.coef.real)
+    total = x.like(highest)
+    for coefficient in reversed(lower):
+        total = total * x + coefficient
+    return total
+
+
+def _log2_ratio(difference: Lanes, total: Lanes, largest: float = 2**0.5, degree: int = 2) -> Lanes:
+    """log2(x / y), from x - y and x + y, for a ratio within a factor of `largest`."""
+    s, reach = difference / total, ((largest - 1) / (largest + 1)) ** 2
+    return s * polynomial(
+        s * s, lambda square: 2 / LN2 * np.arctanh(square**0.5) / square**0.5, 0, reach, degree
+    )
+
+
+def _nearest_power(x: Lanes) -> tuple[Lanes, Lanes]:
+    """The power of two within a factor sqrt(2) of x, and its logarithm."""
+    bits = (x.bits() + _ROUND_AT_SQRT2) & _EXPONENT_MASK
+    return bits.viewed(), bits.signed_value() * 2.0**-23 - 127
+
+
+@lanewise
+def log2(x: Lanes) -> Lanes:
+    """For positive normal x."""
+    power, exponent = _nearest_power(x)
+    return _log2_ratio(x - power, x + power) + exponent
+
+
+@lanewise
+def log2_growth(before: Lanes, excess: Lanes) -> Lanes:
+    """log2(before + excess) - log2(before), where the two logarithms would subtract to nothing."""
+    after = before + excess
+    # The difference of the bits is the logarithm of the ratio to within 0.09, and costs no division.
+    doublings = (after.bits() - before.bits() + (1 << 22)) & _EXPONENT_MASK
+    scaled = (before.bits() + doublings).viewed()
+    return (
+        _log2_ratio(excess + (before - scaled), after + scaled, 2**0.59, 3)
+        + doublings.signed_value() * 2.0**-23
+    )
+
+
+@lanewise
+def log2_uniform(word: Bits) -> Lanes:
+    """log2((word + 1/2) / 2**32), which is a standard exponential variate over -ln 2.
+
+    Read as signed, the word is the distance from 0 or from 1, so both tails keep all 32 bits
+    and the result is never zero.
+    """
+    y = word.signed_value() * 2.0**-32 + 2.0**-33
+    base = (y < 0).choose(y.like(1), 0)
+    x = base + y
+    power, exponent = _nearest_power(x)
+    return _log2_ratio(y + (base - power), x + power) + exponent
+
+
+def _exp2_parts(x: Lanes) -> tuple[Lanes, Lanes]:
+    """(power, excess) with 2**x = power * (1 + excess), for |x| under 126."""
+    rounded = x + _ROUNDER
+    fraction = x - (rounded - _ROUNDER)
+    excess = fraction * polynomial(fraction, lambda f: np.expm1(LN2 * f) / f, -0.5, 0.5, 5)
+    return ((rounded.bits() << 23) + _ONE_BITS).viewed(), excess
+
+
+@lanewise
+def exp2(x: Lanes) -> Lanes:
+    power, excess = _exp2_parts(x)
+    return power * excess + power
+
+
+@lanewise
+def exp2_minus_one(x: Lanes) -> Lanes:
+    power, excess = _exp2_parts(x)
+    return power * excess + (power - 1)

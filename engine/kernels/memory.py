@@ -1,0 +1,107 @@
+"""Moving lanes to and from the rows of an array, inside a kernel."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+
+from lifepivot.engine.kernels.lanes import LANES, NUMBA_TYPES, Bits, Lanes, picks
+
+_SINGLE, _WORD = Lanes.element, Bits.element
+_EIGHT = ir.VectorType(ir.IntType(8), 8)
+
+
+def _address(context: Any, builder: Any, kind: Any, values: Any, element: Any, count: int = LANES) -> Any:
+    """Of `count` elements from array[row, column] on."""
+    array = context.make_array(kind)(context, builder, values[0])
+    start = cgutils.get_item_pointer(context, builder, kind, array, values[1:3])
+    return builder.bitcast(start, ir.VectorType(element, count).as_pointer())
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def load(_: Any, rows: Any, row: Any, column: Any) -> Any:
+    """rows[row, column : column + LANES], of single-precision numbers or of words."""
+    vector = Lanes if isinstance(rows.dtype, types.Float) else Bits
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, rows, values, vector.element), align=4)
+
+    return NUMBA_TYPES[vector](rows, types.intp, types.intp), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def store(_: Any, rows: Any, row: Any, column: Any, value: Any) -> Any:
+    """The bits are stored as they are, whatever the array's own type."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
+        builder.store(values[3], _address(context, builder, rows, values, value.kind.element), align=4)
+
+    return types.void(rows, types.intp, types.intp, value), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def load_columns(_: Any, table: Any, places: Any) -> Any:
+    """The four columns of a table, with each lane taken from the row at its own place."""
+    returned = types.UniTuple(NUMBA_TYPES[Lanes], 4)
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        wide = ir.IntType(64)
+        rows = (builder.zext(builder.extract_element(values[1], _WORD(lane)), wide) for lane in range(LANES))
+        parts = [
+            builder.load(_address(context, builder, table, (values[0], row, wide(0)), _SINGLE, 4), align=4)
+            for row in rows
+        ]
+        # Four rows at a time are transposed where they lie, which every instruction set does cheaply.
+        quarters = []
+        for first in range(4):
+            joined = parts[first::4]
+            while len(joined) > 1:
+                both = picks(range(2 * joined[0].type.count))
+                joined = [
+                    builder.shuffle_vector(*pair, both)
+                    for pair in zip(joined[::2], joined[1::2], strict=True)
+                ]
+            quarters += joined
+
+        def mixed(left: Any, right: Any, *wanted: int) -> Any:
+            order = [
+                start + pick % 4 + LANES * (pick // 4) for start in range(0, LANES, 4) for pick in wanted
+            ]
+            return builder.shuffle_vector(left, right, picks(order))
+
+        halves = [
+            [mixed(*quarters[at : at + 2], *wanted) for at in (0, 2)]
+            for wanted in [(0, 4, 1, 5), (2, 6, 3, 7)]
+        ]
+        columns = [mixed(*half, *wanted) for half in halves for wanted in [(0, 1, 4, 5), (2, 3, 6, 7)]]
+        return context.make_tuple(builder, returned, columns)
+
+    return returned(table, places), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def store_marked(_: Any, rows: Any, row: Any, column: Any, value: Any, marks: Any) -> Any:
+    """Store side by side the lanes whose bit is set in `marks`, and return the next free column.
+
+    Up to LANES columns from `column` on are overwritten. Eight lanes at a time are ordered from a table.
+    """
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        orders = [sorted(range(8), key=lambda lane, byte=byte: -(byte >> lane & 1)) for byte in range(256)]  # type: ignore[misc]
+        table = ir.Constant(ir.ArrayType(_EIGHT, 256), [ir.Constant(_EIGHT, order) for order in orders])
+        table, (array, row, free, lanes, marks) = cgutils.global_constant(builder, "orders", table), values
+        for start in range(0, LANES, 8):
+            byte = builder.and_(builder.lshr(marks, marks.type(start)), marks.type(255))
+            order = builder.zext(
+                builder.load(builder.gep(table, [marks.type(0), byte])), ir.VectorType(_WORD, 8)
+            )
+            ordered = eight = builder.shuffle_vector(lanes, lanes, picks(range(start, start + 8)))
+            for lane in map(_WORD, range(8)):
+                moved = builder.extract_element(eight, builder.extract_element(order, lane))
+                ordered = builder.insert_element(ordered, moved, lane)
+            builder.store(ordered, _address(context, builder, rows, (array, row, free), _SINGLE, 8), align=4)
+            free = builder.add(free, builder.ctpop(byte))
+        return free
+
+    return types.intp(rows, types.intp, types.intp, value, types.int64), emit

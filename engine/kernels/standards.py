@@ -1,0 +1,122 @@
+"""The standard variates in single precision, as the kernel that fits them needs each.
+
+`place` is the variate whose cumulative hazard is `time`, and `slope` its derivative in that time. `score` is
+minus the derivative of the log density, with its own derivative. `rate` is the hazard rate.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lifepivot.engine.kernels.elementary import LN2, exp2, exp2_minus_one, log2, polynomial
+from lifepivot.engine.kernels.lanes import Lanes, lanewise
+from lifepivot.schemes.checks import Floats
+from lifepivot.schemes.distributions.standard import EXTREME_VALUE, LOGISTIC, NORMAL
+
+_SHORT_STEP = (
+    0.004  # of the time: below this a difference of two places has fewer digits than the trapezoid rule
+)
+_ROOT_OF_2_PI = float(np.sqrt(2 * np.pi))
+
+
+def _exp(x: Lanes) -> Lanes:
+    return exp2((x * (1 / LN2)).at_least(-120))
+
+
+def _failed(time: Lanes) -> Lanes:
+    return -exp2_minus_one(time * (-1 / LN2))
+
+
+class ExtremeValue(NamedTuple):
+    has_sufficient_moments: bool = False
+
+    def place(self, time: Lanes) -> Lanes:
+        return LN2 * log2(time)
+
+    def slope(self, time: Lanes, place: Lanes) -> Lanes:
+        return 1 / time
+
+    def score(self, z: Lanes) -> tuple[Lanes, Lanes]:
+        rate = _exp(z)
+        return rate - 1, rate
+
+    def rate(self, z: Lanes) -> Lanes:
+        return _exp(z)
+
+
+class Logistic(NamedTuple):
+    has_sufficient_moments: bool = False
+
+    def place(self, time: Lanes) -> Lanes:
+        return time + LN2 * log2(_failed(time))
+
+    def slope(self, time: Lanes, place: Lanes) -> Lanes:
+        return 1 / _failed(time)
+
+    def score(self, z: Lanes) -> tuple[Lanes, Lanes]:
+        odds = _exp(z)
+        alive = 1 / (1 + odds)
+        return 1 - 2 * alive, 2 * odds * alive * alive
+
+    def rate(self, z: Lanes) -> Lanes:
+        odds = _exp(z)
+        return odds / (1 + odds)
+
+
+class Normal(NamedTuple):
+    has_sufficient_moments: bool = True
+
+    def place(self, time: Lanes) -> Lanes:
+        def shortfall(t: Floats) -> Floats:
+            reach = (t + 2) ** 2
+            return reach - NORMAL.at_hazard(reach**2 / 2)
+
+        is_early = time < LN2
+        early = polynomial(time, lambda t: -2 * np.log(-np.expm1(-t) / t), 0, LN2, 4) - 2 * LN2 * log2(time)
+        reach = is_early.choose(early, 2 * time).sqrt()  # the root of -2 ln of the smaller tail
+        size = reach - polynomial(reach.sqrt() - 2, shortfall, -0.92, 1, 9)
+        return is_early.choose(-size, size)
+
+    def slope(self, time: Lanes, place: Lanes) -> Lanes:
+        return _ROOT_OF_2_PI * _exp(0.5 * place * place - time)
+
+    def score(self, z: Lanes) -> tuple[Lanes, Lanes]:
+        return z, z.like(1)
+
+    def rate(self, z: Lanes) -> Lanes:
+        def scaled_mills(t: Floats) -> Floats:
+            x = 3 * (1 + t) / (1 - t)
+            return np.asarray((x + 3) * np.exp(-NORMAL.hazard(x) - NORMAL.log_density(x)))
+
+        inverse = 1 / (abs(z) + 3)
+        mills = inverse * polynomial(1 - 6 * inverse, scaled_mills, -1, 0.8, 9)
+        density, is_late = _exp(-0.5 * z * z) * (1 / _ROOT_OF_2_PI), z > 0
+        return is_late.choose(z.like(1), density) / is_late.choose(mills, 1 - density * mills)
+
+
+# The kernel is compiled once for each of these types.
+IN_LANES = {EXTREME_VALUE: ExtremeValue(), NORMAL: Normal(), LOGISTIC: Logistic()}
+
+
+@lanewise
+def step_of(standard: Any, spacing: Lanes, times: tuple[Lanes, Lanes], places: tuple[Lanes, Lanes]) -> Lanes:
+    """The difference of two neighbouring places, however close they are."""
+    earlier, later = map(standard.slope, times, places)
+    return (spacing < _SHORT_STEP * times[0]).choose(0.5 * spacing * (earlier + later), places[1] - places[0])
+
+
+@lanewise
+def place_of(standard: Any, time: Lanes) -> Lanes:
+    return standard.place(time)  # type: ignore[no-any-return]
+
+
+@lanewise
+def score_of(standard: Any, z: Lanes) -> tuple[Lanes, Lanes]:
+    return standard.score(z)  # type: ignore[no-any-return]
+
+
+@lanewise
+def survivor_score(standard: Any, z: Lanes) -> tuple[Lanes, Lanes]:
+    """Minus the derivative of the log survival function, and its own derivative."""
+    rate = standard.rate(z)
+    return rate, rate * (rate - standard.score(z)[0])

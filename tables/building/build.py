@@ -11,17 +11,18 @@ from typing import Any
 from lifepivot.engine.quantile import warn_of_shortfall
 from lifepivot.engine.team import Meter, Progress, thread_count
 from lifepivot.engine.version import engine_version, product_version
-from lifepivot.schemes.checks import Floats
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.paths import PathLike, as_path
 from lifepivot.tables.building.checkpoint import Checkpoint, checkpoint_for, checkpoint_path
 from lifepivot.tables.building.cluster import run_on_cluster
-from lifepivot.tables.building.plan import Unit, measure, units
+from lifepivot.tables.building.encoding import unpacked_rows
+from lifepivot.tables.building.pieces import Piece
+from lifepivot.tables.building.plan import measure, pieces
 from lifepivot.tables.building.spec import Spec, SpecLike, read_spec
 from lifepivot.tables.building.work import run_on_threads
-from lifepivot.tables.building.writer import write_table
 from lifepivot.tables.format.drafts import check_writable
 from lifepivot.tables.format.schema import ENGINE_KEY, LATTICES_KEY, SPEC_KEY, VERSION_KEY
+from lifepivot.tables.format.writer import Coverage, write_table
 
 
 @dataclass(frozen=True)
@@ -63,21 +64,22 @@ def build(
         )
     check_writable(path, checked.path)
     plan = measure(checked)
-    meter, resumed = Meter(progress, plan.distributions), 0
+    meter, resumed, names = Meter(progress, plan.distributions), 0, list[str]()
     fingerprint = hashlib.blake2b(
         f"{engine_version()} {checked.content}".encode(), digest_size=12
     ).hexdigest()
 
     with checkpoint_for(path, fingerprint) as checkpoint:
 
-        def unfinished() -> Iterator[tuple[str, Unit]]:
+        def unfinished() -> Iterator[Piece]:
             nonlocal resumed
-            for name, unit in _named_units(checked):
-                if checkpoint.load(name) is None:
-                    yield name, unit
+            for piece in pieces(checked, plan):
+                names.append(piece.name)
+                if (saved := checkpoint.load(piece.name)) is None:
+                    yield piece
                 else:
-                    resumed += len(unit)
-                    meter.add(len(unit))
+                    resumed += saved.distributions
+                    meter.add(piece.size)
 
         if cluster is None:
             outcomes = run_on_threads(unfinished(), local_threads, meter)
@@ -87,26 +89,22 @@ def build(
             for name, outcome in outcomes:
                 checkpoint.save(name, outcome)
         shortfalls: list[tuple[float, str]] = []
-        write_table(path, _saved(checked, checkpoint, path, shortfalls), plan.rows, _metadata(checked))
+        write_table(path, _saved(names, checkpoint, path, shortfalls), plan.rows, _metadata(checked))
     warn_of_shortfall(shortfalls)
     return Built(path, plan.schemes, plan.distributions, plan.rows, resumed)
 
 
-def _named_units(spec: Spec) -> Iterator[tuple[str, Unit]]:
-    return ((f"{len(unit)} from {unit[0].case}", unit) for unit in units(spec))
-
-
 def _saved(
-    spec: Spec, checkpoint: Checkpoint, path: Path, shortfalls: list[tuple[float, str]]
-) -> Iterator[tuple[Unit, Floats]]:
-    for name, unit in _named_units(spec):
+    names: list[str], checkpoint: Checkpoint, path: Path, shortfalls: list[tuple[float, str]]
+) -> Iterator[tuple[Any, Coverage]]:
+    for name in names:
         outcome = checkpoint.load(name)
         if outcome is None:
             raise LifepivotError(
                 f"work saved in {checkpoint_path(path)} was damaged; run the same command again"
             )
         shortfalls += outcome.shortfalls
-        yield unit, outcome.values
+        yield unpacked_rows(outcome.rows), outcome.coverage
 
 
 def _metadata(spec: Spec) -> dict[str, str]:

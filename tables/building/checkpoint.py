@@ -11,8 +11,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import numpy as np
-
 from lifepivot.schemes.errors import LifepivotError, warn
 from lifepivot.schemes.paths import explained
 from lifepivot.tables.building.lock import already_building, sole_builder
@@ -28,21 +26,30 @@ class Checkpoint:
         self._database, self._fingerprint = database, fingerprint
 
     def save(self, name: str, outcome: Outcome) -> None:
-        values = outcome.values.astype("<f8").tobytes()
+        summary = json.dumps(outcome[1:])
         self._database.execute(
             "INSERT OR REPLACE INTO work VALUES (?, ?, ?, ?, ?)",
-            (self._fingerprint, name, values, json.dumps(outcome.shortfalls), zlib.crc32(values)),
+            (self._fingerprint, name, outcome.rows, summary, _checksum(outcome.rows, summary)),
         )
 
     def load(self, name: str) -> Outcome | None:
-        """None if the unit was not saved, or not saved whole."""
+        """None if the piece was not saved, or not saved whole."""
         row = self._database.execute(
-            "SELECT results, shortfalls, checksum FROM work WHERE fingerprint = ? AND name = ?",
-            (self._fingerprint, name),
+            "SELECT * FROM work WHERE fingerprint = ? AND name = ?", (self._fingerprint, name)
         ).fetchone()
-        if row is None or not isinstance(row[0], bytes) or zlib.crc32(row[0]) != row[2]:
+        *_, rows, summary, checksum = row or (None, None, None)
+        if (
+            not isinstance(rows, bytes)
+            or not isinstance(summary, str)
+            or _checksum(rows, summary) != checksum
+        ):
             return None
-        return Outcome(np.frombuffer(row[0], "<f8").reshape(-1, 3), list(map(tuple, json.loads(row[1]))))
+        coverage, shortfalls = json.loads(summary)
+        return Outcome(rows, coverage, list(map(tuple, shortfalls)))
+
+
+def _checksum(rows: bytes, summary: str) -> int:
+    return zlib.crc32(summary.encode(), zlib.crc32(rows))
 
 
 def checkpoint_path(output: Path) -> Path:
@@ -102,7 +109,7 @@ def _prepare(database: sqlite3.Connection) -> None:
     database.execute("BEGIN EXCLUSIVE")
     database.execute(
         "CREATE TABLE IF NOT EXISTS work"
-        " (fingerprint TEXT, name TEXT, results BLOB, shortfalls TEXT, checksum INTEGER,"
+        " (fingerprint TEXT, name TEXT, results BLOB, summary TEXT, checksum INTEGER,"
         " PRIMARY KEY (fingerprint, name))"
     )
     database.commit()

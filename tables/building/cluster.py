@@ -1,4 +1,4 @@
-"""Computing units of work on an existing Dask cluster. Results come back over the network."""
+"""Computing pieces of work on an existing Dask cluster. Results come back over the network."""
 
 import asyncio
 import queue
@@ -14,8 +14,8 @@ from typing import Any, TypeVar
 from lifepivot.engine.team import Meter, Team
 from lifepivot.engine.version import engine_version, product_version
 from lifepivot.schemes.errors import LifepivotError, import_extra
-from lifepivot.tables.building.plan import Unit
-from lifepivot.tables.building.work import Outcome, compute_unit
+from lifepivot.tables.building.pieces import Piece
+from lifepivot.tables.building.work import Outcome, compute_piece
 
 Answer = TypeVar("Answer")
 
@@ -26,10 +26,8 @@ _DOWNLOADS_AT_ONCE = 4  # past five, Dask merges them into one message of any si
 _CARRY_ON = "finished work is saved, so the same command carries on"
 
 
-def run_on_cluster(
-    jobs: Iterator[tuple[str, Unit]], cluster: Any, meter: Meter
-) -> Generator[tuple[str, Outcome]]:
-    """Yield each job's name and outcome as it finishes. Dask itself reruns a dead worker's units."""
+def run_on_cluster(pieces: Iterator[Piece], cluster: Any, meter: Meter) -> Generator[tuple[str, Outcome]]:
+    """Yield each piece's name and outcome as it finishes. Dask itself reruns a dead worker's pieces."""
     distributed = import_extra("distributed", "cluster", "a build on a cluster")
     with _connected(distributed, cluster) as client:
         running: dict[Any, tuple[str, int]] = {}
@@ -38,9 +36,9 @@ def run_on_cluster(
             _check_versions(client)
             census = _Census(client)
             while True:
-                for name, unit in islice(jobs, max(0, 4 * census.threads() + 8 - len(running))):
-                    future = client.submit(_compute, _Parcel(unit), engine_version(), pure=False)
-                    running[future] = name, len(unit)
+                for piece in islice(pieces, max(0, 2 * census.threads() + 4 - len(running))):
+                    future = client.submit(_compute, _Parcel(piece), engine_version(), pure=False)
+                    running[future] = piece.name, piece.size
                     future.add_done_callback(downloads.start)
                 if not running:
                     return
@@ -118,18 +116,18 @@ def _answer(question: Callable[[], Answer]) -> Answer:
 
 
 class _Parcel:
-    """Keeps Dask from searching a unit's tuples for tasks."""
+    """Keeps Dask from searching a piece's tuples for tasks."""
 
-    def __init__(self, unit: Unit) -> None:
-        self.unit = unit
+    def __init__(self, piece: Piece) -> None:
+        self.piece = piece
 
 
 def _compute(parcel: _Parcel, version: str) -> Outcome:
-    # Checked with every unit, since a worker may join at any time.
+    # Checked with every piece, since a worker may join at any time.
     if engine_version() != version:
         raise _mismatch("a worker", engine_version(), version)
     with Team(1) as team:
-        return compute_unit(parcel.unit, team)
+        return compute_piece(parcel.piece, team)
 
 
 def _mismatch(who: str, theirs: str, ours: str) -> LifepivotError:
@@ -167,7 +165,7 @@ def _check_versions(client: Any) -> None:
         versions["the scheduler"] = _answer(lambda: client.run_on_scheduler(metadata.version, "lifepivot"))
     except ImportError as error:
         versions["the scheduler"] = error
-    with suppress(_Silence):  # one stuck worker need not stop the build, and each unit checks its own
+    with suppress(_Silence):  # one stuck worker need not stop the build, and each piece checks its own
         answers = _answer(lambda: client.run(metadata.version, "lifepivot", on_error="return"))
         versions |= {f"the worker at {address}": answer for address, answer in answers.items()}
     for who, version in versions.items():

@@ -39,11 +39,12 @@ class Listed:
 
 @dataclass(frozen=True)
 class Family:
-    """Every scheme of a kind with at least three observed ranks and one to come."""
+    """Every scheme of a kind with at least three observed ranks, and one to come unless none need be."""
 
     sizes: Sequence[int]
     censoring: str
     aheads: Aheads
+    with_complete: bool = False
 
     @property
     def _freedom(self) -> int:
@@ -51,7 +52,8 @@ class Family:
         return {"right": 0, "double": 1, "any": 3}[self.censoring]
 
     def _lasts(self, n: int) -> range:
-        return range(FEWEST_OBSERVED, n - (self.aheads[0] if self.aheads else 1) + 1)
+        to_come = 0 if self.with_complete else self.aheads[0] if self.aheads else 1
+        return range(FEWEST_OBSERVED, n - to_come + 1)
 
     def count(self) -> int:
         return sum(comb(len(self._lasts(n)) + self._freedom, self._freedom + 1) for n in self.sizes)

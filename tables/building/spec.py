@@ -4,19 +4,20 @@ import json
 import math
 import re
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from lifepivot.schemes.case import Case, checked_future_n, checked_scheme, future_ranks
+from lifepivot.schemes.case import checked_dist, checked_future_n, checked_scheme, checked_share
 from lifepivot.schemes.checks import fraction, one_of, whole, wholes
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.paths import PathLike, as_path, read_bytes
-from lifepivot.schemes.pivotals import Data, Pivotal, Target, pivotal_named
+from lifepivot.schemes.pivotals import FITTED, Data, Pivotal, Target, pivotal_named
 from lifepivot.schemes.scheme import Scheme
 from lifepivot.schemes.settings import DEFAULT_GRID, Settings
+from lifepivot.tables.building.entry import Entry, Variant
 from lifepivot.tables.building.families import CENSORINGS, Aheads, Family, Listed, Member
 from lifepivot.tables.lookup.lattice import AXES, Lattice, node_at
 
@@ -24,30 +25,14 @@ MAX_SCHEMES = 1_000_000
 MAX_ROWS = 1_000_000_000
 MAX_LATTICE_NODES = 100_000
 MAX_PROBABILITIES = 10_000
+MAX_SHARES = 1000
 MAX_SPEC_BYTES = 10_000_000
 
 _SETTINGS = tuple(field.name for field in fields(Settings))
-_SHARED_KEYS = (*_SETTINGS, "probabilities")
+_SHARED_KEYS = (*_SETTINGS, "probabilities", "dist", "shares")
 _TABLE_KEYS = ("pivotals", "schemes", "n", "censoring", "lattice", "ahead", "future_n", *_SHARED_KEYS)
 
 SpecLike = PathLike | Mapping[str, Any]
-
-
-@dataclass(frozen=True)
-class Entry:
-    """One [[table]]."""
-
-    settings: dict[Pivotal, Settings]  # resolved
-    probabilities: tuple[float, ...]
-    schemes: Listed | Family
-    future_n: Sequence[int]
-    lattice: Lattice | None
-
-    def targets(self, member: Member) -> Iterator[tuple[Pivotal, int | None, Sequence[int | None]]]:
-        """(pivotal, future_n, the values of j) for one scheme."""
-        for pivotal in self.settings:
-            for future_n in self.future_n if pivotal.takes_future_n else [None]:
-                yield pivotal, future_n, _ranks(pivotal, member, future_n)
 
 
 @dataclass(frozen=True)
@@ -78,7 +63,7 @@ def read_spec(spec: SpecLike) -> Spec:
         for number, table in enumerate(tables, 1):
             with _located(f"[[table]] {number}"):
                 _check_keys(table, _TABLE_KEYS)
-                entries.append(_entry(shared | dict(table), size))
+                entries.append(_entry(shared | dict(table), table.keys(), size))
     content = json.dumps(document, sort_keys=True, default=_plain)
     return Spec(text or content, content, path, entries)
 
@@ -161,49 +146,68 @@ class _Size:
                 )
 
 
-def _entry(table: Mapping[str, Any], size: _Size) -> Entry:
+def _variants(table: Mapping[str, Any], own_keys: Collection[str], pivotals: list[Pivotal]) -> list[Variant]:
+    """A `dist` or `shares` at the top of the spec is for those tables that have a use for it."""
+    dists = table.get("dist")
+    dists = _list("dist", dists, '["weibull", "lognormal"]') if isinstance(dists, list | tuple) else [dists]
+    shares = table.get("shares")
+    shares = [shares] if isinstance(shares, float | None) else _list("shares", shares, "[0.1, 0.5]")
+    whole("the number of shares", len(shares), 1, MAX_SHARES)
+    if "shares" in own_keys and not any(pivotal.takes_share for pivotal in pivotals):
+        raise LifepivotError(f"{pivotals[0].name} does not use shares; leave it out")
+    variants = [
+        Variant(pivotal, checked_dist(pivotal, dist), checked_share(pivotal, share))
+        for pivotal in pivotals
+        for dist in (dists if pivotal.name in FITTED or "dist" in own_keys else [None])
+        for share in (shares if pivotal.takes_share else [None])
+    ]
+    return list(dict.fromkeys(variants))
+
+
+def _entry(table: Mapping[str, Any], own_keys: Collection[str], size: _Size) -> Entry:
     settings, probabilities = _settings_of(table)
     pivotals = [pivotal_named(name) for name in _list("pivotals", table.get("pivotals"), '["u1", "ua"]')]
     future_n = _integers("future_n", table["future_n"], 1) if "future_n" in table else ()
     for pivotal in [each for each in pivotals if each.takes_future_n] or pivotals:
         checked_future_n(pivotal, future_n[0] if future_n else None)
-    schemes, lattice = _schemes(table, pivotals, probabilities)
+    variants = _variants(table, own_keys, pivotals)
+    schemes, lattice = _schemes(table, variants, probabilities)
     size.add(schemes=schemes.count() * max(1, len(future_n)))
     if not schemes.count():
         raise LifepivotError(
             "no scheme fits: a family needs three observed ranks and room for `ahead` after them"
         )
 
-    entry = Entry(dict.fromkeys(pivotals, settings), probabilities, schemes, future_n, lattice)
-    longest = Scheme(1)
+    entry, unclaimed = Entry(variants, settings, probabilities, schemes, future_n, lattice), set(pivotals)
     for member in (member for n in schemes.sizes for member in schemes.census(n)):
-        counts = dict.fromkeys(pivotals, 0)
-        for pivotal, _, ranks in entry.targets(member):
+        for pivotal in pivotals:
             checked_scheme(pivotal, member.scheme)
-            counts[pivotal] += len(ranks)
-        if not all(counts.values()):
+        claims = entry.claims(member)
+        lacking = set(pivotals) - {pivotal_named(claim.pivotal) for claim in claims}
+        if lacking and not entry.has_population:
             raise LifepivotError(f"no value of `ahead` fits the scheme {member.scheme}")
-        size.add(rows=member.alike * sum(counts.values()) * len(probabilities))
-        longest = max(longest, member.scheme, key=lambda scheme: scheme.last)
-    extremes = probabilities[0], probabilities[-1]
-    entry.settings.update({each: settings.resolved(Case(each.name, longest), extremes) for each in pivotals})
+        unclaimed &= lacking
+        size.add(rows=member.alike * sum(len(claim.ranks) for claim in claims) * len(probabilities))
+    if unclaimed:
+        raise LifepivotError(f"no scheme here leaves {unclaimed.pop().name} a failure to predict")
     return entry
 
 
 def _schemes(
-    table: Mapping[str, Any], pivotals: list[Pivotal], probabilities: tuple[float, ...]
+    table: Mapping[str, Any], variants: list[Variant], probabilities: tuple[float, ...]
 ) -> tuple[Listed | Family, Lattice | None]:
+    pivotals = [variant.pivotal for variant in variants]
     if sum(key in table for key in ("schemes", "n", "lattice")) != 1:
         raise LifepivotError("give exactly one of schemes, n and lattice")
     if "censoring" in table and "n" not in table:
         raise LifepivotError("censoring goes with n, not with schemes or lattice")
     aheads = _integers("ahead", table["ahead"], 1) if "ahead" in table else None
-    if aheads and all(pivotal.target is Target.NEW_SAMPLE for pivotal in pivotals):
+    if aheads and not any(pivotal.takes_j for pivotal in pivotals):
         raise LifepivotError(f"{pivotals[0].name} does not use ahead; leave it out")
     if "lattice" in table:
         if aheads:
             raise LifepivotError("with a lattice, ahead is one of its axes; move it inside the braces")
-        lattice = _lattice(table["lattice"], pivotals, probabilities)
+        lattice = _lattice(table["lattice"], variants, probabilities)
         nodes = map(node_at, lattice.points())
         return Listed(Member(scheme, [j - scheme.last]) for scheme, j in nodes), lattice
     if "schemes" in table:
@@ -228,9 +232,9 @@ def _by_size(
             raise LifepivotError(f"{pivotal.name} needs complete samples; leave censoring out")
         if pivotal.data is Data.RIGHT_CENSORED and censoring != "right":
             raise LifepivotError(f'{pivotal.name} needs censoring = "right"')
-        if aheads and pivotal.target is not Target.SAME_TEST:
+        if aheads and pivotal.takes_j and pivotal.target is not Target.SAME_TEST:
             raise LifepivotError(f"{pivotal.name} takes ahead only with named schemes")
-    return Family(sizes, censoring, aheads)
+    return Family(sizes, censoring, aheads, any(each.target is Target.POPULATION for each in pivotals))
 
 
 def _named_scheme(value: Any) -> Scheme:
@@ -244,8 +248,10 @@ def _named_scheme(value: Any) -> Scheme:
         raise LifepivotError('write each scheme as [n, r, k, l, m, s] or as { n = 20, ranks = "3-6,9,12" }')
 
 
-def _lattice(value: Any, pivotals: list[Pivotal], probabilities: tuple[float, ...]) -> Lattice:
-    if not isinstance(value, Mapping) or not {"k", "ahead"} <= set(value):
+def _lattice(value: Any, variants: list[Variant], probabilities: tuple[float, ...]) -> Lattice:
+    pivotals = list(dict.fromkeys(variant.pivotal for variant in variants))
+    needed = {"k", "ahead"} if any(pivotal.takes_j for pivotal in pivotals) else {"k"}
+    if not isinstance(value, Mapping) or not needed <= set(value):
         if isinstance(value, Mapping):
             _check_keys(value, AXES)
         raise LifepivotError(
@@ -253,29 +259,18 @@ def _lattice(value: Any, pivotals: list[Pivotal], probabilities: tuple[float, ..
         )
     _check_keys(value, AXES)
     axes: dict[str, Sequence[int]] = {
-        name: list(_integers(f"lattice.{name}", value.get(name, 0), int(name in ("k", "ahead"))))
-        for name in AXES
+        name: list(_integers(f"lattice.{name}", value.get(name, 0), int(name in needed))) for name in AXES
     }
     whole("the number of lattice nodes", math.prod(map(len, axes.values())), 1, MAX_LATTICE_NODES)
     if axes["l"][-1] and not axes["m"][-1]:
         raise LifepivotError("a lattice with a gap (l) needs observed ranks after it (m)")
     for pivotal in pivotals:
-        if pivotal.target is not Target.SAME_TEST:
+        if pivotal.target not in (Target.SAME_TEST, Target.POPULATION):
             raise LifepivotError(
                 f"{pivotal.name} does not predict a rank of the same test, so it has no lattice"
             )
-    return Lattice([pivotal.name for pivotal in pivotals], axes, probabilities)
-
-
-def _ranks(pivotal: Pivotal, member: Member, future_n: int | None) -> Sequence[int | None]:
-    scheme = member.scheme
-    if pivotal.target is Target.NEW_SAMPLE:
-        return [None]
-    if pivotal.target is Target.LATER_EVENT:
-        if not member.aheads:
-            raise LifepivotError(f"{pivotal.name} needs ahead, such as [1, 2]: a process has no last failure")
-        return [whole("j", scheme.n + ahead) for ahead in member.aheads]
-    possible = range(1, future_n + 1) if future_n else future_ranks(scheme)
-    if not member.aheads:
-        return possible
-    return [possible[ahead - 1] for ahead in member.aheads[: len(possible)] if ahead <= len(possible)]
+    dists, shares = (
+        sorted({each.dist for each in variants if each.dist}),
+        sorted({each.share for each in variants if each.share}),
+    )
+    return Lattice([pivotal.name for pivotal in pivotals], axes, probabilities, dists, shares)

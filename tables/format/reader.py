@@ -31,6 +31,7 @@ class TableFile:
             key.decode(errors="replace"): value for key, value in (self._described.metadata or {}).items()
         }
         self._check_identity(footer)
+        self.columns: list[str] = self._described.schema.names  # an older version has fewer
         self.rows: int = self._described.num_rows
         self.coverage: dict[str, dict[str, Any]] = json.loads(self.metadata[COVERAGE_KEY])
         self._spans = seal.group_spans(self._described, self.size - len(footer))

@@ -2,7 +2,7 @@
 
 import pyarrow as pa
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 FORMAT_KEY = "lifepivot.format_version"
 VERSION_KEY = "lifepivot.version"
@@ -22,5 +22,8 @@ SCHEMA = pa.schema(
         ("method", pa.string()),
         ("replicates", pa.int64()),
         ("seed", pa.int64()),
+        # Version 1 ends here.
+        ("dist", pa.string()),
+        ("share", pa.float64()),
     ]
 )

@@ -15,19 +15,21 @@ from lifepivot.tables.format.schema import LATTICES_KEY
 from lifepivot.tables.lookup.curve import Curve
 from lifepivot.tables.lookup.lattice import Lattice
 
-Key = tuple[str, int, str | None, int | None, int | None]  # pivotal, n, observed, future_n, j
+Key = tuple[str, int, str | None, int | None, int | None, str | None, float | None]
 
-_KEY_COLUMNS = ("pivotal", "n", "observed", "future_n", "j")
+_KEY_COLUMNS = ("pivotal", "n", "observed", "future_n", "j", "dist", "share")
 _GROUPS_KEPT = 32
 
 
 def key_of(case: Case) -> Key:
-    return case.pivotal, case.scheme.n, case.observed, case.future_n, case.j
+    return case.pivotal, case.scheme.n, case.observed, case.future_n, case.j, case.dist, case.share
 
 
 def case_of(key: Key) -> Case:
-    pivotal, n, observed, future_n, j = key
-    return Case(pivotal, Scheme(n) if observed is None else Scheme.from_ranks(n, observed), j, future_n)
+    pivotal, n, observed, future_n, j, dist, share = key
+    return Case(
+        pivotal, Scheme(n) if observed is None else Scheme.from_ranks(n, observed), j, future_n, dist, share
+    )
 
 
 class RowGroup:
@@ -35,7 +37,10 @@ class RowGroup:
 
     def __init__(self, table: pa.Table) -> None:
         self._table = table
-        columns = [table[name].to_pylist() for name in _KEY_COLUMNS]
+        columns = [
+            table[name].to_pylist() if name in table.column_names else [None] * len(table)
+            for name in _KEY_COLUMNS
+        ]
         ends = {key: end for end, key in enumerate(zip(*columns, strict=True), 1)}
         self.rows: dict[Key, range] = dict(
             zip(ends, map(range, [0, *ends.values()], ends.values()), strict=False)

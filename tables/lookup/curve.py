@@ -2,6 +2,7 @@
 
 The curve is a cubic spline through (logit p, ln quantile), where it is nearly straight, with its
 slopes limited so that it cannot turn back (Hyman, 1983).
+For a pivotal that takes either sign, asinh stands in for ln.
 """
 
 import math
@@ -12,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lifepivot.schemes.axis import Axis
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.checks import Floats
 from lifepivot.schemes.errors import LifepivotError
@@ -45,9 +47,10 @@ class Curve:
     seed: int | None
     bias: Floats | None = None  # between schemes: a bound on the interpolation's relative error
 
-    def stored_at(self, p: Floats) -> tuple[Floats, Floats]:
+    def straight_at(self, p: Floats) -> tuple[Floats, Floats]:
+        """Stored quantiles and their standard errors, along the pivotal's axis."""
         at = self.p.searchsorted(p)
-        return self.quantile[at], self.se[at]
+        return self._straight[at], self._straight_se[at]
 
     def covers(self, p: Floats) -> NDArray[np.bool_]:
         return np.asarray((p >= self.p[0] * (1 - _SAME)) & (p <= self.p[-1] * (1 + _SAME)))
@@ -61,12 +64,16 @@ class Curve:
             return self._reading(p, self.quantile[nearest], self._logits[nearest], stored, nearest)
         x = np.log(p / (1 - p))
         return self._reading(
-            p, np.where(stored, self.quantile[nearest], np.exp(self._spline(x))), x, stored, nearest
+            p,
+            np.where(stored, self.quantile[nearest], self._axis.restored(self._spline(x))),
+            x,
+            stored,
+            nearest,
         )
 
     def at_values(self, values: Floats) -> Reading:
         nearest, stored = _nearest(self.quantile, values)
-        x = self._logits[nearest] if stored.all() else self._invert(np.log(values))
+        x = self._logits[nearest] if stored.all() else self._invert(self._axis.straightened(values))
         return self._reading(
             np.where(stored, self.p[nearest], 1 / (1 + np.exp(-x))), values, x, stored, nearest
         )
@@ -74,8 +81,8 @@ class Curve:
     def _reading(
         self, p: Floats, quantile: Floats, x: Floats, stored: NDArray[np.bool_], nearest: NDArray[np.intp]
     ) -> Reading:
-        knots = self._logits
-        se = np.where(stored, self.se[nearest], quantile * np.interp(x, knots, self.se / self.quantile))
+        knots, stretch = self._logits, self._axis.stretch(quantile)
+        se = np.where(stored, self.se[nearest], stretch * np.interp(x, knots, self._straight_se))
         bound = np.zeros(len(x)) if self.bias is None else np.interp(x, knots, self.bias)
         slope: Any = np.nan
         if len(knots) > 1:
@@ -83,8 +90,20 @@ class Curve:
             width, slope, peak = self._intervals[:, interval]
             t = (x - knots[interval]) / width
             bound += np.where(stored, 0, np.minimum(4 * t * (1 - t) * peak, width * slope))
-        error = STANDARD_ERRORS_IN_BOUND * se + quantile * np.expm1(bound)
-        return Reading(p, quantile, se, error, error / quantile / slope * p * (1 - p), stored, nearest)
+        error = STANDARD_ERRORS_IN_BOUND * se + stretch * np.expm1(bound)
+        return Reading(p, quantile, se, error, error / stretch / slope * p * (1 - p), stored, nearest)
+
+    @cached_property
+    def _axis(self) -> Axis:
+        return self.case.axis
+
+    @cached_property
+    def _straight(self) -> Floats:
+        return self._axis.straightened(self.quantile)
+
+    @cached_property
+    def _straight_se(self) -> Floats:
+        return self.se / self._axis.stretch(self.quantile)
 
     @cached_property
     def _logits(self) -> Floats:
@@ -95,7 +114,7 @@ class Curve:
         """Each interval's width, slope and greatest relative interpolation error."""
         x = self._logits
         width = np.diff(x)
-        slope = np.diff(np.log(self.quantile)) / width
+        slope = np.diff(self._straight) / width
         order = min(4, len(x))
         # Lagrange's remainder through the nearest knots, at whichever end of the interval it is larger.
         left = np.arange(len(width))[:, None]
@@ -113,7 +132,7 @@ class Curve:
             for at in sweep:
                 lean[at] = max(lean[at], lean[at - sweep.step] / 2)
         # Noise in two close knots tilts the spline over the wide interval beside them.
-        relative = self.se / self.quantile
+        relative = self._straight_se
         tilt = np.pad((relative[:-1] + relative[1:]) / width, 1)
         return np.array([width, slope, width * (lean + np.maximum(tilt[:-2], tilt[2:]) / 4)])
 
@@ -121,7 +140,7 @@ class Curve:
     def _spline(self) -> Any:
         from scipy.interpolate import CubicHermiteSpline, CubicSpline  # slow to import; stored values skip it
 
-        x, y = self._logits, np.log(self.quantile)
+        x, y = self._logits, self._straight
         secants = np.pad(self._intervals[1], 1, mode="edge")
         if (secants <= 0).any():
             raise LifepivotError(
@@ -151,9 +170,9 @@ class Curve:
     @cached_property
     def _close_enough(self) -> float:
         """A step leaves about the square of its miss, which must be negligible in the tightest interval."""
-        return 3e-5 * float(np.sqrt(np.diff(np.log(self.quantile)).min()))
+        return 3e-5 * float(np.sqrt(np.diff(self._straight).min()))
 
 
 def _nearest(knots: Floats, wanted: Floats) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
     nearest = ((knots[:-1] + knots[1:]) / 2).searchsorted(wanted)
-    return nearest, np.abs(knots[nearest] - wanted) <= _SAME * wanted
+    return nearest, np.abs(knots[nearest] - wanted) <= _SAME * np.abs(wanted)

@@ -4,6 +4,8 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
+from functools import reduce
+from operator import and_
 from typing import Any, TextIO
 
 from lifepivot.schemes.checks import one_of, probabilities, wholes
@@ -11,7 +13,6 @@ from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.paths import PathLike, as_path
 from lifepivot.tables.format.drafts import check_writable, replacing
 from lifepivot.tables.format.reader import TableFile
-from lifepivot.tables.format.schema import SCHEMA
 from lifepivot.tables.lookup.info import spell
 from lifepivot.tables.lookup.layout import latex_table, markdown_table, supported_digits
 from lifepivot.tables.lookup.table import Table, file_of
@@ -19,7 +20,7 @@ from lifepivot.tables.lookup.table import Table, file_of
 FORMATS = ("csv", "markdown", "latex")
 
 _SUFFIXES = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
-_IDENTITY = ("n", "observed", "r", "k", "l", "m", "s", "future_n", "j")
+_IDENTITY = ("dist", "share", "n", "observed", "r", "k", "l", "m", "s", "future_n", "j")
 # All that a table's text columns ever hold. It can be neither a formula nor markup.
 _PLAIN = re.compile(r"[a-z0-9][a-z0-9,-]*")
 
@@ -32,8 +33,10 @@ def export(
     pivotals: Sequence[str] | None = None,
     n: Sequence[int] | None = None,
     p: Sequence[float] | None = None,
+    dists: Sequence[str] | None = None,
+    shares: Sequence[float] | None = None,
 ) -> None:
-    """Write a table, or the part with these `pivotals`, `n` and `p`, to a path or an open text file.
+    """Write a table, or the part that the last five arguments select, to a path or an open text file.
 
     `format` is "csv", "markdown" or "latex"; by default it follows the path's ending, or else is CSV.
     CSV keeps every digit. The other two keep those that the standard error supports.
@@ -41,7 +44,7 @@ def export(
     file = file_of(table)
     path = None if hasattr(output, "write") else as_path(output)
     format = one_of("format", format or _SUFFIXES.get(path.suffix.lower() if path else "", "csv"), FORMATS)
-    wanted = _selection(file, pivotals, n, p)
+    wanted = _selection(file, pivotals, n, p, dists, shares)
     if path:
         check_writable(path, file.path)
     # A first pass finds damage, and which columns are in use, before a line is written.
@@ -54,7 +57,9 @@ def export(
         draft.writelines(line.encode() for line in lines)
 
 
-def _selection(file: TableFile, pivotals: Any, n: Any, p: Any) -> dict[str, list[Any]]:
+def _selection(
+    file: TableFile, pivotals: Any, n: Any, p: Any, dists: Any, shares: Any
+) -> dict[str, list[Any]]:
     names = [pivotals] if isinstance(pivotals, str) else pivotals or sorted(file.coverage)
     wanted: dict[str, list[Any]] = {
         "pivotal": [one_of("pivotal in this table", name, file.coverage) for name in names]
@@ -62,55 +67,54 @@ def _selection(file: TableFile, pivotals: Any, n: Any, p: Any) -> dict[str, list
     asked = {
         "n": n if n is None else wholes("n", n),
         "p": p if p is None else probabilities("p", p).ravel().tolist(),
+        "dist": [dists] if isinstance(dists, str) else dists,
+        "share": shares if shares is None else probabilities("shares", shares).ravel().tolist(),
     }
     for column, values in asked.items():
-        held = sorted({value for name in names for value in file.coverage[name][column]})
+        key = column if column in ("n", "p") else f"{column}s"
+        held = sorted({value for name in names for value in file.coverage[name].get(key, ())})
         if missing := [value for value in values or () if value not in held]:
-            listed = spell(held) if column == "n" else ", ".join(map(str, held))
+            listed = spell(held) if column == "n" else ", ".join(map(str, held)) or "none"
             raise LifepivotError(
                 f"{file.path} has no rows with {column} = {missing[0]}; it has {column} = {listed}"
             )
-        wanted[column] = sorted(set(values or held))
+        if values:
+            wanted[column] = sorted(set(values))
     return wanted
 
 
 def _parts(file: TableFile, wanted: dict[str, list[Any]]) -> Iterator[Any]:
     import pyarrow.compute as pc
 
-    keep = (
-        pc.field("pivotal").isin(wanted["pivotal"])
-        & pc.field("n").isin(wanted["n"])
-        & pc.field("p").isin(wanted["p"])
-    )
+    keep = reduce(and_, (pc.field(column).isin(values) for column, values in wanted.items()))
     return (file.read(group).filter(keep) for group in range(file.groups))
 
 
 def _columns_in_use(file: TableFile, wanted: dict[str, list[Any]]) -> dict[str, tuple[set[str], set[float]]]:
     """For each pivotal, the identifying columns that it needs and its probabilities."""
     used: dict[str, tuple[set[str], set[float]]] = {}
+    identity = [name for name in _IDENTITY if name in file.columns]
     for part in _parts(file, wanted):
-        for column in ("pivotal", "observed", "method"):
+        for column in {"pivotal", "observed", "method", "dist"} & set(file.columns):
             for text in part[column].drop_null().unique().to_pylist():
                 if not _PLAIN.fullmatch(text):
                     raise LifepivotError(
                         f"{file.path} has {text!r:.40} in its {column} column, which no build writes"
                     )
-        counted = [(name, "count") for name in _IDENTITY]
+        counted = [(name, "count") for name in identity]
         for row in part.group_by("pivotal").aggregate([*counted, ("p", "distinct")]).to_pylist():
             columns, p = used.setdefault(row["pivotal"], (set(), set()))
-            columns.update(name for name in _IDENTITY if row[f"{name}_count"] and name != "observed")
+            columns.update(name for name in identity if row[f"{name}_count"] and name != "observed")
             if row["observed_count"] > row["k_count"]:
                 columns.add("observed")
             p.update(row["p_distinct"])
     if not used:
-        raise LifepivotError(
-            f"no row of {file.path} has that pivotal, n and p together; `lifepivot info` lists them"
-        )
+        raise LifepivotError(f"no row of {file.path} has all of those together; `lifepivot info` lists them")
     return used
 
 
 def _csv(file: TableFile, wanted: dict[str, list[Any]]) -> Iterator[str]:
-    yield ",".join(SCHEMA.names) + "\n"
+    yield ",".join(file.columns) + "\n"
     for part in _parts(file, wanted):
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows(zip(*part.to_pydict().values(), strict=True))

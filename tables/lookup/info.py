@@ -1,7 +1,7 @@
 """What a table covers, how precise it is and how it was made."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby, islice
 from pathlib import Path
 
@@ -25,6 +25,8 @@ class Coverage:
     most_replicates: int
     seeds: list[int]
     worst_rel_error: float
+    dists: list[str] = field(default_factory=list)
+    shares: list[float] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,9 @@ def nearest_coverage(catalogue: Catalogue, case: Case) -> str:
     file = catalogue.file
     if case.pivotal not in file.coverage:
         return f"it covers the pivotals {', '.join(sorted(file.coverage))}"
+    for name, value in ("dists", case.dist), ("shares", case.share):
+        if value and value not in (held := file.coverage[case.pivotal][name]):
+            return f"it covers {case.pivotal} for the {name} {_some(list(map(str, held)), ', ')}"
     n, sizes = case.scheme.n, file.coverage[case.pivotal]["n"]
     text = f"it covers {case.pivotal} at n = {spell(sizes)}"
     if n in sizes:
@@ -98,4 +103,9 @@ def nearest_coverage(catalogue: Catalogue, case: Case) -> str:
 def _keys(catalogue: Catalogue, case: Case, observed: str | None) -> list[Key]:
     # A few row groups are enough for a hint; a refusal should not read a large file through.
     groups = islice(catalogue.groups_with(case.scheme.n, observed), 8)
-    return [key for group in groups for key in group.rows if key[:2] == (case.pivotal, case.scheme.n)]
+    return [
+        key
+        for group in groups
+        for key in group.rows
+        if (*key[:2], *key[5:]) == (case.pivotal, case.scheme.n, case.dist, case.share)
+    ]

@@ -36,6 +36,8 @@ class Lattice:
     pivotals: Sequence[str]
     axes: dict[str, Sequence[int]]
     probabilities: Sequence[float]
+    dists: Sequence[str] = ()
+    shares: Sequence[float] = ()
 
     def points(self) -> Iterator[tuple[int, ...]]:
         """Every node. A gap with no observed rank after it is no gap, so l > 0 with m = 0 is left out."""
@@ -47,21 +49,24 @@ class Lattice:
 
     def locate(self, case: Case) -> list[tuple[int, Sequence[int]]] | None:
         """The case's coordinate on each axis with the nodes usable there, or None if it lies outside."""
-        if case.pivotal not in self.pivotals or case.scheme.counts is None or case.j is None:
+        is_held = case.dist in (None, *self.dists) and case.share in (None, *self.shares)
+        if case.pivotal not in self.pivotals or not is_held or case.scheme.counts is None:
             return None
-        r, k, l, m, _ = case.scheme.counts
+        r, k, l, m, running = case.scheme.counts
         axes = self.axes | {"m": [node for node in self.axes["m"] if node or not l]}
+        # With no j, only the units that are still running matter, so any one node for `ahead` will do.
+        ahead = axes["ahead"][0] if case.j is None else case.j - case.scheme.last
         # With no gap the observed run may be split between k and m anywhere.
         splits = [(k, m)] if l else [(k - node, node) for node in axes["m"]]
         for first, second in splits:
-            point = r, first, l, second, case.j - case.scheme.last, case.scheme.n - case.j
+            point = r, first, l, second, ahead, running - ahead
             places = [(at, axes[name]) for at, name in zip(point, AXES, strict=True)]
             if all(nodes and nodes[0] <= at <= nodes[-1] for at, nodes in places):
                 return places
         return None
 
     def interpolate(self, case: Case, stored: Callable[[Case], Curve | None]) -> Curve | None:
-        """A polynomial in each axis through ln quantile. Dropping one node shows how far to trust it."""
+        """A polynomial in each axis through the straightened quantiles. Dropping a node shows its error."""
         places = self.locate(case)
         if places is None:
             return None
@@ -69,26 +74,25 @@ class Lattice:
         lone_run = places[3][0] == 0 and self.axes["k"][0] > 1
         offsets = (0.5, -1 if lone_run else 0, 1, 0, 0, 1)
         stencils = [_Stencil(at, nodes, offset) for (at, nodes), offset in zip(places, offsets, strict=True)]
-        curves = [
-            stored(Case(case.pivotal, *node_at(point))) for point in product(*(s.nodes for s in stencils))
-        ]
+        corners = map(node_at, product(*(stencil.nodes for stencil in stencils)))
+        curves = [stored(case._replace(scheme=scheme, j=case.j and j)) for scheme, j in corners]
         nodes = [curve for curve in curves if curve is not None]
         if len(nodes) < len(curves):
             raise LifepivotError(f"the table lacks a node of its lattice ({self}); build it again")
         p = np.array(self.probabilities)
-        quantile, se = np.array([node.stored_at(p) for node in nodes]).transpose(1, 0, 2)
-        logs, main = np.log(quantile), [stencil.weights for stencil in stencils]
+        logs, se = np.array([node.straight_at(p) for node in nodes]).transpose(1, 0, 2)
+        main = [stencil.weights for stencil in stencils]
         weights = _outer(main)
         bias = sum(
             np.abs(_outer([*main[:axis], stencil.doubt, *main[axis + 1 :]]) @ logs) + stencil.blind_error
             for axis, stencil in enumerate(stencils)
         )
-        # Nodes of one scheme share a sample, so errors add within a scheme and in squares between schemes.
-        _, schemes = np.unique([hash(node.case.scheme) for node in nodes], return_inverse=True)
-        by_scheme = np.zeros((schemes.max() + 1, len(p)))
-        np.add.at(by_scheme, schemes, np.abs(weights)[:, None] * se / quantile)
-        result, nearest = np.exp(weights @ logs), nodes[int(weights.argmax())]
-        noise = result * np.sqrt((by_scheme**2).sum(axis=0))
+        # Nodes of one n may share a sample, so errors add within an n, and in squares from one n to another.
+        _, sizes = np.unique([node.case.scheme.n for node in nodes], return_inverse=True)
+        by_size = np.zeros((sizes.max() + 1, len(p)))
+        np.add.at(by_size, sizes, np.abs(weights)[:, None] * se)
+        result, nearest = case.axis.restored(weights @ logs), nodes[int(weights.argmax())]
+        noise = case.axis.stretch(result) * np.sqrt((by_size**2).sum(axis=0))
         return Curve(case, p, result, noise, nearest.method, None, nearest.seed, np.asarray(bias))
 
 

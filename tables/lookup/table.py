@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,6 @@ from lifepivot.schemes.case import Case, checked_case
 from lifepivot.schemes.checks import Floats, numbers, probabilities
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.paths import PathLike, as_path
-from lifepivot.schemes.pivotals import WEIBULL
 from lifepivot.schemes.quantiles import Quantiles, shaped
 from lifepivot.schemes.scheme import Scheme
 from lifepivot.schemes.settings import DEFAULT_REPLICATES, replicates_needed
@@ -42,14 +41,9 @@ class Lookup(Quantiles):
     error: Any
     p_error: Any
 
-    _columns: ClassVar[tuple[str, ...]] = (*Quantiles._columns, "source", "error")
-
-    def rows(self) -> list[dict[str, Any]]:
-        rows = super().rows()
-        if self.p_error is not None:
-            for row, p_error in zip(rows, np.ravel(self.p_error).tolist(), strict=True):
-                row["p_error"] = p_error
-        return rows
+    @property
+    def _columns(self) -> tuple[str, ...]:
+        return *super()._columns, "source", "error", *["p_error"] * (self.p_error is not None)
 
 
 class Table:
@@ -71,8 +65,12 @@ class Table:
         *,
         value: ArrayLike | None = None,
         future_n: int | None = None,
+        dist: str | None = None,
+        share: float | None = None,
     ) -> Lookup:
         """The quantile at each `p`, or the probability of each `value`. Nothing is ever extrapolated.
+
+        The other arguments are `quantile`'s.
 
         Examples
         --------
@@ -80,7 +78,7 @@ class Table:
         >>> round(found.quantile, 3), found.source
         (0.287, 'interpolated')
         """
-        case = checked_case(pivotal, scheme, j, future_n)
+        case = checked_case(pivotal, scheme, j, future_n, dist, share)
         if (p is None) == (value is None):
             raise LifepivotError("give either p (-p) or value (--value), and not both")
         asked = probabilities("p", p) if value is None else numbers("value", value)
@@ -100,7 +98,7 @@ class Table:
                 raise self._value_refusal(curve, float(flat[~covered][0]))
             reading = curve.at_values(flat)
         return Lookup(
-            *case,
+            **case._asdict(),
             p=shaped(reading.p, asked),
             quantile=shaped(reading.quantile, asked),
             se=shaped(reading.se, asked),
@@ -139,8 +137,10 @@ class Table:
         )
 
     def _value_refusal(self, curve: Curve, value: float) -> LifepivotError:
-        if not 0 < value < np.inf:
-            return LifepivotError(f"value must be a positive number, as every pivotal is, not {value}")
+        if not np.isfinite(value):
+            return LifepivotError(f"value must be a finite number, not {value}")
+        if value <= 0 and curve.case.share is None:
+            return LifepivotError(f"value must be a positive number, as {curve.case.pivotal} is, not {value}")
         span = "it covers values from " + " to ".join(
             f"{curve.quantile[at]} (p = {curve.p[at]})" for at in (0, -1)
         )
@@ -152,7 +152,7 @@ class Table:
 
 def _replicates_for(case: Case, p: Floats | None) -> str:
     """The flag that a far tail needs, so that the suggested command runs as it stands."""
-    needed = 0 if p is None or case.pivotal not in WEIBULL else max(map(replicates_needed, p[:5].tolist()))
+    needed = 0 if p is None or case.has_closed_form else max(map(replicates_needed, p[:5].tolist()))
     return f" --replicates {needed}" if needed > DEFAULT_REPLICATES else ""
 
 
@@ -182,4 +182,4 @@ def file_of(table: Table | PathLike | None) -> TableFile:
 def whole_curve(table: Table, case: Case) -> Lookup:
     """The case at every p that the table has for it."""
     curve = table._curve(case)
-    return table.lookup(case.pivotal, case.scheme, case.j, curve.p if curve else 0.95, future_n=case.future_n)
+    return table.lookup(p=curve.p if curve else 0.95, **case._asdict())

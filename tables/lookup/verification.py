@@ -56,12 +56,22 @@ def _check_order(
 ) -> None:
     rising = np.append(True, (np.diff(p) > 0) & (np.diff(quantile) > 0))
     rising[[span.start for span in group.rows.values()]] = True
-    sound = rising & (p > 0) & (p < 1) & (quantile > 0) & np.isfinite(quantile) & (se >= 0) & np.isfinite(se)
+    is_signed = np.repeat([key[-1] is not None for key in group.rows], list(map(len, group.rows.values())))
+    sound = (
+        rising
+        & (p > 0)
+        & (p < 1)
+        & (is_signed | (quantile > 0))
+        & np.isfinite(quantile)
+        & (se >= 0)
+        & np.isfinite(se)
+    )
     if not sound.all():
         row = int(sound.argmin())
         case = next(case_of(key) for key, span in group.rows.items() if row in span)
         raise LifepivotError(
-            f"{file.path} fails: the quantiles of {case} are not positive and rising at p = {p[row]}; "
+            f"{file.path} fails: the quantiles of {case} are not "
+            f"{'' if case.share else 'positive and '}rising at p = {p[row]}; "
             "build it with more precision or fewer probabilities"
         )
 
@@ -75,7 +85,9 @@ def _recompute(file: TableFile, curve: Curve, threads: int | None) -> float:
         replicates = max(min(int(curve.replicates.max()), _MOST_REPLICATES), needed)
         settings = Settings(curve.method, replicates, seed=curve.seed or 0)
     fresh = compute([case], curve.p, settings.resolved(case, curve.p), threads)
-    noise = np.hypot(curve.se, fresh.se[0]) + _EXACT_TOLERANCE / _STANDARD_ERRORS * curve.quantile
+    noise = np.hypot(curve.se, fresh.se[0]) + _EXACT_TOLERANCE / _STANDARD_ERRORS * case.axis.size(
+        curve.quantile
+    )
     differences = np.abs(fresh.quantile[0] - curve.quantile) / noise
     at = int(differences.argmax())
     if differences[at] > _STANDARD_ERRORS:

@@ -35,11 +35,18 @@ class Comparison:
             return self.printed.erratum
         rounding = 0.5 * 10.0 ** -len(self.printed.text.partition(".")[2])
         allowed = rounding + _STANDARD_ERRORS * math.hypot(self.se, self.print_se)
-        return AGREES if abs(float(self.printed.text) - self.computed) <= allowed else UNEXPLAINED
+        beyond = abs(float(self.printed.text) - self.computed) - allowed
+        return (
+            AGREES
+            if beyond <= 0
+            else "approximate"
+            if beyond <= self.printed.leeway * abs(self.computed)
+            else UNEXPLAINED
+        )
 
 
 def _lookup(table: Table, case: Case, p: float) -> tuple[float, float]:
-    found = table.lookup(case.pivotal, case.scheme, case.j, p, future_n=case.future_n)
+    found = table.lookup(p=p, **case._asdict())
     return found.quantile, found.se
 
 
@@ -50,8 +57,8 @@ def compare_percentile(table: Table, figure: Printed) -> Comparison:
         return Comparison(figure, value / _lookup(table, case, figure.p[0])[0], 0, 0)
     if case.pivotal in WEIBULL:
         return Comparison(figure, value, se, _CHIU_SCATTER * value)
-    if case.pivotal == "range":
-        return Comparison(figure, value, 0, 0)
+    if case.pivotal != "gwme-wait":
+        return Comparison(figure, (value - figure.shift) * figure.factor, se * figure.factor, 0)
     # A simulated percentile is the exact one at a p that is off by the binomial error.
     shift = math.sqrt(p * (1 - p) / _WU_REPLICATES)
     low, high = quantile(case.pivotal, case.scheme, case.j, [p - shift, p + shift], threads=1).quantile

@@ -1,8 +1,10 @@
 """The papers' printed figures, and the spec that computes them afresh. `data/CREDITS.md` has the sources."""
 
 import csv
+from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib import resources
+from statistics import NormalDist
 from typing import Any
 
 from lifepivot.schemes.case import Case
@@ -13,6 +15,7 @@ ERRATA = {
     "wrong-scheme": "the rows labelled (10,3,4,0,0,3) hold the percentiles of (10,2,5,0,0,3)",
     "unstated-estimator": "ua with a middle gap, whose treatment the paper does not give",
     "last-digit": "off by a unit or so in the last digit",
+    "approximate": "from a small simulation or an approximation, and off by no more than the errata say",
 }
 
 CHIU_TABLES = {"u1": 5, "u2": 6, "u3": 7, "u4": 8, "ua": 9}
@@ -28,6 +31,10 @@ class Printed:
     p: tuple[float, ...]
     text: str
     erratum: str
+    # The print is (percentile - shift) * factor. A rough table's known errors reach `leeway` of it.
+    shift: float = 0.0
+    factor: float = 1.0
+    leeway: float = 0.0
 
 
 def _rows(name: str) -> list[dict[str, str]]:
@@ -58,7 +65,24 @@ def percentiles() -> list[Printed]:
             _figure("Colangelo Table 2", "range", row, "p_lower", "p_upper")
             for row in _rows("colangelo_table_2")
         ),
+        *_tolerance_factors(),
     ]
+
+
+def _tolerance_factors() -> Iterator[Printed]:
+    """Each is a percentile of ml-life."""
+    for row in _rows("cmh17_weibull_v"):
+        for column, share in ("V_B", 0.1), ("V_A", 0.01):
+            case = Case("ml-life", Scheme(int(row["n"])), dist="weibull", share=share)
+            yield Printed("CMH-17 Weibull V", case, (0.95,), row[column], "", 0, case.scheme.n**0.5, 0.008)
+    for row in _rows("cmh17_normal_k"):
+        n, share = int(row["n"]), round(1 - float(row["content"]), 9)
+        case, p = Case("ml-life", Scheme(n), dist="lognormal", share=share), (float(row["confidence"]),)
+        shift, leeway = NormalDist().inv_cdf(share), 0.002 / float(row["k"])
+        yield Printed("CMH-17 normal k", case, p, row["k"], "", shift, (1 - 1 / n) ** 0.5, leeway)
+    for row in _rows("schmee_1985"):
+        case = Case("ml-life", Scheme(int(row["n"]), k=int(row["r"])), dist="lognormal", share=0.5)
+        yield Printed("Schmee, 4 of 10", case, (float(row["probability"]),), row["factor"], "", leeway=0.07)
 
 
 def performances() -> list[tuple[Printed, Printed]]:
@@ -86,6 +110,12 @@ def spec_for(figures: list[Printed]) -> list[dict[str, Any]]:
 
 
 def _place(case: Case) -> dict[str, Any]:
+    if case.share:
+        return {
+            "schemes": [{"n": case.scheme.n, "ranks": case.observed}],
+            "dist": case.dist,
+            "shares": [case.share],
+        }
     if case.j is None:
         return {"n": case.scheme.n, "future_n": case.future_n}
     return {"schemes": [{"n": case.scheme.n, "ranks": case.observed}], "ahead": case.j - case.scheme.last}

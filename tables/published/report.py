@@ -16,6 +16,8 @@ print's rounding plus four standard errors, the paper's own simulation error inc
 
 The printed figures are those of Chiu, Lu, Wu and Lu (2006), Wu (2016) and Colangelo and Patel (1992).
 Colangelo and Patel write m and n where these tables have n and future_n.
+The basis factors are those of the Composite Materials Handbook (CMH-17), by way of the matstats and cmstatr
+projects, and the last table is Schmee, Gladstein and Nelson's (1985), by way of the manual of EnvStats.
 """
 
 
@@ -55,12 +57,14 @@ def report(comparisons: list[Comparison]) -> str:
 
 def _section(table: str, cells: list[Comparison]) -> Iterator[str]:
     pivotals = {cell.printed.case.pivotal for cell in cells}
+    shares = {cell.printed.case.share for cell in cells}
     grid: dict[tuple[str, ...], dict[str, str]] = {}
     order: dict[str, tuple[float, ...]] = {}
     for cell in cells:
         case, p = cell.printed.case, cell.printed.p
         identity = {name: value for name, value in case.columns().items() if isinstance(value, int)}
         column = case.pivotal if len(pivotals) > 1 else " / ".join(map(str, reversed(p)))
+        column = f"share {case.share}" if len(shares) > 1 else column
         text = f"{supported_digits(cell.computed, cell.se)} ({cell.printed.text})"
         grid.setdefault(tuple(map(str, identity.values())), {})[column] = (
             text if cell.verdict == AGREES else f"**{text}** {cell.verdict}"
@@ -70,5 +74,5 @@ def _section(table: str, cells: list[Comparison]) -> Iterator[str]:
     yield f"## {table}" + (f": {pivotals.pop()}" if len(pivotals) == 1 else "")
     yield ""
     yield from markdown_table(
-        [*identity, *columns], ([*key, *(row[c] for c in columns)] for key, row in grid.items())
+        [*identity, *columns], ([*key, *(row.get(c, "") for c in columns)] for key, row in grid.items())
     )

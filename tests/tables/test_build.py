@@ -66,9 +66,9 @@ def test_a_stopped_build_keeps_the_old_file_and_resumes(folder, unbroken, stop, 
     assert process.returncode != 0 and "Traceback" not in errors
     assert (folder / "t.parquet").read_text() == "older"
     (folder / ".t.parquet.0badf00d.draft").write_text("left by a kill while writing")
-    computed, compute = [], work.compute_unit
+    computed, compute = [], work.compute_piece
     monkeypatch.setattr(
-        work, "compute_unit", lambda unit, *rest: computed.append(len(unit)) or compute(unit, *rest)
+        work, "compute_piece", lambda piece, *rest: computed.append(piece.size) or compute(piece, *rest)
     )
     resumed = resume(folder, unbroken)
     assert 0 < resumed == unbroken.distributions - sum(computed)
@@ -104,7 +104,7 @@ def fail_at_the_last_write(monkeypatch, spec):
         lp.build(spec, "t.parquet")
 
 
-SMALL = {"replicates": 20_000, "table": [{"pivotals": ["u1"], "n": 5, "censoring": "right"}]}
+SMALL = {"replicates": 20_000, "table": [{"pivotals": ["u1"], "n": [5, 6], "censoring": "right"}]}
 
 
 @pytest.mark.parametrize("change", ["spec", "engine"])
@@ -130,7 +130,7 @@ def test_damaged_saved_work_is_computed_again(folder, monkeypatch):
     ("output", "message"), [("no/t.parquet", "does not exist"), (".", "folder"), ("s.toml", "also the input")]
 )
 def test_a_bad_output_is_found_before_any_work(folder, monkeypatch, output, message):
-    monkeypatch.delattr(work, "compute_unit")
+    monkeypatch.delattr(work, "compute_piece")
     with pytest.raises(lp.LifepivotError, match=message):
         lp.build("s.toml", output)
     assert [path.name for path in folder.iterdir()] == ["s.toml"]
@@ -138,7 +138,10 @@ def test_a_bad_output_is_found_before_any_work(folder, monkeypatch, output, mess
 
 def test_pandas_and_duckdb_read_the_file(unbroken):
     frame = pd.read_parquet(unbroken.path)
-    assert " ".join(frame) == "pivotal n observed r k l m s future_n j p quantile se method replicates seed"
+    assert (
+        " ".join(frame)
+        == "pivotal n observed r k l m s future_n j p quantile se method replicates seed dist share"
+    )
     assert len(frame) == unbroken.rows and frame.future_n.isna().all()
     path = unbroken.path
     query = f"FROM '{path}' SELECT quantile WHERE (pivotal, n, observed, j, p) = ('ua', 9, '1-4', 6, 0.9)"

@@ -127,10 +127,10 @@ def slow_link(address, bytes_a_second):
 def test_a_slow_link_finishes_and_a_silent_scheduler_ends_in_a_message(dask, tmp_path, monkeypatch):
     dask.add_workers(1)
     monkeypatch.setattr(cluster, "SILENT_SECONDS", 3)
-    # One result of 240 kB, which takes twice as long to arrive as the scheduler may stay silent.
+    # One result of about 100 kB, which takes twice as long to arrive as the scheduler may stay silent.
     entry = {"pivotals": ["lawless"], "schemes": [[102, 0, 2, 0, 0, 100]]}
     spec = {"probabilities": [each / 101 for each in range(1, 101)], "table": [entry]}
-    with slow_link(dask.address, 40_000) as address:
+    with slow_link(dask.address, 16_000) as address:
         assert lp.build(spec, tmp_path / "slow.parquet", scheduler=address).rows == 10_000
 
     def silence(share):
@@ -138,7 +138,7 @@ def test_a_slow_link_finishes_and_a_silent_scheduler_ends_in_a_message(dask, tmp
             dask.scheduler.send_signal(signal.SIGSTOP)
 
     monkeypatch.setattr(cluster, "SILENT_SECONDS", 1.5)
-    spec = {"table": [{"pivotals": ["lawless"], "n": "4..16", "censoring": "right"}]}
+    spec = {"table": [{"pivotals": ["lawless"], "n": "4..30", "censoring": "right"}]}
     with pytest.raises(lp.LifepivotError, match=r"has not answered for 1\.5 seconds; finished work is saved"):
         lp.build(spec, tmp_path / "silent.parquet", scheduler=dask.address, progress=silence)
     dask.scheduler.send_signal(signal.SIGCONT)

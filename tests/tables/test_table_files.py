@@ -17,14 +17,16 @@ VERSION_1 = ROOT / "tests/data/format_1.parquet"
 QUESTION = "u1", lp.Scheme(13, k=10), 11, 0.95
 
 
-def test_format_version_1_opens_whole():
-    table = lp.open_table(VERSION_1)
-    rows = pq.read_table(VERSION_1).to_pylist()
-    assert table.info().format_version == 1
-    assert len(rows) == lp.dry_run(VERSION_1.with_suffix(".toml")).rows == lp.verify(table).rows
+@pytest.mark.parametrize("version", [1, 2])
+def test_every_format_version_opens_whole(version):
+    path = ROOT / f"tests/data/format_{version}.parquet"
+    table, rows = lp.open_table(path), pq.read_table(path).to_pylist()
+    assert table.info().format_version == version
+    assert len(rows) == lp.dry_run(path.with_suffix(".toml")).rows == lp.verify(table).rows
     for row in rows:
         scheme = lp.Scheme.from_ranks(row["n"], row["observed"]) if row["observed"] else lp.Scheme(row["n"])
-        [found] = table.lookup(row["pivotal"], scheme, row["j"], row["p"], future_n=row["future_n"]).rows()
+        options = {name: row.get(name) for name in ("future_n", "dist", "share")}
+        [found] = table.lookup(row["pivotal"], scheme, row["j"], row["p"], **options).rows()
         assert found.items() >= row.items()
     assert table.lookup("lawless", lp.Scheme(8, k=5), 6, 0.9).source == "interpolated"
 
@@ -57,7 +59,7 @@ def rewritten(path, **metadata):
         (lambda path: path.touch(), "not a Parquet file"),
         (lambda path: path.write_bytes(VERSION_1.read_bytes()[:-100]), "cut short"),
         (lambda path: pq.write_table(pa.table({"a": [1]}), path), "not a lifepivot table"),
-        (lambda path: rewritten(path, **{"lifepivot.format_version": "2"}), "newer.*upgrade"),
+        (lambda path: rewritten(path, **{"lifepivot.format_version": "3"}), "newer.*upgrade"),
         (rewritten, "damaged"),
     ],
 )
@@ -123,8 +125,9 @@ def test_reproduce_explains_every_printed_cell(tmp_path):
         45,
     ]
     assert (agree["Chiu Table 2, length"], agree["Chiu Table 2, coverage"]) == (54, 55)
+    assert sum(result.verdicts["CMH-17 Weibull V"].values()) == 82 and agree["CMH-17 normal k"] > 100
     assert "unexplained" not in str(result)
-    assert pq.read_metadata(result.table).num_rows == 360 + 440 + 250
+    assert pq.read_metadata(result.table).num_rows == 360 + 440 + 250 + 82 + 272 + 7
     assert "(0.5.3914)** misprint" in result.report.read_text()
 
 
@@ -137,5 +140,5 @@ def test_a_wrong_engine_would_not_agree_with_the_print(tmp_path, monkeypatch):
     assert all(
         counts.get("unexplained")
         for table, counts in verdicts.items()
-        if "Colangelo Table 2" not in table and "coverage" not in table
+        if "Colangelo Table 2" not in table and "Schmee" not in table and "coverage" not in table
     )

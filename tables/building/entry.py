@@ -1,0 +1,78 @@
+"""One [[table]] of a spec, once it is checked."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from lifepivot.schemes.case import Case, future_ranks
+from lifepivot.schemes.checks import whole
+from lifepivot.schemes.errors import LifepivotError
+from lifepivot.schemes.pivotals import Pivotal, Target
+from lifepivot.schemes.settings import MAX_QMC_RANK, Settings
+from lifepivot.tables.building.families import Family, Listed, Member
+from lifepivot.tables.building.pieces import Claim
+from lifepivot.tables.lookup.lattice import Lattice
+
+
+class Variant(NamedTuple):
+    pivotal: Pivotal
+    dist: str | None
+    share: float | None
+
+
+@dataclass(frozen=True)
+class Entry:
+    variants: list[Variant]
+    settings: Settings
+    probabilities: tuple[float, ...]
+    schemes: Listed | Family
+    future_n: Sequence[int]
+    lattice: Lattice | None
+    _resolved: dict[tuple[int, bool, bool], Settings] = field(default_factory=dict)
+
+    def claims(self, member: Member) -> list[Claim]:
+        """A pivotal for which the scheme has nothing left to predict makes none."""
+        scheme, claims = member.scheme, []
+        is_complete = scheme.last == scheme.n
+        for number, (pivotal, dist, share) in enumerate(self.variants):
+            if is_complete and pivotal.target is Target.SAME_TEST and self.has_population:
+                continue
+            key = number, is_complete, scheme.last > MAX_QMC_RANK  # all that a method depends on
+            if key not in self._resolved:
+                extremes = self.probabilities[0], self.probabilities[-1]
+                self._resolved[key] = self.settings.resolved(
+                    Case(pivotal.name, scheme, None, None, dist, share), extremes
+                )
+            for future_n in self.future_n if pivotal.takes_future_n else [None]:
+                if ranks := _ranks(pivotal, member, future_n):
+                    claims.append(
+                        Claim(
+                            pivotal.name,
+                            dist,
+                            share,
+                            future_n,
+                            ranks,
+                            self.probabilities,
+                            self._resolved[key],
+                        )
+                    )
+        return claims
+
+    @property
+    def has_population(self) -> bool:
+        """Whether some pivotal here is about the population, and so needs no failure to come."""
+        return any(variant.pivotal.target is Target.POPULATION for variant in self.variants)
+
+
+def _ranks(pivotal: Pivotal, member: Member, future_n: int | None) -> Sequence[int | None]:
+    scheme = member.scheme
+    if not pivotal.takes_j:
+        return [None]
+    if pivotal.target is Target.LATER_EVENT:
+        if not member.aheads:
+            raise LifepivotError(f"{pivotal.name} needs ahead, such as [1, 2]: a process has no last failure")
+        return [whole("j", scheme.n + ahead) for ahead in member.aheads]
+    possible = range(1, future_n + 1) if future_n else future_ranks(scheme)
+    if not member.aheads:
+        return possible
+    return [possible[ahead - 1] for ahead in member.aheads[: len(possible)] if ahead <= len(possible)]

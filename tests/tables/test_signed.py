@@ -1,0 +1,98 @@
+"""Tables of the maximum likelihood pivotals, of which one takes either sign."""
+
+import io
+
+import numpy as np
+import pytest
+
+import lifepivot as lp
+
+
+@pytest.mark.parametrize("n", [2, 3, 6, 25])
+@pytest.mark.parametrize("share", [None, 0.01, 0.5])
+def test_interpolation_in_p_holds_its_bound_through_zero(n, share):
+    asked = {
+        "pivotal": "ml-life" if share else "ml-shape",
+        "scheme": lp.Scheme(n),
+        "dist": "lognormal",
+        "share": share,
+    }
+    p, table = 1 / (1 + np.exp(np.linspace(-6.8, 6.8, 101))), lp.open_table()
+    found, truth = table.lookup(p=p, **asked), lp.quantile(p=p, **asked).quantile
+    assert (np.abs(found.quantile - truth) <= found.error + 1e-12).all()
+    np.testing.assert_allclose(table.lookup(value=found.quantile, **asked).p, p, rtol=1e-8)
+    if share:
+        assert truth.min() < 0 < truth.max() and 0.2 < table.lookup(value=0, **asked).p <= 0.5 + 1e-9
+
+
+def test_a_lattice_interpolates_between_schemes(tmp_path):
+    lattice = {"k": [5, 8, 13, 21], "ahead": [1, 2], "beyond": [0, 1, 3, 7, 15]}
+    spec = {
+        "probabilities": [0.05, 0.3, 0.5, 0.95],
+        "shares": [0.1],
+        "table": [
+            {"pivotals": ["ml-shape", "ml-life", "ml-order"], "dist": "lognormal", "lattice": lattice},
+            {"pivotals": ["ml-life"], "lattice": {"k": lattice["k"], "beyond": lattice["beyond"]}},
+        ],
+    }
+    table, within = lp.open_table(lp.build(spec, tmp_path / "t.parquet").path), []
+    for scheme in lp.Scheme(13, k=7), lp.Scheme(27, k=17), lp.Scheme(13, k=10):
+        for pivotal, dist, j, share in [
+            ("ml-shape", "lognormal", None, None),
+            ("ml-life", "lognormal", None, 0.1),
+            ("ml-order", "lognormal", scheme.last + 1, None),
+            ("ml-life", "weibull", None, 0.1),
+        ]:
+            asked = {
+                "pivotal": pivotal,
+                "scheme": scheme,
+                "j": j,
+                "p": spec["probabilities"],
+                "dist": dist,
+                "share": share,
+            }
+            found, truth = table.lookup(**asked), lp.quantile(**asked, replicates=3_000_000, seed=2)
+            assert (
+                set(found.source) == {"interpolated"}
+                and (found.error < 0.1 * np.maximum(np.abs(found.quantile), 0.4)).all()
+            )
+            within += list(np.abs(found.quantile - truth.quantile) < found.error + 3 * truth.se)
+    assert np.mean(within) > 0.95
+    with pytest.raises(lp.LifepivotError, match=r"for the shares 0\.1\. To compute it: .*--share 0\.2"):
+        table.lookup("ml-life", lp.Scheme(13, k=7), p=0.5, share=0.2)
+    with pytest.raises(lp.LifepivotError, match="does not cover"):
+        table.lookup("ml-shape", lp.Scheme(13, k=7), p=0.5)
+
+
+def test_the_packaged_table_holds_every_small_scheme():
+    table = lp.open_table()
+    for dist in ("weibull", "lognormal", "loglogistic"):
+        for scheme in lp.Scheme(3, k=2), lp.Scheme(25, k=2), lp.Scheme(25, k=24), lp.Scheme(17):
+            asked = [("ml-shape", None, None), *(("ml-life", None, share) for share in (0.01, 0.1, 0.5))]
+            asked += [("ml-order", j, None) for j in (scheme.last + 1, scheme.n) if scheme.last < scheme.n]
+            assert {
+                table.lookup(name, scheme, j, 0.95, dist=dist, share=q).source for name, j, q in asked
+            } == {"stored"}
+    assert table.info().bytes < 5_500_000
+
+
+def test_export_and_plot(cli, tmp_path):
+    text = io.StringIO()
+    lp.export(
+        None,
+        text,
+        format="markdown",
+        pivotals=["ml-life"],
+        n=[2],
+        p=[0.05],
+        dists=["lognormal"],
+        shares=[0.5],
+    )
+    assert (
+        "| dist | share | n |" in text.getvalue()
+        and "| lognormal | 0.5 | 2 | 0 | 2 | 0 | 0 | 0 | -6.313752 |" in text.getvalue()
+    )
+    assert (
+        cli("plot ml-life ml-shape ml-order --n 9 --k 5 --share 0.1 --dist loglogistic -o p.svg").exit_code
+        == 0
+    )

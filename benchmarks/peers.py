@@ -16,7 +16,7 @@ P = YARDSTICK["probabilities"]
 BATCH = 10_000
 
 
-def ten_ratios(scheme, to_logs=np.log):
+def ten_ratios(scheme):
     """A function from unsorted samples (batch, n) to U, shape (pivotal, rank, batch)."""
     ranks = np.array(scheme.ranks)
     columns, low = np.append(ranks - 1, [scheme.last, scheme.last + 1]), gap_starts(ranks)
@@ -24,7 +24,7 @@ def ten_ratios(scheme, to_logs=np.log):
     means, count = np.array([w1.weights, w2.weights]), len(ranks)
 
     def ratios(sample):
-        x = to_logs(np.sort(sample, axis=-1).T[columns])
+        x = np.log(np.sort(sample, axis=-1).T[columns])
         d = x[:count] - x[0]
         distances = np.concatenate([d[1:], (d[low] + d[low + 1]) / 2]) if len(low) else d[1:]
         y = d - amle.curvature @ d / amle.curvature.sum()
@@ -41,19 +41,14 @@ def _percentiles(batches):
     return np.quantile(np.concatenate(batches, axis=-1), P, axis=-1).transpose(1, 2, 0)
 
 
-def scipy_peer(replicates=600_000, seed=0, textbook=False):
+def scipy_peer(replicates=600_000, seed=0):
     """`monte_carlo_test`, with all ten ratios kept from one sample. Shape (scheme, pivotal, rank, p).
 
-    It draws exponentials and takes logs of the ranks it needs. With `textbook` it draws from SciPy's own
-    distribution, as that function's documentation does, which is slower.
+    It draws exponentials, and takes logs of only the ranks that it needs.
     """
-    rng, results = np.random.default_rng(seed), []
-
-    def draw(size):
-        return stats.gumbel_l.rvs(size=size, random_state=rng) if textbook else rng.standard_exponential(size)
-
+    draw, results = np.random.default_rng(seed).standard_exponential, []
     for scheme in SCHEMES:
-        ratios, batches = ten_ratios(scheme, np.asarray if textbook else np.log), []
+        ratios, batches = ten_ratios(scheme), []
 
         def statistic(sample, axis, ratios=ratios, batches=batches):
             batches.append(ratios(np.atleast_2d(sample)))
@@ -69,13 +64,6 @@ def scipy_peer(replicates=600_000, seed=0, textbook=False):
         )
         results.append(_percentiles(batches[1:]))
     return np.array(results)
-
-
-def papers_recipe(replicates=600_000):
-    """The papers' steps in plain NumPy: draw every sample, form the ratios, sort them, read off positions."""
-    rng, positions = np.random.default_rng(0), [round(p * replicates) - 1 for p in P]
-    samples = ((scheme, rng.standard_exponential((replicates, scheme.n))) for scheme in SCHEMES)
-    return np.array([np.sort(ten_ratios(scheme)(sample))[..., positions] for scheme, sample in samples])
 
 
 def draws_only(replicates=600_000):

@@ -58,19 +58,13 @@ def yardstick(table):
         "SciPy peer": peers.scipy_peer,
         "mc": lambda: build(table),
         "mc, one thread": lambda: build(table, 1),
-        "SciPy peer, drawing with gumbel_l.rvs": lambda: peers.scipy_peer(textbook=True),
         "qmc at rel_error 1e-4": lambda: build(table, rel_error=1e-4),
         "NumPy, drawing the variates only": peers.draws_only,
     }
     times = medians(tasks, 5, {"mc": 9, "mc, one thread": 5})
-    times["NumPy, the papers' recipe"] = seconds(peers.papers_recipe)
     for name, taken in times.items():
         show(name, f"{taken:7.3f} s")
-    show("mc against the peer", f"{times['SciPy peer'] / times['mc']:.1f} x", "40, goal 100")
-    show(
-        "mc against the peer with gumbel_l.rvs",
-        f"{times['SciPy peer, drawing with gumbel_l.rvs'] / times['mc']:.1f} x",
-    )
+    show("mc against the peer", f"{times['SciPy peer'] / times['mc']:.1f} x", "60, goal 100")
     show("two threads against one", f"{times['mc, one thread'] / times['mc']:.2f} x", "1.7")
     show(
         "qmc at 1e-4, share of the peer's time",
@@ -89,15 +83,32 @@ def yardstick(table):
         )
 
 
-def honesty():
-    p, z = [0.02, 0.1, 0.5, 0.9, 0.975], []
+def honesty(table):
+    for name, settings in (
+        ("mc", {}),
+        ("qmc at 2e-3", {"rel_error": 2e-3}),
+        ("qmc at 5e-4", {"rel_error": 5e-4}),
+    ):
+        runs = (cells_of(build(table, seed=seed, **settings).path) for seed in range(40))
+        z = [(quantile - TRUTH) / np.hypot(se, TRUTH_SE) for quantile, se in runs]
+        show(
+            f"{name}, 40 seeds: rms and mean of error / se", f"{rms(z):.2f}, {np.mean(z):.2f}", "0.8 to 1.25"
+        )
+    p, z = [0.001, 0.02, 0.1, 0.5, 0.9, 0.975, 0.999], {"mc": [], "qmc": []}
     for n, ranks, j in UNLISTED:
         for name in PIVOTALS:
             question = name, lp.Scheme.from_ranks(n, ranks), j, p
             truth = lp.quantile(*question, method="qmc", replicates=2**23, seed=1000)
-            runs = [lp.quantile(*question, rel_error=1e-3, seed=seed) for seed in range(5)]
-            z += [(each.quantile - truth.quantile) / np.hypot(each.se, truth.se) for each in runs]
-    show("qmc on unlisted schemes: rms of error / se", f"{rms(z):.2f}", "< 1.5")
+            for method, settings in ("mc", {"replicates": 200_000}), ("qmc", {"rel_error": 3e-3}):
+                runs = [lp.quantile(*question, seed=seed, **settings) for seed in range(10)]
+                z[method] += [(each.quantile - truth.quantile) / np.hypot(each.se, truth.se) for each in runs]
+    for method, scores in z.items():
+        by_p = np.sqrt(np.mean(np.square(scores), axis=0)).round(2)
+        show(
+            f"{method} on unlisted schemes: rms of error / se",
+            f"{rms(scores):.2f}; by p {by_p}",
+            "0.8 to 1.25",
+        )
     question = "quantile u3 --n 12 --r 5 --k 3 --j 9 -p 0.001 -p 0.05 -p 0.5 -p 0.95 -p 0.999 --format json"
     for replicates in (10**6, 10**8):
         output, memory = run([*LIFEPIVOT, *question.split(), "--replicates", replicates])
@@ -192,7 +203,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         output = Path(scratch, "yardstick.parquet")
         yardstick(output)
-        honesty()
+        honesty(output)
         scaling()
         same_bits(output)
         latency(Path(scratch))

@@ -1,14 +1,10 @@
-"""How often the limits miss, in seeded simulations: `python benchmarks/coverage.py [--samples N]`.
+"""How often the limits miss, in seeded simulations: `python benchmarks/misses.py [--samples N]`.
 
 Limits are two-sided at 90%, so each tail should miss 5% of the time. A cell gives the percentage of
 answered samples with the truth below the lower limit / above the upper one; a missing limit never
 misses. Every survivor runs on, and its simulated life is the future that predictions are judged by.
 If the `reliability` package is installed, it is given the same samples of some designs.
 """
-
-if __name__ == "coverage":
-    # Numba imports the `coverage` package if it can, and a script in this folder finds this file first.
-    raise ImportError("this benchmark is not the coverage package")
 
 import argparse
 import contextlib

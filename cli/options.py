@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from lifepivot.schemes.distributions.catalogue import DEFAULT_DIST, DISTRIBUTIONS
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.level import SIDES
 from lifepivot.schemes.pivotals import pivotals
@@ -17,6 +18,10 @@ SCHEME_HELP = """\b
 A scheme lists the n units in order of failure (x observed, - missing, > running):
   - -  x x x x  - -  x x  > > >     n = 13, r = 2, k = 4, l = 2, m = 2, s = 3
    r      k      l    m     s       j is the rank to predict: 11, 12 or 13"""
+
+_FITTED_DISTS = ", ".join(
+    name for name, each in DISTRIBUTIONS.items() if each.is_logged and not each.known_shape
+)
 
 PIVOTAL_HELP = "\b\nPivotals:\n" + "\n".join(f"  {name:16}{summary}" for name, summary in pivotals().items())
 
@@ -49,8 +54,20 @@ scheme = together(
     click.option("--ranks", metavar="3-6,9,10", help="The observed ranks, in place of r, k, l, m and s."),
 )
 future_n = click.option("--future-n", type=int, help="New units, for new-sample and range.")
+fitted = together(
+    click.option(
+        "--dist", metavar="NAME", help=f"For the ml pivotals: {_FITTED_DISTS}.  [default: {DEFAULT_DIST}]"
+    ),
+    click.option(
+        "--share", type=float, metavar="Q", help="For ml-life: the share failed, such as 0.1 for B10."
+    ),
+)
 case = together(
-    click.argument("pivotal"), scheme, click.option("--j", type=int, help="The rank to predict."), future_n
+    click.argument("pivotal"),
+    scheme,
+    click.option("--j", type=int, help="The rank to predict."),
+    future_n,
+    fitted,
 )
 threads = click.option("--threads", type=int, help="Threads to use.  [default: all cores]")
 seed = click.option("--seed", type=int, help=f"Fixes every simulated digit.  [default: {DEFAULT_SEED}]")
@@ -63,7 +80,9 @@ precision = together(
     threads,
 )
 method = click.option(
-    "--method", type=choice(*METHODS), help="auto: exact where possible, else mc, or qmc with --rel-error."
+    "--method",
+    type=choice(*METHODS),
+    help="auto: exact where possible, else mc; for u1 to ua, qmc with --rel-error.",
 )
 run = together(
     method,

@@ -52,7 +52,7 @@ def _text(row: Row, name: str, digits: int) -> str:
         return "-" if value is None else str(value)
     if name in _ERRORS:
         return f"{value:.2g}"
-    if name in ("p", "level"):
+    if name in ("p", "level", "share"):
         return f"{value:.6g}" if row.get("p_error") is not None or name == "level" else str(value)
     if name in ("mean_length", "coverage"):
         return supported_digits(value, row["coverage_se" if name == "coverage" else "length_se"])

@@ -10,6 +10,7 @@ from lifepivot.cli import options
 from lifepivot.cli.options import PIVOTAL_HELP, SCHEME_HELP, example, given, pop_scheme
 from lifepivot.cli.output import print_rows
 from lifepivot.cli.terminal import progress_bar
+from lifepivot.schemes.pivotals import pivotal_named
 from lifepivot.schemes.settings import DEFAULT_GRID
 
 _HELP = SCHEME_HELP, PIVOTAL_HELP
@@ -20,6 +21,7 @@ _SPELT_BY_OBSERVED = tuple("rklms")
     epilog=example(
         "quantile u1 --n 13 --k 10 --j 11 -p 0.9 -p 0.95",
         "quantile ua --n 20 --ranks 3-6,9,10 --j 12 -p 0.95 --rel-error 1e-4",
+        "quantile ml-life --n 20 --k 8 --share 0.1 --dist lognormal -p 0.05 -p 0.95",
         after=_HELP,
     )
 )
@@ -78,6 +80,7 @@ def compare(format: str, j: int | None, **asked: Any) -> None:
 @options.scheme
 @click.option("--j", type=int, multiple=True, help="A rank to predict; may be repeated.  [default: the next]")
 @options.future_n
+@options.fitted
 @click.option("-o", "--output", "--plot", metavar="FILE", required=True, help="A .png, .svg or .pdf file.")
 @click.option("--table", metavar="FILE", help="Draw from this table, not from a fresh computation.")
 @options.run
@@ -87,11 +90,16 @@ def plot(pivotals: tuple[str, ...], j: tuple[int, ...], output: str, table: str 
     from lifepivot.schemes.case import checked_case, next_rank
     from lifepivot.tables.lookup.table import whole_curve
 
-    scheme, future_n = pop_scheme(asked), asked.pop("future_n")
+    scheme, future_n, dist, share = pop_scheme(asked), *map(asked.pop, ("future_n", "dist", "share"))
+    # Of several pivotals, each takes the options that it has a use for.
+    named = [pivotal_named(name) for name in pivotals]
+    any_share, any_j = any(each.takes_share for each in named), any(each.takes_j for each in named)
     cases = [
-        checked_case(name, scheme, rank, future_n)
-        for name in pivotals
-        for rank in j or [next_rank(name, scheme)]
+        checked_case(
+            each.name, scheme, rank, future_n, dist, share if each.takes_share or not any_share else None
+        )
+        for each in named
+        for rank in (j if each.takes_j or not any_j else ()) or [next_rank(each.name, scheme)]
     ]
     check_plot_path(output)
     curves: list[lp.Quantiles] = []
@@ -102,7 +110,7 @@ def plot(pivotals: tuple[str, ...], j: tuple[int, ...], output: str, table: str 
         for case in cases:
             with progress_bar("computing") as progress:
                 curves.append(
-                    lp.quantile(*case[:3], DEFAULT_GRID, future_n=future_n, progress=progress, **given(asked))
+                    lp.quantile(p=DEFAULT_GRID, progress=progress, **case._asdict(), **given(asked))
                 )
     lp.plot_quantiles(curves, output)
     click.echo(f"Wrote {output}")

@@ -49,7 +49,13 @@ def _answer(predict: Callable[..., Any], asked: dict[str, Any], second: str = ""
     hidden = ["lower_se", "upper_se", "source"] * (not is_simulated) + ["j"] * (
         prediction.kind == "inspections"
     )
-    print_rows(prediction.rows(), format, hidden, digits=_digits(prediction))
+    rows = prediction.rows()
+    if format == "table" and prediction.from_now:  # lest they be read as ages
+        rows = [
+            {f"{key} (from now)" if key in ("lower", "upper") else key: row[key] for key in row}
+            for row in rows
+        ]
+    print_rows(rows, format, hidden, digits=_digits(prediction))
 
 
 def _digits(prediction: "lp.Prediction") -> int:
@@ -132,7 +138,7 @@ def count(format: str, plot: str | None, **asked: Any) -> None:
     }
     print_heading(lines, level_of(False, forecast.data), forecast.notes, format)
     rows = forecast.rows()
-    if format == "table":
+    if format == "table" and forecast[0].expected is not None:
         rows = [
             row | {"expected": f"{row['expected']:.{'0f' if row['expected'] >= 100 else '3g'}}"}
             for row in rows

@@ -94,6 +94,9 @@ def info(file: str | None, format: str) -> None:
         for part in found.pivotals
     ]
     print_rows(rows, "table")
+    for part in (part for part in found.pivotals if part.dists):
+        shares = f", at the shares {', '.join(map(str, part.shares))}" * bool(part.shares)
+        click.echo(f"{part.pivotal} is for {', '.join(part.dists)}{shares}")
     for lattice in found.lattices:
         click.echo(f"\nInterpolates between schemes for {lattice}")
     click.echo(
@@ -136,6 +139,8 @@ def verify(file: str | None, **asked: Any) -> None:
 @click.option("--pivotal", "pivotals", multiple=True, help="Only this pivotal; may be repeated.")
 @click.option("--n", type=int, multiple=True, help="Only this n; may be repeated.")
 @click.option("-p", type=float, multiple=True, help="Only this probability; may be repeated.")
+@click.option("--dist", "dists", multiple=True, help="Only this distribution; may be repeated.")
+@click.option("--share", "shares", type=float, multiple=True, help="Only this share; may be repeated.")
 def export(file: str | None, output: str | None, **asked: Any) -> None:
     """Write a table as CSV, Markdown or LaTeX.
 

@@ -56,7 +56,7 @@ def assemble(entries: Sequence[Entry], origin: Origin, *, is_repair_log: bool = 
     survivors = [entry for entry in entries if entry.survived]
     timed = [entry for entry in failures if entry.upper is not None]
     if not timed and (failures or not (survivors or origin.stop_time)):
-        raise origin.error("there is no failure time, and no time that a unit survived to")
+        raise origin.error("there is no failure time, and no survivor is listed")
     in_order = np.repeat(
         np.array([entry.upper for entry in timed if entry.lower == entry.upper], float),
         np.array([entry.units for entry in timed if entry.lower == entry.upper], int),

@@ -21,8 +21,9 @@ def plot_forecast(forecast: Forecast) -> Any:
     times = [0, *(count.within for count in counts)]
     figure = new_figure()
     axes = figure.subplots()
-    axes.plot(times, [0, *(count.expected for count in counts)], color=INK, label="expected")
-    axes.plot(*zip(*((count.within, count.expected) for count in forecast), strict=True), "o", color=INK)
+    if test.failures:
+        axes.plot(times, [0, *(count.expected for count in counts)], color=INK, label="expected")
+        axes.plot(*zip(*((count.within, count.expected) for count in forecast), strict=True), "o", color=INK)
     ends = [
         [0, *(getattr(count, side) for count in counts)]
         for side in ("lower", "upper")

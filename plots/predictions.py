@@ -36,7 +36,7 @@ def plot_prediction(prediction: Prediction | Forecast, path: PathLike | None = N
     if has_two_panels:
         past, axes = figure.subplots(1, 2)
         _scale(past, _draw_history(past, test), is_logged)
-        label_time(past, f"age: {unit}" if test.unit else "age")
+        label_time(past, f"age ({unit})" if test.unit else "age")
         past.set_ylabel("failures so far")
         past.legend(loc="upper left", fontsize=9)
         tidy(past)
@@ -56,6 +56,14 @@ def plot_prediction(prediction: Prediction | Forecast, path: PathLike | None = N
     if kind in ("range", "scale-ratio"):
         axes.set(yticks=[0, 1], yticklabels=["observed", "interval"], ylim=(-1, 2))
     else:
+        if kind in ("new", "inspections") or has_two_panels:
+            _mark_ranks(
+                axes,
+                list(range(1, len(ends) + 1))
+                if kind == "inspections"
+                else [each.j or 1 for each in prediction],
+                has_two_panels,
+            )
         axes.set_ylabel("inspection" if kind == "inspections" else "failure j")
     label_time(axes, "ratio of scales" if kind == "scale-ratio" else unit + " from now" * prediction.from_now)
     limits = f"{percent(prediction[0].level)} limits on {prediction.quantity}"
@@ -70,6 +78,12 @@ def plot_prediction(prediction: Prediction | Forecast, path: PathLike | None = N
     return save(figure, path)
 
 
+def _mark_ranks(axes: Any, ranks: list[int], is_alone: bool) -> None:
+    """Only ranks that are predicted get a tick; and the past data, where they share the panel."""
+    shown = sorted(set(ranks))[:: 1 + len(set(ranks)) // 10]
+    axes.set_yticks(shown + [0] * (not is_alone), [*map(str, shown), *["data"] * (not is_alone)])
+
+
 def _scale(axes: Any, values: Floats, is_logged: bool) -> None:
     if is_logged and 0 < _WIDE_SPAN * values.min() < values.max():
         axes.set_xscale("log")
@@ -82,7 +96,7 @@ def _draw_data(axes: Any, prediction: Prediction) -> Floats:
     """Returns the values that are drawn along the time axis."""
     kind, test = prediction.kind, prediction.data[0]
     if kind in ("next", "process"):
-        return _draw_history(axes, test)
+        return _draw_history(axes, test, "end of the record" if kind == "process" else "survivors")
     if kind in ("new", "inspections"):
         return _draw_history(axes, test, is_flat=True)
     if kind == "wait" and test.scheme:
@@ -95,7 +109,7 @@ def _draw_data(axes: Any, prediction: Prediction) -> Floats:
     return np.array([ratio])
 
 
-def _draw_history(axes: Any, test: LifeTest, is_flat: bool = False) -> Floats:
+def _draw_history(axes: Any, test: LifeTest, survivors: str = "survivors", is_flat: bool = False) -> Floats:
     """Failures at their ranks, or along one line; and each survivor level with the failures before it."""
     records = test.records
     order = np.flatnonzero(~records.survived)[np.argsort(records.upper[~records.survived], kind="stable")]
@@ -129,7 +143,7 @@ def _draw_history(axes: Any, test: LifeTest, is_flat: bool = False) -> Floats:
     ages = np.unique(records.lower[records.survived])
     if len(ages):
         level = np.append(0, so_far)[upper.searchsorted(ages, "right")]
-        axes.plot(ages, height * level, ">", color=_GREY, fillstyle="none", markersize=7, label="survivors")
+        axes.plot(ages, height * level, ">", color=_GREY, fillstyle="none", markersize=7, label=survivors)
     drawn = np.concatenate([lower[lower > 0], upper, ages])
     return np.asarray(drawn[drawn != 0])
 

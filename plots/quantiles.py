@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from lifepivot.plots.figures import new_figure, save, tidy
+from lifepivot.schemes.case import Case
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.paths import PathLike
 from lifepivot.schemes.quantiles import Quantiles
@@ -25,19 +26,23 @@ def plot_quantiles(curves: Quantiles | Sequence[Quantiles], path: PathLike | Non
     for curve in curves:
         order = np.argsort(np.ravel(curve.p))
         p, quantile, se = (np.ravel(values)[order] for values in (curve.p, curve.quantile, curve.se))
-        label = (
-            curve.pivotal
-            + (f", j = {curve.j}" if curve.j else "")
-            + (f", {curve.future_n} new" if curve.future_n else "")
-        )
+        parts = {"": curve.dist, "j = ": curve.j, "future n = ": curve.future_n, "share ": curve.share}
+        label = ", ".join([curve.pivotal, *(f"{name}{value}" for name, value in parts.items() if value)])
+        axis = Case(curve.pivotal, curve.scheme, share=curve.share).axis
         (line,) = top.plot(p, quantile, ".-", label=label)
         top.fill_between(
             p, quantile - 2 * se, quantile + 2 * se, color=line.get_color(), alpha=0.25, linewidth=0
         )
-        bottom.plot(p, 100 * se / quantile, ".-", color=line.get_color())
+        bottom.plot(p, 100 * se / axis.size(quantile), ".-", color=line.get_color())
     schemes = {str(curve.scheme) for curve in curves}
     top.set_title(schemes.pop()[:80] if len(schemes) == 1 else "", loc="left", fontsize=11)
-    top.set(xscale="logit", yscale="log", ylabel="quantile, with two standard errors")
+    top.set(xscale="logit", ylabel="quantile, with two standard errors")
+    if any(curve.share for curve in curves):
+        top.set_yscale("symlog", linthresh=1)
+        top.yaxis.get_major_locator().set_params(subs=(1, 2, 5))
+        top.yaxis.set_major_formatter("{x:g}")
+    else:
+        top.set_yscale("log")
     top.legend(frameon=False, fontsize=9, ncols=1 + len(curves) // 9)
     bottom.set(xlabel="p", ylabel="se, % of quantile", ylim=(0, None))
     bottom.xaxis.set_major_formatter("{x:.12g}")

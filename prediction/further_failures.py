@@ -14,7 +14,7 @@ from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.exponential import Ratio, spacings
 from lifepivot.schemes.level import Level
 
-NO_UPPER_LIMIT = "no unit has failed, so life could be as long as you like: it has lower limits only"
+_NO_UPPER_LIMIT = "no unit has failed, so life could be as long as you like: it has lower limits only"
 
 
 def new_units(count: int) -> Fleet:
@@ -30,8 +30,18 @@ def limited_sides(tests: Sequence[LifeTest], level: Level) -> int:
     if has_failures(tests):
         return len(level.probabilities)
     if level.side == "upper":
-        raise LifepivotError(f"{tests[0].name}: {NO_UPPER_LIMIT}; use --side lower")
+        raise LifepivotError(f"{tests[0].name}: {_NO_UPPER_LIMIT}; use --side lower")
     return 1
+
+
+def no_failure_notes(tests: Sequence[LifeTest], level: Level) -> list[str]:
+    if has_failures(tests):
+        return []
+    one_sided = (
+        f"each is the end of a two-sided interval, so it holds {50 + 50 * level.level:.10g}% of the time; "
+        f"for the usual {100 * level.level:.10g}% demonstration, give --side lower"
+    )
+    return [_NO_UPPER_LIMIT, *[one_sided] * (level.side == "two")]
 
 
 def conditional_waits(

@@ -15,7 +15,7 @@ from lifepivot.schemes.scheme import Scheme
 SIGNIFICANCE = 0.01
 
 _SIMULATIONS, _FIRST_SIMULATIONS = 1999, 199
-_CLEARLY_ORDINARY = 0.3  # a p-value this large needs no second digit
+_CLEARLY_ORDINARY = 0.3  # a p-value above this is not worth more simulations
 _MOST_RANKS = 32
 _FEWEST_STEPS = 3
 
@@ -83,11 +83,9 @@ def verdict(test: LifeTest, model: str, p_value: float | None, is_one_of_two: bo
     where = f" of {test.name}" * is_one_of_two
     if p_value is None:
         return f"no test of fit was made{where}: it needs 4 or more exact failure times, and no inspections"
-    found = (
-        f"p {'<=' if p_value * (_SIMULATIONS + 1) < 1.5 else '='} "
-        f"{p_value:.{1 if p_value >= _CLEARLY_ORDINARY else 2}g}"
-    )
+    found = f"p {'<=' if p_value * (_SIMULATIONS + 1) < 1.5 else '='} {p_value:.2g}"
     if p_value > SIGNIFICANCE:
+        found = f"p > {_CLEARLY_ORDINARY}" if p_value > _CLEARLY_ORDINARY else found
         return f"the times{where} do not contradict the model (test of their spacings, {found})"
     warn(
         f"{test.name}: the times contradict {model} (test of their spacings, {found}), "

@@ -58,7 +58,10 @@ class Model:
                 )
             if self.distribution.is_logged:
                 require_positive(test)
-        names, places = " and ".join(test.name for test in tests), [listing_of(t).first_place for t in tests]
+        names, places = (
+            " and ".join(test.name for test in tests),
+            [listing_of(test).first_place * bool(test.failures) for test in tests],
+        )
         if problem := self.obstacle(Records.pooled([test.records for test in tests])):
             raise LifepivotError(
                 f"{names}{f', {places[0]}' * (len(tests) == 1 and bool(places[0]))}: {problem}"

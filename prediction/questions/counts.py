@@ -11,7 +11,7 @@ from lifepivot.lifedata.origin import Origin
 from lifepivot.prediction.fleet import fleet_of
 from lifepivot.prediction.goodness import check_fit
 from lifepivot.prediction.model import Model
-from lifepivot.prediction.results import Rows
+from lifepivot.prediction.results import Rows, or_none
 from lifepivot.prediction.weight.futures import Outlook
 from lifepivot.schemes.checks import Floats, few_numbers
 from lifepivot.schemes.errors import LifepivotError
@@ -23,7 +23,7 @@ class Count:
     """Further failures `within` a time from now. `expected` is at the maximum likelihood estimates."""
 
     within: float
-    expected: float
+    expected: float | None  # None if no unit has failed, which leaves no estimate
     level: float
     lower: int | None
     upper: int | None
@@ -78,7 +78,7 @@ def predict_count(
     quantity = f"further failures among {fleet_of(test, running)}, within each time from now"
     counts = counts_within(test, model, wanted, running, horizons)
     notes = check_fit([test], model)
-    notes += ["no unit has failed, so none is expected to; only the upper limit says more"] * (
+    notes += ["no unit has failed, so there is no estimate, and only the upper limit says anything"] * (
         not test.failures
     )
     return Forecast((test,), str(model), quantity, counts, tuple(notes), dist, shape, side, running)
@@ -88,7 +88,7 @@ def counts_within(
     test: LifeTest, model: Model, level: Level, running: str | None, horizons: Floats
 ) -> tuple[Count, ...]:
     outlook = Outlook(model.weight([test], level.probabilities), *fleet_of(test, running))
-    expected = outlook.expected(horizons) if test.failures else np.zeros(len(horizons))
+    expected = outlook.expected(horizons) if test.failures else np.full(len(horizons), np.nan)
     sides = list(zip(level.probabilities, [level.side != "upper", False], strict=False))
 
     def limit(horizon: float, p: float, is_lower: bool) -> int:
@@ -96,5 +96,5 @@ def counts_within(
 
     return tuple(
         Count(horizon, mean, level.level, *level.ends([limit(horizon, *side) for side in sides]))
-        for horizon, mean in zip(horizons.tolist(), expected.tolist(), strict=True)
+        for horizon, mean in zip(horizons.tolist(), or_none(expected), strict=True)
     )

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from lifepivot.lifedata.inputs import Data, as_life_test
 from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.lifedata.origin import Origin
-from lifepivot.prediction.further_failures import NO_UPPER_LIMIT, limited_sides
+from lifepivot.prediction.further_failures import limited_sides, no_failure_notes
 from lifepivot.prediction.goodness import check_fit
 from lifepivot.prediction.model import Model, holds_exactly
 from lifepivot.prediction.results import Rows, or_none, within_range
@@ -114,7 +114,7 @@ def estimate(
     )
     notes = [*check_fit([test], model), *_better_fits(test, model, fitted.log_likelihood)]
     if not test.failures:
-        notes.append(f"{NO_UPPER_LIMIT}, and no estimate")
+        notes += no_failure_notes([test], wanted)
     elif np.isnan(found[2][2]).any():
         notes.append(
             "the mean has no upper limit: it is infinite if the shape is 1 or less, which the data allow"

@@ -10,12 +10,12 @@ from lifepivot.lifedata.inputs import Data, as_life_test
 from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.lifedata.origin import Origin
 from lifepivot.prediction.further_failures import (
-    NO_UPPER_LIMIT,
     conditional_limits,
     conditional_waits,
     exponential_waits,
     has_time_on_test,
     new_units,
+    no_failure_notes,
 )
 from lifepivot.prediction.goodness import check_fit
 from lifepivot.prediction.model import Model, holds_exactly, source_for
@@ -87,7 +87,12 @@ def predict_new(
     if progress:
         progress(1.0)
     return _answer(
-        "new", test, model, quantity, intervals_from(name, ranks, wanted, limits, None, source_for([test]))
+        "new",
+        side,
+        test,
+        model,
+        quantity,
+        intervals_from(name, ranks, wanted, limits, None, source_for([test])),
     )
 
 
@@ -136,20 +141,22 @@ def predict_inspections(
     quantity = (
         f"inspection times (lower) for {units} new units; level is the chance that none has failed by then"
     )
-    return _answer("inspections", test, model, quantity, intervals)
+    return _answer("inspections", "lower", test, model, quantity, intervals)
 
 
 def _pivotal(test: LifeTest, model: Model, units: int) -> str:
     return "new-sample" if has_time_on_test([test], model) and units <= MAX_UNITS else "conditional"
 
 
-def _answer(kind: Kind, test: LifeTest, model: Model, quantity: str, intervals: list[Interval]) -> Prediction:
+def _answer(
+    kind: Kind, side: str, test: LifeTest, model: Model, quantity: str, intervals: list[Interval]
+) -> Prediction:
     is_closed_form = intervals[0].pivotal == "new-sample"
     method = (
         f"{'exact' if is_closed_form else 'conditional'} limits (Nechval et al., Theorem "
         f"{1 + is_closed_form})"
     )
-    notes = *check_fit([test], model), *[NO_UPPER_LIMIT] * (not test.failures)
+    notes = *check_fit([test], model), *no_failure_notes([test], Level(intervals[0].level, side))
     return Prediction(
         kind, (test,), str(model), method, quantity, tuple(intervals), holds_exactly([test]), notes
     )

@@ -10,11 +10,10 @@ from lifepivot.lifedata.life_test import LifeTest, listing_of
 from lifepivot.lifedata.origin import Origin
 from lifepivot.prediction.fleet import Fleet, fleet_of
 from lifepivot.prediction.further_failures import (
-    NO_UPPER_LIMIT,
     conditional_limits,
     exponential_waits,
-    has_failures,
     has_time_on_test,
+    no_failure_notes,
 )
 from lifepivot.prediction.goodness import check_fit
 from lifepivot.prediction.model import Model, holds_exactly, require_scheme, source_for
@@ -128,7 +127,7 @@ def predict_next(
     _warn_of_the_past(test, intervals, age - now)
 
     quantity = "the time from now to failure j" if from_now else "the time of failure j"
-    notes = [*check_fit(tests, model), *[NO_UPPER_LIMIT] * (not has_failures(tests))]
+    notes = [*check_fit(tests, model), *no_failure_notes(tests, wanted)]
     if not test.scheme:
         quantity += f", among {fleet}"
         notes += ["later failures can be asked for with --j"] * (j is None and fleet.size > _FEW_UNITS)

@@ -91,7 +91,7 @@ def _history(log: LifeTest, gaps: bool, stop_time: float | None) -> tuple[Floats
     if len(log.times) < log.failures or log.n > log.failures + 1 or not log.failures:
         raise LifepivotError(
             f"{log.name}: a process needs the time of every failure of one system, but these are {log.n} "
-            f"units ({log.design}); for a life test use `predict next`"
+            f"units: {log.design}. For a life test use `predict next`"
         )
     require_positive(log)
     _warn_of_the_other_reading(log, listed, gaps)

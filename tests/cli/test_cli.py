@@ -23,9 +23,11 @@ def test_formats_carry_the_tables_columns(cli):
             cli("quantile u1 --n 13 --ranks 1-9,10 --j 11 -p 0.9 --format csv").stdout.splitlines()
         )
     )
-    assert " ".join(rows[0]) == COLUMNS and float(rows[0]["quantile"]) == expected[0]["quantile"]
+    assert (
+        " ".join(rows[0]) == f"{COLUMNS} dist share" and float(rows[0]["quantile"]) == expected[0]["quantile"]
+    )
     [found] = json.loads(cli(f"lookup u1 {CASE} -p 0.93 --format json").stdout)
-    assert " ".join(found) == f"{COLUMNS} source error"
+    assert " ".join(found) == f"{COLUMNS} source error dist share"
     [back] = json.loads(cli(f"lookup u1 {CASE} --value {found['quantile']} --format json").stdout)
     assert back["p"] == pytest.approx(0.93, abs=1e-9)
 

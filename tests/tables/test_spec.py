@@ -5,7 +5,7 @@ import pytest
 from conftest import ROOT
 
 import lifepivot as lp
-from lifepivot.tables.building.plan import units
+from lifepivot.tables.building.plan import measure, pieces
 from lifepivot.tables.building.spec import read_spec
 
 NAMED = '[[table]]\npivotals = ["u1"]\nschemes = [[6, 0, 3, 0, 0, 3]]\n'
@@ -13,7 +13,9 @@ TABLE = '[[table]]\npivotals = ["u1"]\n'
 
 
 def cases(*tables):
-    return [task.case for unit in units(read_spec({"table": tables})) for task in unit]
+    spec = read_spec({"table": tables})
+    units = (unit for piece in pieces(spec, measure(spec)) for unit in piece.units)
+    return [task.case for unit in units for task in unit.tasks()]
 
 
 @pytest.mark.parametrize(
@@ -69,7 +71,7 @@ def test_every_pivotal_can_be_tabulated_and_looked_up(tmp_path):
     lp.build({"table": tables, "probabilities": [0.9]}, tmp_path / "t.parquet")
     table = lp.open_table(tmp_path / "t.parquet")
     assert table.info().rows == 12 + 201 + 10 + 4 + 2
-    for name, scheme, j, future_n in cases(*tables):
+    for name, scheme, j, future_n, *_ in cases(*tables):
         found = table.lookup(name, scheme, j, 0.9, future_n=future_n)
         assert found.quantile == lp.quantile(name, scheme, j, 0.9, future_n=future_n).quantile
 

@@ -9,6 +9,7 @@ from lifepivot.engine.kernels import fits
 from lifepivot.engine.kernels.blocks import block_width
 from lifepivot.engine.kernels.elementary import LN2
 from lifepivot.engine.kernels.likelihood import A, B
+from lifepivot.engine.kernels.places import tabulate_places
 from lifepivot.engine.kernels.standards import IN_LANES
 from lifepivot.engine.kernels.streams import stream_for
 from lifepivot.engine.programs import Sampler
@@ -58,7 +59,9 @@ def _sampler(standard: Standard, n: int, steps: list[Step]) -> Sampler:
         np.array([step[:3] for step in steps], np.uint32),
     )
     stepped = np.flatnonzero(is_stepped).astype(np.uint32)
-    program = fits.Fits(waits, stepped, operations, constants, IN_LANES[standard], MOST_STEPS)
+    program = fits.Fits(
+        waits, stepped, operations, constants, IN_LANES[standard], tabulate_places(standard), MOST_STEPS
+    )
     cost = 3 * top + 2 * len(steps) + 2 * int(operations[operations[:, 0] == fits.FIT, 1].sum())
     return Sampler(fits.count_fits, program, 3 * top + fits.OWN_ROWS, block_width(top, len(steps)), cost)
 

@@ -18,8 +18,13 @@ from lifepivot.engine.kernels.ratios import (
     ARITHMETIC,
     COUNT,
     GEOMETRIC,
+    GROWTH,
+    KEEP,
     LOG_MIDDLE,
+    REBASE,
     RUNNING_SUMS,
+    SPACING,
+    STEP,
     SUM,
     Program,
 )
@@ -34,6 +39,8 @@ from lifepivot.schemes.weibull import Amle, Mean, Scale, gap_starts
 
 # Past this n, a step at every rank would cost a lone scheme too much, so each skips what it does not see.
 LARGEST_SHARED_N = 64
+# For the same reason, a rank further ahead than this is reached by one step over the sum of its spacings.
+_NEAR = 2
 
 
 class Sampler(NamedTuple):
@@ -108,14 +115,11 @@ def weibull_sampler(cases: Sequence[Case], counted: bool = True) -> Sampler:
         schemes.setdefault(case.scheme, []).append(cell)
     n, names = cases[0].scheme.n, sorted({case.pivotal for case in cases})
     top = max(case.j or 0 for case in cases) if counted else cases[0].scheme.last
-    marks, is_shared = (
-        _marks(list(schemes), top, [case.j or 0 for case in cases] * counted),
-        n <= LARGEST_SHARED_N,
-    )
-    stepped = np.flatnonzero(marks == ratios.STEP | ratios.REBASE) + 1
-    writer = _Writer(top + 2)
+    is_shared, marks = n <= LARGEST_SHARED_N, _marks(cases if counted else [], list(schemes), top)
+    stepped, kept = (np.flatnonzero(marks & mark == mark) + 1 for mark in (STEP | REBASE, KEEP))
+    writer = _Writer(top + 2 + 2 * len(kept))
     start, middle = writer.reserve(2 * len(stepped)), writer.reserve(max(s.gaps for s in schemes))
-    numerators, inverses = writer.reserve(len(stepped) * is_shared), writer.reserve(len(names))
+    numerators, inverses = writer.reserve(top * is_shared), writer.reserve(len(names))
     for first, sharing in groupby(sorted(schemes, key=lambda s: (s.first, s.last)), lambda s: s.first):
         group = list(sharing)
         scales = {
@@ -133,10 +137,8 @@ def weibull_sampler(cases: Sequence[Case], counted: bool = True) -> Sampler:
         for last, ending in groupby(group, lambda scheme: scheme.last):
             alike = list(ending)
             if is_shared and counted:
-                furthest = max(cases[cell].j or 0 for scheme in alike for cell in schemes[scheme])
-                writer.operations.append(
-                    (RUNNING_SUMS, numerators, *writer.terms(np.arange(last, furthest)), 0)
-                )
+                targets = {cases[cell].j or 0 for scheme in alike for cell in schemes[scheme]}
+                _write_numerators(writer, numerators, last, targets, marks)
             offset = numerators - last - 1 if is_shared else -1
             for scheme in alike:
                 _write_scales(
@@ -158,15 +160,34 @@ def weibull_sampler(cases: Sequence[Case], counted: bool = True) -> Sampler:
     return writer.sampler(len(cases), spacings(n, 1, top), marks)
 
 
-def _marks(schemes: list[Scheme], top: int, targets: list[int]) -> Indices:
-    first = min(scheme.first for scheme in schemes)
-    if schemes[0].n <= LARGEST_SHARED_N:
-        return np.where(np.arange(top) < first, ratios.REBASE, ratios.STEP | ratios.REBASE)
-    marks = np.zeros(top, np.int64)
-    marks[np.array(schemes[0].ranks) - 1] = ratios.STEP | ratios.REBASE
-    marks[:first] = ratios.REBASE
-    marks[np.array(targets, int) - 1] = ratios.STEP
+def _marks(cases: Sequence[Case], schemes: list[Scheme], top: int) -> Indices:
+    first, marks = min(scheme.first for scheme in schemes), np.full(top, SPACING)
+    spans = {(case.scheme.last, case.j or 0) for case in cases}
+    if schemes[0].n > LARGEST_SHARED_N:
+        marks[:] = 0
+        marks[np.array(schemes[0].ranks) - 1] = STEP | REBASE
+        marks[[j - 1 for _, j in spans]] = STEP
+    else:
+        near = [j for last, j in spans if j - last <= _NEAR]
+        reach = max([*near, *(scheme.last for scheme in schemes)])
+        marks[:reach] = STEP | REBASE
+        for last, j in spans:
+            marks[last : min(j, reach + 1)] |= KEEP * (j - last > _NEAR)
+    marks[:first] = REBASE
     return marks
+
+
+def _write_numerators(writer: _Writer, out: int, last: int, targets: set[int], marks: Indices) -> None:
+    """Into the rows from `out` on, for the ranks from the one after `last`."""
+    far, near = sorted(j for j in targets if j - last > _NEAR), [j for j in targets if j - last <= _NEAR]
+    if far:
+        is_kept = marks & KEEP > 0
+        bases = len(marks) + 2 * is_kept.cumsum()
+        rows = np.where(is_kept, bases + 1, np.arange(len(marks)))
+        writer.operations.append((RUNNING_SUMS, out, *writer.terms(rows[last : far[-1]]), 0))
+        writer.operations += [(GROWTH, out + j - last - 1, bases[last], out + j - last - 1, 0) for j in far]
+    if near:
+        writer.operations.append((RUNNING_SUMS, out, *writer.terms(np.arange(last, max(near))), 0))
 
 
 def _write_scales(writer: _Writer, scheme: Scheme, scales: dict[int, Scale], distances: _Distances) -> None:
@@ -240,4 +261,4 @@ def ratio_sampler(cases: Sequence[Case]) -> Sampler:
             (SUM, above, *writer.terms(start + np.arange(len(ratio.numerator)), ratio.numerator), above)
         )
         writer.operations.append((COUNT, cell, above, below, 0))
-    return writer.sampler(len(cases), np.ones(draws), np.full(draws, ratios.SPACING))
+    return writer.sampler(len(cases), np.ones(draws), np.full(draws, SPACING))

@@ -41,9 +41,8 @@ def parameters(owner, function):
 def members(name, kind):
     yield from (f"{name}: is a {base.__name__}" for base in kind.__mro__[1:-1] if is_public(base))
     fields = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
-    yield from (
-        f"{name}: field {position} is {field}" for position, field in enumerate(fields) if field[0] != "_"
-    )
+    positional = enumerate(kind.__match_args__ if fields else ())
+    yield from (f"{name}: field {position} is {field}" for position, field in positional if field[0] != "_")
     ours = [base for base in kind.__mro__ if base.__module__.startswith("lifepivot")]
     for member in sorted({*fields, *(member for base in ours for member in vars(base))}):
         if member in PROTOCOLS or not member.startswith("_"):

@@ -22,11 +22,18 @@ _ROUNDER = 1.5 * 2**23  # adding this leaves no bits for a fraction
 def polynomial(x: Lanes, function: Callable[[Floats], Floats], low: float, high: float, degree: int) -> Lanes:
     """`function(x)` on that range, by a polynomial through Chebyshev points, fitted while compiling."""
     series = Chebyshev.interpolate(function, degree, (low, high)).convert(kind=Polynomial, domain=(-1, 1))
-    *lower, highest = map(float, series.coef.real)
-    total = x.like(highest)
-    for coefficient in reversed(lower):
-        total = total * x + coefficient
+    return power_series([x.like(float(each)) for each in series.coef.real], x)
+
+
+def power_series(terms: list[Lanes], x: Lanes) -> Lanes:
+    total = terms[-1]
+    for term in reversed(terms[:-1]):
+        total = total * x + term
     return total
+
+
+def derivative(terms: list[Lanes]) -> list[Lanes]:
+    return [power * term for power, term in enumerate(terms) if power]
 
 
 def _log2_ratio(difference: Lanes, total: Lanes, largest: float = 2**0.5, degree: int = 2) -> Lanes:
@@ -77,21 +84,21 @@ def log2_uniform(word: Bits) -> Lanes:
     return _log2_ratio(y + (base - power), x + power) + exponent
 
 
-def _exp2_parts(x: Lanes) -> tuple[Lanes, Lanes]:
-    """(power, excess) with 2**x = power * (1 + excess), for |x| under 126."""
+def _split(x: Lanes) -> tuple[Bits, Lanes]:
+    """The nearest whole number, in the place of an exponent's bits, and the rest. For |x| under 126."""
     rounded = x + _ROUNDER
-    fraction = x - (rounded - _ROUNDER)
-    excess = fraction * polynomial(fraction, lambda f: np.expm1(LN2 * f) / f, -0.5, 0.5, 5)
-    return ((rounded.bits() << 23) + _ONE_BITS).viewed(), excess
+    return rounded.bits() << 23, x - (rounded - _ROUNDER)
 
 
 @lanewise
 def exp2(x: Lanes) -> Lanes:
-    power, excess = _exp2_parts(x)
-    return power * excess + power
+    exponent, fraction = _split(x)
+    return (polynomial(fraction, np.exp2, -0.5, 0.5, 5).bits() + exponent).viewed()
 
 
 @lanewise
 def exp2_minus_one(x: Lanes) -> Lanes:
-    power, excess = _exp2_parts(x)
+    exponent, fraction = _split(x)
+    excess = fraction * polynomial(fraction, lambda f: np.expm1(LN2 * f) / f, -0.5, 0.5, 5)
+    power = (exponent + _ONE_BITS).viewed()
     return power * excess + (power - 1)

@@ -3,12 +3,12 @@
 from typing import Any, NamedTuple
 
 from lifepivot.engine.kernels.blocks import Block, Singles
-from lifepivot.engine.kernels.elementary import log2_uniform
+from lifepivot.engine.kernels.elementary import LN2, log2, log2_uniform
 from lifepivot.engine.kernels.jit import block_kernel, part
 from lifepivot.engine.kernels.lanes import LANES, Lanes, filled, lanewise
 from lifepivot.engine.kernels.likelihood import FIT_ROWS, ORIGIN, UNIT, A, B, Sample, maximise
-from lifepivot.engine.kernels.memory import load, store
-from lifepivot.engine.kernels.standards import place_of, step_of
+from lifepivot.engine.kernels.memory import load, load_columns, store
+from lifepivot.engine.kernels.places import interval_of, place_of, step_of
 from lifepivot.engine.kernels.streams import Words, draw_words
 from lifepivot.engine.kernels.tally import Tally, count
 
@@ -37,7 +37,8 @@ class Fits(NamedTuple):
     operations: Words  # (operations, 3)
     constants: Singles  # (operations, CONSTANTS)
     standard: Any
-    most_steps: int  # of Newton's method, before bisection takes over
+    places: Singles  # from `tabulate_places`
+    most_steps: int  # of the fast method, before bisection takes over
 
 
 @part
@@ -47,18 +48,24 @@ def _order_statistics(fits: Fits, block: Block, width: int) -> None:
         wait, time, place = fits.waits[rank], ranks + rank, 2 * ranks + rank
         for i in range(0, width, LANES):
             spacing = wait * log2_uniform(load(block.words, rank, i))
+            total = spacing + load(rows, time - 1, i) if rank else spacing
             store(rows, rank, i, spacing)
-            store(rows, time, i, spacing + load(rows, time - 1, i) if rank else spacing)
-        for i in range(0, width, LANES):
-            store(rows, place, i, place_of(fits.standard, load(rows, time, i)))
+            store(rows, time, i, total)
+            store(rows, place, i, interval_of(total))
+        if fits.standard.is_extreme_value:  # a logarithm is quicker than the table
+            for i in range(0, width, LANES):
+                store(rows, place, i, LN2 * log2(load(rows, time, i)))
+        else:
+            for i in range(0, width, LANES):
+                cubic = load_columns(fits.places, load(block.words, place, i))
+                store(rows, place, i, place_of(load(rows, time, i), cubic))
     for rank in fits.stepped:
         time, place = ranks + rank, 2 * ranks + rank
         for i in range(0, width, LANES):
-            times, places = (
-                (load(rows, time - 1, i), load(rows, time, i)),
-                (load(rows, place - 1, i), load(rows, place, i)),
-            )
-            store(rows, rank, i, step_of(fits.standard, load(rows, rank, i), times, places))
+            spacing, rise = load(rows, rank, i), load(rows, place, i) - load(rows, place - 1, i)
+            middle = load(rows, time - 1, i) + 0.5 * spacing
+            cubic = load_columns(fits.places, interval_of(middle))
+            store(rows, rank, i, step_of(spacing, middle, rise, cubic))
 
 
 @lanewise
@@ -104,8 +111,8 @@ def _prepare(fits: Fits, at: int, rows: Singles, width: int) -> Sample:
             store(rows, own + POINTS, i, _spread(evenness) - 1.0)
             store(rows, own + POINTS + 1, i, -1.0 - _spread(evenness))
     if fits.standard.has_sufficient_moments:
-        return Sample(own, own + POINTS, own + POINTS + 2, float(k), constants[SURVIVORS])
-    return Sample(own, start, start + k, float(k), constants[SURVIVORS])
+        return Sample(own, len(fits.waits), own + POINTS, own + POINTS + 2, float(k), constants[SURVIVORS])
+    return Sample(own, len(fits.waits), start, start + k, float(k), constants[SURVIVORS])
 
 
 @lanewise

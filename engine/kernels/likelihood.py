@@ -7,15 +7,17 @@ z = a + b y, where a and b are of order one for every sample, and the log-likeli
 from typing import Any, NamedTuple
 
 from lifepivot.engine.kernels.blocks import Singles
+from lifepivot.engine.kernels.elementary import LN2
 from lifepivot.engine.kernels.jit import part
 from lifepivot.engine.kernels.lanes import LANES, Lanes, filled, lanewise
 from lifepivot.engine.kernels.memory import load, store
+from lifepivot.engine.kernels.profile import profile_maximum, weight_of
 from lifepivot.engine.kernels.standards import score_of, survivor_score
 
 # The rows that a fit works in, from `Sample.own` on.
-A, B, UNIT, ORIGIN, LENGTH, FIT_ROWS = range(6)
+A, B, UNIT, ORIGIN, DOUBT, FIT_ROWS = range(6)
 
-_TOLERANCE = 1e-3  # a Newton step this short leaves about its square
+_TOLERANCE = 1e-5  # of what a step may have left undone in the worst lane; most are far nearer
 _HALVINGS = 27
 _EVERY_LANE = (1 << LANES) - 1
 
@@ -24,6 +26,7 @@ class Sample(NamedTuple):
     """y is (row - ORIGIN) * UNIT, for the rows from `start` to `stop`, which share the failures equally."""
 
     own: int
+    scratch: int  # a free row for each failure
     start: int
     stop: int
     failures: float
@@ -58,18 +61,37 @@ def _derivatives(
 
 @lanewise
 def _newton(a: Lanes, b: Lanes, derivatives: tuple[Lanes, ...]) -> tuple[Lanes, Lanes, Lanes]:
-    """The next a and b, and the length of the full step. A long one is cut short."""
+    """The next a and b, and the doubt in them: the square of the full step. A long one is cut short."""
     along_a, along_b, aa, ab, bb = derivatives
     over = 1 / (aa * bb - ab * ab)
     move_a, move_b = (bb * along_a - ab * along_b) * over, (aa * along_b - ab * along_a) * over
     share = 1 / abs(move_a).at_least(-2 * move_b / b).at_least(1)
-    return a + share * move_a, b + share * move_b, abs(move_a) + abs(move_b)
+    length = abs(move_a) + abs(move_b)
+    return a + share * move_a, b + share * move_b, length * length
+
+
+@part
+def _profile_step(rows: Singles, sample: Sample, i: int, b: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    origin, unit = load(rows, sample.own + ORIGIN, i), load(rows, sample.own + UNIT, i)
+    # The last failure has y = 0, as the survivors do. Two loops, so that the sums stay in registers.
+    rate, earlier, m0 = b * (1 / LN2), sample.stop - sample.start - 1, filled(sample.survivors + 1)
+    m1 = m2 = m3 = m4 = m5 = m6 = filled(0.0)
+    for at in range(earlier):
+        y = (load(rows, sample.start + at, i) - origin) * unit
+        weight = weight_of(y, rate)
+        m0, m1 = m0 + weight, m1 + weight * y
+        store(rows, sample.scratch + at, i, weight * y * y)
+    for at in range(earlier):
+        y, term = (load(rows, sample.start + at, i) - origin) * unit, load(rows, sample.scratch + at, i)
+        m2, m3, term = m2 + term, m3 + term * y, term * y * y
+        m4, m5, m6 = m4 + term, m5 + term * y, m6 + term * y * y
+    return profile_maximum((m0, m1, m2, m3, m4, m5, m6), b, sample.failures)
 
 
 @lanewise
-def _converged(length: Lanes) -> int:
+def _converged(doubt: Lanes) -> int:
     """A bit for each lane; NaN has not."""
-    return (length < _TOLERANCE).packed()  # type: ignore[no-any-return]
+    return (doubt < _TOLERANCE).packed()  # type: ignore[no-any-return]
 
 
 @lanewise
@@ -92,17 +114,20 @@ def _bisect(standard: Any, rows: Singles, sample: Sample, i: int) -> tuple[Lanes
 
 @part
 def maximise(standard: Any, rows: Singles, sample: Sample, width: int, most_steps: int) -> None:
-    """Move the rows A and B to the maximum. Where Newton's method has not converged in time, bisect."""
+    """Move the rows A and B to the maximum. Where the steps have not converged in time, bisect."""
     own = sample.own
     for step in range(most_steps + 1):
         is_done = True
         for i in range(0, width, LANES):
-            if step and _converged(load(rows, own + LENGTH, i)) == _EVERY_LANE:
+            if step and _converged(load(rows, own + DOUBT, i)) == _EVERY_LANE:
                 continue
             if step < most_steps:
                 a, b = load(rows, own + A, i), load(rows, own + B, i)
-                a, b, length = _newton(a, b, _derivatives(standard, rows, sample, i, a, b))
-                store(rows, own + LENGTH, i, length)
+                if standard.is_extreme_value:
+                    a, b, doubt = _profile_step(rows, sample, i, b)
+                else:
+                    a, b, doubt = _newton(a, b, _derivatives(standard, rows, sample, i, a, b))
+                store(rows, own + DOUBT, i, doubt)
             else:
                 a, b = _bisect(standard, rows, sample, i)
             store(rows, own + A, i, a)

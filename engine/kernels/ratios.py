@@ -1,7 +1,7 @@
 """Pivotals that are one row over another, from a program of operations on a block's rows.
 
 Ordered exponentials T are running sums of spacings, so nothing is sorted. The steps log2(T(i) / T(i - 1))
-are taken once for all the schemes of an n, and distances and numerators are running sums of them.
+are taken once for all the schemes of an n, and distances and near numerators are running sums of them.
 """
 
 from typing import NamedTuple
@@ -18,18 +18,18 @@ from lifepivot.engine.kernels.tally import Tally, count
 STEP = 1  # store the step from the base to here
 REBASE = 2  # move the base here; with no STEP, only where no spacing is waiting
 SPACING = 4  # store the spacing, and do no more
+KEEP = 8  # first copy the base and the spacing to the next two free rows
 
 # An operation is (kind, out, start, stop, extra), and most read the terms from `start` to `stop`.
-RUNNING_SUMS = (
-    0  # into the rows from `out` on, and their logarithms into those from `extra` on, unless it is 0
-)
+RUNNING_SUMS = 0  # into the rows from `out` on; and unless `extra` is 0, their logarithms from there on
 # These three make two weighted sums of the same terms, for the rows `out` and `extra`.
 SUM = 1
 ARITHMETIC = 2  # one over the sum
 GEOMETRIC = 3  # one over 2 ** the sum
 LOG_MIDDLE = 4  # of the rows `start` and `stop`
 AMLE = 5  # one over it; pairs of terms from `stop` to `extra` are the ends of the gaps
-COUNT = 6  # the product of the rows `start` and `stop`, for the cell `out`
+GROWTH = 6  # the step from the row `start`, by the row `stop`
+COUNT = 7  # the product of the rows `start` and `stop`, for the cell `out`
 
 
 class Program(NamedTuple):
@@ -43,15 +43,21 @@ class Program(NamedTuple):
 @part
 def take_steps(program: Program, block: Block, width: int) -> None:
     """Turn each rank's words into what its mark asks for. The next two rows get the last base, and zero."""
-    rows, base, excess = block.rows, len(program.waits), len(program.waits) + 1
+    rows, base = block.rows, len(program.waits)
+    excess, free = base + 1, base + 2
     for i in range(0, width, LANES):
         store(rows, base, i, filled(0.0))
         store(rows, excess, i, filled(0.0))
     # Each loop is kept short, so that the processor can overlap many of its turns.
     for rank in range(base):
-        wait, mark = program.waits[rank], program.marks[rank]
+        wait, mark = program.waits[rank], program.marks[rank] & ~KEEP
         for i in range(0, width, LANES):
             store(rows, rank, i, wait * log2_uniform(load(block.words, rank, i)))
+        if program.marks[rank] & KEEP:
+            for i in range(0, width, LANES):
+                store(rows, free, i, load(rows, base, i))
+                store(rows, free + 1, i, load(rows, rank, i))
+            free += 2
         if mark == STEP | REBASE:
             for i in range(0, width, LANES):
                 before, since = load(rows, base, i), load(rows, excess, i) + load(rows, rank, i)
@@ -98,6 +104,9 @@ def perform(program: Program, at: int, rows: Singles, width: int) -> None:
     elif kind == LOG_MIDDLE:
         for i in range(0, width, LANES):
             store(rows, out, i, log2(0.5 * (load(rows, start, i) + load(rows, stop, i))))
+    elif kind == GROWTH:
+        for i in range(0, width, LANES):
+            store(rows, out, i, log2_growth(load(rows, start, i), load(rows, stop, i)))
     elif kind == AMLE:
         for i in range(0, width, LANES):
             # Measured from the last failure, which has much of the weight, the sum of squares cannot cancel.

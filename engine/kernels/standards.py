@@ -1,21 +1,17 @@
 """The standard variates in single precision, as the kernel that fits them needs each.
 
-`place` is the variate whose cumulative hazard is `time`, and `slope` its derivative in that time. `score` is
-minus the derivative of the log density, with its own derivative. `rate` is the hazard rate.
+`score` is minus the derivative of the log density, with its own derivative. `rate` is the hazard rate.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lifepivot.engine.kernels.elementary import LN2, exp2, exp2_minus_one, log2, polynomial
+from lifepivot.engine.kernels.elementary import LN2, exp2, polynomial
 from lifepivot.engine.kernels.lanes import Lanes, lanewise
 from lifepivot.schemes.checks import Floats
 from lifepivot.schemes.distributions.standard import EXTREME_VALUE, LOGISTIC, NORMAL
 
-_SHORT_STEP = (
-    0.004  # of the time: below this a difference of two places has fewer digits than the trapezoid rule
-)
 _ROOT_OF_2_PI = float(np.sqrt(2 * np.pi))
 
 
@@ -23,18 +19,9 @@ def _exp(x: Lanes) -> Lanes:
     return exp2((x * (1 / LN2)).at_least(-120))
 
 
-def _failed(time: Lanes) -> Lanes:
-    return -exp2_minus_one(time * (-1 / LN2))
-
-
 class ExtremeValue(NamedTuple):
     has_sufficient_moments: bool = False
-
-    def place(self, time: Lanes) -> Lanes:
-        return LN2 * log2(time)
-
-    def slope(self, time: Lanes, place: Lanes) -> Lanes:
-        return 1 / time
+    is_extreme_value: bool = True
 
     def score(self, z: Lanes) -> tuple[Lanes, Lanes]:
         rate = _exp(z)
@@ -46,12 +33,7 @@ class ExtremeValue(NamedTuple):
 
 class Logistic(NamedTuple):
     has_sufficient_moments: bool = False
-
-    def place(self, time: Lanes) -> Lanes:
-        return time + LN2 * log2(_failed(time))
-
-    def slope(self, time: Lanes, place: Lanes) -> Lanes:
-        return 1 / _failed(time)
+    is_extreme_value: bool = False
 
     def score(self, z: Lanes) -> tuple[Lanes, Lanes]:
         odds = _exp(z)
@@ -65,20 +47,7 @@ class Logistic(NamedTuple):
 
 class Normal(NamedTuple):
     has_sufficient_moments: bool = True
-
-    def place(self, time: Lanes) -> Lanes:
-        def shortfall(t: Floats) -> Floats:
-            reach = (t + 2) ** 2
-            return reach - NORMAL.at_hazard(reach**2 / 2)
-
-        is_early = time < LN2
-        early = polynomial(time, lambda t: -2 * np.log(-np.expm1(-t) / t), 0, LN2, 4) - 2 * LN2 * log2(time)
-        reach = is_early.choose(early, 2 * time).sqrt()  # the root of -2 ln of the smaller tail
-        size = reach - polynomial(reach.sqrt() - 2, shortfall, -0.92, 1, 9)
-        return is_early.choose(-size, size)
-
-    def slope(self, time: Lanes, place: Lanes) -> Lanes:
-        return _ROOT_OF_2_PI * _exp(0.5 * place * place - time)
+    is_extreme_value: bool = False
 
     def score(self, z: Lanes) -> tuple[Lanes, Lanes]:
         return z, z.like(1)
@@ -96,18 +65,6 @@ class Normal(NamedTuple):
 
 # The kernel is compiled once for each of these types.
 IN_LANES = {EXTREME_VALUE: ExtremeValue(), NORMAL: Normal(), LOGISTIC: Logistic()}
-
-
-@lanewise
-def step_of(standard: Any, spacing: Lanes, times: tuple[Lanes, Lanes], places: tuple[Lanes, Lanes]) -> Lanes:
-    """The difference of two neighbouring places, however close they are."""
-    earlier, later = map(standard.slope, times, places)
-    return (spacing < _SHORT_STEP * times[0]).choose(0.5 * spacing * (earlier + later), places[1] - places[0])
-
-
-@lanewise
-def place_of(standard: Any, time: Lanes) -> Lanes:
-    return standard.place(time)  # type: ignore[no-any-return]
 
 
 @lanewise

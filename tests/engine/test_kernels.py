@@ -13,9 +13,10 @@ from lifepivot.engine.histogram import place_bins, read_quantiles, resolution
 from lifepivot.engine.kernels import elementary, ratios
 from lifepivot.engine.kernels.blocks import block_of
 from lifepivot.engine.kernels.lanes import LANES, Lanes, lanewise
-from lifepivot.engine.kernels.memory import load, store
+from lifepivot.engine.kernels.memory import load, load_columns, store
+from lifepivot.engine.kernels.places import interval_of, place_of, tabulate_places
 from lifepivot.engine.kernels.sobol import direction_numbers, lay_points, scrambled
-from lifepivot.engine.kernels.standards import IN_LANES, place_of, survivor_score
+from lifepivot.engine.kernels.standards import IN_LANES, survivor_score
 from lifepivot.engine.kernels.streams import RUN, draw_words, philox, stream_for, xoshiro
 from lifepivot.engine.kernels.tally import Tally, count
 from lifepivot.engine.programs import weibull_sampler
@@ -119,6 +120,11 @@ def test_exponentials_keep_both_tails_and_are_never_zero():
     )
 
 
+@numba.njit
+def place_from(table, time):
+    return place_of(time, load_columns(table, interval_of(time)))
+
+
 @lanewise
 def rate_of(standard, z: Lanes) -> Lanes:
     return survivor_score(standard, z)[0]
@@ -126,15 +132,19 @@ def rate_of(standard, z: Lanes) -> Lanes:
 
 @pytest.mark.parametrize(
     ("standard", "truth"),
-    list(zip(IN_LANES.values(), [stats.gumbel_l, stats.norm, stats.logistic], strict=True)),
+    list(zip(IN_LANES, [stats.gumbel_l, stats.norm, stats.logistic], strict=True)),
 )
 def test_the_standard_variates_keep_single_precision(standard, truth):
     times, z = np.geomspace(1e-15, 35, 5000, dtype=np.float32), np.linspace(-8, 6, 2000, dtype=np.float32)
     hazard = times.astype(float)
     places = np.where(hazard < 1, truth.ppf(-np.expm1(-hazard)), truth.isf(np.exp(-hazard)))
-    np.testing.assert_allclose(apply(place_of, times, standard), places, rtol=5e-7, atol=1e-6)
     np.testing.assert_allclose(
-        apply(rate_of, z, standard), truth.pdf(z.astype(float)) / truth.sf(z.astype(float)), rtol=5e-6
+        apply(place_from, times, tabulate_places(standard)), places, rtol=5e-7, atol=1e-6
+    )
+    np.testing.assert_allclose(
+        apply(rate_of, z, IN_LANES[standard]),
+        truth.pdf(z.astype(float)) / truth.sf(z.astype(float)),
+        rtol=5e-6,
     )
 
 

@@ -85,7 +85,7 @@ def test_stored_values_come_back_to_the_bit(tmp_path):
         ),
         ({"p": 1e-6}, "--replicates 10000000"),
         ({"value": 99.0}, "covers values from.*lifepivot quantile"),
-        ({"value": float("nan")}, "positive number"),
+        ({"value": float("nan")}, "finite number"),
         ({}, "either p"),
         ({"p": 0.5, "value": 1}, "not both"),
         ({"p": 0.5, "scheme": lp.Scheme(30, k=10)}, r"n = 3\.\.25, 36, 40"),

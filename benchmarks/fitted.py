@@ -6,19 +6,23 @@ python benchmarks/fitted.py
 import tempfile
 from pathlib import Path
 
+import numba
 import numpy as np
 import pyarrow.parquet as pq
 from measure import medians, show
 from scipy import special, stats
 
 import lifepivot as lp
+from lifepivot.engine.fit_programs import fit_sampler
+from lifepivot.engine.kernels.streams import RUN, draw_words, stream_for
+from lifepivot.schemes.case import Case
 
 SCHEMES = {n: [n // 2, 3 * n // 4, n] for n in (10, 20, 40)}
 SHARES, P, REPLICATES, BATCH = [0.01, 0.1, 0.5], [0.05, 0.95], 600_000, 5000
-TOLERANCE = 1e-3  # of the last Newton step, as in the kernel
+TOLERANCE = 3e-3  # of the last Newton step, which leaves as much as the kernel does
 
 
-def weibull_fit(y, survivors):
+def weibull_fit(y, survivors, tolerance):
     """Newton on the profile equation for b. y has a row for each failure, and the last is 0."""
     mean = y.mean(axis=0)
     b = -1.5 / mean
@@ -29,11 +33,11 @@ def weibull_fit(y, survivors):
         first, second = terms.sum(axis=0) / total, np.einsum("ij,ij->j", terms, y) / total
         step = (1 / b + mean - first) / (second - first**2 + 1 / b**2)
         b = np.maximum(b + step, b / 3)
-        if np.abs(step / b).max() < TOLERANCE:
+        if np.abs(step / b).max() < tolerance:
             return np.log(len(y) / total) - first * step, b
 
 
-def normal_fit(y, survivors):
+def normal_fit(y, survivors, tolerance):
     """The failures enter by their mean and variance alone, which leaves one equation in a."""
     mean, ratio = y.mean(axis=0), survivors / len(y)
     if not survivors:
@@ -46,11 +50,11 @@ def normal_fit(y, survivors):
         miss = spread * reach**2 + ratio * rate * reach - 1
         step = -miss / ((2 * spread * reach + ratio * rate) * (1 + ratio * slope) + ratio * slope * reach)
         a += step
-        if np.abs(step).max() < TOLERANCE:
+        if np.abs(step).max() < tolerance:
             return a, -(reach + step * (1 + ratio * slope)) / mean
 
 
-def logistic_fit(y, survivors):
+def logistic_fit(y, survivors, tolerance):
     typical = special.logit((np.arange(len(y)) + 0.6) / (len(y) + survivors + 0.2))
     a, b = np.full(y.shape[1], typical[-1]), (typical.mean() - typical[-1]) / y.mean(axis=0)
     while True:
@@ -65,7 +69,7 @@ def logistic_fit(y, survivors):
         )
         length = np.maximum(np.abs(move_a), -2 * move_b / b).clip(1)
         a, b = a + move_a / length, b + move_b / length
-        if max(np.abs(move_a).max(), np.abs(move_b / b).max()) < TOLERANCE:
+        if max(np.abs(move_a).max(), np.abs(move_b / b).max()) < tolerance:
             return a, b
 
 
@@ -86,7 +90,7 @@ def peer(dist):
         for start in range(0, REPLICATES, BATCH):
             x = np.ascontiguousarray(np.sort(draw(rng, (BATCH, n))).T)
             for k, out in zip(failures, values[..., start : start + BATCH], strict=True):
-                a, b = fit(x[:k] - x[k - 1], n - k)
+                a, b = fit(x[:k] - x[k - 1], n - k, TOLERANCE)
                 out[0], out[1:] = b, (x[k - 1] - z) * b + z - a
         for k, found in zip(failures, np.quantile(values, P, axis=-1).transpose(1, 2, 0), strict=True):
             results[n, k] = found
@@ -108,6 +112,33 @@ def agreement(dist, table):
     return np.sqrt(np.mean(np.square(scores)) / 2)
 
 
+@numba.njit
+def draw(stream, states, words):
+    draw_words(stream, 0, RUN, states, words)
+
+
+def rounding(dist, n, k, runs=128):
+    """The kernel against double precision on the same draws: its worst error, and the worst bias at the
+    5%, 50% and 95% points, in standard errors of 100 million replicates."""
+    (fit, _, standard), scheme = DISTS[dist], lp.Scheme(n, k=k)
+    cases = [Case("ml-shape", scheme, dist=dist), Case("ml-life", scheme, dist=dist, share=0.1)]
+    sampler, z, words, pairs = fit_sampler(cases), standard.ppf(0.1), np.empty((k, RUN), np.uint32), []
+    for stream in (stream_for(seed, n, "rounding") for seed in range(runs)):
+        draw(stream, sampler.block().states, words)
+        times = (-np.log((words + 0.5) / 2**32) / (n - np.arange(k))[:, None]).cumsum(axis=0)
+        x = standard.ppf(-np.expm1(-times))
+        a, b = fit(x - x[-1], n - k, 1e-7)
+        truth = np.log(b), cases[1].axis.straightened((x[-1] - z) * b + z - a)
+        pairs.append([np.log(sampler.values(stream, 2, RUN).view(np.float32), dtype=float), truth])
+    (found, truth), biases = np.concatenate(pairs, axis=-1), []
+    for errors, values in zip(found - truth, truth, strict=True):
+        for p in (0.05, 0.5, 0.95):
+            low, high = np.quantile(values, [p - 0.01, p + 0.01])
+            se = np.sqrt(p * (1 - p) / 1e8) * (high - low) / 0.02
+            biases.append(errors[(low < values) & (values < high)].mean() / se)
+    return f"worst error {np.abs(found - truth).max():.1g}, worst bias {np.abs(biases).max():.3f} se"
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         output = Path(scratch, "t.parquet")
@@ -120,3 +151,5 @@ if __name__ == "__main__":
             )
             show(name, measured, "45" if name == "weibull" else "30")
             show("  rms of their difference / se", f"{agreement(name, output):.2f}", "< 1.5")
+            for n, k in (9, 2), (6, 3), (5, 5), (1000, 3), (20, 20):
+                show(f"  a million fits of {k} of {n}", rounding(name, n, k), "bias < 1")

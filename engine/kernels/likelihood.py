@@ -85,7 +85,7 @@ def _profile_step(rows: Singles, sample: Sample, i: int, b: Lanes) -> tuple[Lane
         y, term = (load(rows, sample.start + at, i) - origin) * unit, load(rows, sample.scratch + at, i)
         m2, m3, term = m2 + term, m3 + term * y, term * y * y
         m4, m5, m6 = m4 + term, m5 + term * y, m6 + term * y * y
-    return profile_maximum((m0, m1, m2, m3, m4, m5, m6), b, sample.failures)
+    return profile_maximum((m0, m1, m2, m3, m4, m5, m6), b, filled(sample.failures))
 
 
 @lanewise

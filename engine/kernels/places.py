@@ -14,7 +14,7 @@ from lifepivot.schemes.distributions.standard import Standard
 
 _SHIFT = 18  # leaves 32 intervals to a doubling, and an error below single precision's
 # No draw gives a time outside these: a spacing is 2**-33 to 23 over the units left, of at most 100,000.
-_FIRST, _LAST = (np.array([2.0**-52, 2.0**9], np.float32).view(np.uint32) >> _SHIFT).tolist()
+_FIRST, _LAST = map(int, np.array([2.0**-52, 2.0**9], np.float32).view(np.uint32) >> _SHIFT)
 _SHORT_STEP = 0.002  # of the time: below this the midpoint rule has more digits than a difference of places
 
 

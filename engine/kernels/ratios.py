@@ -59,11 +59,13 @@ def take_steps(program: Program, block: Block, width: int) -> None:
                 store(rows, free + 1, i, load(rows, rank, i))
             free += 2
         if mark == STEP | REBASE:
+            for i in range(0, 0 if program.marks[rank - 1] & REBASE else width, LANES):
+                store(rows, rank, i, load(rows, excess, i) + load(rows, rank, i))
+                store(rows, excess, i, filled(0.0))
             for i in range(0, width, LANES):
-                before, since = load(rows, base, i), load(rows, excess, i) + load(rows, rank, i)
+                before, since = load(rows, base, i), load(rows, rank, i)
                 store(rows, rank, i, log2_growth(before, since))
                 store(rows, base, i, before + since)
-                store(rows, excess, i, filled(0.0))
         elif mark != SPACING:
             total = base if mark == REBASE else excess
             for i in range(0, width, LANES):

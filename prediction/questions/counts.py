@@ -67,7 +67,7 @@ def predict_count(
 
     >>> spares = predict_count([3, 11, 40, 95, 210, 380], n=500, stop_time=1000, within=5000)[0]
     >>> round(spares.expected, 1), spares.lower, spares.upper
-    (4.6, 0, 16)
+    (4.7, 0, 17)
     """
     wanted, model = asked_level(level, side), Model.asked(dist, shape)
     horizons = few_numbers("a horizon (--within)", within, is_positive=True)

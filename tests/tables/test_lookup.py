@@ -167,7 +167,7 @@ assert not {"numba", "llvmlite"} & set(sys.modules)
 
 def test_the_packaged_table_is_small_precise_and_made_from_its_spec(reference):
     table, spec = lp.open_table(), ROOT / "tables/data/default.toml"
-    assert table.info().bytes <= 3_000_000
+    assert table.info().bytes <= 5_500_000  # with the code, under 6 MB
     assert table.info().spec == spec.read_text() and table.info().rows == lp.dry_run(spec).rows
     z = []
     for question, (truth, truth_se) in reference.items():

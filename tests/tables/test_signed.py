@@ -73,7 +73,6 @@ def test_the_packaged_table_holds_every_small_scheme():
             assert {
                 table.lookup(name, scheme, j, 0.95, dist=dist, share=q).source for name, j, q in asked
             } == {"stored"}
-    assert table.info().bytes < 5_500_000
 
 
 def test_export_and_plot(cli, tmp_path):

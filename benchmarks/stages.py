@@ -12,7 +12,7 @@ import peers
 from measure import seconds, show
 
 import lifepivot as lp
-from lifepivot.engine.histogram import place_bins
+from lifepivot.engine.histogram import bin_count, place_bins
 from lifepivot.engine.kernels import ratios
 from lifepivot.engine.kernels.streams import RUN, stream_for
 from lifepivot.engine.kernels.tally import Tally
@@ -34,15 +34,10 @@ def cumulative_seconds(schemes):
     """The best of several runs through each stage, scaled to 600,000 replicates."""
     names, stream = peers.YARDSTICK["table"][0]["pivotals"], stream_for(1, "", "")
     cases = [Case(name, each, each.last + ahead) for each in schemes for name in names for ahead in (1, 2)]
-    sampler, pilot = (
-        weibull_sampler(cases),
-        Tally(np.empty((0, 4), np.uint32), np.empty((len(cases), 1024), np.uint32)),
-    )
+    sampler, bends = weibull_sampler(cases), np.ones(len(cases))
     block, operations = sampler.block(), sampler.program.operations
-    sampler.count_into(stream, 0, 1024, sampler.program, block, pilot)
-    tally = Tally(
-        place_bins(pilot.counts, np.array(peers.P), 600_000), np.zeros((len(cases), 4096), np.uint32)
-    )
+    layout = place_bins(sampler.values(stream, len(cases), 1024), np.array(peers.P), 600_000, bends)
+    tally = Tally(layout, np.zeros((len(cases), bin_count(600_000, bends)), np.uint32))
     kinds, times = [], []
     for added in STAGES.values():
         kinds += added

@@ -6,23 +6,27 @@ from lifepivot.engine.kernels.streams import Words
 from lifepivot.engine.kernels.tally import FIRST_BIN, SHIFT, SKIP_FROM, SKIP_SPAN
 from lifepivot.schemes.checks import Floats
 
+_BINS, _BINS_IN_A_DEVIATION = 4096, 48  # at the least; a deviation is that of ln U
 _PILOT_ERRORS = 4
 _LEAST_SKIPPED = 0.6  # of the values; below this, counting them all is faster
 
 
-def resolution(replicates: int) -> tuple[int, int]:
-    """(bins, the fewest bins to a standard deviation of ln U). Finer once the sampling error nears theirs."""
+def _fineness(replicates: int, bends: Floats) -> Floats:
     # Interpolation errs as the square of a bin's width, and sampling as one over the root of the replicates.
-    finer = 1 if replicates <= 2**24 else 2 if replicates <= 2**28 else 4
-    return 4096 * finer, 48 * finer
+    return np.asarray(2 ** np.ceil(np.log2(bends * (replicates / 2**24) ** 0.25)).clip(0))
 
 
-def place_bins(pilot: Words, p: Floats, replicates: int) -> Words:
+def bin_count(replicates: int, bends: Floats) -> int:
+    """For cells whose axes have these `bends`. Spare bins lie at the ends, and change no result."""
+    return _BINS * int(_fineness(replicates, bends).max())
+
+
+def place_bins(pilot: Words, p: Floats, replicates: int, bends: Floats) -> Words:
     """A layout that centres each cell's bins on its pilot, the bits of some values, shape (cells, values).
 
     Where p leaves a long stretch of bins that no quantile will be read from, those are not filled.
     """
-    bins, per_deviation = resolution(replicates)
+    bins, per_deviation = bin_count(replicates, bends), _BINS_IN_A_DEVIATION * _fineness(replicates, bends)
     # In whole numbers, so that a cell's sums are the same beside any other cells.
     coarse = (pilot.astype(np.int64) - pilot[:, :1]) >> 6
     mean = coarse.sum(axis=1) / pilot.shape[1]

@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 
 from lifepivot.engine.fit_programs import fit_sampler
-from lifepivot.engine.histogram import place_bins, read_quantiles, resolution
+from lifepivot.engine.histogram import bin_count, place_bins, read_quantiles
 from lifepivot.engine.kernels.streams import RUN, Words
 from lifepivot.engine.kernels.tally import SKIP_SPAN, Tally
 from lifepivot.engine.programs import Sampler, ratio_sampler, weibull_sampler
@@ -28,18 +28,17 @@ def simulate(
     family = (
         weibull_sampler if cases[0].pivotal in WEIBULL else fit_sampler if cases[0].dist else ratio_sampler
     )
-    sampler = family(cases)
-    layout = place_bins(sampler.values(stream, len(cases), _PILOT), p, replicates)
-    logs, se = read_quantiles(
-        _counts(sampler, layout, replicates, stream, team, progress), layout, p, replicates
-    )
-    if (
-        np.isnan(logs + se).any() and layout[:, SKIP_SPAN].any()
-    ):  # the pilot misjudged which bins would matter
-        layout[:, SKIP_SPAN] = 0
-        logs, se = read_quantiles(
-            _counts(sampler, layout, replicates, stream, team, None), layout, p, replicates
-        )
+    sampler, bends = family(cases), np.array([case.axis.bend for case in cases])
+    layout = place_bins(sampler.values(stream, len(cases), _PILOT), p, replicates, bends)
+
+    def read(progress: Progress | None) -> tuple[Floats, Floats]:
+        counts = _counts(sampler, layout, bin_count(replicates, bends), replicates, stream, team, progress)
+        return read_quantiles(counts, layout, p, replicates)
+
+    logs, se = read(progress)
+    if np.isnan(logs + se).any() and layout[:, SKIP_SPAN].any():
+        layout[:, SKIP_SPAN] = 0  # the pilot misjudged which bins would matter
+        logs, se = read(None)
     if np.isnan(logs + se).any():
         case, at = np.argwhere(np.isnan(logs + se))[0]
         raise LifepivotError(f"p = {p[at]} lies beyond the bins for {cases[case]}; use more replicates")
@@ -49,15 +48,18 @@ def simulate(
 
 
 def _counts(
-    sampler: Sampler, layout: Words, replicates: int, stream: Words, team: Team, progress: Progress | None
+    sampler: Sampler,
+    layout: Words,
+    bins: int,
+    replicates: int,
+    stream: Words,
+    team: Team,
+    progress: Progress | None,
 ) -> Words:
     chunk, meter = max(1, _CHUNK_COST // (sampler.cost * RUN)) * RUN, Meter(progress, replicates)
 
     def count_chunks(pieces: Iterator[int]) -> Words:
-        block, tally = (
-            sampler.block(),
-            Tally(layout, np.zeros((len(layout), resolution(replicates)[0]), np.uint32)),
-        )
+        block, tally = sampler.block(), Tally(layout, np.zeros((len(layout), bins), np.uint32))
         for piece in pieces:
             start, stop = piece * chunk, min((piece + 1) * chunk, replicates)
             sampler.count_into(stream, start, stop, sampler.program, block, tally)

@@ -15,4 +15,6 @@ def normal_quantiles(case: Case, p: Floats) -> Floats:
         return np.sqrt(n / np.where(p < 0.5, stats.chi2.isf(tail, n - 1), stats.chi2.ppf(tail, n - 1)))
     z = float(stats.norm.ppf(case.share))
     sign = np.where(p < 0.5, 1, -1)  # the upper tail is the lower one of the mirror image
-    return np.asarray(z + sign * stats.nct.ppf(tail, n - 1, -sign * z * np.sqrt(n)) / np.sqrt(n - 1))
+    # With one degree of freedom and no noncentrality, SciPy's nct has only eight decimals near its median.
+    t = stats.nct.ppf(tail, n - 1, -sign * z * np.sqrt(n)) if z else stats.t.ppf(tail, n - 1)
+    return np.asarray(z + sign * t / np.sqrt(n - 1))

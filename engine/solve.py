@@ -42,7 +42,8 @@ def solve(
     shape, meter = (len(cases), len(p)), Meter(progress, len(cases))
     found = Estimates(np.empty(shape), np.zeros(shape), np.zeros(shape, np.int64))
     for rows in together.values():
-        for batch in (rows[at : at + _CASES_AT_ONCE] for at in range(0, len(rows), _CASES_AT_ONCE)):
+        size = int(_CASES_AT_ONCE / max(cases[row].axis.bend for row in rows))
+        for batch in (rows[at : at + size] for at in range(0, len(rows), size)):
             some, part = [cases[row] for row in batch], meter.part(len(batch))
             if settings.method == "exact":
                 found.quantile[batch] = _exact(some, p, team, part)

@@ -11,10 +11,12 @@ class Axis(NamedTuple):
     """Against logit p a quantile is nearly straight in its logarithm; if it takes either sign, in its asinh.
 
     `unit` is where asinh turns from a straight line to a logarithm, and 0 for a positive pivotal.
+    `bend` is how many times more sharply than a positive pivotal's the curve may still turn.
     """
 
     unit: float = 0.0
     least_size: float = 0.0
+    bend: float = 1.0
 
     def straightened(self, quantile: Floats) -> Floats:
         return np.arcsinh(quantile / self.unit) if self.unit else np.log(quantile)

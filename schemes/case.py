@@ -27,12 +27,15 @@ class Case(NamedTuple):
 
     @property
     def axis(self) -> Axis:
-        """A life's pivotal takes either sign. Its axis is straight over a few standard deviations."""
+        """A life's pivotal takes either sign. Its axis is straight over a few standard deviations.
+
+        With few failures one tail is very long and the other short, which no such axis straightens.
+        """
         if self.share is None:
             return POSITIVE
         k, n = self.scheme.last, self.scheme.n
         reach = math.log(self.share / (1 - self.share) * (2 * n - k) / k)  # from the failures to the share
-        return Axis(2 * math.hypot(1.3, reach) / math.sqrt(k), 1 / math.sqrt(k))
+        return Axis(2 * math.hypot(1.3, reach) / math.sqrt(k), 1 / math.sqrt(k), 1 + 10 / k)
 
     @property
     def has_closed_form(self) -> bool:

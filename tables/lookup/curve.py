@@ -123,9 +123,8 @@ class Curve:
         reach = [
             np.where(outside, np.abs(x[neighbours] - x[end]), 1).prod(axis=1) for end in (left, left + 1)
         ]
-        remainder = (
-            _DERIVATIVE_BOUNDS[order] / math.factorial(order) * slope * width**2 / 4 * np.maximum(*reach)
-        )
+        bend = _DERIVATIVE_BOUNDS[order] * self._axis.bend
+        remainder = bend / math.factorial(order) * slope * width**2 / 4 * np.maximum(*reach)
         # A spline is not local: an interval's error tilts the slopes at knots further on, by half at each.
         lean = remainder / width
         for sweep in (range(1, len(lean)), range(len(lean) - 2, -1, -1)):

@@ -112,6 +112,19 @@ def test_simulation_matches_the_closed_forms():
 
 
 @pytest.mark.parametrize("dist", DISTS)
+def test_the_short_tail_of_a_life_from_two_failures_matches_quadrature(dist):
+    """With two failures the fit is linear in their distance, and the first is uniform below the second."""
+    n, standard, replicates = 200, naive.STANDARDS[dist], 2**24
+    mu, sigma = naive.ml_fit(dist, n, np.array([-1.0, 0.0]))
+    second = stats.beta(2, n - 1).ppf((np.arange(200_000) + 0.5) / 200_000)
+    x, z, p = standard.ppf(second), standard.ppf(0.9), np.array([0.9, 0.95, 0.975, 0.99, 0.995])
+    found = lp.quantile("ml-life", lp.Scheme(n, k=2), p=p, dist=dist, share=0.9, replicates=replicates)
+    distances = (z - x) / (mu + sigma * z - sigma * found.quantile[:, None])
+    above = (standard.cdf(x - distances) / second).mean(axis=1)
+    assert np.abs((1 - above - p) / np.sqrt(p * (1 - p) / replicates)).max() < 4
+
+
+@pytest.mark.parametrize("dist", DISTS)
 def test_limits_from_the_factors_have_their_coverage(dist):
     rng, scheme, below, table = np.random.default_rng(1), lp.Scheme(12, k=5), [], lp.open_table()
     factors = [table.lookup(p=0.8, **case._asdict()).quantile for case in cases_of(dist, scheme, 0.1)]

@@ -9,7 +9,7 @@ from scipy import stats
 
 import lifepivot as lp
 from lifepivot.engine import histogram
-from lifepivot.engine.histogram import place_bins, read_quantiles, resolution
+from lifepivot.engine.histogram import bin_count, place_bins, read_quantiles
 from lifepivot.engine.kernels import elementary, ratios
 from lifepivot.engine.kernels.blocks import block_of
 from lifepivot.engine.kernels.lanes import LANES, Lanes, lanewise
@@ -190,9 +190,12 @@ def test_scales_match_the_naive_twin_on_the_same_draws(n, ranks):
 @pytest.mark.parametrize("replicates", [2**24, 2**28, 4 * 10**9])
 def test_bins_add_far_less_error_than_sampling(distribution, replicates):
     """Fill the bins with their expected counts, so that binning is the only error left."""
-    p, bins = np.array([0.001, 0.1, 0.3, 0.5, 0.7, 0.95, 0.999]), resolution(replicates)[0]
+    p, bins = np.array([0.001, 0.1, 0.3, 0.5, 0.7, 0.95, 0.999]), bin_count(replicates, np.ones(1))
     layout = place_bins(
-        distribution.rvs((1, 1024), random_state=1).astype(np.float32).view(np.uint32), p, replicates
+        distribution.rvs((1, 1024), random_state=1).astype(np.float32).view(np.uint32),
+        p,
+        replicates,
+        np.ones(1),
     )
     shift, first = layout[0, :2].tolist()
     edges = ((first + np.arange(bins + 1)) << shift).clip(0, 0x7F000000).astype(np.int32).view(np.float32)

@@ -90,7 +90,7 @@ def test_stored_values_come_back_to_the_bit(tmp_path):
         ({"p": 0.5, "value": 1}, "not both"),
         ({"p": 0.5, "scheme": lp.Scheme(30, k=10)}, r"n = 3\.\.25, 36, 40"),
         ({"p": 0.5, "scheme": lp.Scheme(13, 1, 9)}, "at n = 13 it has the ranks"),
-        ({"p": 0.5, "pivotal": "lawless"}, "covers the pivotals u1"),
+        ({"p": 0.5, "pivotal": "lawless"}, "covers the pivotals ml-life, ml-order, ml-shape, u1"),
     ],
 )
 def test_what_is_not_covered_is_refused(question, message):

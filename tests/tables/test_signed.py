@@ -1,9 +1,11 @@
 """Tables of the maximum likelihood pivotals, of which one takes either sign."""
 
 import io
+from itertools import product
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import lifepivot as lp
 
@@ -22,7 +24,30 @@ def test_interpolation_in_p_holds_its_bound_through_zero(n, share):
     assert (np.abs(found.quantile - truth) <= found.error + 1e-12).all()
     np.testing.assert_allclose(table.lookup(value=found.quantile, **asked).p, p, rtol=1e-8)
     if share:
-        assert truth.min() < 0 < truth.max() and 0.2 < table.lookup(value=0, **asked).p <= 0.5 + 1e-9
+        z, at_zero = stats.norm.ppf(share), table.lookup(value=0, **asked)
+        below_zero = stats.nct.cdf(-z * (n - 1) ** 0.5, n - 1, -z * n**0.5)
+        assert truth.min() < 0 < truth.max()
+        assert at_zero.p == pytest.approx(below_zero, abs=at_zero.p_error + 1e-12)
+
+
+@pytest.mark.parametrize(
+    "grid", [[0.025, 0.05, 0.1, 0.9, 0.95, 0.975], [0.05, 0.5, 0.95], [0.05, 0.95], [0.9, 0.95, 0.99]]
+)
+def test_the_bound_holds_on_sparse_grids_with_few_failures(grid, tmp_path):
+    dists, shares = ["weibull", "lognormal", "loglogistic"], [1e-6, 0.1, 0.999]
+    schemes = [[2, 0, 2, 0, 0, 0], [6, 0, 2, 0, 0, 4], [4, 0, 3, 0, 0, 1], [50, 0, 5, 0, 0, 45]]
+    entry = {"pivotals": ["ml-life"], "dist": dists, "shares": shares, "schemes": schemes}
+    between = np.linspace(grid[0], grid[-1], 14)[1:-1].tolist()
+    sparse, dense = (
+        lp.open_table(lp.build({"probabilities": each, "table": [entry]}, tmp_path / f"{name}.parquet").path)
+        for name, each in [("sparse", grid), ("dense", between)]
+    )
+    for counts, dist, share in product(schemes, dists, shares):
+        found, truth = (
+            table.lookup("ml-life", lp.Scheme(*counts), p=between, dist=dist, share=share)
+            for table in (sparse, dense)
+        )
+        assert (np.abs(found.quantile - truth.quantile) <= found.error).all(), (counts, dist, share)
 
 
 def test_a_lattice_interpolates_between_schemes(tmp_path):

@@ -37,7 +37,9 @@ def made_up():
 def from_files(paths):
     for path in paths:
         try:
-            yield Path(path).name, lp.read_life_test(path)
+            test = lp.read_life_test(path)
+            lp.estimate(test)
+            yield Path(path).name, test
         except lp.LifepivotError as refusal:
             print(f"skipped: {refusal}"[:150])
 

@@ -15,6 +15,7 @@ from lifepivot.engine.kernels.streams import Words
 
 # The columns of a layout.
 SHIFT, FIRST_BIN, SKIP_FROM, SKIP_SPAN = range(4)
+_ONE = np.uint32(1)
 
 
 class Tally(NamedTuple):
@@ -61,5 +62,12 @@ def count(
         for i in range(0, kept, LANES):
             store(slots, spare, i, _slot(load(rows, spare, i), shift, first, last))
         used = kept
-    for i in range(used):
-        bins[places[i]] += np.uint32(1)
+    # Four places are read first. The compiler cannot know that no bin is a place, so it would not read ahead.
+    for four in range(used // 4):
+        a, b, c, d = places[4 * four], places[4 * four + 1], places[4 * four + 2], places[4 * four + 3]
+        bins[a] += _ONE
+        bins[b] += _ONE
+        bins[c] += _ONE
+        bins[d] += _ONE
+    for i in range(used - used % 4, used):
+        bins[places[i]] += _ONE

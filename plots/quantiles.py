@@ -11,6 +11,8 @@ from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.paths import PathLike
 from lifepivot.schemes.quantiles import Quantiles
 
+_LARGEST_ON_A_PLAIN_AXIS = 10
+
 
 def plot_quantiles(curves: Quantiles | Sequence[Quantiles], path: PathLike | None = None) -> Any:
     """Draw results of `quantile` or `Table.lookup` against p, with their errors below. Returns the figure."""
@@ -37,12 +39,15 @@ def plot_quantiles(curves: Quantiles | Sequence[Quantiles], path: PathLike | Non
     schemes = {str(curve.scheme) for curve in curves}
     top.set_title(schemes.pop()[:80] if len(schemes) == 1 else "", loc="left", fontsize=11)
     top.set(xscale="logit", ylabel="quantile, with two standard errors")
-    if any(curve.share for curve in curves):
-        top.set_yscale("symlog", linthresh=1)
-        top.yaxis.get_major_locator().set_params(subs=(1, 2, 5))
-        top.yaxis.set_major_formatter("{x:g}")
-    else:
+    if not any(curve.share for curve in curves):
         top.set_yscale("log")
+    elif (largest := np.abs(top.dataLim.intervaly).max()) > _LARGEST_ON_A_PLAIN_AXIS:
+        ticks = np.outer(10 ** np.arange(np.log10(largest) + 1), (1, 3)).ravel()
+        top.set_yscale("asinh")  # like a logarithm, but through zero and with no corner
+        top.set_yticks([*-ticks[::-1], 0, *ticks])
+        top.set_yticks([], minor=True)
+        top.yaxis.set_major_formatter("{x:g}")
+        top.autoscale(axis="y")
     top.legend(frameon=False, fontsize=9, ncols=1 + len(curves) // 9)
     bottom.set(xlabel="p", ylabel="se, % of quantile", ylim=(0, None))
     bottom.xaxis.set_major_formatter("{x:.12g}")

@@ -25,6 +25,7 @@ def plot_quantiles(curves: Quantiles | Sequence[Quantiles], path: PathLike | Non
         raise LifepivotError("curves must be results of `quantile` or `Table.lookup`")
     figure = new_figure(5.5)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=[3, 1])
+    error_label = "se, % of quantile"
     for curve in curves:
         order = np.argsort(np.ravel(curve.p))
         p, quantile, se = (np.ravel(values)[order] for values in (curve.p, curve.quantile, curve.se))
@@ -36,6 +37,8 @@ def plot_quantiles(curves: Quantiles | Sequence[Quantiles], path: PathLike | Non
             p, quantile - 2 * se, quantile + 2 * se, color=line.get_color(), alpha=0.25, linewidth=0
         )
         bottom.plot(p, 100 * se / axis.size(quantile), ".-", color=line.get_color())
+        if (np.abs(quantile) < axis.least_size).any():
+            error_label = "se, % of quantile\n(near 0, of 1/√k)"
     schemes = {str(curve.scheme) for curve in curves}
     top.set_title(schemes.pop()[:80] if len(schemes) == 1 else "", loc="left", fontsize=11)
     top.set(xscale="logit", ylabel="quantile, with two standard errors")
@@ -49,7 +52,7 @@ def plot_quantiles(curves: Quantiles | Sequence[Quantiles], path: PathLike | Non
         top.yaxis.set_major_formatter("{x:g}")
         top.autoscale(axis="y")
     top.legend(frameon=False, fontsize=9, ncols=1 + len(curves) // 9)
-    bottom.set(xlabel="p", ylabel="se, % of quantile", ylim=(0, None))
+    bottom.set(xlabel="p", ylabel=error_label, ylim=(0, None))
     bottom.xaxis.set_major_formatter("{x:.12g}")
     bottom.minorticks_off()
     if not any(np.any(curve.se) for curve in curves):

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from lifepivot.prediction.questions.waits import predict_wait
     from lifepivot.prediction.results import Interval, Prediction
     from lifepivot.schemes.errors import LifepivotError, LifepivotWarning
-    from lifepivot.schemes.pivotals import pivotals
+    from lifepivot.schemes.pivotals.catalogue import pivotals
     from lifepivot.schemes.quantiles import Quantiles
     from lifepivot.schemes.scheme import Scheme
     from lifepivot.tables.building.build import Built, build
@@ -54,7 +54,7 @@ _HOMES = {
     "prediction.results": ["Interval", "Prediction"],
     "prediction.questions.waits": ["predict_wait"],
     "schemes.errors": ["LifepivotError", "LifepivotWarning"],
-    "schemes.pivotals": ["pivotals"],
+    "schemes.pivotals.catalogue": ["pivotals"],
     "schemes.quantiles": ["Quantiles"],
     "schemes.scheme": ["Scheme"],
     "tables.building.build": ["Built", "build"],

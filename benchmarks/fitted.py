@@ -13,8 +13,9 @@ from measure import medians, show
 from scipy import special, stats
 
 import lifepivot as lp
-from lifepivot.engine.fit_programs import fit_sampler
-from lifepivot.engine.kernels.streams import RUN, draw_words, stream_for
+from lifepivot.engine.kernels.streams import RUN, draw_words
+from lifepivot.engine.programs.fitted import fit_sampler
+from lifepivot.engine.seeding import stream_for
 from lifepivot.schemes.case import Case
 
 SCHEMES = {n: [n // 2, 3 * n // 4, n] for n in (10, 20, 40)}
@@ -129,7 +130,7 @@ def rounding(dist, n, k, runs=128):
         x = standard.ppf(-np.expm1(-times))
         a, b = fit(x - x[-1], n - k, 1e-7)
         truth = np.log(b), cases[1].axis.straightened((x[-1] - z) * b + z - a)
-        pairs.append([np.log(sampler.values(stream, 2, RUN).view(np.float32), dtype=float), truth])
+        pairs.append([np.log(sampler.values(stream, 0, RUN), dtype=float), truth])
     (found, truth), biases = np.concatenate(pairs, axis=-1), []
     for errors, values in zip(found - truth, truth, strict=True):
         for p in (0.05, 0.5, 0.95):

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import stats
 
 from lifepivot import Scheme
-from lifepivot.schemes.pivotals import WEIBULL
-from lifepivot.schemes.weibull import gap_starts
+from lifepivot.schemes.pivotals.weibull import WEIBULL
+from lifepivot.schemes.scheme import gap_starts
 
 YARDSTICK = tomllib.loads(Path(__file__).with_name("yardstick.toml").read_text())
 SCHEMES = [Scheme(*counts) for counts in YARDSTICK["table"][0]["schemes"]]
@@ -19,7 +19,7 @@ BATCH = 10_000
 def ten_ratios(scheme):
     """A function from unsorted samples (batch, n) to U, shape (pivotal, rank, batch)."""
     ranks = np.array(scheme.ranks)
-    columns, low = np.append(ranks - 1, [scheme.last, scheme.last + 1]), gap_starts(ranks)
+    columns, low = np.append(ranks - 1, [scheme.last, scheme.last + 1]), np.array(gap_starts(scheme), int)
     w1, w2, _, _, amle = (pivotal.scale(scheme) for pivotal in WEIBULL.values())
     means, count = np.array([w1.weights, w2.weights]), len(ranks)
 

@@ -14,18 +14,19 @@ from measure import seconds, show
 import lifepivot as lp
 from lifepivot.engine.histogram import bin_count, place_bins
 from lifepivot.engine.kernels import ratios
-from lifepivot.engine.kernels.streams import RUN, stream_for
+from lifepivot.engine.kernels.streams import RUN
 from lifepivot.engine.kernels.tally import Tally
-from lifepivot.engine.programs import weibull_sampler
+from lifepivot.engine.programs.weibull import weibull_sampler
+from lifepivot.engine.seeding import stream_for
 from lifepivot.schemes.case import Case
 
 REPLICATES = 4 * RUN
 # Each stage adds these operations to the program.
 STAGES = {
     "random words, exponentials and steps": [],
-    "running sums and their logarithms": [ratios.RUNNING_SUMS, ratios.LOG_MIDDLE],
-    "the four means": [ratios.ARITHMETIC, ratios.GEOMETRIC],
-    "the scale of ua": [ratios.AMLE],
+    "running sums and their logarithms": [ratios.RUNNING_SUMS, ratios.LOGARITHMS, ratios.LOG_MIDDLE],
+    "the four means": [ratios.INVERSE_MEANS, ratios.INVERSE_GEOMETRIC],
+    "the scale of ua": [ratios.INVERSE_AMLE],
     "counting": [ratios.COUNT],
 }
 
@@ -36,12 +37,12 @@ def cumulative_seconds(schemes):
     cases = [Case(name, each, each.last + ahead) for each in schemes for name in names for ahead in (1, 2)]
     sampler, bends = weibull_sampler(cases), np.ones(len(cases))
     block, operations = sampler.block(), sampler.program.operations
-    layout = place_bins(sampler.values(stream, len(cases), 1024), np.array(peers.P), 600_000, bends)
+    layout = place_bins(sampler.values(stream, 0, 1024).view(np.uint32), np.array(peers.P), 600_000, bends)
     tally = Tally(layout, np.zeros((len(cases), bin_count(600_000, bends)), np.uint32))
     kinds, times = [], []
     for added in STAGES.values():
         kinds += added
-        program = sampler.program._replace(operations=operations[np.isin(operations[:, 0], kinds)])
+        program = sampler.program._replace(operations=operations[np.isin(operations["kind"], kinds)])
         task = lambda program=program: sampler.count_into(stream, 0, REPLICATES, program, block, tally)  # noqa: E731
         times.append(min(seconds(task) for _ in range(30)))
     return np.array(times) * 600_000 / REPLICATES

@@ -8,7 +8,7 @@ import click
 from lifepivot.schemes.distributions.catalogue import DEFAULT_DIST, DISTRIBUTIONS
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.level import SIDES
-from lifepivot.schemes.pivotals import pivotals
+from lifepivot.schemes.pivotals.catalogue import pivotals
 from lifepivot.schemes.scheme import Scheme
 from lifepivot.schemes.settings import DEFAULT_REPLICATES, DEFAULT_SEED, DEFAULT_WORK_LIMIT, METHODS
 

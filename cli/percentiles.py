@@ -10,7 +10,7 @@ from lifepivot.cli import options
 from lifepivot.cli.options import PIVOTAL_HELP, SCHEME_HELP, example, given, pop_scheme
 from lifepivot.cli.output import print_rows
 from lifepivot.cli.terminal import progress_bar
-from lifepivot.schemes.pivotals import pivotal_named
+from lifepivot.schemes.pivotals.catalogue import pivotal_named
 from lifepivot.schemes.settings import DEFAULT_GRID
 
 _HELP = SCHEME_HELP, PIVOTAL_HELP
@@ -87,7 +87,7 @@ def compare(format: str, j: int | None, **asked: Any) -> None:
 def plot(pivotals: tuple[str, ...], j: tuple[int, ...], output: str, table: str | None, **asked: Any) -> None:
     """Draw quantile curves with their errors."""
     from lifepivot.plots.figures import check_plot_path
-    from lifepivot.schemes.case import checked_case, next_rank
+    from lifepivot.schemes.arguments import checked_case, next_rank
     from lifepivot.tables.lookup.table import whole_curve
 
     scheme, future_n, dist, share = pop_scheme(asked), *map(asked.pop, ("future_n", "dist", "share"))
@@ -99,7 +99,7 @@ def plot(pivotals: tuple[str, ...], j: tuple[int, ...], output: str, table: str 
             each.name, scheme, rank, future_n, dist, share if each.takes_share or not any_share else None
         )
         for each in named
-        for rank in (j if each.takes_j or not any_j else ()) or [next_rank(each.name, scheme)]
+        for rank in (j if each.takes_j or not any_j else ()) or [next_rank(each, scheme)]
     ]
     check_plot_path(output)
     curves: list[lp.Quantiles] = []
@@ -110,7 +110,7 @@ def plot(pivotals: tuple[str, ...], j: tuple[int, ...], output: str, table: str 
         for case in cases:
             with progress_bar("computing") as progress:
                 curves.append(
-                    lp.quantile(p=DEFAULT_GRID, progress=progress, **case._asdict(), **given(asked))
+                    lp.quantile(p=DEFAULT_GRID, progress=progress, **case.arguments(), **given(asked))
                 )
     lp.plot_quantiles(curves, output)
     click.echo(f"Wrote {output}")

@@ -5,20 +5,20 @@ The samples come from NumPy in double precision, so this also checks the kernels
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from lifepivot.engine.kernels.streams import stream_for
 from lifepivot.engine.quantile import compute
+from lifepivot.engine.seeding import stream_for
 from lifepivot.engine.team import Meter, Progress
-from lifepivot.schemes.case import checked_case
+from lifepivot.schemes.arguments import checked_case
 from lifepivot.schemes.checks import one_of, whole
-from lifepivot.schemes.exponential import spacings
 from lifepivot.schemes.level import Level
-from lifepivot.schemes.pivotals import WEIBULL
+from lifepivot.schemes.pivotals.ratio import spacings
+from lifepivot.schemes.pivotals.weibull import WEIBULL
 from lifepivot.schemes.scheme import Scheme
 from lifepivot.schemes.settings import DEFAULT_SEED, MAX_REPLICATES, MIN_REPLICATES, precise_settings
-from lifepivot.schemes.weibull import estimate
 
 DEFAULT_SAMPLES = 100_000
 
@@ -35,6 +35,14 @@ class Performance:
     length_se: float
     coverage: float
     coverage_se: float
+
+
+class IntervalFactors(NamedTuple):
+    """A pivotal's two percentiles, and the standard error of their difference."""
+
+    lower: float
+    upper: float
+    se: float
 
 
 def compare(
@@ -56,46 +64,49 @@ def compare(
     'ua'
     """
     cases = [checked_case(name, scheme, j) for name in WEIBULL]
-    p = np.array(Level(level, one_of("side", side, ("upper", "two"))).probabilities)
-    samples, meter = whole("samples", samples, MIN_REPLICATES, MAX_REPLICATES), Meter(progress, 2)
-    found = compute(cases, p, precise_settings(cases[0], p, seed=seed), threads, meter.part(1))
+    p = Level(level, one_of("side", side, ("upper", "two"))).probabilities
+    samples = whole("samples", samples, MIN_REPLICATES, MAX_REPLICATES)
+    meter = Meter(progress, 2)
+    found = compute(cases, np.array(p), precise_settings(cases[0], p, seed=seed), threads, meter.part(1))
     factors = {
-        name: (quantile[0] if side == "two" else 0.0, quantile[-1], float(np.hypot.reduce(se)))
+        name: IntervalFactors(quantile[0] if side == "two" else 0.0, quantile[-1], np.hypot.reduce(se))
         for name, quantile, se in zip(WEIBULL, found.quantile, found.se, strict=True)
     }
-    return sorted(
-        assess(scheme, int(j), factors, samples, seed, meter.part(1)), key=lambda each: each.mean_length
-    )
+    performances = assess(scheme, int(j), factors, samples, seed, meter.part(1))
+    return sorted(performances, key=lambda each: each.mean_length)
 
 
 def assess(
     scheme: Scheme,
     j: int,
-    factors: Mapping[str, tuple[float, float, float]],
+    factors: Mapping[str, IntervalFactors],
     samples: int,
     seed: int,
     progress: Progress | None = None,
 ) -> list[Performance]:
-    """`factors` holds, for each pivotal, its lower and upper percentile and the error of their difference."""
+    """Try each pivotal's interval on the same fresh samples."""
     generator = np.random.default_rng(stream_for(seed, scheme, "fresh samples"))
-    waits, columns = spacings(scheme.n, 1, j), np.array([*scheme.ranks, j]) - 1
+    waits = spacings(scheme.n, 1, j)
+    columns = np.array([*scheme.ranks, j]) - 1
     scales = {name: WEIBULL[name].scale(scheme) for name in factors}
     totals = {name: np.zeros(3) for name in factors}
-    batch, meter = max(1, _DRAWS_AT_ONCE // j), Meter(progress, samples)
+    batch = max(1, _DRAWS_AT_ONCE // j)
+    meter = Meter(progress, samples)
     for start in range(0, samples, batch):
         size = min(batch, samples - start)
         logs = np.log((generator.standard_exponential((size, j)) * waits).cumsum(axis=1)[:, columns])
         for name, (lower, upper, _) in factors.items():
-            scale = estimate(scales[name], scheme, logs[:, :-1])
+            scale = scales[name].estimate(scheme, logs[:, :-1])
             u = (logs[:, -1] - logs[:, -2]) / scale
             totals[name] += scale.sum(), (scale**2).sum(), ((lower <= u) & (u <= upper)).sum()
         meter.add(size)
+
     results = []
     for name, (lower, upper, se) in factors.items():
-        mean, square, covered = (totals[name] / samples).tolist()
+        mean_scale, mean_square, coverage = (totals[name] / samples).tolist()
         width = float(upper - lower)
-        length_se = float(np.hypot(width * np.sqrt((square - mean**2) / samples), se * mean))
-        results.append(
-            Performance(name, j, width * mean, length_se, covered, (covered * (1 - covered) / samples) ** 0.5)
-        )
+        scale_se = np.sqrt((mean_square - mean_scale**2) / samples)
+        length_se = float(np.hypot(width * scale_se, se * mean_scale))
+        coverage_se = (coverage * (1 - coverage) / samples) ** 0.5
+        results.append(Performance(name, j, width * mean_scale, length_se, coverage, coverage_se))
     return results

@@ -1,39 +1,50 @@
-"""Exact quantiles of the exponential pivotals."""
+"""Quantiles of the pivotals that have a closed form."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
-from lifepivot.engine.kernels.jit import kernel
-from lifepivot.engine.kernels.race import log_quantile
+from lifepivot.engine.job import Job, Solution
+from lifepivot.engine.kernels.race import Chains, race_logits
 from lifepivot.engine.team import Meter, Progress, Team
-from lifepivot.schemes.checks import Floats
-from lifepivot.schemes.exponential import Ratio
+from lifepivot.schemes.arrays import Floats
+from lifepivot.schemes.grouping import grouped
+from lifepivot.schemes.pivotals.ratio import Ratio, ratio_quantiles
 
-_STATES_IN_A_CALL = 1_000_000
+_STATES_IN_A_PIECE = 1_000_000
 
 
-@kernel
-def _fill(a: Floats, b: Floats, p: Floats, out: Floats) -> None:
-    for at in range(len(p)):
-        out[at] = np.exp(log_quantile(a, b, np.log(p[at] / (1 - p[at]))))
+def solve_exactly(job: Job) -> Solution:
+    laws = [case.definition.exact_law(case) for case in job.cases]
+    found = Solution.empty(job.shape)
+    ratios = {row: law for row, law in enumerate(laws) if isinstance(law, Ratio)}
+    if ratios:
+        found.quantile[list(ratios)] = exact_quantiles(list(ratios.values()), job.p, job.team, job.progress)
+    for row, law in enumerate(laws):
+        if not isinstance(law, Ratio):
+            found.quantile[row] = law(job.p)
+    return found
 
 
 def exact_quantiles(
     ratios: Sequence[Ratio], p: Floats, team: Team, progress: Progress | None = None
 ) -> Floats:
     """Shape (ratios, p)."""
-    out = np.empty((len(ratios), len(p)))
-    states = [len(ratio.numerator) * len(ratio.denominator) for ratio in ratios]
-    step = max(1, _STATES_IN_A_CALL // max(states))
-    pieces = [(row, slice(at, at + step)) for row in range(len(ratios)) for at in range(0, len(p), step)]
-    meter = Meter(progress, sum(states) * len(p))
+    rows, columns = np.indices((len(ratios), len(p))).reshape(2, -1)
+    states = np.array([ratio.states for ratio in ratios])[rows]
+    pieces = list(grouped((states.cumsum() // _STATES_IN_A_PIECE).tolist()).values())
+    quantiles = np.empty(len(rows))
+    meter = Meter(progress, states.sum())
 
-    def fill_pieces(claimed: Iterator[int]) -> None:
+    def solve_pieces(claimed: Iterator[int]) -> None:
         for piece in claimed:
-            row, span = pieces[piece]
-            _fill(ratios[row].numerator, ratios[row].denominator, p[span], out[row, span])
-            meter.add(states[row] * len(p[span]))
+            cells = np.array(pieces[piece])
+            first = rows[cells[0]]
+            some = ratios[first : rows[cells[-1]] + 1]
+            logits = partial(race_logits, Chains.of(some))
+            quantiles[cells] = ratio_quantiles(some, rows[cells] - first, p[columns[cells]], logits)
+            meter.add(states[cells].sum())
 
-    team.share(len(pieces), fill_pieces)
-    return out
+    team.share(len(pieces), solve_pieces)
+    return quantiles.reshape(len(ratios), len(p))

@@ -1,69 +1,104 @@
-"""Quantiles by plain simulation."""
+"""Quantiles by plain simulation: write a program, run it on every replicate, and read the counts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
 
 import numpy as np
 
-from lifepivot.engine.fit_programs import fit_sampler
+from lifepivot.engine.compiler import require_compiler
 from lifepivot.engine.histogram import bin_count, place_bins, read_quantiles
+from lifepivot.engine.job import Job, Solution
 from lifepivot.engine.kernels.streams import RUN, Words
 from lifepivot.engine.kernels.tally import SKIP_SPAN, Tally
-from lifepivot.engine.programs import Sampler, ratio_sampler, weibull_sampler
-from lifepivot.engine.team import Meter, Progress, Team
+from lifepivot.engine.programs.exponential import exponential_sampler
+from lifepivot.engine.programs.fitted import fit_sampler
+from lifepivot.engine.programs.sampler import Sampler
+from lifepivot.engine.programs.weibull import LARGEST_SHARED_N, weibull_sampler
+from lifepivot.engine.refinement import refine
+from lifepivot.engine.seeding import stream_for
+from lifepivot.engine.team import Meter, Progress
 from lifepivot.schemes.case import Case
-from lifepivot.schemes.checks import Floats
 from lifepivot.schemes.errors import LifepivotError
-from lifepivot.schemes.pivotals import WEIBULL
+from lifepivot.schemes.grouping import grouped
+from lifepivot.schemes.pivotals.definition import Pivotal
+from lifepivot.schemes.pivotals.exponential import ExponentialPivotal
+from lifepivot.schemes.pivotals.fitted import FittedPivotal
+from lifepivot.schemes.pivotals.weibull import WeibullPivotal
 
+# The one place that knows which program suits which kind of pivotal.
+_SAMPLERS: dict[type[Pivotal], Callable[[Sequence[Case]], Sampler]] = {
+    WeibullPivotal: weibull_sampler,
+    ExponentialPivotal: exponential_sampler,
+    FittedPivotal: fit_sampler,
+}
+
+_CASES_AT_ONCE = 640  # bounds the memory of the bins
 # A millisecond or two: long beside a call from Python, short enough to balance threads and to stop.
 _CHUNK_COST = 3_000_000
 _PILOT = 1024
 
 
-def simulate(
-    cases: Sequence[Case], p: Floats, replicates: int, stream: Words, team: Team, progress: Progress | None
-) -> tuple[Floats, Floats]:
-    """Quantiles and standard errors, shape (cases, p), for cases that share a sample."""
-    family = (
-        weibull_sampler if cases[0].pivotal in WEIBULL else fit_sampler if cases[0].dist else ratio_sampler
-    )
-    sampler, bends = family(cases), np.array([case.axis.bend for case in cases])
-    layout = place_bins(sampler.values(stream, len(cases), _PILOT), p, replicates, bends)
+def simulate(job: Job) -> Solution:
+    """For cases of one kind, distribution and n."""
+    require_compiler()
+    found = Solution.empty(job.shape)
+    meter = Meter(job.progress, len(job.cases))
+    for rows in _batches(job.cases):
+        batch = job.part(rows, meter.part(len(rows)))
+        if job.settings.rel_error:
+            found.fill(rows, refine(batch, _one_round))
+        else:
+            found.fill(rows, _one_round(batch, job.settings.replicates, 0))
+    return found
 
-    def read(progress: Progress | None) -> tuple[Floats, Floats]:
-        counts = _counts(sampler, layout, bin_count(replicates, bends), replicates, stream, team, progress)
-        return read_quantiles(counts, layout, p, replicates)
 
-    logs, se = read(progress)
-    if np.isnan(logs + se).any() and layout[:, SKIP_SPAN].any():
+def _batches(cases: Sequence[Case]) -> Iterator[list[int]]:
+    """The cases that are to share a program."""
+    is_lone = isinstance(cases[0].definition, WeibullPivotal) and cases[0].scheme.n > LARGEST_SHARED_N
+    size = int(_CASES_AT_ONCE / max(case.axis.curvature for case in cases))
+    for rows in grouped(case.scheme if is_lone else None for case in cases).values():
+        yield from (rows[at : at + size] for at in range(0, len(rows), size))
+
+
+def _one_round(job: Job, replicates: int, number: int) -> Solution:
+    """Each round's `number` has random numbers of its own."""
+    cases = job.cases
+    stream = stream_for(job.settings.seed, cases[0].scheme.n, f"mc {number}")
+    sampler = _SAMPLERS[type(cases[0].definition)](cases)
+    axes = [case.axis for case in cases]
+    curvatures = np.array([axis.curvature for axis in axes])
+    layout = place_bins(sampler.values(stream, 0, _PILOT).view(np.uint32), job.p, replicates, curvatures)
+
+    def count(progress: Progress | None) -> Words:
+        chunk = max(1, _CHUNK_COST // (sampler.cost * RUN)) * RUN
+        meter = Meter(progress, replicates)
+
+        def count_chunks(pieces: Iterator[int]) -> Words:
+            block = sampler.block()
+            tally = Tally(layout, np.zeros((len(cases), bin_count(replicates, curvatures)), np.uint32))
+            for piece in pieces:
+                start = piece * chunk
+                stop = min(start + chunk, replicates)
+                sampler.count_into(stream, start, stop, sampler.program, block, tally)
+                meter.add(stop - start)
+            return tally.counts
+
+        return reduce(np.add, job.team.share(-(-replicates // chunk), count_chunks))
+
+    # A kernel counts exp of a value's place on its axis, so the logarithms that are read are those places.
+    places, errors = read_quantiles(count(job.progress), layout, job.p, replicates)
+    if np.isnan(places + errors).any() and layout[:, SKIP_SPAN].any():
         layout[:, SKIP_SPAN] = 0  # the pilot misjudged which bins would matter
-        logs, se = read(None)
-    if np.isnan(logs + se).any():
-        case, at = np.argwhere(np.isnan(logs + se))[0]
-        raise LifepivotError(f"p = {p[at]} lies beyond the bins for {cases[case]}; use more replicates")
-    # The kernels count exp of a value's place on its axis.
-    quantile = np.array([case.axis.restored(row) for case, row in zip(cases, logs, strict=True)])
-    return quantile, se * np.hypot(quantile, [[case.axis.unit] for case in cases])
+        places, errors = read_quantiles(count(None), layout, job.p, replicates)
+    if np.isnan(places + errors).any():
+        row, column = np.argwhere(np.isnan(places + errors))[0]
+        raise LifepivotError(
+            f"p = {job.p[column]} lies beyond the bins for {cases[row]}; use more replicates"
+        )
 
-
-def _counts(
-    sampler: Sampler,
-    layout: Words,
-    bins: int,
-    replicates: int,
-    stream: Words,
-    team: Team,
-    progress: Progress | None,
-) -> Words:
-    chunk, meter = max(1, _CHUNK_COST // (sampler.cost * RUN)) * RUN, Meter(progress, replicates)
-
-    def count_chunks(pieces: Iterator[int]) -> Words:
-        block, tally = sampler.block(), Tally(layout, np.zeros((len(layout), bins), np.uint32))
-        for piece in pieces:
-            start, stop = piece * chunk, min((piece + 1) * chunk, replicates)
-            sampler.count_into(stream, start, stop, sampler.program, block, tally)
-            meter.add(stop - start)
-        return tally.counts
-
-    return reduce(np.add, team.share(-(-replicates // chunk), count_chunks))
+    quantile, se, size = np.empty((3, *job.shape))
+    for axis, rows in grouped(axes).items():
+        quantile[rows] = axis.restored(places[rows])
+        se[rows] = errors[rows] * axis.stretch(quantile[rows])
+        size[rows] = axis.size(quantile[rows])
+    return Solution.of_single_precision(quantile, se, size, replicates)

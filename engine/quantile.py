@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from lifepivot.engine.solve import Estimates, solve
+from lifepivot.engine.job import Job, Solution
+from lifepivot.engine.solve import solve
 from lifepivot.engine.team import Progress, Team
-from lifepivot.schemes.case import Case, checked_case
-from lifepivot.schemes.checks import Floats, probabilities
+from lifepivot.schemes.arguments import checked_case
+from lifepivot.schemes.arrays import Floats
+from lifepivot.schemes.case import Case
+from lifepivot.schemes.checks import probabilities
 from lifepivot.schemes.errors import warn
 from lifepivot.schemes.quantiles import Quantiles, shaped
 from lifepivot.schemes.scheme import Scheme
@@ -57,19 +59,20 @@ def quantile(
     >>> round(quantile("lawless", Scheme(10, k=4), j=5, p=0.95).quantile, 6)
     0.18579
     """
-    case, asked = checked_case(pivotal, scheme, j, future_n, dist, share), probabilities("p", p)
+    case = checked_case(pivotal, scheme, j, future_n, dist, share)
+    asked = probabilities("p", p)
     flat = asked.ravel()
     settings = Settings(method, replicates, rel_error, max_replicates, seed).resolved(case, flat.tolist())
     found = compute([case], flat, settings, threads, progress)
-    exact = settings.method == "exact"
+    is_exact = settings.method == "exact"
     return Quantiles(
-        **case._asdict(),
+        **case.arguments(),
         p=shaped(flat, asked),
         quantile=shaped(found.quantile[0], asked),
         se=shaped(found.se[0], asked),
         method=settings.method,
-        replicates=None if exact else shaped(found.replicates[0], asked),
-        seed=None if exact else settings.seed,
+        replicates=None if is_exact else shaped(found.replicates[0], asked),
+        seed=None if is_exact else settings.seed,
     )
 
 
@@ -79,31 +82,31 @@ def compute(
     settings: Settings,
     threads: int | None,
     progress: Progress | None = None,
-) -> Estimates:
+) -> Solution:
     """`solve` on a team of its own, with a warning if the precision falls short."""
     with Team(threads) as team:
-        found = team.submit(solve, cases, p, settings, team, progress).result()
-    warn_of_shortfall(shortfall(cases, p, settings, found))
+        job = Job(cases, p, settings, team, progress)
+        found = team.submit(solve, job).result()
+    warn_of_shortfall(shortfall(job, found))
     return found
 
 
-def shortfall(
-    cases: Sequence[Case], p: Floats, settings: Settings, found: Estimates
-) -> list[tuple[float, str]]:
+def shortfall(job: Job, found: Solution) -> list[tuple[float, str]]:
     """The worst cell that missed `rel_error`, if any did: the error that it reached, and a description."""
-    if not settings.rel_error:
-        return []
-    reached = found.se / np.maximum(np.abs(found.quantile), [[case.axis.least_size] for case in cases])
-    row, at = divmod(int(reached.argmax()), len(p))
-    if reached[row, at] <= settings.rel_error:
+    settings = job.settings
+    row, column = divmod(int(found.rel_error.argmax()), len(job.p))
+    reached = float(found.rel_error[row, column])
+    if not settings.rel_error or reached <= settings.rel_error:
         return []
     message = (
         f"the work limit of {settings.max_replicates:,} replicates (max_replicates) came before rel_error = "
-        f"{settings.rel_error:g}; the error reached is {reached[row, at]:.2g}, for {cases[row]}, p = {p[at]}"
+        f"{settings.rel_error:g}; the error reached is {reached:.2g}, for {job.cases[row]}, "
+        f"p = {job.p[column]}"
     )
-    return [(float(reached[row, at]), message)]
+    return [(reached, message)]
 
 
 def warn_of_shortfall(shortfalls: list[tuple[float, str]]) -> None:
     if shortfalls:
-        warn(max(shortfalls)[1] + ("; other cells fell short too" if len(shortfalls) > 1 else ""))
+        _, worst = max(shortfalls)
+        warn(f"{worst}; other cells fell short too" if len(shortfalls) > 1 else worst)

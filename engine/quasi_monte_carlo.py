@@ -11,17 +11,23 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lifepivot.engine.kernels.blocks import Indices, block_of, block_width
-from lifepivot.engine.kernels.future import Probes, futures_for, integrate
+from lifepivot.engine.compiler import require_compiler
+from lifepivot.engine.job import Job, Solution
+from lifepivot.engine.kernels.blocks import block_of, block_width
+from lifepivot.engine.kernels.future import Probes, futures_for, integrate_points
 from lifepivot.engine.kernels.sobol import scrambled
-from lifepivot.engine.kernels.streams import Words, stream_for
+from lifepivot.engine.kernels.streams import Words
 from lifepivot.engine.monte_carlo import simulate
-from lifepivot.engine.programs import weibull_sampler
+from lifepivot.engine.programs.scales import write_distances, write_inverse_scales
+from lifepivot.engine.programs.weibull import scales_of, steps_for
 from lifepivot.engine.refinement import ROOM_TO_ROUND, rounded_up
+from lifepivot.engine.seeding import stream_for
 from lifepivot.engine.team import Meter, Progress, Team
+from lifepivot.schemes.arrays import Floats, Indices
 from lifepivot.schemes.case import Case
-from lifepivot.schemes.checks import Floats
 from lifepivot.schemes.errors import LifepivotError
+from lifepivot.schemes.grouping import grouped
+from lifepivot.schemes.settings import Settings
 
 SCRAMBLES = 32
 # What single precision and the polynomials can add, relative to the quantile. It is part of every se.
@@ -34,6 +40,26 @@ _FIRST_ROUND_TAIL = 25  # replicates expected beyond the quantile
 _CHUNK_COST = 4_000_000
 _MOST_PASSES = 60
 _ROUGH_SLOPE = 0.1
+
+
+def integrate(job: Job) -> Solution:
+    require_compiler()
+    settings = job.settings
+    found = Solution.empty(job.shape)
+    meter = Meter(job.progress, len(job.cases))
+    for rows in grouped(case.scheme for case in job.cases).values():
+        part = job.part(rows, meter.part(len(rows)))
+        integrator = Integrator(part.cases, job.p, settings.seed, job.team)
+        if settings.rel_error:
+            integrator.refine(settings.rel_error, settings.max_replicates, part.progress)
+        else:
+            # A short rehearsal brings the start near enough for the main pass to be the only one.
+            cells = np.arange(len(rows) * len(job.p))
+            integrator.estimate(cells, max(settings.replicates // 16, min(settings.replicates, 2**14)), None)
+            integrator.estimate(cells, settings.replicates, part.progress)
+        quantile, se, replicates = (each.reshape(part.shape) for each in integrator.results())
+        found.fill(rows, Solution.of_single_precision(quantile, se, quantile, replicates))
+    return found
 
 
 def shape_of(replicates: int) -> tuple[int, int]:
@@ -65,15 +91,18 @@ class Integrator:
 
     def __init__(self, cases: Sequence[Case], p: Floats, seed: int, team: Team) -> None:
         self._cases, self._team, scheme = cases, team, cases[0].scheme
-        names, scale_rows = np.unique([case.pivotal for case in cases], return_inverse=True)
         aheads, target_rows = np.unique([(case.j or 0) - scheme.last for case in cases], return_inverse=True)
-        self._sampler = weibull_sampler(cases, counted=False)
+        steps = steps_for([scheme], [])
+        scales = scales_of(cases)
+        distances = write_distances(steps.writer, steps.stepped([scheme]), scales.values())
+        inverses = write_inverse_scales(steps.writer, scheme, scales, distances)
+        self._sampler = steps.writer.sampler(0)
         self._futures = futures_for(scheme.n - scheme.last, aheads.tolist())
         self._stream, self._scrambled = stream_for(seed, scheme, "qmc"), np.empty((0, 0, 0), np.uint32)
-        self._p, scale_rows = np.tile(p, len(cases)), scale_rows + self._sampler.rows - len(names)
+        self._p, scale_rows = np.tile(p, len(cases)), np.array([inverses[case.pivotal] for case in cases])
         self._rows = np.column_stack([scale_rows.repeat(len(p)), target_rows.repeat(len(p)), self._p > 0.5])
         inner = p.clip(0.001, 0.999)
-        pilot, se = simulate(cases, inner, _PILOT_REPLICATES, stream_for(seed, scheme, "pilot"), team, None)
+        pilot, se, *_ = simulate(Job(cases, inner, Settings("mc", _PILOT_REPLICATES, seed=seed), team))
         slope = pilot / se / np.sqrt(_PILOT_REPLICATES * inner * (1 - inner))
         self._state = _Cells(np.log(pilot.ravel()), slope.ravel())
 
@@ -195,7 +224,7 @@ class Integrator:
         (scrambles, stop), sampler = shape_of(replicates), self._sampler
         probes, dimensions = (
             Probes(self._rows[cells], np.exp(log_u).astype(np.float32)),
-            len(sampler.program.waits),
+            sampler.ranks,
         )
         directions, width = self._directions(scrambles, stop), min(stop - start, block_width(dimensions, 1))
         at_once = max(1, _CHUNK_COST // ((sampler.cost + 2 * len(cells)) * width)) * width
@@ -208,7 +237,7 @@ class Integrator:
                 for first in range(start, stop, at_once):
                     self._team.check()
                     points = first, min(first + at_once, stop)
-                    integrate(
+                    integrate_points(
                         directions[some], points, sampler.program, block, self._futures, probes, sums[some]
                     )
                     meter.add((points[1] - first) * len(sums[some]))
@@ -220,9 +249,7 @@ class Integrator:
         """Kept for a few doublings, since they cost as much as a small round."""
         bits = points.bit_length() - 1
         if len(self._scrambled) != scrambles or self._scrambled.shape[2] <= bits:
-            self._scrambled = scrambled(
-                self._stream, scrambles, len(self._sampler.program.waits), max(bits + 1, 13)
-            )
+            self._scrambled = scrambled(self._stream, scrambles, self._sampler.ranks, max(bits + 1, 13))
         return self._scrambled
 
 

@@ -10,49 +10,54 @@ from itertools import count
 
 import numpy as np
 
-from lifepivot.engine.kernels.blocks import Indices
-from lifepivot.engine.team import Meter, Progress
-from lifepivot.schemes.checks import Floats
-from lifepivot.schemes.settings import Settings
+from lifepivot.engine.job import Job, Solution
+from lifepivot.engine.team import Meter
+from lifepivot.schemes.arrays import Floats, Wholes
 
-# (cells, replicates, round, progress) -> quantiles and standard errors
-Estimator = Callable[[Indices, int, int, Progress | None], tuple[Floats, Floats]]
+# (job, replicates, the round's number) -> its results
+Round = Callable[[Job, int, int], Solution]
+
+ROOM_TO_ROUND = 1 - 1e-6
 
 _MARGIN = 0.75
-ROOM_TO_ROUND = 1 - 1e-6
 _FIRST_ROUND = 2**14
 _FIRST_ROUND_TAIL = 50  # replicates expected beyond the quantile
 _GREATEST_GROWTH = 32  # a forecast from a much smaller round is not trusted
 
 
-def refine(
-    estimate: Estimator, p: Floats, least_sizes: Floats, settings: Settings, progress: Progress | None
-) -> tuple[Floats, Floats, Indices]:
-    """Quantile, standard error and replicates in the last round, for each cell; `p` has one a cell."""
-    (quantile, se), rel_error, limit = np.empty((2, len(p))), settings.rel_error or 1, settings.max_replicates
-    size = rounded_up(np.maximum(_FIRST_ROUND, _FIRST_ROUND_TAIL / np.minimum(p, 1 - p)), limit)
-    forecast = np.full(len(p), float(limit))
-    foreseen = np.zeros(len(p), bool)
-    left, meter = np.arange(len(p)), Meter(progress)
+def refine(job: Job, one_round: Round) -> Solution:
+    """Each cell has the results of its own last round."""
+    target = job.settings.rel_error
+    assert target
+    limit = job.settings.max_replicates
+    tails = np.broadcast_to(np.minimum(job.p, 1 - job.p), job.shape)
+    size = rounded_up(np.maximum(_FIRST_ROUND, _FIRST_ROUND_TAIL / tails), limit)
+    forecast = np.full(job.shape, float(limit))
+    was_foreseen = np.zeros(job.shape, bool)
+    is_left = np.ones(job.shape, bool)
+    found = Solution.empty(job.shape)
+    meter = Meter(job.progress)
     for number in count(1):
-        meter.expect(float(np.maximum(size, forecast)[left].sum()))
-        for replicates in np.unique(size[left]).tolist():
-            cells = left[size[left] == replicates]
-            quantile[cells], se[cells] = estimate(
-                cells, replicates, number, meter.part(replicates * len(cells))
-            )
-        reached = se / np.maximum(np.abs(quantile), least_sizes)
-        finished = (foreseen & (reached <= ROOM_TO_ROUND * rel_error)) | (size == limit)
-        left = left[~finished[left]]
-        if not len(left):
+        meter.expect(float(np.maximum(size, forecast)[is_left].sum()))
+        for replicates in np.unique(size[is_left]).tolist():
+            is_due = is_left & (size == replicates)
+            rows = np.flatnonzero(is_due.any(axis=1))
+            columns = np.flatnonzero(is_due.any(axis=0))
+            part = job.part(rows.tolist(), meter.part(replicates * is_due.sum()))._replace(p=job.p[columns])
+            fresh = one_round(part, replicates, number)
+            wanted = is_due[np.ix_(rows, columns)]
+            found.fill(is_due, Solution(*(each[wanted] for each in fresh)))
+        is_met = was_foreseen & (found.rel_error <= ROOM_TO_ROUND * target)
+        is_left &= ~is_met & (size < limit)
+        if not is_left.any():
             break
-        growth = np.minimum(reached / _MARGIN, 1e9 * rel_error)[left] / rel_error
-        growth = np.maximum(growth**2, 1)
-        forecast[left] = np.minimum(size[left] * growth, limit)
-        foreseen[left] = growth <= _GREATEST_GROWTH
-        size[left] = rounded_up(size[left] * np.minimum(growth, _GREATEST_GROWTH), limit)
-    return quantile, se, size
+        growth = np.clip(found.rel_error / (_MARGIN * target), 1, 1e9) ** 2
+        forecast = np.minimum(size * growth, limit)
+        was_foreseen = growth <= _GREATEST_GROWTH
+        size = rounded_up(size * np.minimum(growth, _GREATEST_GROWTH), limit)
+    return found
 
 
-def rounded_up(replicates: Floats, limit: int) -> Indices:
+def rounded_up(replicates: Floats, limit: int) -> Wholes:
+    """To a power of two, or to the limit."""
     return np.minimum(np.exp2(np.ceil(np.log2(replicates))), limit).astype(np.int64)

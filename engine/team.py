@@ -4,9 +4,11 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextvars import copy_context
 from types import TracebackType
 from typing import Any, Self, TypeVar
 
+from lifepivot.engine.compiler import explaining_the_compiler
 from lifepivot.schemes.checks import whole
 
 Result = TypeVar("Result")
@@ -40,7 +42,8 @@ class Team:
         self._pool.shutdown(wait=False, cancel_futures=True)
 
     def submit(self, task: Callable[..., Result], *arguments: Any) -> Future[Result]:
-        return self._pool.submit(task, *arguments)
+        """The task's messages are in the caller's language, and a failure of the compiler is one of them."""
+        return self._pool.submit(copy_context().run, explaining_the_compiler()(task), *arguments)
 
     def check(self) -> None:
         """Abandon the current task if nobody waits for it any longer."""
@@ -49,7 +52,8 @@ class Team:
 
     def share(self, pieces: int, work: Callable[[Iterator[int]], Result]) -> list[Result]:
         """Run `work` here and on idle threads; between them, their iterators yield each piece once."""
-        remaining, lock = iter(range(pieces)), threading.Lock()
+        remaining = iter(range(pieces))
+        lock = threading.Lock()
 
         def claim() -> int | None:
             self.check()
@@ -66,7 +70,9 @@ class Meter:
     """Adds up work from several threads, against a forecast that may be revised."""
 
     def __init__(self, progress: Progress | None = None, expected: float = 0) -> None:
-        self._progress, self._done, self._expected = progress, 0.0, expected
+        self._progress = progress
+        self._done = 0.0
+        self._expected = expected
         self._lock = threading.Lock()
 
     def expect(self, remaining: float) -> None:
@@ -84,7 +90,8 @@ class Meter:
 
         def report(share: float) -> None:
             nonlocal reported
-            step, reported = share - reported, share
+            step = share - reported
+            reported = share
             self.add(step * work)
 
         return report if self._progress else None

@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from lifepivot.lifedata.records import Records
-from lifepivot.schemes.checks import Floats, numbers
+from lifepivot.schemes.arrays import Floats
+from lifepivot.schemes.checks import numbers
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.scheme import Scheme
+from lifepivot.schemes.spelling import counted
 
 
 class Listing(NamedTuple):
@@ -92,10 +94,6 @@ class LifeTest:
         else:
             parts = [counted(self.failures, "failure"), counted(self.n - self.failures, "survivor")]
         return f"{self.name}: {counted(self.n, 'unit')}, {', '.join(parts)}; {self.design}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:{',' if count > 100_000 else ''}} {noun}{'s' * (count != 1)}"
 
 
 def annotated(test: LifeTest, unit: str, notes: Sequence[str]) -> LifeTest:

@@ -6,13 +6,11 @@ from enum import IntEnum
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from lifepivot.schemes.checks import MAX_UNITS, Floats
+from lifepivot.schemes.arrays import Flags, Floats, Wholes
+from lifepivot.schemes.checks import MAX_UNITS
 from lifepivot.schemes.scheme import Scheme
-
-Flags = NDArray[np.bool_]
-Wholes = NDArray[np.int64]
 
 
 class Running(IntEnum):

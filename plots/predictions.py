@@ -9,7 +9,7 @@ from lifepivot.plots.counts import plot_forecast
 from lifepivot.plots.figures import COLOURS, INK, label_time, new_figure, percent, save, tidy
 from lifepivot.prediction.questions.counts import Forecast
 from lifepivot.prediction.results import Interval, Prediction
-from lifepivot.schemes.checks import Floats
+from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.paths import PathLike

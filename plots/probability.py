@@ -10,7 +10,7 @@ from lifepivot.prediction.digits import rounded
 from lifepivot.prediction.model import Model
 from lifepivot.prediction.positions import positions
 from lifepivot.prediction.questions.estimates import Estimates, Fitted
-from lifepivot.schemes.checks import Floats
+from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.distributions.standard import Standard
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.level import Level

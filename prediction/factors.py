@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lifepivot.engine.exact import exact_quantiles
 from lifepivot.engine.quantile import compute
 from lifepivot.engine.team import Progress, Team
+from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.case import Case
-from lifepivot.schemes.checks import Floats
-from lifepivot.schemes.exponential import Ratio
+from lifepivot.schemes.pivotals.ratio import Ratio
 from lifepivot.schemes.settings import precise_settings
 from lifepivot.tables.lookup.table import Table, packaged_table, stored_curve
 
@@ -26,11 +25,18 @@ class Factors(NamedTuple):
 
 def exact_factors(ratios: Iterable[Ratio], p: Sequence[float], threads: int | None = None) -> Floats:
     """Shape (ratios, p)."""
-    remaining, parts = iter(ratios), []
-    with Team(threads) as team:
+
+    def solve_all(team: Team) -> Floats:
+        from lifepivot.engine.exact import exact_quantiles  # loads the compiler
+
+        remaining = iter(ratios)
+        parts = []
         while batch := list(islice(remaining, _RATIOS_AT_ONCE)):
-            parts.append(team.submit(exact_quantiles, batch, np.array(p), team).result())
-    return np.concatenate(parts)
+            parts.append(exact_quantiles(batch, np.array(p), team))
+        return np.concatenate(parts)
+
+    with Team(threads) as team:
+        return team.submit(solve_all, team).result()
 
 
 def simulated_factors(
@@ -58,7 +64,7 @@ def simulated_factors(
             missing.append(row)
     sources = ["table"] * len(cases)
     if missing:
-        quantile[missing], se[missing], _ = compute(
+        quantile[missing], se[missing], *_ = compute(
             [cases[row] for row in missing], p, settings, threads, progress
         )
         for row in missing:

@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifepivot.lifedata.life_test import LifeTest, counted
+from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.lifedata.records import Running
-from lifepivot.schemes.checks import Floats, one_of
+from lifepivot.schemes.arrays import Floats
+from lifepivot.schemes.checks import one_of
 from lifepivot.schemes.errors import LifepivotError
+from lifepivot.schemes.spelling import counted
 
 CHOICES = ("all", "last")
 

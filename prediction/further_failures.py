@@ -9,10 +9,10 @@ from lifepivot.prediction.fleet import Fleet
 from lifepivot.prediction.model import Model
 from lifepivot.prediction.results import within_range
 from lifepivot.prediction.weight.futures import Outlook
-from lifepivot.schemes.checks import Floats
+from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.errors import LifepivotError
-from lifepivot.schemes.exponential import Ratio, spacings
 from lifepivot.schemes.level import Level
+from lifepivot.schemes.pivotals.ratio import Ratio, spacings
 
 _NO_UPPER_LIMIT = "no unit has failed, so life could be as long as you like: it has lower limits only"
 

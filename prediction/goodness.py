@@ -8,7 +8,7 @@ from scipy import special
 
 from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.prediction.model import Model
-from lifepivot.schemes.checks import Floats
+from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.errors import warn
 from lifepivot.schemes.scheme import Scheme
 
@@ -60,7 +60,7 @@ def p_value_of(test: LifeTest, model: Model) -> float | None:
         return None
     if model.shape is not None:
         return misfit(ranks._replace(times=(ranks.times / ranks.times[-1]) ** model.shape), from_zero=True)
-    return misfit(ranks._replace(times=model.logs(ranks.times)), standard.at_hazard)
+    return misfit(ranks._replace(times=model.logs(ranks.times)), standard.inverse_cumulative_hazard)
 
 
 def check_fit(tests: Sequence[LifeTest], model: Model) -> list[str]:

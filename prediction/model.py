@@ -10,7 +10,8 @@ import numpy as np
 from lifepivot.lifedata.life_test import LifeTest, listing_of
 from lifepivot.lifedata.records import Records
 from lifepivot.prediction.weight.grid import Weight
-from lifepivot.schemes.checks import Floats, positive
+from lifepivot.schemes.arrays import Floats
+from lifepivot.schemes.checks import positive
 from lifepivot.schemes.distributions.catalogue import DEFAULT_DIST, Distribution, distribution_named
 from lifepivot.schemes.errors import LifepivotError, warn
 from lifepivot.schemes.scheme import Scheme
@@ -43,7 +44,7 @@ class Model:
         unknowns = (
             f"shape known to be {self.shape:g}, scale unknown" if is_given else self.distribution.unknowns
         )
-        return f"{self.distribution.title}, {unknowns}"
+        return f"{self.distribution.title}{self.distribution.gloss}, {unknowns}"
 
     def logs(self, times: Floats) -> Floats:
         return np.log(times) if self.distribution.is_logged else times

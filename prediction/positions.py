@@ -7,7 +7,7 @@ from scipy import special
 
 from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.lifedata.records import Records
-from lifepivot.schemes.checks import Floats
+from lifepivot.schemes.arrays import Floats
 
 _MOST_POINTS = 2000
 _EM_TOLERANCE = 1e-9

@@ -7,7 +7,7 @@ from typing import Any, Generic, Literal, TypeVar
 import numpy as np
 
 from lifepivot.lifedata.life_test import LifeTest
-from lifepivot.schemes.checks import Floats
+from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.errors import LifepivotError, warn
 from lifepivot.schemes.level import Level
 

@@ -9,13 +9,12 @@ from lifepivot.engine.team import Progress
 from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.prediction.model import Model
 from lifepivot.prediction.results import exponentiated
+from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.case import Case
-from lifepivot.schemes.checks import Floats
-from lifepivot.schemes.exponential import gwme_step_weights
 from lifepivot.schemes.paths import PathLike
-from lifepivot.schemes.pivotals import WEIBULL
+from lifepivot.schemes.pivotals.exponential import gwme_step_weights
+from lifepivot.schemes.pivotals.weibull import WEIBULL
 from lifepivot.schemes.scheme import Scheme
-from lifepivot.schemes.weibull import estimate
 
 
 class Percentiles(NamedTuple):
@@ -47,7 +46,7 @@ def gwme(scheme: Scheme, times: Floats) -> float:
 
 
 def chiu_scale(name: str, scheme: Scheme, test: LifeTest, model: Model) -> float:
-    return float(estimate(WEIBULL[name].scale(scheme), scheme, model.logs(test.times)))
+    return float(WEIBULL[name].scale(scheme).estimate(scheme, model.logs(test.times)))
 
 
 def tabulated_limits(

@@ -1,36 +1,58 @@
-"""The scale on which a pivotal's quantiles are binned, interpolated and judged."""
+"""The scale on which a pivotal's quantiles are binned, interpolated and judged.
 
-from typing import NamedTuple
+Against logit p, a quantile is nearly straight along its axis. Which axis that is follows from its range.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from lifepivot.schemes.checks import Floats
+from lifepivot.schemes.arrays import Floats
 
 
-class Axis(NamedTuple):
-    """Against logit p a quantile is nearly straight in its logarithm; if it takes either sign, in its asinh.
+@dataclass(frozen=True, kw_only=True)
+class Axis:
+    """For a positive pivotal: the logarithm."""
 
-    `unit` is where asinh turns from a straight line to a logarithm, and 0 for a positive pivotal.
-    `bend` is how many times more sharply than a positive pivotal's the curve may still turn.
-    """
+    least_size: float = 0.0  # a relative error is a share of the quantile, or of this if that is more
+    curvature: float = 1.0  # how many times more sharply than usual the curve may still turn
 
-    unit: float = 0.0
-    least_size: float = 0.0
-    bend: float = 1.0
+    low = 0.0
+    high = np.inf
+    described = "positive"
 
     def straightened(self, quantile: Floats) -> Floats:
-        return np.arcsinh(quantile / self.unit) if self.unit else np.log(quantile)
+        return np.log(quantile)
 
     def restored(self, straight: Floats) -> Floats:
-        return self.unit * np.sinh(straight) if self.unit else np.exp(straight)
+        return np.exp(straight)
 
     def stretch(self, quantile: Floats) -> Floats:
         """How much the quantile changes for a unit change along the axis."""
-        return np.hypot(quantile, self.unit) if self.unit else quantile
+        return quantile
 
     def size(self, quantile: Floats) -> Floats:
         """What a relative error is a share of."""
         return np.maximum(np.abs(quantile), self.least_size)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SignedAxis(Axis):
+    """For a pivotal of either sign: asinh, which is straight within `unit` of zero and then a logarithm."""
+
+    unit: float
+
+    low = -np.inf
+    described = "finite"
+
+    def straightened(self, quantile: Floats) -> Floats:
+        return np.arcsinh(quantile / self.unit)
+
+    def restored(self, straight: Floats) -> Floats:
+        return self.unit * np.sinh(straight)
+
+    def stretch(self, quantile: Floats) -> Floats:
+        return np.hypot(quantile, self.unit)
 
 
 POSITIVE = Axis()

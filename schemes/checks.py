@@ -7,11 +7,9 @@ from numbers import Integral, Real
 from typing import Any, SupportsFloat
 
 import numpy as np
-from numpy.typing import NDArray
 
+from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.errors import LifepivotError
-
-Floats = NDArray[np.float64]
 
 MAX_UNITS = 100_000
 MAX_ROWS_ASKED = 1000

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from lifepivot.schemes.checks import Floats
+from lifepivot.schemes.arrays import Floats
 
 # Quadrature nodes, in rough standard deviations. The left tail of the first rank decays only as exp(z).
 _NODES = np.arange(-40, 20, 0.25)

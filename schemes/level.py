@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from lifepivot.schemes.checks import fraction, one_of
 from lifepivot.schemes.errors import LifepivotError, warn
+from lifepivot.schemes.spelling import options
 
 SIDES = ("two", "upper", "lower")
 SMALLEST_TAIL = 1e-9
@@ -36,7 +37,9 @@ class Level:
 
     def ends(self, limits: Sequence[Limit]) -> tuple[Limit | None, Limit | None]:
         """(lower, upper), from one value for each of `probabilities`."""
-        return None if self.side == "upper" else limits[0], None if self.side == "lower" else limits[-1]
+        lower = None if self.side == "upper" else limits[0]
+        upper = None if self.side == "lower" else limits[-1]
+        return lower, upper
 
 
 def asked_level(level: float, side: str) -> Level:
@@ -45,6 +48,6 @@ def asked_level(level: float, side: str) -> Level:
     if asked.level < 0.5:
         warn(
             f"at level {asked.level:g} the limits hold only {100 * asked.level:g}% of the time; "
-            f"if that was meant as alpha, give --level {1 - asked.level:g}"
+            f"if that was meant as alpha, give {options(level=round(1 - asked.level, 12))}"
         )
     return asked

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Self
 
 from lifepivot.schemes.checks import whole
@@ -33,7 +33,10 @@ class Scheme:
     def __init__(
         self, n: int, r: int = 0, k: int | None = None, l: int = 0, m: int = 0, s: int | None = None
     ) -> None:
-        n, r, l, m = whole("n", n, 1), whole("r", r), whole("l", l), whole("m", m)
+        n = whole("n", n, 1)
+        r = whole("r", r)
+        l = whole("l", l)
+        m = whole("m", m)
         s = None if s is None else whole("s", s)
         k = max(n - r - l - m - (s or 0), 0) if k is None else whole("k", k)
         s = max(n - r - k - l - m, 0) if s is None else s
@@ -65,9 +68,11 @@ class Scheme:
     def _set(self, n: int, runs: list[tuple[int, int]]) -> None:
         joined: list[tuple[int, int]] = []
         for start, end in runs:
-            if start <= end:
-                touches = joined and joined[-1][1] + 1 == start
-                joined.append((joined.pop()[0] if touches else start, end))
+            if start > end:
+                continue
+            if joined and joined[-1][1] + 1 == start:
+                start, _ = joined.pop()
+            joined.append((start, end))
         if not joined:
             raise LifepivotError("a scheme needs at least one observed rank, and this one has none")
         object.__setattr__(self, "n", n)
@@ -127,6 +132,12 @@ class Scheme:
         return f"n = {self.n}, observed ranks {self.observed}"
 
 
+def gap_starts(scheme: Scheme) -> list[int]:
+    """The positions in its ranks after which a gap opens."""
+    lengths = (end - start + 1 for start, end in scheme._runs[:-1])
+    return [total - 1 for total in accumulate(lengths)]
+
+
 def _rank(value: object, n: int) -> int:
     rank = whole("a rank", value, 1)
     if rank > n:
@@ -138,7 +149,8 @@ def _parse_run(text: str, n: int) -> tuple[int, int]:
     match = re.fullmatch(r"\s*(\d{1,20})\s*(?:-\s*(\d{1,20})\s*)?", text)
     if not match:
         raise LifepivotError(f"cannot read {text.strip()!r} as ranks; write them like 3-6,9,10")
-    start, end = _rank(int(match[1]), n), _rank(int(match[2] or match[1]), n)
+    start = _rank(int(match[1]), n)
+    end = _rank(int(match[2] or match[1]), n)
     if end < start:
         raise LifepivotError(f"the ranks {start}-{end} run backwards; write {end}-{start}")
     return start, end

@@ -1,14 +1,13 @@
 """How a quantile is to be computed, and the limits on that."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.checks import fraction, one_of, whole
 from lifepivot.schemes.errors import LifepivotError
-from lifepivot.schemes.pivotals import WEIBULL
 
 METHODS = ("auto", "exact", "mc", "qmc")
 DEFAULT_REPLICATES = 600_000
@@ -23,7 +22,6 @@ MIN_REPLICATES = 100
 MAX_REPLICATES = 4_000_000_000  # the generator counts replicates in 32 bits
 MAX_QMC_RANK = 20_000  # SciPy has Sobol direction numbers for 21,201 dimensions
 MIN_EXACT_P = 1e-100
-MIN_FITTED_P = 1e-9  # SciPy's noncentral t is trusted this far
 # Fewer replicates than this beyond a quantile give no usable standard error.
 TAIL_REPLICATES = 10
 
@@ -57,28 +55,28 @@ class Settings:
     def resolved(self, case: Case, p: Iterable[float]) -> Self:
         """These settings with `auto` decided, once they are known to suit the case and every p."""
         method = self._method_for(case)
+        limit = case.definition.smallest_tail
         for each in p:
             self._check_tail(method, each)
-            if case.dist and min(each, 1 - each) < MIN_FITTED_P * 0.999:
-                raise LifepivotError(
-                    f"p = {each} leaves a tail past {case.pivotal}'s limit of {MIN_FITTED_P:g}"
-                )
+            if min(each, 1 - each) < limit * 0.999:
+                raise LifepivotError(f"p = {each} leaves a tail past {case.pivotal}'s limit of {limit:g}")
         return replace(self, method=method)
 
     def _method_for(self, case: Case) -> str:
-        has_qmc = case.pivotal in WEIBULL
-        if self.method == "qmc" and not has_qmc:
-            others = (
-                "is exact, so use auto, exact or mc" if case.has_closed_form else "is simulated by mc alone"
-            )
+        suitable = case.methods
+        method = self.method
+        if method == "auto":
+            # Plain replicates are the papers' way, so they are the default unless precision is asked for.
+            method = suitable[0] if self.rel_error or "exact" in suitable else "mc"
+        if method == "exact" and method not in suitable:
             raise LifepivotError(
-                f"method qmc is for the Weibull pivotals {', '.join(WEIBULL)}; {case.pivotal} {others}"
+                f"{case} has no closed form, so no method exact; use {' or '.join(sorted(suitable))}"
             )
-        if self.method == "exact" and not case.has_closed_form:
-            subject, advice = (case.pivotal, "mc or qmc") if has_qmc else (case, "auto or mc")
-            raise LifepivotError(f"{subject} has no closed form, so no method exact; use {advice}")
-        best = "exact" if case.has_closed_form else "qmc" if self.rel_error and has_qmc else "mc"
-        method = best if self.method == "auto" else self.method
+        if method not in suitable:
+            others = (
+                "is exact, so use auto, exact or mc" if "exact" in suitable else "is simulated by mc alone"
+            )
+            raise LifepivotError(f"method qmc is for the Weibull pivotals u1 to ua; {case.pivotal} {others}")
         if method == "qmc" and case.scheme.last > MAX_QMC_RANK:
             raise LifepivotError(
                 f"the last observed rank, {case.scheme.last:,}, is past qmc's limit of {MAX_QMC_RANK:,}; "
@@ -89,9 +87,8 @@ class Settings:
     def _check_tail(self, method: str, p: float) -> None:
         if p < MIN_EXACT_P:
             raise LifepivotError(f"p = {p:g} is past the limit of {MIN_EXACT_P:g}")
-        name, replicates = (
-            ("max_replicates", self.max_replicates) if self.rel_error else ("replicates", self.replicates)
-        )
+        name = "max_replicates" if self.rel_error else "replicates"
+        replicates = getattr(self, name)
         needed = replicates_needed(p)
         if method != "exact" and replicates < needed:
             limit = f", which is past the limit of {MAX_REPLICATES:,}" if needed > MAX_REPLICATES else ""
@@ -101,11 +98,11 @@ class Settings:
             )
 
 
-def precise_settings(case: Case, p: Iterable[float], **given: Any) -> Settings:
+def precise_settings(case: Case, p: Sequence[float], **given: Any) -> Settings:
     """Resolved settings for the best answer: qmc where it applies, and enough replicates."""
-    p, given = list(p), {name: value for name, value in given.items() if value is not None}
-    if given.get("method", "auto") == "auto" and case.pivotal in WEIBULL:
-        given["method"] = "qmc" if case.scheme.last <= MAX_QMC_RANK else "mc"
-    enough = min(max(DEFAULT_REPLICATES, *(10 * replicates_needed(each) for each in p)), DEFAULT_WORK_LIMIT)
-    given.setdefault("replicates", enough)
+    given = {name: value for name, value in given.items() if value is not None}
+    if given.get("method", "auto") == "auto":
+        given["method"] = case.methods[0] if case.scheme.last <= MAX_QMC_RANK else "mc"
+    for_the_tails = 10 * max(map(replicates_needed, p))
+    given.setdefault("replicates", min(max(DEFAULT_REPLICATES, for_the_tails), DEFAULT_WORK_LIMIT))
     return Settings(**given).resolved(case, p)

@@ -15,7 +15,7 @@ from conftest import ROOT
 
 import lifepivot as lp
 from lifepivot.cli.main import main
-from lifepivot.schemes import pivotals
+from lifepivot.schemes.pivotals import catalogue, weibull
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NUMBER = re.compile(r"(\d+\.\d+(?:e-\d+)?)")
@@ -56,8 +56,8 @@ def test_pages(page, cli, clone, monkeypatch):
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists(), target
     if added := names.get("u_range"):
-        monkeypatch.setitem(pivotals.PIVOTALS, added.name, added)
-        monkeypatch.setitem(pivotals.WEIBULL, added.name, added)
+        monkeypatch.setitem(catalogue.PIVOTALS, added.name, added)
+        monkeypatch.setitem(weibull.WEIBULL, added.name, added)
         lp.build({"table": [{"pivotals": [added.name], "n": 5, "censoring": "any"}]}, "added.parquet")
         assert cli(f"lookup {added.name} --n 5 --k 3 --j 4 -p 0.9 --table added.parquet").exit_code == 0
         assert added.name in cli("predict next examples/components.csv --pivotal all").stdout

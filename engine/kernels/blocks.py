@@ -9,7 +9,6 @@ from lifepivot.engine.kernels.lanes import LANES
 from lifepivot.engine.kernels.streams import Words
 
 Singles = NDArray[np.float32]
-Indices = NDArray[np.int64]
 
 _CACHE_LINE = 64
 

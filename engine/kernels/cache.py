@@ -24,38 +24,39 @@ _GENERATION = f"{_IMPORTED_SOURCE}-{numba.__version__}"
 _CHECKSUM_BYTES = 4
 
 
-def cache_for(function: Callable[..., Any]) -> Any:
-    """What a Numba dispatcher takes as its cache."""
-    try:
-        return _KernelCache(function)
-    except (RuntimeError, OSError):  # no folder can be written
-        return caching.NullCache()
+class KernelCache(caching.FunctionCache):  # type: ignore[misc]
+    """What a Numba dispatcher takes as its cache. These interfaces are private, so any failure is a miss."""
 
-
-class _KernelCache(caching.FunctionCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._cache_file = _KernelFiles(Path(self.cache_path), self._impl.filename_base)
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(OSError):
+    def load_overload(self, *arguments: Any) -> Any:
+        with suppress(Exception):
+            return super().load_overload(*arguments)
+        return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
             # After an upgrade under a running process, it is unknown which source this code came from.
             if source_digest() == _IMPORTED_SOURCE:
-                super().save_overload(signature, compiled)
+                super().save_overload(*arguments)
 
 
 class _KernelFiles:
     """One file for each signature and processor, which holds its own checksum and key."""
 
     def __init__(self, folder: Path, kernel_name: str) -> None:
-        self._folder, self._kernel_name = folder, kernel_name
+        self._folder = folder
+        self._kernel_name = kernel_name
 
     def load(self, key: Any) -> Any:
         try:
             content = self._path(key).read_bytes()
         except OSError:
             return None
-        checksum, pickled = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+        checksum = content[:_CHECKSUM_BYTES]
+        pickled = content[_CHECKSUM_BYTES:]
         if not pickled or checksum != _checksum(pickled):
             return None
         saved_key, code = pickle.loads(pickled)
@@ -63,7 +64,8 @@ class _KernelFiles:
 
     def save(self, key: Any, code: Any) -> None:
         self._remove_other_generations()
-        path, pickled = self._path(key), serialize.dumps((key, code))
+        path = self._path(key)
+        pickled = serialize.dumps((key, code))
         draft = path.with_suffix(f".{os.urandom(4).hex()}.nbc")
         try:
             draft.write_bytes(_checksum(pickled) + pickled)

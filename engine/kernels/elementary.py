@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 from lifepivot.engine.kernels.lanes import Bits, Lanes, lanewise
-from lifepivot.schemes.checks import Floats
+from lifepivot.schemes.arrays import Floats
 
 LN2 = float(np.log(2))
 
@@ -38,7 +38,8 @@ def derivative(terms: list[Lanes]) -> list[Lanes]:
 
 def _log2_ratio(difference: Lanes, total: Lanes, largest: float = 2**0.5, degree: int = 2) -> Lanes:
     """log2(x / y), from x - y and x + y, for a ratio within a factor of `largest`."""
-    s, reach = difference / total, ((largest - 1) / (largest + 1)) ** 2
+    s = difference / total
+    reach = ((largest - 1) / (largest + 1)) ** 2
     return s * polynomial(
         s * s, lambda square: 2 / LN2 * np.arctanh(square**0.5) / square**0.5, 0, reach, degree
     )

@@ -1,70 +1,117 @@
-"""The maximum likelihood pivotals, from a program of fits to one block of ordered samples."""
+"""The maximum likelihood pivotals, from a program of fits to one block of ordered samples.
+
+One replicate, from its draw to its bin:
+
+1. `draw_words` gives each rank a random word.
+2. `_order_statistics` makes an exponential spacing of each. Their running sum is the cumulative hazard at
+   that rank, which gives the standard variate there.
+3. `fit_failures` finds the maximum likelihood estimates from the first k variates.
+4. Further operations make each pivotal's two factors, and `count` adds one to the bin of their product.
+
+`engine/programs/fitted.py` writes the programs.
+"""
 
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from lifepivot.engine.kernels.blocks import Block, Singles
 from lifepivot.engine.kernels.elementary import LN2, log2, log2_uniform
 from lifepivot.engine.kernels.jit import block_kernel, part
 from lifepivot.engine.kernels.lanes import LANES, Lanes, filled, lanewise
-from lifepivot.engine.kernels.likelihood import FIT_ROWS, ORIGIN, UNIT, A, B, Sample, maximise
+from lifepivot.engine.kernels.likelihood import FIT_ROWS, ORIGIN, UNIT, A, B, Failures, maximise
 from lifepivot.engine.kernels.memory import load, load_columns, store
-from lifepivot.engine.kernels.places import interval_of, place_of, step_of
 from lifepivot.engine.kernels.streams import Words, draw_words
 from lifepivot.engine.kernels.tally import Tally, count
-
-# An operation is (kind, number, cell), with a row of constants.
-FIT = 0  # to the first `number` failures
-SHAPE = 1
-LIFE = 2  # the constants are z at the share, and one over the unit of the pivotal's axis
-ORDER = 3  # `number` is j; these come in rising order
-SHOW = 4  # the row `number` of the fit, as it is
-
-# A fit's constants: the survivors, a range of EVENNESS, and polynomials on it for a and for b.
-START_TERMS = 6
-SURVIVORS, LEAST_EVEN, MOST_EVEN, STARTS, CONSTANTS = 0, 1, 2, 3, 3 + 2 * START_TERMS
+from lifepivot.engine.kernels.variates import interval_of, step_of, variate_at
 
 # With no more failures than this they may all but tie, so their distances are sums of steps.
 FEW_FAILURES = 3
 
-# Each rank has a row for its step, its time and its place. Then come the rows of the fit, and these.
-EVENNESS, INVERSE_SIGMA, ONES, AHEAD, VALUE, POINTS = range(FIT_ROWS, FIT_ROWS + 6)
-OWN_ROWS = POINTS + FEW_FAILURES
+# The rows from `FitProgram.work` on, after the likelihood's own.
+EVENNESS, INVERSE_SIGMA, ONE, RISE, VALUE, POINTS = range(FIT_ROWS, FIT_ROWS + 6)
+WORK_ROWS = POINTS + FEW_FAILURES
+
+# The kinds of operation. Each is explained at the method of `FitWriter` that emits it.
+FIT, ADD_STEPS, LIFE_ERROR, COUNT = range(4)
 
 
-class Fits(NamedTuple):
+class FitOperation(NamedTuple):
+    """A kind uses only some of the fields."""
+
+    kind: int
+    fit: int  # which of the program's fits it belongs to
+    cell: int = 0
+    left: int = 0  # two rows to multiply; or the first row to add, and the one after the last
+    right: int = 0
+    z: float = 0.0
+    over_unit: float = 0.0
+
+
+FIT_OPERATION = np.dtype(
+    [
+        (name, np.float32 if kind is float else np.uint32)
+        for name, kind in FitOperation.__annotations__.items()
+    ]
+)
+
+START_TERMS = 6
+FIT_CONSTANTS = np.dtype(
+    [
+        ("failures", np.int32),
+        ("survivors", np.float32),
+        # Where to start: polynomials for a and b, highest power first, on this range of the evenness.
+        ("least_even", np.float32),
+        ("most_even", np.float32),
+        ("a", np.float32, START_TERMS),
+        ("b", np.float32, START_TERMS),
+    ]
+)
+
+
+class FitProgram(NamedTuple):
+    """Each rank has three rows: its number counted from 0, and that far from `hazards` and `variates`."""
+
     waits: Singles  # (ranks drawn,) the mean of each spacing, times -ln 2
-    stepped: Words  # the ranks, counted from 0, whose step from the rank before is needed
-    operations: Words  # (operations, 3)
-    constants: Singles  # (operations, CONSTANTS)
+    stepped: Words  # the ranks whose first row is to hold the step from the variate before
+    hazards: int
+    variates: int
+    work: int
+    fits: Any  # of FIT_CONSTANTS
+    operations: Any  # of FIT_OPERATION
     standard: Any
-    places: Singles  # from `tabulate_places`
+    cubics: Singles  # from `tabulate_variates`
     most_steps: int  # of the fast method, before bisection takes over
 
 
 @part
-def _order_statistics(fits: Fits, block: Block, width: int) -> None:
-    rows, ranks = block.rows, len(fits.waits)
-    for rank in range(ranks):
-        wait, time, place = fits.waits[rank], ranks + rank, 2 * ranks + rank
+def _order_statistics(program: FitProgram, block: Block, width: int) -> None:
+    rows = block.rows
+    for rank in range(len(program.waits)):
+        wait = program.waits[rank]
+        hazard = program.hazards + rank
+        variate = program.variates + rank
         for i in range(0, width, LANES):
             spacing = wait * log2_uniform(load(block.words, rank, i))
-            total = spacing + load(rows, time - 1, i) if rank else spacing
+            total = spacing + load(rows, hazard - 1, i) if rank else spacing
             store(rows, rank, i, spacing)
-            store(rows, time, i, total)
-            store(rows, place, i, interval_of(total))
-        if fits.standard.is_extreme_value:  # a logarithm is quicker than the table
+            store(rows, hazard, i, total)
+            store(rows, variate, i, interval_of(total))
+        if program.standard.is_extreme_value:  # a logarithm is quicker than the table
             for i in range(0, width, LANES):
-                store(rows, place, i, LN2 * log2(load(rows, time, i)))
+                store(rows, variate, i, LN2 * log2(load(rows, hazard, i)))
         else:
             for i in range(0, width, LANES):
-                cubic = load_columns(fits.places, load(block.words, place, i))
-                store(rows, place, i, place_of(load(rows, time, i), cubic))
-    for rank in fits.stepped:
-        time, place = ranks + rank, 2 * ranks + rank
+                cubic = load_columns(program.cubics, load(block.words, variate, i))
+                store(rows, variate, i, variate_at(load(rows, hazard, i), cubic))
+    for rank in program.stepped:
+        hazard = program.hazards + rank
+        variate = program.variates + rank
         for i in range(0, width, LANES):
-            spacing, rise = load(rows, rank, i), load(rows, place, i) - load(rows, place - 1, i)
-            middle = load(rows, time - 1, i) + 0.5 * spacing
-            cubic = load_columns(fits.places, interval_of(middle))
+            spacing = load(rows, rank, i)
+            rise = load(rows, variate, i) - load(rows, variate - 1, i)
+            middle = load(rows, hazard - 1, i) + 0.5 * spacing
+            cubic = load_columns(program.cubics, interval_of(middle))
             store(rows, rank, i, step_of(spacing, middle, rise, cubic))
 
 
@@ -74,87 +121,96 @@ def _centred(evenness: Lanes, least: Lanes, most: Lanes) -> Lanes:
 
 
 @lanewise
-def _spread(evenness: Lanes) -> Lanes:
+def _deviation(evenness: Lanes) -> Lanes:
+    """The standard deviation of y."""
     return (1 / evenness - 1).at_least(0).sqrt()
 
 
 @part
-def _prepare(fits: Fits, at: int, rows: Singles, width: int) -> Sample:
-    """Scale the failures, and guess the fit from their evenness, which is one over the mean square of y."""
-    own, k, constants = 3 * len(fits.waits), int(fits.operations[at, 1]), fits.constants[at]
-    start = own + POINTS if k <= FEW_FAILURES else 2 * len(fits.waits)
-    for i in range(0, width if k <= FEW_FAILURES else 0, LANES):
-        distance = filled(0.0)
-        for rank in range(k - 1, -1, -1):
-            store(rows, start + rank, i, distance)
-            distance = distance - load(rows, rank, i)
+def _prepare(program: FitProgram, fit: Any, rows: Singles, width: int) -> Failures:
+    """Scale the failures to y, and guess the fit from their *evenness*: one over the mean square of y."""
+    work = program.work
+    k = np.intp(fit.failures)
+    first = program.variates
+    if k <= FEW_FAILURES:
+        first = work + POINTS
+        for i in range(0, width, LANES):
+            from_last = filled(0.0)
+            for rank in range(k - 1, -1, -1):
+                store(rows, first + rank, i, from_last)
+                from_last = from_last - load(rows, rank, i)
     for i in range(0, width, LANES):
         total = squares = filled(0.0)
-        last = load(rows, start + k - 1, i)
-        for row in range(start, start + k - 1):
+        last = load(rows, first + k - 1, i)
+        for row in range(first, first + k - 1):
             distance = last - load(rows, row, i)
-            total, squares = total + distance, squares + distance * distance
-        store(rows, own + ORIGIN, i, last)
-        store(rows, own + INVERSE_SIGMA, i, float(k) / total)
-        store(rows, own + EVENNESS, i, total * total / (float(k) * squares))
+            total = total + distance
+            squares = squares + distance * distance
+        store(rows, work + ORIGIN, i, last)
+        store(rows, work + INVERSE_SIGMA, i, float(k) / total)
+        store(rows, work + EVENNESS, i, total * total / (float(k) * squares))
     for i in range(0, width, LANES):
-        evenness = load(rows, own + EVENNESS, i)
-        t, a, b = _centred(evenness, constants[LEAST_EVEN], constants[MOST_EVEN]), filled(0.0), filled(0.0)
-        for term in range(STARTS, STARTS + START_TERMS):
-            a, b = a * t + constants[term], b * t + constants[term + START_TERMS]
-        store(rows, own + A, i, a)
-        store(rows, own + B, i, b)
-        store(rows, own + UNIT, i, load(rows, own + INVERSE_SIGMA, i))
-        if fits.standard.has_sufficient_moments:  # two points with the same mean and variance stand for all
-            store(rows, own + ORIGIN, i, filled(0.0))
-            store(rows, own + UNIT, i, filled(1.0))
-            store(rows, own + POINTS, i, _spread(evenness) - 1.0)
-            store(rows, own + POINTS + 1, i, -1.0 - _spread(evenness))
-    if fits.standard.has_sufficient_moments:
-        return Sample(own, len(fits.waits), own + POINTS, own + POINTS + 2, float(k), constants[SURVIVORS])
-    return Sample(own, len(fits.waits), start, start + k, float(k), constants[SURVIVORS])
+        evenness = load(rows, work + EVENNESS, i)
+        centred = _centred(evenness, fit.least_even, fit.most_even)
+        a = b = filled(0.0)
+        for term in range(START_TERMS):
+            a = a * centred + fit.a[term]
+            b = b * centred + fit.b[term]
+        store(rows, work + A, i, a)
+        store(rows, work + B, i, b)
+        store(rows, work + UNIT, i, load(rows, work + INVERSE_SIGMA, i))
+        if program.standard.has_sufficient_moments:  # two points with y's mean and variance stand for all
+            store(rows, work + ORIGIN, i, filled(0.0))
+            store(rows, work + UNIT, i, filled(1.0))
+            store(rows, work + POINTS, i, _deviation(evenness) - 1.0)
+            store(rows, work + POINTS + 1, i, -1.0 - _deviation(evenness))
+    if program.standard.has_sufficient_moments:
+        return Failures(work, program.hazards, work + POINTS, work + POINTS + 2, float(k), fit.survivors)
+    return Failures(work, program.hazards, first, first + k, float(k), fit.survivors)
+
+
+@part
+def fit_failures(program: FitProgram, fit: Any, rows: Singles, width: int) -> None:
+    """Afterwards a failure at x has z = A + (x - the last failure) * INVERSE_SIGMA under the fit."""
+    work = program.work
+    maximise(program.standard, rows, _prepare(program, fit, rows, width), width, program.most_steps)
+    for i in range(0, width, LANES):
+        store(rows, work + INVERSE_SIGMA, i, load(rows, work + INVERSE_SIGMA, i) * load(rows, work + B, i))
+        store(rows, work + ONE, i, filled(1.0))
+        store(rows, work + RISE, i, filled(0.0))
 
 
 @lanewise
-def _made_positive(u: Lanes) -> Lanes:
-    """exp(asinh(u)), which bins can count."""
+def _exp_asinh(u: Lanes) -> Lanes:
     size = abs(u) + (u * u + 1).sqrt()
     return (u < 0).choose(1 / size, size)
 
 
 @block_kernel
-def count_fits(stream: Words, start: int, stop: int, fits: Fits, block: Block, tally: Tally) -> None:
+def count_fits(stream: Words, start: int, stop: int, program: FitProgram, block: Block, tally: Tally) -> None:
     """Tally the replicates from `start`, where a run begins, to `stop`."""
-    rows, ranks, width = block.rows, len(fits.waits), block.rows.shape[1] - LANES
-    own, reached, last_place = 3 * ranks, 0, 0
+    rows = block.rows
+    work = program.work
+    width = rows.shape[1] - LANES
     for first in range(start, stop, width):
         draw_words(stream, first, width, block.states, block.words)
-        _order_statistics(fits, block, width)
-        for at in range(len(fits.operations)):
-            kind, number = fits.operations[at, 0], int(fits.operations[at, 1])
-            if kind == FIT:
-                maximise(fits.standard, rows, _prepare(fits, at, rows, width), width, fits.most_steps)
-                reached, last_place = number, 2 * ranks + number - 1
-                for i in range(0, width, LANES):
-                    store(
-                        rows,
-                        own + INVERSE_SIGMA,
-                        i,
-                        load(rows, own + INVERSE_SIGMA, i) * load(rows, own + B, i),
-                    )
-                    store(rows, own + ONES, i, filled(1.0))
-                    store(rows, own + AHEAD, i, filled(0.0))
-                continue
-            numerator, inverse = own + ONES, own + (number if kind == SHOW else INVERSE_SIGMA)
-            if kind == LIFE:
-                z, over_unit, inverse = fits.constants[at, 0], fits.constants[at, 1], own + VALUE
-                for i in range(0, width, LANES):
-                    u = (load(rows, last_place, i) - z) * load(rows, own + INVERSE_SIGMA, i) + z
-                    store(rows, inverse, i, _made_positive((u - load(rows, own + A, i)) * over_unit))
-            elif kind == ORDER:
-                numerator = own + AHEAD
-                for rank in range(reached, number):
+        _order_statistics(program, block, width)
+        used = min(width, stop - first)
+        for at in range(len(program.operations)):
+            operation = program.operations[at]
+            fit = program.fits[operation.fit]
+            if operation.kind == FIT:
+                fit_failures(program, fit, rows, width)
+            elif operation.kind == ADD_STEPS:
+                for step in range(operation.left, operation.right):
                     for i in range(0, width, LANES):
-                        store(rows, numerator, i, load(rows, numerator, i) + load(rows, rank, i))
-                reached = number
-            count(block, numerator, inverse, first, min(width, stop - first), tally, fits.operations[at, 2])
+                        store(rows, work + RISE, i, load(rows, work + RISE, i) + load(rows, step, i))
+            elif operation.kind == LIFE_ERROR:
+                z = operation.z
+                last_failure = program.variates + fit.failures - 1
+                for i in range(0, width, LANES):
+                    to_last = (load(rows, last_failure, i) - z) * load(rows, work + INVERSE_SIGMA, i)
+                    error = to_last + z - load(rows, work + A, i)
+                    store(rows, work + VALUE, i, _exp_asinh(error * operation.over_unit))
+            else:
+                count(block, operation.left, operation.right, first - start, used, tally, operation.cell)

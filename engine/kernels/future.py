@@ -11,15 +11,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from lifepivot.engine.kernels.blocks import Block, Indices, Singles
+from lifepivot.engine.kernels.blocks import Block, Singles
 from lifepivot.engine.kernels.elementary import LN2, exp2_minus_one, log2
 from lifepivot.engine.kernels.jit import block_kernel
 from lifepivot.engine.kernels.lanes import LANES, Bits, Lanes, filled, lanewise
 from lifepivot.engine.kernels.memory import load, load_columns, store
-from lifepivot.engine.kernels.ratios import Program, perform, take_steps
+from lifepivot.engine.kernels.ratios import Program, draw_spacings, perform, take_steps
 from lifepivot.engine.kernels.sobol import lay_points
 from lifepivot.engine.kernels.streams import Words
-from lifepivot.schemes.checks import Floats
+from lifepivot.schemes.arrays import Floats, Indices
 
 _INTERVALS = 2048
 _TAIL = 1e-16  # the table ends where this little probability is left
@@ -82,7 +82,7 @@ def _total(values: Lanes) -> float:
 
 
 @block_kernel
-def integrate(
+def integrate_points(
     scrambles: Words,
     points: tuple[int, int],
     program: Program,
@@ -95,14 +95,15 @@ def integrate(
 
     The block's last two rows are scratch.
     """
-    rows, width, time = block.rows, block.rows.shape[1] - LANES, len(program.waits)
+    rows, width, time = block.rows, block.rows.shape[1] - LANES, program.base
     places, rates = len(rows) - 2, len(rows) - 1
     for index in range(len(scrambles)):
         for first in range(points[0], points[1], width):
             lay_points(scrambles[index], first, width, block.words)
-            take_steps(program, block, width)
+            draw_spacings(program, block, width)
+            take_steps(program, rows, width)
             for at in range(len(program.operations)):
-                perform(program, at, rows, width)
+                perform(program, program.operations[at], rows, width)
             for probe in range(len(probes.u)):
                 scale, target, u = probes.rows[probe, 0], probes.rows[probe, 1], probes.u[probe]
                 origin, density = futures.axes[target, 0], futures.axes[target, 1]

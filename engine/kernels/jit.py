@@ -2,13 +2,12 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-
-from lifepivot.engine.kernels.cache import cache_for
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,7 +19,10 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no
 def kernel(function: Function, **options: Any) -> Function:
     """Compile on first use, and keep the result on disk wherever Numba finds a folder it can write."""
     dispatcher = numba.njit(**_OPTIONS, **options)(function)
-    dispatcher._cache = cache_for(function)  # all that `cache=True` does, but with our own cache
+    with suppress(Exception):  # no folder can be written, or Numba has changed: then every run compiles
+        from lifepivot.engine.kernels.cache import KernelCache
+
+        dispatcher._cache = KernelCache(function)  # all that `cache=True` does, but with our own cache
     return cast(Function, dispatcher)
 
 

@@ -90,7 +90,8 @@ def store_marked(_: Any, rows: Any, row: Any, column: Any, value: Any, marks: An
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         orders = [sorted(range(8), key=lambda lane, byte=byte: -(byte >> lane & 1)) for byte in range(256)]  # type: ignore[misc]
         table = ir.Constant(ir.ArrayType(_EIGHT, 256), [ir.Constant(_EIGHT, order) for order in orders])
-        table, (array, row, free, lanes, marks) = cgutils.global_constant(builder, "orders", table), values
+        table = cgutils.global_constant(builder, "orders", table)
+        array, row, free, lanes, marks = values
         for start in range(0, LANES, 8):
             byte = builder.and_(builder.lshr(marks, marks.type(start)), marks.type(255))
             order = builder.zext(

@@ -20,25 +20,25 @@ def weight_of(y: Lanes, rate: Lanes) -> Lanes:
 
 @lanewise
 def profile_maximum(moments: tuple[Lanes, ...], b: Lanes, failures: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """The next a and b, and the doubt in them: a Newton step, and then Halley's on the series."""
+    """The next a and b, and their error: a Newton step, and then Halley's on the series."""
     total, first, second = moments[:3]
-    move = (
-        b * total * (total - b * (total + first)) / (total * total + b * b * (total * second - first * first))
-    )
+    information = total * total + b * b * (total * second - first * first)
+    move = b * total * (total - b * (total + first)) / information
     is_near = abs(move) < _REACH * b
+
+    # The series in the move: of S, and of (1 - b) S - b S'.
     series = [moment * (1 / factorial(power)) for power, moment in enumerate(moments)]
-    equation = [
-        (1 - power - b) * series[power] - b * (power + 1) * series[power + 1]
-        for power in range(len(series) - 1)
-    ]
-    equation[1:] = [term - lower for term, lower in zip(equation[1:], series, strict=False)]
-    miss, slope, bend = (
-        power_series(terms, move)
-        for terms in (equation, derivative(equation), derivative(derivative(equation)))
-    )
-    correction = miss * slope / (0.5 * miss * bend - slope * slope)
+    equation = []
+    for power in range(len(series) - 1):
+        term = (1 - power - b) * series[power] - b * (power + 1) * series[power + 1]
+        equation.append(term - series[power - 1] if power else term)
+    miss = power_series(equation, move)
+    slope = power_series(derivative(equation), move)
+    curvature = power_series(derivative(derivative(equation)), move)
+    correction = miss * slope / (0.5 * miss * curvature - slope * slope)
     move = is_near.choose(move + correction, move).at_least(-0.5 * b)
+
     # Halley's step leaves about its cube, and the series less than its last term times the move.
     cube = move * move * move
-    doubt = abs(correction * correction * correction) + abs(equation[-1] * cube * cube / (slope * b))
-    return LN2 * log2(failures / power_series(series, move)), b + move, is_near.choose(doubt, 1)
+    error = abs(correction * correction * correction) + abs(equation[-1] * cube * cube / (slope * b))
+    return LN2 * log2(failures / power_series(series, move)), b + move, is_near.choose(error, 1)

@@ -9,7 +9,7 @@ import numpy as np
 
 from lifepivot.engine.kernels.elementary import LN2, exp2, polynomial
 from lifepivot.engine.kernels.lanes import Lanes, lanewise
-from lifepivot.schemes.checks import Floats
+from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.distributions.standard import EXTREME_VALUE, LOGISTIC, NORMAL
 
 _ROOT_OF_2_PI = float(np.sqrt(2 * np.pi))
@@ -55,11 +55,12 @@ class Normal(NamedTuple):
     def rate(self, z: Lanes) -> Lanes:
         def scaled_mills(t: Floats) -> Floats:
             x = 3 * (1 + t) / (1 - t)
-            return np.asarray((x + 3) * np.exp(-NORMAL.hazard(x) - NORMAL.log_density(x)))
+            return np.asarray((x + 3) * np.exp(-NORMAL.cumulative_hazard(x) - NORMAL.log_density(x)))
 
         inverse = 1 / (abs(z) + 3)
         mills = inverse * polynomial(1 - 6 * inverse, scaled_mills, -1, 0.8, 9)
-        density, is_late = _exp(-0.5 * z * z) * (1 / _ROOT_OF_2_PI), z > 0
+        density = _exp(-0.5 * z * z) * (1 / _ROOT_OF_2_PI)
+        is_late = z > 0
         return is_late.choose(z.like(1), density) / is_late.choose(mills, 1 - density * mills)
 
 

@@ -5,7 +5,6 @@ xoshiro128++ (Blackman and Vigna, 2021), a fraction of its cost, which serves on
 run of replicates. Work is only ever split between runs, so no draw depends on threads or resuming.
 """
 
-import hashlib
 from typing import Any
 
 import numpy as np
@@ -23,17 +22,12 @@ _MULTIPLIERS = 0xD2511F53, 0xCD9E8D57
 _KEY_STEPS = 0x9E3779B9, 0xBB67AE85
 
 
-def stream_for(seed: int, subject: object, purpose: str) -> Words:
-    """128 bits that name a stream: the generator's key and the upper half of its counter."""
-    name = f"{seed} {subject} {purpose}"
-    return np.frombuffer(hashlib.blake2b(name.encode(), digest_size=16).digest(), "<u4").astype(np.uint32)
-
-
 @lanewise
 def philox(c0: Bits, c1: Bits, c2: Bits, c3: Bits, k0: Bits, k1: Bits) -> tuple[Bits, Bits, Bits, Bits]:
     """Four words from a counter and a key."""
     for _ in range(10):
-        (high0, low0), (high2, low2) = c0.wide_product(_MULTIPLIERS[0]), c2.wide_product(_MULTIPLIERS[1])
+        high0, low0 = c0.wide_product(_MULTIPLIERS[0])
+        high2, low2 = c2.wide_product(_MULTIPLIERS[1])
         c0, c1, c2, c3 = high2 ^ c1 ^ k0, low2, high0 ^ c3 ^ k1, low0
         k0, k1 = k0 + _KEY_STEPS[0], k1 + _KEY_STEPS[1]
     return c0, c1, c2, c3
@@ -46,7 +40,9 @@ def _rotated(word: Bits, places: int) -> Bits:
 @lanewise
 def xoshiro(a: Bits, b: Bits, c: Bits, d: Bits) -> tuple[Bits, Bits, Bits, Bits, Bits]:
     """A word, and the next state."""
-    word, c, d = _rotated(a + d, 7) + a, c ^ a, d ^ b
+    word = _rotated(a + d, 7) + a
+    c = c ^ a
+    d = d ^ b
     return word, a ^ d, b ^ c, c ^ (b << 9), _rotated(d, 11)
 
 
@@ -72,8 +68,10 @@ def draw_words(stream: Words, first_replicate: int, width: int, states: Words, o
     if first_replicate % RUN == 0:
         seed_states(stream, first_replicate // RUN, states)
     for rank in range(len(states)):
-        a, b = load(states, rank, 0), load(states, rank, LANES)
-        c, d = load(states, rank, 2 * LANES), load(states, rank, 3 * LANES)
+        a = load(states, rank, 0)
+        b = load(states, rank, LANES)
+        c = load(states, rank, 2 * LANES)
+        d = load(states, rank, 3 * LANES)
         for i in range(0, width, LANES):
             word, a, b, c, d = xoshiro(a, b, c, d)
             store(out, rank, i, word)

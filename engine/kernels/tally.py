@@ -26,7 +26,7 @@ class Tally(NamedTuple):
 
 
 @lanewise
-def _slot(value: Lanes, shift: Bits, first: Bits, last: Bits) -> Bits:
+def _bin_of(value: Lanes, shift: Bits, first: Bits, last: Bits) -> Bits:
     return (value.bits() >> shift).clip(first, last) - first
 
 
@@ -36,38 +36,40 @@ def _wanted(value: Lanes, skip_from: Bits, skip_span: Bits) -> int:
 
 
 @part
-def count(
-    block: Block, numerator: int, inverse: int, replicate: int, used: int, tally: Tally, cell: int
-) -> None:
-    """Count the first `used` products of two rows, which start at `replicate`. The last row is scratch."""
-    rows, slots, counts, spare = block.rows, block.words, tally.counts, len(block.rows) - 1
+def count(block: Block, left: int, right: int, offset: int, used: int, tally: Tally, cell: int) -> None:
+    """Count the first `used` products of two rows. A pilot's are stored from the column `offset` on."""
+    rows = block.rows
+    spare = len(rows) - 1
     if len(tally.layout) == 0:
         for i in range(0, used, LANES):
-            store(counts, cell, replicate + i, load(rows, numerator, i) * load(rows, inverse, i))
+            store(tally.counts, cell, offset + i, load(rows, left, i) * load(rows, right, i))
         return
-    shift, first = tally.layout[cell, SHIFT], tally.layout[cell, FIRST_BIN]
-    skip_from, skip_span = tally.layout[cell, SKIP_FROM], tally.layout[cell, SKIP_SPAN]
-    last, bins, places = first + counts.shape[1] - 1, counts[cell], slots[spare]
+    shift = tally.layout[cell, SHIFT]
+    skip_from = tally.layout[cell, SKIP_FROM]
+    skip_span = tally.layout[cell, SKIP_SPAN]
+    first = tally.layout[cell, FIRST_BIN]
+    last = first + tally.counts.shape[1] - 1
     if skip_span == 0 or used % LANES:
         for i in range(0, used, LANES):
-            store(
-                slots, spare, i, _slot(load(rows, numerator, i) * load(rows, inverse, i), shift, first, last)
-            )
+            value = load(rows, left, i) * load(rows, right, i)
+            store(block.words, spare, i, _bin_of(value, shift, first, last))
     else:
         # An increment cannot be vectorised, but picking out the few values that need one can.
         kept = 0
         for i in range(0, used, LANES):
-            value = load(rows, numerator, i) * load(rows, inverse, i)
+            value = load(rows, left, i) * load(rows, right, i)
             kept = store_marked(rows, spare, kept, value, _wanted(value, skip_from, skip_span))
         for i in range(0, kept, LANES):
-            store(slots, spare, i, _slot(load(rows, spare, i), shift, first, last))
+            store(block.words, spare, i, _bin_of(load(rows, spare, i), shift, first, last))
         used = kept
-    # Four places are read first. The compiler cannot know that no bin is a place, so it would not read ahead.
+    counts = tally.counts[cell]
+    bins = block.words[spare]
+    # Four bins are read first. The compiler cannot know that no count is a bin, so it would not read ahead.
     for four in range(used // 4):
-        a, b, c, d = places[4 * four], places[4 * four + 1], places[4 * four + 2], places[4 * four + 3]
-        bins[a] += _ONE
-        bins[b] += _ONE
-        bins[c] += _ONE
-        bins[d] += _ONE
+        a, b, c, d = bins[4 * four], bins[4 * four + 1], bins[4 * four + 2], bins[4 * four + 3]
+        counts[a] += _ONE
+        counts[b] += _ONE
+        counts[c] += _ONE
+        counts[d] += _ONE
     for i in range(used - used % 4, used):
-        bins[places[i]] += _ONE
+        counts[bins[i]] += _ONE

@@ -13,7 +13,8 @@ from lifepivot.prediction.goodness import check_fit
 from lifepivot.prediction.model import Model
 from lifepivot.prediction.results import Rows, or_none
 from lifepivot.prediction.weight.futures import Outlook
-from lifepivot.schemes.checks import Floats, few_numbers
+from lifepivot.schemes.arrays import Floats
+from lifepivot.schemes.checks import few_numbers
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.level import Level, asked_level
 

@@ -16,7 +16,8 @@ from lifepivot.prediction.model import Model, holds_exactly
 from lifepivot.prediction.results import Rows, or_none, within_range
 from lifepivot.prediction.weight.likelihood import Likelihood
 from lifepivot.prediction.weight.parameters import life_limits, mean_limits, shape_limits, standard_limits
-from lifepivot.schemes.checks import Floats, few_numbers, probabilities
+from lifepivot.schemes.arrays import Floats
+from lifepivot.schemes.checks import few_numbers, probabilities
 from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.level import Level, asked_level
@@ -181,7 +182,9 @@ class Fitted:
         limits = standard_limits(self._weight, x.repeat(len(self._p)), np.tile(1 - self._p, len(x)))
         with np.errstate(over="ignore"):
             return np.exp(
-                -self._weight.standard.hazard(self._with_limits(self._fit.b * x - self._fit.a, limits))
+                -self._weight.standard.cumulative_hazard(
+                    self._with_limits(self._fit.b * x - self._fit.a, limits)
+                )
             )
 
 

@@ -24,7 +24,7 @@ from lifepivot.schemes.distributions.standard import EXTREME_VALUE
 from lifepivot.schemes.errors import LifepivotError, warn
 from lifepivot.schemes.level import asked_level
 from lifepivot.schemes.paths import PathLike
-from lifepivot.schemes.pivotals import WEIBULL
+from lifepivot.schemes.pivotals.weibull import WEIBULL
 
 if TYPE_CHECKING:
     from lifepivot.tables.lookup.table import Table

@@ -15,11 +15,12 @@ from lifepivot.prediction.factors import exact_factors
 from lifepivot.prediction.goodness import misfit, ranks_in, verdict
 from lifepivot.prediction.model import require_positive, require_spread
 from lifepivot.prediction.results import Prediction, exponentiated, intervals_from
-from lifepivot.schemes.case import checked_case
-from lifepivot.schemes.checks import Floats, positive, wholes
+from lifepivot.schemes.arguments import checked_case
+from lifepivot.schemes.arrays import Floats
+from lifepivot.schemes.checks import positive, wholes
 from lifepivot.schemes.errors import LifepivotError, warn
-from lifepivot.schemes.exponential import Ratio
 from lifepivot.schemes.level import asked_level
+from lifepivot.schemes.pivotals.ratio import Ratio
 from lifepivot.schemes.scheme import Scheme
 
 _RISING_BY_CHANCE = 5  # more gaps than this are in rising order less than once in 700 times

@@ -7,7 +7,7 @@ from lifepivot.prediction.factors import exact_factors
 from lifepivot.prediction.goodness import check_shifted_fit
 from lifepivot.prediction.model import SHIFTED_EXPONENTIAL, require_positive, require_scheme, require_spread
 from lifepivot.prediction.results import Kind, Prediction, intervals_from
-from lifepivot.schemes.case import checked_case
+from lifepivot.schemes.arguments import checked_case
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.level import Level, asked_level
 from lifepivot.schemes.scheme import Scheme

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from lifepivot.schemes.checks import Floats
+from lifepivot.schemes.arrays import Floats
 
 _MOST_TERMS = 32
 _NEGLIGIBLE = 1e-15

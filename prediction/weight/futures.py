@@ -7,13 +7,12 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 from scipy import special
 
-from lifepivot.lifedata.records import Flags
 from lifepivot.prediction.weight.counting import at_least, transition
 from lifepivot.prediction.weight.grid import Grid, Level, Weight
 from lifepivot.prediction.weight.limits import Tails, refined, solve, summed
-from lifepivot.prediction.weight.roots import Cells, Roots
 from lifepivot.prediction.weight.rules import condensed, ripple
-from lifepivot.schemes.checks import Floats
+from lifepivot.schemes.arrays import Flags, Floats, Indices
+from lifepivot.schemes.roots import Roots
 
 _HAZARDS_AT_ONCE = 100_000
 _NODES_AT_ONCE = 300_000
@@ -81,10 +80,10 @@ class Outlook:
         is_new, z = self._is_new.all(), fit.b * oldest - fit.a
         with np.errstate(all="ignore"):
             needed = -np.log1p(-special.betaincinv(j, self.size - j + 1, p))
-            x = (standard.at_hazard(standard.hazard(z) + needed) + fit.a) / fit.b
+            x = (standard.inverse_cumulative_hazard(standard.cumulative_hazard(z) + needed) + fit.a) / fit.b
             guess = np.nan_to_num(np.arcsinh(x) if is_new else np.log(x - oldest), posinf=0, neginf=-30)
 
-        def tails_at(grid: Grid, cells: Cells, values: Floats, upper: Flags) -> Tails:
+        def tails_at(grid: Grid, cells: Indices, values: Floats, upper: Flags) -> Tails:
             if is_new or len(self._starts) == 1:
                 steps = (np.sinh if is_new else np.exp)(values)[None]
             else:
@@ -116,14 +115,14 @@ class Outlook:
         """Shape (groups, nodes), like `steps`."""
         standard, new = self._weight.standard, int(self._is_new.sum())
         hazards = np.empty(steps.shape)
-        hazards[:new] = standard.hazard(b * steps[:new] - a)
+        hazards[:new] = standard.cumulative_hazard(b * steps[:new] - a)
         if new < len(steps):
             z = self._starts[new:, None] * b - a
-            hazards[new:] = standard.hazard_over(z, b * steps[new:], standard.hazard(z))
+            hazards[new:] = standard.hazard_over(z, b * steps[new:], standard.cumulative_hazard(z))
         return np.fmin(hazards, 1e100).clip(0)  # also where two infinite hazards leave NaN
 
     def _each(
-        self, value: Callable[[Cells, Floats], Floats], steps: Floats, cells: Cells, a: Floats, b: Floats
+        self, value: Callable[[Indices, Floats], Floats], steps: Floats, cells: Indices, a: Floats, b: Floats
     ) -> Floats:
         """`value(cells, hazards)` at each of these nodes, a bounded number at a time."""
         size, parts = max(1, _HAZARDS_AT_ONCE // len(steps)), [np.empty(0)]
@@ -131,7 +130,7 @@ class Outlook:
             parts.append(value(cells[some], self._hazards(steps[:, cells[some]], a[some], b[some])))
         return np.concatenate(parts)
 
-    def _mean_chance(self, _: Cells, hazards: Floats) -> Floats:
+    def _mean_chance(self, _: Indices, hazards: Floats) -> Floats:
         return np.asarray(self._units @ -np.expm1(-hazards) / self.size)
 
     def _tails(self, grid: Grid, steps: Floats, j: Floats, upper: Flags) -> Tails:

@@ -13,11 +13,11 @@ import numpy as np
 
 from lifepivot.lifedata.records import Records
 from lifepivot.prediction.weight.likelihood import Likelihood
-from lifepivot.prediction.weight.roots import Cells, Roots, rising_roots
 from lifepivot.prediction.weight.rules import Profiles, ripple
-from lifepivot.schemes.checks import Floats
+from lifepivot.schemes.arrays import Floats, Indices
 from lifepivot.schemes.distributions.catalogue import Distribution
 from lifepivot.schemes.errors import LifepivotError
+from lifepivot.schemes.roots import Roots, rising_roots
 
 _FIRST_STEP = 0.5  # in standard deviations
 _STRETCH = 4.0  # columns are evenly spaced out to about this many standard deviations
@@ -158,7 +158,7 @@ class Weight:
         step = min(self.fit.a_spread, _WIDEST_SPREAD) / 4
         near = np.zeros((len(b), 3))
 
-        def descent(rows: Cells, a: Floats) -> Floats:
+        def descent(rows: Indices, a: Floats) -> Floats:
             near[rows] = self._log(a[:, None] + step * np.array([-1, 0, 1]), b[rows, None]).clip(-1e300)
             lost = near[rows, 1] == -1e300  # where a hazard overflows, a is too small
             return np.where(lost, -700, np.arcsinh(2 * (near[rows, 0] - near[rows, 2])))

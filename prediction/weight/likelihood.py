@@ -7,7 +7,7 @@ import numpy as np
 
 from lifepivot.lifedata.records import Records
 from lifepivot.prediction.weight.rules import condensed
-from lifepivot.schemes.checks import Floats
+from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.distributions.catalogue import Distribution
 from lifepivot.schemes.distributions.standard import Standard
 from lifepivot.schemes.errors import LifepivotError
@@ -109,12 +109,12 @@ class Likelihood:
             return group.x[:, None] * b - a
 
         if len(self.survived.x):
-            outlived += self.survived.counts @ standard.hazard(z_of(self.survived))
+            outlived += self.survived.counts @ standard.cumulative_hazard(z_of(self.survived))
         if len(self.before.x):
-            total += self.before.counts @ np.log(-np.expm1(-standard.hazard(z_of(self.before))))
+            total += self.before.counts @ np.log(-np.expm1(-standard.cumulative_hazard(z_of(self.before))))
         if len(self.between.x):
             z = z_of(self.between)
-            at_start = standard.hazard(z)
+            at_start = standard.cumulative_hazard(z)
             outlived += self.between.counts @ at_start
             within = standard.hazard_over(z, self.widths[:, None] * b, at_start)
             total += self.between.counts @ np.log(-np.expm1(-within))
@@ -123,7 +123,7 @@ class Likelihood:
             z = z_of(self.exact)
             total += self.exact.counts @ standard.log_density(z) + self.exact.counts.sum() * np.log(b)
             if hazard_power:
-                outlived += self.exact.counts @ standard.hazard(z)
+                outlived += self.exact.counts @ standard.cumulative_hazard(z)
         return total + hazard_power * np.log(outlived) if hazard_power else total
 
     def in_time_units(self, log_likelihood: float) -> float:
@@ -139,7 +139,7 @@ class Likelihood:
         b = known_b or min(1.0, 4 / max(float(np.abs(x).max()), 1e-300))
         failures = max(counts.sum() - self.survived.counts.sum(), 1)
         centre = np.logaddexp.reduce(b * x + np.log(counts / counts.sum()))
-        a = float(centre - self.standard.at_hazard(np.array(failures / counts.sum())))
+        a = float(centre - self.standard.inverse_cumulative_hazard(np.array(failures / counts.sum())))
         # With no density to hold b away from zero, a step in proportion to it could be lost in rounding.
         least_b = 0 if len(self.exact.x) + len(self.between.x) else 1
         for _ in range(_MOST_STEPS):

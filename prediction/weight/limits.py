@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifepivot.lifedata.records import Flags
 from lifepivot.prediction.weight.grid import Grid, Level, NotConverged
-from lifepivot.prediction.weight.roots import Cells, Roots, rising_roots
 from lifepivot.prediction.weight.rules import ripple
-from lifepivot.schemes.checks import Floats
+from lifepivot.schemes.arrays import Flags, Floats, Indices
+from lifepivot.schemes.roots import Roots, rising_roots
 
 # Both are relative to the tail probability, and leave about 1e-8 of it.
 _RIPPLE_ALLOWED = 1e-4
@@ -26,7 +25,7 @@ class Tails(NamedTuple):
 
 
 # (grid, cells, a value for each, whether its upper tail is wanted)
-TailsAt = Callable[[Grid, Cells, Floats, Flags], Tails]
+TailsAt = Callable[[Grid, Indices, Floats, Flags], Tails]
 
 
 def summed(grid: Grid, by_row: Floats, column_ripple: Floats | float = 0, error: Floats | float = 0) -> Tails:
@@ -70,7 +69,7 @@ def solve(
     sign, at, slope = np.where(upper, -1, 1), start.at.copy(), start.slope.copy()
     found, left = Tails(*np.empty((3, len(p)))), np.arange(len(p))
 
-    def miss(some: Cells, values: Floats) -> Floats:
+    def miss(some: Indices, values: Floats) -> Floats:
         cells = left[some]
         for kept, fresh in zip(found, tails_at(grid, cells, values, upper[cells]), strict=True):
             kept[cells] = fresh

@@ -5,12 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from lifepivot.lifedata.records import Flags
 from lifepivot.prediction.weight.grid import Grid, Level, Weight
 from lifepivot.prediction.weight.limits import Tails, interpolated, refined, solve, summed
-from lifepivot.prediction.weight.roots import Cells, Roots, rising_roots
 from lifepivot.prediction.weight.rules import Profiles
-from lifepivot.schemes.checks import Floats
+from lifepivot.schemes.arrays import Flags, Floats, Indices
+from lifepivot.schemes.roots import Roots, rising_roots
 
 _LARGEST_LOG = 1500.0  # twice the range of floating point
 
@@ -32,7 +31,7 @@ def standard_limits(weight: Weight, x: Floats, p: Floats) -> Floats:
     fit = weight.fit
     middle, spread = fit.b * x - fit.a, _spread_at(weight, x)
 
-    def tails_at(grid: Grid, cells: Cells, values: Floats, upper: Flags) -> Tails:
+    def tails_at(grid: Grid, cells: Indices, values: Floats, upper: Flags) -> Tails:
         z = middle[cells] + spread[cells] * np.sinh(values)
         return _a_tails(grid, grid.b * x[cells, None] - z[:, None], ~upper)
 
@@ -61,7 +60,7 @@ def mean_limits(weight: Weight, p: Floats) -> Floats:
 
 
 def _x_limits(
-    weight: Weight, grid_at: Callable[[Level], Grid], z_of: Callable[[Cells, Floats], Floats], p: Floats
+    weight: Weight, grid_at: Callable[[Level], Grid], z_of: Callable[[Indices, Floats], Floats], p: Floats
 ) -> Floats:
     fit, cells = weight.fit, np.arange(len(p))
     with np.errstate(all="ignore"):
@@ -71,7 +70,7 @@ def _x_limits(
     farthest = (_LARGEST_LOG / weight.axis.unit + np.abs(middle)) / spread
     bound = float(np.arcsinh(farthest.max())) if weight.axis.is_logged else np.inf
 
-    def tails_at(grid: Grid, cells: Cells, values: Floats, upper: Flags) -> Tails:
+    def tails_at(grid: Grid, cells: Indices, values: Floats, upper: Flags) -> Tails:
         x = middle[cells] + spread[cells] * np.sinh(values)
         return _a_tails(grid, grid.b * x[:, None] - z_of(cells, grid.b), upper)
 

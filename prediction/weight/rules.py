@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial import polynomial
 from numpy.typing import NDArray
 
-from lifepivot.schemes.checks import Floats
+from lifepivot.schemes.arrays import Floats
 
 _STENCIL = 16
 _RIPPLE = (

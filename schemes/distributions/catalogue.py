@@ -11,12 +11,20 @@ class Distribution:
     """Lifetimes, or their logs, are mu + sigma Z."""
 
     name: str
-    title: str
+    title: str  # as it stands in a sentence
+    gloss: str = ""
     standard: Standard
     is_logged: bool = True
     has_shape: bool = False  # its parameters go by shape = 1 / sigma and scale = exp(mu)
     known_shape: float | None = None
     unknowns: str = "mu and sigma unknown"
+
+    @property
+    def logged_twin(self) -> "Distribution":
+        """The distribution of lifetimes whose logs follow this one; for lifetimes, this one itself."""
+        if self.is_logged:
+            return self
+        return next(each for each in _DEFINITIONS if each.standard is self.standard)
 
 
 _DEFINITIONS = (
@@ -46,7 +54,8 @@ _DEFINITIONS = (
     Distribution(name="normal", title="normal", standard=NORMAL, is_logged=False),
     Distribution(
         name="extreme-value",
-        title="smallest extreme value (logs of Weibull times)",
+        title="smallest extreme value",
+        gloss=" (logs of Weibull times)",
         standard=EXTREME_VALUE,
         is_logged=False,
         unknowns="location and scale unknown",

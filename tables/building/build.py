@@ -22,7 +22,7 @@ from lifepivot.tables.building.spec import Spec, SpecLike, read_spec
 from lifepivot.tables.building.work import run_on_threads
 from lifepivot.tables.format.drafts import check_writable
 from lifepivot.tables.format.schema import ENGINE_KEY, LATTICES_KEY, SPEC_KEY, VERSION_KEY
-from lifepivot.tables.format.writer import Coverage, write_table
+from lifepivot.tables.format.writer import Tallies, write_table
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ def build(
 
 def _saved(
     names: list[str], checkpoint: Checkpoint, path: Path, shortfalls: list[tuple[float, str]]
-) -> Iterator[tuple[Any, Coverage]]:
+) -> Iterator[tuple[Any, Tallies]]:
     for name in names:
         outcome = checkpoint.load(name)
         if outcome is None:

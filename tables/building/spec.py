@@ -10,11 +10,12 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from lifepivot.schemes.case import checked_dist, checked_future_n, checked_scheme, checked_share
+from lifepivot.schemes.arguments import checked_dist, checked_future_n, checked_scheme, checked_share
 from lifepivot.schemes.checks import fraction, one_of, whole, wholes
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.paths import PathLike, as_path, read_bytes
-from lifepivot.schemes.pivotals import FITTED, Data, Pivotal, Target, pivotal_named
+from lifepivot.schemes.pivotals.catalogue import pivotal_named
+from lifepivot.schemes.pivotals.definition import Censoring, Pivotal, Target
 from lifepivot.schemes.scheme import Scheme
 from lifepivot.schemes.settings import DEFAULT_GRID, Settings
 from lifepivot.tables.building.entry import Entry, Variant
@@ -158,7 +159,7 @@ def _variants(table: Mapping[str, Any], own_keys: Collection[str], pivotals: lis
     variants = [
         Variant(pivotal, checked_dist(pivotal, dist), checked_share(pivotal, share))
         for pivotal in pivotals
-        for dist in (dists if pivotal.name in FITTED or "dist" in own_keys else [None])
+        for dist in (dists if pivotal.takes_dist or "dist" in own_keys else [None])
         for share in (shares if pivotal.takes_share else [None])
     ]
     return list(dict.fromkeys(variants))
@@ -228,9 +229,9 @@ def _by_size(
         return Listed(Member(Scheme(n), aheads) for n in sizes)
     one_of("censoring", censoring, CENSORINGS)
     for pivotal in pivotals:
-        if pivotal.data is Data.COMPLETE:
+        if pivotal.censoring is Censoring.NONE:
             raise LifepivotError(f"{pivotal.name} needs complete samples; leave censoring out")
-        if pivotal.data is Data.RIGHT_CENSORED and censoring != "right":
+        if pivotal.censoring is Censoring.RIGHT and censoring != "right":
             raise LifepivotError(f'{pivotal.name} needs censoring = "right"')
         if aheads and pivotal.takes_j and pivotal.target is not Target.SAME_TEST:
             raise LifepivotError(f"{pivotal.name} takes ahead only with named schemes")

@@ -7,17 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lifepivot.engine.job import Job, Solution
 from lifepivot.engine.quantile import shortfall
 from lifepivot.engine.solve import solve
 from lifepivot.engine.team import Meter, Progress, Team
+from lifepivot.schemes.grouping import grouped
 from lifepivot.tables.building.encoding import coverage_of, packed_rows
 from lifepivot.tables.building.pieces import Piece
-from lifepivot.tables.format.writer import Coverage
+from lifepivot.tables.format.writer import Tallies
 
 
 class Outcome(NamedTuple):
     rows: bytes
-    coverage: Coverage
+    coverage: Tallies
     shortfalls: list[tuple[float, str]]
 
     @property
@@ -27,18 +29,16 @@ class Outcome(NamedTuple):
 
 def compute_piece(piece: Piece, team: Team, progress: Progress | None = None) -> Outcome:
     tasks = [task for unit in piece.units for task in unit.tasks()]
-    together: dict[object, list[int]] = {}
-    for at, task in enumerate(tasks):
-        together.setdefault(task[1:], []).append(at)
     starts = np.cumsum([0, *(len(task.p) for task in tasks)])
-    values, shortfalls, meter = np.empty((starts[-1], 3)), [], Meter(progress, len(tasks))
-    for members in together.values():
-        cases, (_, probabilities, settings) = [tasks[at].case for at in members], tasks[members[0]]
-        p = np.array(probabilities)
-        found = solve(cases, p, settings, team, meter.part(len(cases)))
-        values[starts[members, None] + np.arange(len(p))] = np.stack(found, axis=-1)
-        shortfalls += shortfall(cases, p, settings, found)
-    return Outcome(packed_rows(tasks, values), coverage_of(tasks, values), sorted(shortfalls)[-2:])
+    rows = Solution.empty(starts[-1])
+    shortfalls = []
+    meter = Meter(progress, len(tasks))
+    for (p, settings), members in grouped((task.p, task.settings) for task in tasks).items():
+        job = Job([tasks[at].case for at in members], np.array(p), settings, team, meter.part(len(members)))
+        found = solve(job)
+        rows.fill(starts[members, None] + np.arange(len(p)), found)
+        shortfalls += shortfall(job, found)
+    return Outcome(packed_rows(tasks, rows), coverage_of(tasks, rows), sorted(shortfalls)[-2:])
 
 
 def run_on_threads(pieces: Iterator[Piece], threads: int, meter: Meter) -> Generator[tuple[str, Outcome]]:

@@ -13,7 +13,7 @@ from lifepivot.tables.format.drafts import replacing
 from lifepivot.tables.format.schema import CHECKSUMS_KEY, COVERAGE_KEY, FORMAT_KEY, FORMAT_VERSION, SCHEMA
 
 # For each pivotal: counts, which add; maxima; and lists of the values that occur.
-Coverage = dict[str, dict[str, Any]]
+Tallies = dict[str, dict[str, Any]]
 
 # A lookup reads one row group, but every open reads the footer, which lists them all.
 _FEWEST_GROUP_ROWS, _MOST_GROUPS = 12_000, 1000
@@ -21,11 +21,11 @@ _VALUE_COLUMNS = ("quantile", "se")
 
 
 def write_table(
-    path: Path, parts: Iterable[tuple[pa.Table, Coverage]], rows: int, metadata: dict[str, str]
+    path: Path, parts: Iterable[tuple[pa.Table, Tallies]], rows: int, metadata: dict[str, str]
 ) -> None:
     """Write whole or not at all. A part never straddles two row groups."""
     schema = SCHEMA.with_metadata({FORMAT_KEY: str(FORMAT_VERSION), **metadata})
-    coverage: Coverage = {}
+    coverage: Tallies = {}
     groups = 0
     with replacing(path) as file:
         with pq.ParquetWriter(
@@ -45,7 +45,7 @@ def write_table(
 
 
 def _row_groups(
-    parts: Iterable[tuple[pa.Table, Coverage]], size: int, coverage: Coverage
+    parts: Iterable[tuple[pa.Table, Tallies]], size: int, coverage: Tallies
 ) -> Iterator[pa.Table]:
     waiting: list[pa.Table] = []
     for table, covered in parts:
@@ -58,7 +58,7 @@ def _row_groups(
         yield pa.concat_tables(waiting)
 
 
-def _add(coverage: Coverage, more: Coverage) -> None:
+def _add(coverage: Tallies, more: Tallies) -> None:
     for pivotal, figures in more.items():
         entry = coverage.setdefault(pivotal, {})
         for key, value in figures.items():

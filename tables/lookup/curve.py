@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.axis import Axis
 from lifepivot.schemes.case import Case
-from lifepivot.schemes.checks import Floats
 from lifepivot.schemes.errors import LifepivotError
 
 STANDARD_ERRORS_IN_BOUND = 3
@@ -123,7 +123,7 @@ class Curve:
         reach = [
             np.where(outside, np.abs(x[neighbours] - x[end]), 1).prod(axis=1) for end in (left, left + 1)
         ]
-        bend = _DERIVATIVE_BOUNDS[order] * self._axis.bend
+        bend = _DERIVATIVE_BOUNDS[order] * self._axis.curvature
         remainder = bend / math.factorial(order) * slope * width**2 / 4 * np.maximum(*reach)
         # A spline is not local: an interval's error tilts the slopes at knots further on, by half at each.
         lean = remainder / width

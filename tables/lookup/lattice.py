@@ -10,8 +10,8 @@ from itertools import product
 
 import numpy as np
 
+from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.case import Case
-from lifepivot.schemes.checks import Floats
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.scheme import Scheme
 from lifepivot.tables.lookup.curve import Curve

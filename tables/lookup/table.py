@@ -8,8 +8,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lifepivot.schemes.case import Case, checked_case
-from lifepivot.schemes.checks import Floats, numbers, probabilities
+from lifepivot.schemes.arguments import checked_case
+from lifepivot.schemes.arrays import Floats
+from lifepivot.schemes.case import Case
+from lifepivot.schemes.checks import numbers, probabilities
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.paths import PathLike, as_path
 from lifepivot.schemes.quantiles import Quantiles, shaped
@@ -98,7 +100,7 @@ class Table:
                 raise self._value_refusal(curve, float(flat[~covered][0]))
             reading = curve.at_values(flat)
         return Lookup(
-            **case._asdict(),
+            **case.arguments(),
             p=shaped(reading.p, asked),
             quantile=shaped(reading.quantile, asked),
             se=shaped(reading.se, asked),
@@ -182,4 +184,4 @@ def file_of(table: Table | PathLike | None) -> TableFile:
 def whole_curve(table: Table, case: Case) -> Lookup:
     """The case at every p that the table has for it."""
     curve = table._curve(case)
-    return table.lookup(p=curve.p if curve else 0.95, **case._asdict())
+    return table.lookup(p=curve.p if curve else 0.95, **case.arguments())

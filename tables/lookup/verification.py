@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lifepivot.schemes.case import checked_case
+from lifepivot.schemes.arguments import checked_case
 from lifepivot.schemes.checks import whole
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.paths import PathLike

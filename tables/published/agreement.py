@@ -6,10 +6,10 @@ from itertools import groupby
 
 import numpy as np
 
-from lifepivot.engine.coverage import DEFAULT_SAMPLES, assess
+from lifepivot.engine.coverage import DEFAULT_SAMPLES, IntervalFactors, assess
 from lifepivot.engine.quantile import quantile
 from lifepivot.schemes.case import Case
-from lifepivot.schemes.pivotals import WEIBULL
+from lifepivot.schemes.pivotals.weibull import WEIBULL
 from lifepivot.tables.lookup.table import Table
 from lifepivot.tables.published.printed import CHIU_LEVEL, Printed
 
@@ -46,7 +46,7 @@ class Comparison:
 
 
 def _lookup(table: Table, case: Case, p: float) -> tuple[float, float]:
-    found = table.lookup(p=p, **case._asdict())
+    found = table.lookup(p=p, **case.arguments())
     return found.quantile, found.se
 
 
@@ -72,7 +72,8 @@ def compare_performances(table: Table, pairs: list[tuple[Printed, Printed]], see
     for (scheme, j), group in groupby(pairs, lambda pair: (pair[0].case.scheme, pair[0].case.j)):
         printed = list(group)
         factors = {
-            length.case.pivotal: (0.0, *_lookup(table, length.case, CHIU_LEVEL)) for length, _ in printed
+            length.case.pivotal: IntervalFactors(0.0, *_lookup(table, length.case, CHIU_LEVEL))
+            for length, _ in printed
         }
         for (length, coverage), found in zip(
             printed, assess(scheme, j or 0, factors, DEFAULT_SAMPLES, seed), strict=True

@@ -8,8 +8,9 @@ import pytest
 from scipy import stats
 
 import lifepivot as lp
-from lifepivot.engine import fit_programs
-from lifepivot.engine.kernels.streams import draw_words, stream_for
+from lifepivot.engine.kernels.streams import draw_words
+from lifepivot.engine.programs import fitted
+from lifepivot.engine.seeding import stream_for
 from lifepivot.schemes.case import Case
 
 DISTS = list(naive.STANDARDS)
@@ -26,7 +27,7 @@ def cases_of(dist, scheme, share):
 
 
 def quantiles(case, p, **settings):
-    return lp.quantile(p=p, **case._asdict(), **settings)
+    return lp.quantile(p=p, **case.arguments(), **settings)
 
 
 @pytest.mark.parametrize(
@@ -54,8 +55,8 @@ def draw(stream, width, states, words):
 
 def kernel_values(cases, replicates):
     """Each replicate's pivotals, shape (cases, replicates); and its ordered cumulative hazards, in double."""
-    sampler, n = fit_programs.fit_sampler(cases), cases[0].scheme.n
-    values = sampler.values(STREAM, len(cases), replicates).view(np.float32).astype(float)
+    sampler, n = fitted.fit_sampler(cases), cases[0].scheme.n
+    values = sampler.values(STREAM, 0, replicates).astype(float)
     words = np.empty((len(sampler.program.waits), replicates), np.uint32)
     draw(STREAM, replicates, sampler.block().states, words)
     times = (-np.log((words.T + 0.5) / 2**32) / (n - np.arange(len(words)))).cumsum(axis=1)
@@ -81,7 +82,7 @@ def test_each_replicate_matches_double_precision(dist, n, k, monkeypatch):
     assert np.abs(errors).max() < 1e-3
     assert np.abs(np.median(errors, axis=1)).max() < 3e-6
     # With no Newton step allowed, every replicate is solved the other way.
-    monkeypatch.setattr(fit_programs, "MOST_STEPS", 0)
+    monkeypatch.setattr(fitted, "MOST_STEPS", 0)
     np.testing.assert_allclose(kernel_values(cases, 512)[0], found[:, :512], rtol=1e-4, atol=1e-4)
 
 
@@ -127,7 +128,7 @@ def test_the_short_tail_of_a_life_from_two_failures_matches_quadrature(dist):
 @pytest.mark.parametrize("dist", DISTS)
 def test_limits_from_the_factors_have_their_coverage(dist):
     rng, scheme, below, table = np.random.default_rng(1), lp.Scheme(12, k=5), [], lp.open_table()
-    factors = [table.lookup(p=0.8, **case._asdict()).quantile for case in cases_of(dist, scheme, 0.1)]
+    factors = [table.lookup(p=0.8, **case.arguments()).quantile for case in cases_of(dist, scheme, 0.1)]
     z = naive.STANDARDS[dist].ppf(0.1)
     for x in np.sort(3 + 0.4 * naive.STANDARDS[dist].rvs(size=(400, 12), random_state=rng)):
         mu, sigma = naive.ml_fit(dist, 12, x[:5])

@@ -14,12 +14,14 @@ from lifepivot.engine.kernels import elementary, ratios
 from lifepivot.engine.kernels.blocks import block_of
 from lifepivot.engine.kernels.lanes import LANES, Lanes, lanewise
 from lifepivot.engine.kernels.memory import load, load_columns, store
-from lifepivot.engine.kernels.places import interval_of, place_of, tabulate_places
 from lifepivot.engine.kernels.sobol import direction_numbers, lay_points, scrambled
 from lifepivot.engine.kernels.standards import IN_LANES, survivor_score
-from lifepivot.engine.kernels.streams import RUN, draw_words, philox, stream_for, xoshiro
+from lifepivot.engine.kernels.streams import RUN, draw_words, philox, xoshiro
 from lifepivot.engine.kernels.tally import Tally, count
-from lifepivot.engine.programs import weibull_sampler
+from lifepivot.engine.kernels.variates import interval_of, tabulate_variates, variate_at
+from lifepivot.engine.programs.scales import write_distances, write_inverse_scales
+from lifepivot.engine.programs.weibull import scales_of, steps_for
+from lifepivot.engine.seeding import stream_for
 from lifepivot.schemes.case import Case
 
 STREAM = stream_for(1, 5, "test")
@@ -121,8 +123,8 @@ def test_exponentials_keep_both_tails_and_are_never_zero():
 
 
 @numba.njit
-def place_from(table, time):
-    return place_of(time, load_columns(table, interval_of(time)))
+def variate_from(table, time):
+    return variate_at(time, load_columns(table, interval_of(time)))
 
 
 @lanewise
@@ -139,7 +141,7 @@ def test_the_standard_variates_keep_single_precision(standard, truth):
     hazard = times.astype(float)
     places = np.where(hazard < 1, truth.ppf(-np.expm1(-hazard)), truth.isf(np.exp(-hazard)))
     np.testing.assert_allclose(
-        apply(place_from, times, tabulate_places(standard)), places, rtol=5e-7, atol=1e-6
+        apply(variate_from, times, tabulate_variates(standard)), places, rtol=5e-7, atol=1e-6
     )
     np.testing.assert_allclose(
         apply(rate_of, z, IN_LANES[standard]),
@@ -150,9 +152,10 @@ def test_the_standard_variates_keep_single_precision(standard, truth):
 
 @numba.njit
 def observe(program, block, width):
-    ratios.take_steps(program, block, width)
+    ratios.draw_spacings(program, block, width)
+    ratios.take_steps(program, block.rows, width)
     for at in range(len(program.operations)):
-        ratios.perform(program, at, block.rows, width)
+        ratios.perform(program, program.operations[at], block.rows, width)
 
 
 @pytest.mark.parametrize(
@@ -169,7 +172,10 @@ def observe(program, block, width):
 )
 def test_scales_match_the_naive_twin_on_the_same_draws(n, ranks):
     scheme, width = lp.Scheme.from_ranks(n, ranks), 512
-    sampler = weibull_sampler([Case(name, scheme, n) for name in WEIBULL], counted=False)
+    steps, scales = steps_for([scheme], []), scales_of([Case(name, scheme, n) for name in WEIBULL])
+    distances = write_distances(steps.writer, steps.stepped([scheme]), scales.values())
+    inverses = write_inverse_scales(steps.writer, scheme, scales, distances)
+    sampler = steps.writer.sampler(0)
     block, words = (
         block_of(sampler.rows, width, 0),
         np.random.default_rng(n).integers(2**32, size=(scheme.last, width)),
@@ -179,8 +185,8 @@ def test_scales_match_the_naive_twin_on_the_same_draws(n, ranks):
     spacings = -np.log((words.T + 0.5) / 2**32) / (n - np.arange(scheme.last))
     logs = np.log(spacings.cumsum(axis=1))[:, np.array(scheme.ranks) - 1]
     observe(sampler.program, block, width)
-    for name, inverse in zip(WEIBULL, block.rows[-5:, :width], strict=True):
-        errors = np.log(2) / inverse / naive.scale(name, n, scheme.ranks, logs) - 1
+    for name in WEIBULL:
+        errors = np.log(2) / block.rows[inverses[name], :width] / naive.scale(name, n, scheme.ranks, logs) - 1
         assert np.abs(errors).max() < 1e-5
         assert abs(errors.mean()) < 5e-7
     np.testing.assert_allclose(block.rows[scheme.last, :width], np.exp(logs[:, -1]), rtol=2e-6)

@@ -6,9 +6,8 @@ from conftest import COMPONENTS, WEIBULL
 
 import lifepivot as lp
 from lifepivot.schemes import pivotals
-from lifepivot.schemes.exponential import gwme_step_weights
 from lifepivot.schemes.extreme_value import expected_order_statistics
-from lifepivot.schemes.weibull import estimate
+from lifepivot.schemes.pivotals.exponential import gwme_step_weights
 
 
 def random_schemes(count, seed, largest=16):

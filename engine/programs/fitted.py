@@ -1,0 +1,129 @@
+"""The program for pivotals of a fit. One fit serves every case of a scheme, and one sample every scheme."""
+
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from lifepivot.engine.kernels import fits
+from lifepivot.engine.kernels.elementary import LN2
+from lifepivot.engine.kernels.fits import FitOperation
+from lifepivot.engine.kernels.likelihood import A, B
+from lifepivot.engine.kernels.standards import IN_LANES
+from lifepivot.engine.kernels.variates import tabulate_variates
+from lifepivot.engine.programs.sampler import Sampler
+from lifepivot.engine.seeding import stream_for
+from lifepivot.schemes.axis import SignedAxis
+from lifepivot.schemes.case import Case
+from lifepivot.schemes.distributions.standard import Standard
+from lifepivot.schemes.pivotals.fitted import FittedPivotal, Product
+from lifepivot.schemes.pivotals.ratio import spacings
+
+MOST_STEPS = 16
+
+_TRIAL_FITS = 512
+
+
+def fit_sampler(cases: Sequence[Case]) -> Sampler:
+    """For cases of one n and distribution."""
+    n = cases[0].scheme.n
+    standard = cases[0].standard
+    constants = fit_constants(standard, n, sorted({case.scheme.last for case in cases}))
+    writer = FitWriter(standard, n, top=max(case.j or case.scheme.last for case in cases))
+    order = sorted(range(len(cases)), key=lambda cell: (cases[cell].scheme.last, cases[cell].j or 0))
+    for k, cells in groupby(order, lambda cell: cases[cell].scheme.last):
+        writer.fit(constants[k])
+        for cell in cells:
+            pivotal = cases[cell].definition
+            assert isinstance(pivotal, FittedPivotal)
+            writer.count(cell, pivotal.formula(writer, cases[cell]))
+    return writer.sampler(len(cases))
+
+
+class FitWriter:
+    """Each method emits operations on the latest fit, and returns its row. Count that before the next."""
+
+    def __init__(self, standard: Standard, n: int, top: int) -> None:
+        """`top` is the last rank to draw."""
+        self._standard = standard
+        self._n = n
+        self._top = top
+        self._work = 3 * top
+        self._fits: list[Any] = []
+        self._operations: list[FitOperation] = []
+        self._is_stepped = np.zeros(top, bool)
+        self._reached = 0
+        self.one = self._work + fits.ONE
+        self.inverse_sigma = self._work + fits.INVERSE_SIGMA
+        self.a = self._work + A
+        self.b = self._work + B
+        self.evenness = self._work + fits.EVENNESS
+
+    def fit(self, constants: Any) -> None:
+        """Fit the first k failures, as one of `fit_constants` says."""
+        self._fits.append(constants)
+        self._reached = k = int(constants["failures"])
+        if k <= fits.FEW_FAILURES:
+            self._is_stepped[1:k] = True
+        self._emit(fits.FIT)
+
+    def rise_to(self, j: int) -> int:
+        """X(j) - X(k), by adding to the rise so far. So each j must be at least the one before."""
+        self._is_stepped[self._reached : j] = True
+        self._emit(fits.ADD_STEPS, left=self._reached, right=j)
+        self._reached = j
+        return self._work + fits.RISE
+
+    def life_error(self, z: float, axis: SignedAxis) -> int:
+        """(estimated - true quantile at z) / estimated sigma, as exp of its place on the axis."""
+        self._emit(fits.LIFE_ERROR, z=z, over_unit=1 / axis.unit)
+        return self._work + fits.VALUE
+
+    def count(self, cell: int, value: Product) -> None:
+        self._emit(fits.COUNT, cell=cell, left=value.left, right=value.right)
+
+    def sampler(self, cells: int) -> Sampler:
+        top = self._top
+        program = fits.FitProgram(
+            waits=(-LN2 * spacings(self._n, 1, top)).astype(np.float32),
+            stepped=np.flatnonzero(self._is_stepped).astype(np.uint32),
+            hazards=top,
+            variates=2 * top,
+            work=self._work,
+            fits=np.array(self._fits, fits.FIT_CONSTANTS),
+            operations=np.array(self._operations, fits.FIT_OPERATION),
+            standard=IN_LANES[self._standard],
+            cubics=tabulate_variates(self._standard),
+            most_steps=MOST_STEPS,
+        )
+        cost = 3 * top + 2 * cells + 2 * int(program.fits["failures"].sum())
+        return Sampler(fits.count_fits, program, cells, top, self._work + fits.WORK_ROWS, cost)
+
+    def _emit(self, kind: int, **fields: Any) -> None:
+        self._operations.append(FitOperation(kind, len(self._fits) - 1, **fields))
+
+
+def fit_constants(standard: Standard, n: int, failures: list[int]) -> dict[int, Any]:
+    """For each k, the constants of its fit. A few fits from a plain start show the rest where to begin."""
+    constants = np.zeros(len(failures), fits.FIT_CONSTANTS)
+    constants["failures"] = failures
+    constants["survivors"] = n - constants["failures"]
+    typical = standard.quantile((np.arange(failures[-1]) + 0.6) / (n + 0.2))
+    writer = FitWriter(standard, n, failures[-1])
+    shown = writer.evenness, writer.a, writer.b
+    for number, (k, fit) in enumerate(zip(failures, constants, strict=True)):
+        fit["a"][-1] = typical[k - 1]
+        fit["b"][-1] = typical[k - 1] - typical[:k].mean()
+        writer.fit(fit)
+        for at, row in enumerate(shown):
+            writer.count(len(shown) * number + at, Product(writer.one, row))
+    trials = writer.sampler(len(shown) * len(failures)).values(stream_for(0, n, "starts"), 0, _TRIAL_FITS)
+
+    by_fit = trials.astype(float).reshape(len(failures), len(shown), -1)
+    for fit, (evenness, a, b) in zip(constants, by_fit, strict=True):
+        fit["least_even"] = least = evenness.min()
+        fit["most_even"] = most = evenness.max()
+        powers = np.vander(evenness - (least + most) / 2, fits.START_TERMS)
+        fit["a"], fit["b"] = np.linalg.lstsq(powers, np.column_stack([a, b]), rcond=1e-7)[0].T
+    return dict(zip(failures, constants, strict=True))

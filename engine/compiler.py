@@ -6,7 +6,6 @@ The kernels use some of Numba's private interfaces, which a later version may ch
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import metadata
 
 from lifepivot.schemes.errors import LifepivotError
 
@@ -48,6 +47,8 @@ def explaining_the_compiler() -> Iterator[None]:
 
 
 def _installed() -> str:
+    from importlib import metadata  # slow to import
+
     try:
         return metadata.version("numba")
     except metadata.PackageNotFoundError:

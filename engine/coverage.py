@@ -5,13 +5,16 @@ The samples come from NumPy in double precision, so this also checks the kernels
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lifepivot.engine.quantile import compute
 from lifepivot.engine.seeding import stream_for
 from lifepivot.engine.team import Meter, Progress
+from lifepivot.reports.digits import supported_digits
+from lifepivot.reports.report import Report
+from lifepivot.reports.result import Rows
 from lifepivot.schemes.arguments import checked_case
 from lifepivot.schemes.checks import one_of, whole
 from lifepivot.schemes.level import Level
@@ -45,6 +48,40 @@ class IntervalFactors(NamedTuple):
     se: float
 
 
+class Ranking(list[Performance], Rows[Performance]):  # type: ignore[misc]
+    """A list of `Performance`, which can also be indexed by a pivotal's name."""
+
+    __str__ = Rows.__str__
+    __contains__ = Rows.__contains__
+
+    @property
+    def _rows(self) -> list[Performance]:
+        return self.copy()
+
+    def _key_of(self, row: Performance) -> tuple[object, ...]:
+        return (row.pivotal,)
+
+    def __getitem__(self, key: Any) -> Any:
+        return Rows.__getitem__(self, key)
+
+    def _report(self) -> Report:
+        rows = [
+            {
+                "pivotal": each.pivotal,
+                "j": each.j,
+                "mean_length": supported_digits(each.mean_length, each.length_se),
+                "length_se": f"{each.length_se:.2g}",
+                "coverage": supported_digits(each.coverage, each.coverage_se),
+                "coverage_se": f"{each.coverage_se:.2g}",
+            }
+            for each in self
+        ]
+        return Report(rows=rows)
+
+    def __repr__(self) -> str:
+        return f"<Ranking, shortest first: {', '.join(each.pivotal for each in self)}>"
+
+
 def compare(
     scheme: Scheme,
     j: int,
@@ -55,7 +92,7 @@ def compare(
     seed: int = DEFAULT_SEED,
     threads: int | None = None,
     progress: Progress | None = None,
-) -> list[Performance]:
+) -> Ranking:
     """The Weibull pivotals on one scheme, shortest mean interval first.
 
     With `side="upper"` an interval runs from the last observed failure, as in Chiu et al.'s Table 2.
@@ -73,7 +110,7 @@ def compare(
         for name, quantile, se in zip(WEIBULL, found.quantile, found.se, strict=True)
     }
     performances = assess(scheme, int(j), factors, samples, seed, meter.part(1))
-    return sorted(performances, key=lambda each: each.mean_length)
+    return Ranking(sorted(performances, key=lambda each: each.mean_length))
 
 
 def assess(

@@ -7,12 +7,12 @@ from numpy.typing import ArrayLike
 from lifepivot.engine.job import Job, Solution
 from lifepivot.engine.solve import solve
 from lifepivot.engine.team import Progress, Team
+from lifepivot.reports.quantiles import Quantiles, shaped
 from lifepivot.schemes.arguments import checked_case
 from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.checks import probabilities
 from lifepivot.schemes.errors import warn
-from lifepivot.schemes.quantiles import Quantiles, shaped
 from lifepivot.schemes.scheme import Scheme
 from lifepivot.schemes.settings import DEFAULT_REPLICATES, DEFAULT_SEED, DEFAULT_WORK_LIMIT, Settings
 

@@ -68,7 +68,7 @@ def shape_of(replicates: int) -> tuple[int, int]:
     return max(SCRAMBLES, -(-replicates // points)), points
 
 
-class _Reading(NamedTuple):
+class _Miss(NamedTuple):
     miss: Floats  # logit P(U <= u) - logit p
     miss_se: Floats
     slope: Floats  # of `miss`, in ln u
@@ -153,7 +153,7 @@ class Integrator:
             if rough.any():
                 slope[rough] = self._secant(left[rough], x[rough], miss_se[rough], replicates)
                 slope_error[rough] = 1
-            settled = self._step(left, x, means, _Reading(miss, miss_se, slope, slope_error), 0)
+            settled = self._step(left, x, means, _Miss(miss, miss_se, slope, slope_error), 0)
             state.replicates[left], state.residue[left[rough]] = math.prod(shape_of(replicates)), np.inf
             low[left[miss < 0]], high[left[miss >= 0]] = x[miss < 0], x[miss >= 0]
             left = left[~settled]
@@ -178,14 +178,14 @@ class Integrator:
         means = (earlier + self._integrate(cells, x, replicates, shape_of(replicates)[1] // 2, None)) / 2
         reading, state.replicates[cells] = self._read(cells, means), replicates
         is_smooth = reading.slope_error <= _ROUGH_SLOPE
-        smooth = _Reading(*(each[is_smooth] for each in reading))
+        smooth = _Miss(*(each[is_smooth] for each in reading))
         settled = self._step(
             cells[is_smooth], x[is_smooth], means[:, is_smooth], smooth, state.residue[cells[is_smooth]] / 2
         )
         return np.append(cells[~is_smooth], cells[is_smooth][~settled])
 
     def _step(
-        self, cells: Indices, x: Floats, means: Floats, reading: _Reading, residue: Floats | float
+        self, cells: Indices, x: Floats, means: Floats, reading: _Miss, residue: Floats | float
     ) -> NDArray[np.bool_]:
         """Take a Newton step from x, and say which cells it settles."""
         state, (miss, miss_se, slope, slope_error) = self._state, reading
@@ -206,7 +206,7 @@ class Integrator:
         slope: Floats = (above - below) / (2 * reach)
         return slope.clip(previous / 4, previous * 4)
 
-    def _read(self, cells: Indices, means: Floats) -> _Reading:
+    def _read(self, cells: Indices, means: Floats) -> _Miss:
         # Each cell's scrambles lie in a row of their own, so they are summed alike whatever the other cells.
         means = np.ascontiguousarray(means)
         tail, slope = np.abs(means.mean(axis=2))
@@ -215,7 +215,7 @@ class Integrator:
         miss = np.where(p > 0.5, -1, 1) * np.log(tail / (1 - tail)) - np.log(p / (1 - p))
         spread = tail * (1 - tail)
         # Off the ends of its table a point has a slope of about 1e-16, which means nothing.
-        return _Reading(miss, tail_se / spread, slope / spread, (slope_se + 1e-12) / (slope + 1e-12))
+        return _Miss(miss, tail_se / spread, slope / spread, (slope_se + 1e-12) / (slope + 1e-12))
 
     def _integrate(
         self, cells: Indices, log_u: Floats, replicates: int, start: int, progress: Progress | None

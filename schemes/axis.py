@@ -20,6 +20,7 @@ class Axis:
     low = 0.0
     high = np.inf
     described = "positive"
+    is_logarithmic = True
 
     def straightened(self, quantile: Floats) -> Floats:
         return np.log(quantile)
@@ -44,6 +45,7 @@ class SignedAxis(Axis):
 
     low = -np.inf
     described = "finite"
+    is_logarithmic = False
 
     def straightened(self, quantile: Floats) -> Floats:
         return np.arcsinh(quantile / self.unit)

@@ -20,6 +20,7 @@ DEFAULT_GRID = (
 
 MIN_REPLICATES = 100
 MAX_REPLICATES = 4_000_000_000  # the generator counts replicates in 32 bits
+MAX_SEED = 2**63 - 1
 MAX_QMC_RANK = 20_000  # SciPy has Sobol direction numbers for 21,201 dimensions
 MIN_EXACT_P = 1e-100
 # Fewer replicates than this beyond a quantile give no usable standard error.
@@ -47,7 +48,7 @@ class Settings:
             "replicates": whole("replicates", self.replicates, MIN_REPLICATES, MAX_REPLICATES),
             "rel_error": None if self.rel_error is None else fraction("rel_error", self.rel_error),
             "max_replicates": whole("max_replicates", self.max_replicates, MIN_REPLICATES, MAX_REPLICATES),
-            "seed": whole("seed", self.seed, 0, 2**63 - 1),
+            "seed": whole("seed", self.seed, 0, MAX_SEED),
         }
         for name, value in clean.items():
             object.__setattr__(self, name, value)

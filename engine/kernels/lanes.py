@@ -18,7 +18,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 LANES = 16
 
-_SINGLE, _WORD = ir.FloatType(), ir.IntType(32)
+_SINGLE = ir.FloatType()
+_WORD = ir.IntType(32)
 _CONTRACT = ("contract",)  # allows fused multiply-adds and nothing else
 
 
@@ -26,7 +27,8 @@ class _Vector:
     element: Any
 
     def __init__(self, builder: Any, value: Any) -> None:
-        self.builder, self.value = builder, value
+        self.builder = builder
+        self.value = value
 
     def like(self, other: "Self | float") -> Self:
         """A constant in every lane, or a value that has lanes already."""
@@ -130,7 +132,8 @@ class Lanes(_Vector):
     def __truediv__(self, other: "Lanes | float") -> "Lanes":
         return self._binary("fdiv", other)
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
     def __rsub__(self, other: float) -> "Lanes":
         return self.like(other) - self

@@ -8,7 +8,8 @@ from numba.extending import intrinsic
 
 from lifepivot.engine.kernels.lanes import LANES, NUMBA_TYPES, Bits, Lanes, picks
 
-_SINGLE, _WORD = Lanes.element, Bits.element
+_SINGLE = Lanes.element
+_WORD = Bits.element
 _EIGHT = ir.VectorType(ir.IntType(8), 8)
 
 

@@ -1,8 +1,9 @@
-"""The chance that at least j units fail, when each group of units has a hazard of its own."""
+"""The chance that at least j units fail, when each group of units has a cumulative hazard of its own."""
 
 import numpy as np
 from scipy import special
 
+from lifepivot.prediction.posterior.beta import beta_quantile
 from lifepivot.schemes.arrays import Floats
 
 _MOST_TERMS = 32
@@ -31,16 +32,17 @@ def transition(j: Floats, units: float) -> tuple[Floats, Floats]:
     These are the binomial's: no mixture of chances with the same mean has longer tails (Hoeffding, 1956).
     """
     after = np.maximum(units - j + 1, 1)
-    low, high = special.betaincinv(np.array([j, after]), np.array([after, j]), _NEGLIGIBLE)
-    return low, 1 - high
+    return beta_quantile(j, after, _NEGLIGIBLE), 1 - beta_quantile(after, j, _NEGLIGIBLE)
 
 
 def _by_terms(j: Floats, hazard: Floats, units: float) -> Floats:
     """One less the first j terms of a binomial. Each is built up in logs, since the first may underflow."""
     hazard = hazard.clip(1e-300, 700)
-    log_odds, log_term, fewer = np.log(np.expm1(hazard)), -units * hazard, np.zeros(len(j))
+    log_odds = np.log(np.expm1(hazard))
+    log_term = -units * hazard
+    fewer = np.zeros(len(j))
     for failed in range(int(j.max())):
-        fewer += np.exp(log_term.clip(-700)) * (failed < j)
+        fewer += np.where(failed < j, np.exp(log_term.clip(-700)), 0)
         log_term += log_odds + np.log((units - failed) / (failed + 1))
     return 1 - fewer
 
@@ -51,16 +53,20 @@ def _by_waves(j: Floats, chances: Floats, units: Floats) -> Floats:
     For a half-integer d smaller than an even period L, sign(d) is the sum over k < L / 2 of
     2 sin(w d) / (L sin(w / 2)) at w = 2 pi (k + 1/2) / L.
     """
-    spreads = chances * (1 - chances)
-    excess, variance = units @ chances - j + 0.5, units @ spreads
-    reach = 8 * np.sqrt(variance) + 22  # by Bernstein's inequality, the count strays further once in 1e14
+    variances = chances * (1 - chances)
+    excess = units @ chances - j + 0.5
+    # By Bernstein's inequality, the count strays further than this once in 1e14.
+    reach = 8 * np.sqrt(units @ variances) + 22
     period = 2 * np.ceil(np.minimum(np.abs(excess) + reach, units.sum() + 1) / 2)
     in_doubt = np.abs(excess) < reach
-    total, live, wave = np.where(in_doubt, 0.5, excess > 0), np.flatnonzero(in_doubt), 0.5
+    total = np.where(in_doubt, 0.5, excess > 0)
+    live = np.flatnonzero(in_doubt)
+    wave = 0.5
     while len(live):
         angle = 2 * np.pi * wave / period[live]
-        half_sine, chance = np.sin(angle / 2), chances[:, live]
-        size = units @ np.log1p(-4 * half_sine**2 * spreads[:, live]) / 2
+        half_sine = np.sin(angle / 2)
+        chance = chances[:, live]
+        size = units @ np.log1p(-4 * half_sine**2 * variances[:, live]) / 2
         phase = units @ np.arctan2(chance * np.sin(angle), 1 - 2 * half_sine**2 * chance)
         total[live] += np.exp(size) * np.sin(phase - angle * (j[live] - 0.5)) / (period[live] * half_sine)
         wave += 1

@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 from lifepivot.schemes.arrays import Floats
 
 _STENCIL = 16
-_RIPPLE = (
-    0.45  # cycles a node: nearly the fastest that the nodes can show, and with a phase that they can see
-)
+# Cycles a node: nearly the fastest that the nodes can show, and with a phase that they can see.
+_RIPPLE = 0.45
 _GAUSS_POINTS = 8
 
 
@@ -58,7 +57,8 @@ class Profiles:
     def __init__(self, values: Floats) -> None:
         half = _STENCIL // 2
         self._stencils = sliding_window_view(np.pad(values, ((0, 0), (half - 1, half))), _STENCIL, axis=1)
-        self._rows, self._last = np.arange(len(values)), values.shape[1] - 1
+        self._rows = np.arange(len(values))
+        self._last = values.shape[1] - 1
 
     @cached_property
     def _sums(self) -> tuple[Floats, Floats]:
@@ -103,9 +103,11 @@ def _gauss(x: Floats, counts: Floats) -> tuple[Floats, Floats]:
     """By Lanczos's method, with each new polynomial made orthogonal to all the earlier ones."""
     if len(x) <= _GAUSS_POINTS:
         return x, counts
-    offset, basis = x - x[0], [np.sqrt(counts / counts.sum())]
+    offset = x - x[0]
+    basis = [np.sqrt(counts / counts.sum())]
     while len(basis) < _GAUSS_POINTS:
-        known, raised = np.array(basis), offset * basis[-1]
+        known = np.array(basis)
+        raised = offset * basis[-1]
         for _ in range(2):
             raised -= (known @ raised) @ known
         if (norm := np.linalg.norm(raised)) <= 1e-12 * offset[-1]:

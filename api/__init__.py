@@ -8,25 +8,25 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from lifepivot.answers import estimate, predict_count, predict_inspections, predict_new, predict_next
     from lifepivot.engine.coverage import Performance, compare
     from lifepivot.engine.quantile import quantile
+    from lifepivot.fitted_model import FittedModel, fit
     from lifepivot.lifedata.inputs import life_test
     from lifepivot.lifedata.life_test import LifeTest
     from lifepivot.lifedata.reading import read_life_test
     from lifepivot.plots.predictions import plot_prediction
     from lifepivot.plots.probability import plot_estimate
     from lifepivot.plots.quantiles import plot_quantiles
-    from lifepivot.prediction.questions.counts import Count, Forecast, predict_count
-    from lifepivot.prediction.questions.estimates import Estimate, Estimates, estimate
-    from lifepivot.prediction.questions.future_units import predict_inspections, predict_new
-    from lifepivot.prediction.questions.next_failures import predict_next
+    from lifepivot.prediction.estimates import Estimate, Estimates
+    from lifepivot.prediction.questions.counts import Count, Forecast
     from lifepivot.prediction.questions.process import predict_process
     from lifepivot.prediction.questions.ranges import predict_range, predict_scale_ratio
     from lifepivot.prediction.questions.waits import predict_wait
     from lifepivot.prediction.results import Interval, Prediction
+    from lifepivot.reports.quantiles import Quantiles
     from lifepivot.schemes.errors import LifepivotError, LifepivotWarning
     from lifepivot.schemes.pivotals.catalogue import pivotals
-    from lifepivot.schemes.quantiles import Quantiles
     from lifepivot.schemes.scheme import Scheme
     from lifepivot.tables.building.build import Built, build
     from lifepivot.tables.building.plan import Plan, dry_run
@@ -37,33 +37,33 @@ if TYPE_CHECKING:
     from lifepivot.tables.published.reproduction import Reproduction, reproduce
 
 _HOMES = {
+    "answers": ["estimate", "predict_count", "predict_inspections", "predict_new", "predict_next"],
     "engine.coverage": ["Performance", "compare"],
     "engine.quantile": ["quantile"],
-    "prediction.questions.future_units": ["predict_inspections", "predict_new"],
+    "fitted_model": ["FittedModel", "fit"],
     "lifedata.inputs": ["life_test"],
     "lifedata.life_test": ["LifeTest"],
-    "prediction.questions.next_failures": ["predict_next"],
+    "lifedata.reading": ["read_life_test"],
     "plots.predictions": ["plot_prediction"],
     "plots.probability": ["plot_estimate"],
     "plots.quantiles": ["plot_quantiles"],
-    "prediction.questions.counts": ["Count", "Forecast", "predict_count"],
-    "prediction.questions.estimates": ["Estimate", "Estimates", "estimate"],
+    "prediction.estimates": ["Estimate", "Estimates"],
+    "prediction.questions.counts": ["Count", "Forecast"],
     "prediction.questions.process": ["predict_process"],
     "prediction.questions.ranges": ["predict_range", "predict_scale_ratio"],
-    "lifedata.reading": ["read_life_test"],
-    "prediction.results": ["Interval", "Prediction"],
     "prediction.questions.waits": ["predict_wait"],
+    "prediction.results": ["Interval", "Prediction"],
+    "reports.quantiles": ["Quantiles"],
     "schemes.errors": ["LifepivotError", "LifepivotWarning"],
     "schemes.pivotals.catalogue": ["pivotals"],
-    "schemes.quantiles": ["Quantiles"],
     "schemes.scheme": ["Scheme"],
     "tables.building.build": ["Built", "build"],
+    "tables.building.plan": ["Plan", "dry_run"],
     "tables.lookup.exporting": ["export"],
     "tables.lookup.info": ["TableInfo"],
     "tables.lookup.table": ["Lookup", "Table", "open_table"],
-    "tables.building.plan": ["Plan", "dry_run"],
-    "tables.published.reproduction": ["Reproduction", "reproduce"],
     "tables.lookup.verification": ["Verified", "verify"],
+    "tables.published.reproduction": ["Reproduction", "reproduce"],
 }
 
 __all__ = [
@@ -71,6 +71,7 @@ __all__ = [
     "Count",
     "Estimate",
     "Estimates",
+    "FittedModel",
     "Forecast",
     "Interval",
     "LifeTest",
@@ -91,6 +92,7 @@ __all__ = [
     "dry_run",
     "estimate",
     "export",
+    "fit",
     "life_test",
     "open_table",
     "pivotals",

@@ -79,7 +79,8 @@ def assemble(entries: Sequence[Entry], origin: Origin, *, is_repair_log: bool = 
         scheme = records.scheme()
     first = min(timed, key=lambda entry: entry.upper or 0.0, default=listed[0])
     lowest = listed[int(np.argmin(np.where(lower > -np.inf, lower, upper)))]
-    listing = Listing(first.place, lowest.place, in_order, cut_from, is_repair_log)
+    all_failed = next((note for note in notes if note.startswith(ALL_FAILED)), "")
+    listing = Listing(first.place, lowest.place, in_order, cut_from, is_repair_log, all_failed)
     return LifeTest(scheme, times, origin.name, "", tuple(notes), records, listing)
 
 

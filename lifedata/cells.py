@@ -22,7 +22,7 @@ class Row(NamedTuple):
     cells: list[Cell]
 
 
-class Grid(NamedTuple):
+class CellGrid(NamedTuple):
     rows: list[Row]
     semicolons: bool = False
     notes: Sequence[str] = ()

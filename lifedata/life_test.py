@@ -23,6 +23,8 @@ class Listing(NamedTuple):
     in_order: Floats | None = None  # the exact failure times
     cut_from: float | None = None  # how long the survivors ran, where `stop_at_last_failure` ignores that
     is_repair_log: bool = False
+    all_failed_note: str = ""  # the note, if there is one, that no unit is taken to be running
+    subset: str = ""  # the failure mode and the rows that were chosen
 
 
 @dataclass(frozen=True, eq=False)

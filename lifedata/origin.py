@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from lifepivot.schemes.errors import LifepivotError, warn
+from lifepivot.schemes.spelling import option
 
 
 @dataclass(frozen=True)
@@ -13,10 +14,10 @@ class Origin:
     n: int | None = None
     stop_time: float | None = None
     stop_at_last_failure: bool = False
-    prefix: str = ""  # of a second file's flags: "past-" makes --past-n
+    prefix: str = ""  # of a second file's flags: "past_" makes past_n
 
     def flag(self, name: str) -> str:
-        return f"--{self.prefix}{name}"
+        return option(self.prefix + name.replace("-", "_"))
 
     def error(self, message: str, place: str = "") -> LifepivotError:
         return LifepivotError(self._located(message, place))

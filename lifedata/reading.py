@@ -8,15 +8,15 @@ from datetime import date
 from typing import Any
 
 from lifepivot.lifedata.assembly import ALL_FAILED, assemble, check_size
-from lifepivot.lifedata.cells import Grid, cell_of, text_of
+from lifepivot.lifedata.cells import CellGrid, cell_of, text_of
 from lifepivot.lifedata.columns.column import Column, Sheet
 from lifepivot.lifedata.columns.selection import select
 from lifepivot.lifedata.columns.sheet import read_sheet
 from lifepivot.lifedata.formats.grid import MAX_FILE_BYTES, read_grid
 from lifepivot.lifedata.layouts.entries import read_entries
-from lifepivot.lifedata.life_test import LifeTest, annotated
+from lifepivot.lifedata.life_test import LifeTest, annotated, listing_of
 from lifepivot.lifedata.numerals import DECIMALS
-from lifepivot.lifedata.options import Codes, Name, ReadingOptions
+from lifepivot.lifedata.options import Codes, Name, ReadingOptions, several
 from lifepivot.lifedata.origin import Origin
 from lifepivot.schemes.checks import one_of
 from lifepivot.schemes.errors import LifepivotError
@@ -91,7 +91,7 @@ def read_source(source: Any, origin: Origin, options: ReadingOptions) -> LifeTes
     if options.decimal:
         one_of("decimal", options.decimal, DECIMALS)
     if has_columns(source):
-        grid, sheet = Grid([]), _sheet_of_columns(source, origin)
+        grid, sheet = CellGrid([]), _sheet_of_columns(source, origin)
     else:
         name, content = _content(source)
         origin = replace(origin, name=name)
@@ -103,6 +103,9 @@ def read_source(source: Any, origin: Origin, options: ReadingOptions) -> LifeTes
     test = assemble(entries, origin, is_repair_log=is_repair_log)
     _warn_of_stated_size(sheet, test, origin)
     _warn_of_stated_stop(sheet, test, origin)
+    chosen = [f"mode {name}" for name in several(options.mode)]
+    chosen += [f"{name} = {value}" for name, value in (options.where or {}).items()]
+    test = replace(test, _listing=listing_of(test)._replace(subset=", ".join(chosen)))
     return annotated(test, unit, [*selection.notes, *grid.notes])
 
 

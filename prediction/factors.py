@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -10,17 +10,38 @@ from lifepivot.engine.quantile import compute
 from lifepivot.engine.team import Progress, Team
 from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.case import Case
+from lifepivot.schemes.paths import PathLike
 from lifepivot.schemes.pivotals.ratio import Ratio
 from lifepivot.schemes.settings import precise_settings
-from lifepivot.tables.lookup.table import Table, packaged_table, stored_curve
+
+# Most predictions need no table, so Arrow is imported only where one is opened.
+if TYPE_CHECKING:
+    from lifepivot.tables.lookup.table import Table
 
 _RATIOS_AT_ONCE = 256
+
+
+class Percentiles(NamedTuple):
+    """Where simulated percentiles are to come from."""
+
+    table: "Table | None"
+    settings: Mapping[str, Any]  # any that is not None asks for a fresh simulation
+    threads: int | None
+    progress: Progress | None
 
 
 class Factors(NamedTuple):
     quantile: Floats  # (cases, p)
     se: Floats
     sources: list[str]
+
+
+def opened(table: "Table | PathLike | None") -> "Table | None":
+    if table is None:
+        return None
+    from lifepivot.tables.lookup.table import as_table
+
+    return as_table(table)
 
 
 def exact_factors(ratios: Iterable[Ratio], p: Sequence[float], threads: int | None = None) -> Floats:
@@ -39,34 +60,27 @@ def exact_factors(ratios: Iterable[Ratio], p: Sequence[float], threads: int | No
         return team.submit(solve_all, team).result()
 
 
-def simulated_factors(
-    cases: Sequence[Case],
-    probabilities: Sequence[float],
-    table: Table | None,
-    run: Mapping[str, Any],
-    threads: int | None,
-    progress: Progress | None,
-) -> Factors:
-    """Any setting in `run` asks for a fresh simulation, in place of the packaged table."""
+def simulated_factors(cases: Sequence[Case], probabilities: Sequence[float], source: Percentiles) -> Factors:
+    from lifepivot.tables.lookup.table import packaged_table, stored_curve
+
     p = np.array(probabilities)
-    settings = precise_settings(cases[0], probabilities, **run)
-    tables = [] if any(value is not None for value in run.values()) else [packaged_table()]
-    if table is not None:
-        tables.insert(0, table)
-    quantile, se = np.empty((2, len(cases), len(p)))
+    settings = precise_settings(cases[0], probabilities, **source.settings)
+    tables = [] if source.table is None else [source.table]
+    if all(value is None for value in source.settings.values()):
+        tables.append(packaged_table())
+    factors = Factors(np.empty((len(cases), len(p))), np.empty((len(cases), len(p))), ["table"] * len(cases))
     missing = []
     for row, case in enumerate(cases):
-        curves = (stored_curve(each, case) for each in tables)
+        curves = (stored_curve(table, case) for table in tables)
         if curve := next((curve for curve in curves if curve and curve.holds(p)), None):
-            reading = curve.at_probabilities(p)
-            quantile[row], se[row] = reading.quantile, reading.se
+            stored = curve.at_probabilities(p)
+            factors.quantile[row] = stored.quantile
+            factors.se[row] = stored.se
         else:
             missing.append(row)
-    sources = ["table"] * len(cases)
+            factors.sources[row] = settings.method
     if missing:
-        quantile[missing], se[missing], *_ = compute(
-            [cases[row] for row in missing], p, settings, threads, progress
-        )
-        for row in missing:
-            sources[row] = settings.method
-    return Factors(quantile, se, sources)
+        found = compute([cases[row] for row in missing], p, settings, source.threads, source.progress)
+        factors.quantile[missing] = found.quantile
+        factors.se[missing] = found.se
+    return factors

@@ -9,17 +9,20 @@ import numpy as np
 
 from lifepivot.lifedata.life_test import LifeTest, listing_of
 from lifepivot.lifedata.records import Records
-from lifepivot.prediction.weight.grid import Weight
 from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.checks import positive
-from lifepivot.schemes.distributions.catalogue import DEFAULT_DIST, Distribution, distribution_named
+from lifepivot.schemes.distributions.catalogue import (
+    DEFAULT_DIST,
+    DISTRIBUTIONS,
+    Distribution,
+    distribution_named,
+)
 from lifepivot.schemes.errors import LifepivotError, warn
 from lifepivot.schemes.scheme import Scheme
+from lifepivot.schemes.spelling import command, option, options
 
 SHAPES = 0.01, 1000.0
 SHIFTED_EXPONENTIAL = "exponential, mean and starting time unknown"
-
-_GIVE_SHAPE = "If a Weibull shape is known from experience, give it with --shape"
 
 
 @dataclass(frozen=True)
@@ -32,129 +35,145 @@ class Model:
         distribution = distribution_named(dist)
         if shape is None:
             return cls(distribution, distribution.known_shape)
-        known = positive("shape (--shape)", shape)
+        known = positive("shape", shape)
         if distribution.name != DEFAULT_DIST and known != distribution.known_shape:
-            raise LifepivotError(f"--shape is a known Weibull shape; leave out --dist {dist}, or --shape")
+            raise LifepivotError(
+                f"{option('shape')} is a known Weibull shape; leave out {options(dist=dist)}, "
+                f"or {option('shape')}"
+            )
         if not SHAPES[0] <= known <= SHAPES[1]:
             raise LifepivotError(f"shape = {known:g} is past the limits of {SHAPES[0]:g} to {SHAPES[1]:g}")
         return cls(distribution, known)
 
+    @property
+    def given_shape(self) -> float | None:
+        """The shape, if the user and not the distribution fixed it."""
+        return None if self.shape == self.distribution.known_shape else self.shape
+
+    @property
+    def floor(self) -> float:
+        """The time at which a unit is new."""
+        return 0 if self.distribution.is_logged else -math.inf
+
     def __str__(self) -> str:
-        is_given = self.shape != self.distribution.known_shape
-        unknowns = (
-            f"shape known to be {self.shape:g}, scale unknown" if is_given else self.distribution.unknowns
-        )
-        return f"{self.distribution.title}{self.distribution.gloss}, {unknowns}"
+        distribution = self.distribution
+        unknowns = distribution.unknowns
+        if self.given_shape:
+            unknowns = f"shape known to be {self.shape:g}, scale unknown"
+        return f"{distribution.title}{distribution.gloss}, {unknowns}"
 
     def logs(self, times: Floats) -> Floats:
         return np.log(times) if self.distribution.is_logged else times
 
+    def rivals(self) -> list["Model"]:
+        """The other models with an unknown shape that take the same kind of data."""
+        free = [Model(each, None) for each in DISTRIBUTIONS.values() if each.known_shape is None]
+        alike = [each for each in free if each.distribution.is_logged == self.distribution.is_logged]
+        return [each for each in alike if each != self]
+
     def check(self, tests: Sequence[LifeTest]) -> None:
         """Refuse data that the distribution cannot have produced, or that give it no limits."""
         for test in tests:
-            if listing_of(test).is_repair_log:
-                raise LifepivotError(
-                    f"{test.name}: this is the repair log of one system, not the lives of separate units; "
-                    "use `predict process`"
-                )
-            if self.distribution.is_logged:
-                require_positive(test)
-        names, places = (
-            " and ".join(test.name for test in tests),
-            [listing_of(test).first_place * bool(test.failures) for test in tests],
-        )
+            self.check_lives(test)
         if problem := self.obstacle(Records.pooled([test.records for test in tests])):
+            where = " and ".join(test.name for test in tests)
+            if len(tests) == 1 and tests[0].failures and listing_of(tests[0]).first_place:
+                where += f", {listing_of(tests[0]).first_place}"
+            raise LifepivotError(f"{where}: {problem}")
+
+    def check_lives(self, test: LifeTest) -> None:
+        """Refuse what cannot be lifetimes."""
+        if listing_of(test).is_repair_log:
             raise LifepivotError(
-                f"{names}{f', {places[0]}' * (len(tests) == 1 and bool(places[0]))}: {problem}"
+                f"{test.name}: this is the repair log of one system, not the lives of separate units; "
+                f"use {command('predict process')}"
             )
+        if self.distribution.is_logged:
+            require_positive(test)
 
     def obstacle(self, records: Records) -> str:
-        """Why these records give no limits; empty if they give some."""
-        failed = ~records.survived
-        failures, earliest = records.units(failed), records.upper.min()
-        if not (records.lower > (0 if self.distribution.is_logged else -math.inf)).any():
+        """Why these records give no limits, and what to do; empty if they give some."""
+        if not (records.lower > self.floor).any():
             return (
                 "no unit is known to have lasted any time, so life could be as short as you like; "
                 "add those that did"
             )
         if self.shape is not None:
             return ""
-        if not failures:
-            return (
-                f"there is no failure time, so nothing shows the shape. {_GIVE_SHAPE}, for lower "
-                "limits on life"
-            )
-        if failures == 1:
-            return f"too few failures; an unknown shape needs at least 2, and there is 1. {_GIVE_SHAPE}"
-        lowers, uppers = records.lower[failed], records.upper[failed]
-        if records.between[failed].all() and not np.ptp(lowers) and not np.ptp(uppers):
-            return (
-                f"all {failures} failures lie in one interval, {lowers[0]:g} to {earliest:g}, so they "
-                "show no "
-                f"spread; inspect more often. {_GIVE_SHAPE}"
-            )
-        if records.lower.max() <= earliest + 1e-12 * abs(earliest):
-            if records.exact[failed].all():
-                return (
-                    f"all {failures} failure times are equal ({earliest:g}), so they show no spread; "
-                    f"record them more finely. {_GIVE_SHAPE}"
-                )
-            return (
-                f"all {failures} failures could have come in one interval, or at one instant, by "
-                f"{earliest:g}, "
-                f"so they show no spread; inspect more often. {_GIVE_SHAPE}"
-            )
-        return self._flatness(records)
+        give_shape = f"If a Weibull shape is known from experience, give it with {option('shape')}"
+        if records.survived.all():
+            problem = "there is no failure time, so nothing shows the shape"
+            return f"{problem}. {give_shape}, for lower limits on life"
+        problem = _lack_of_spread(records) or self._flatness(records)
+        return f"{problem}. {give_shape}" if problem else ""
 
     def _flatness(self, records: Records) -> str:
         """With only "failed before" and "survived", the best fit may be a chance that ignores age."""
-        floor = 0 if self.distribution.is_logged else -math.inf
-        failed, survived = ~records.survived, records.survived & (records.lower > floor)
-        if (records.lower[failed] > floor).any():
+        failed = ~records.survived
+        survived = records.survived & (records.lower > self.floor)
+        if (records.lower[failed] > self.floor).any():
             return ""
-        of_failures, of_survivors = (
-            np.average(self.logs(times[which]), weights=records.count[which])
-            for times, which in [(records.upper, failed), (records.lower, survived)]
-        )
+        of_failures = np.average(self.logs(records.upper[failed]), weights=records.count[failed])
+        of_survivors = np.average(self.logs(records.lower[survived]), weights=records.count[survived])
         if of_failures > of_survivors + 1e-12 * abs(of_survivors):
             return ""
         return (
-            "units that were inspected late had failed no more often than those inspected early, so nothing "
-            f"shows the shape. {_GIVE_SHAPE}"
+            "units that were inspected late had failed no more often than those inspected early, "
+            "so nothing shows the shape"
         )
 
-    def weight(self, tests: Sequence[LifeTest], p: Sequence[float]) -> Weight:
-        """For limits at these probabilities."""
-        records = Records.pooled([test.records for test in tests])
-        return Weight(records, self.distribution, self.shape, min(min(each, 1 - each) for each in p))
+
+def _lack_of_spread(records: Records) -> str:
+    failed = ~records.survived
+    failures = records.units(failed)
+    earliest = records.upper.min()
+    if failures == 1:
+        return "too few failures; an unknown shape needs at least 2, and there is 1"
+    lowers = records.lower[failed]
+    if records.between[failed].all() and not np.ptp(lowers) and not np.ptp(records.upper[failed]):
+        return (
+            f"all {failures} failures lie in one interval, {lowers[0]:g} to {earliest:g}, "
+            "so they show no spread; inspect more often"
+        )
+    if records.lower.max() > earliest + 1e-12 * abs(earliest):
+        return ""
+    if records.exact[failed].all():
+        return (
+            f"all {failures} failure times are equal ({earliest:g}), so they show no spread; "
+            "record them more finely"
+        )
+    return (
+        f"all {failures} failures could have come in one interval, or at one instant, by {earliest:g}, "
+        "so they show no spread; inspect more often"
+    )
 
 
 def holds_exactly(tests: Sequence[LifeTest]) -> bool:
     """Whether the design lets a limit hold its level exactly."""
-    return all((test.records.is_censored_by_failures and listing_of(test).cut_from is None) for test in tests)
-
-
-def source_for(tests: Sequence[LifeTest]) -> str:
-    """What an interval that is not simulated says of its level."""
-    return "exact" if all(test.records.is_censored_by_failures for test in tests) else "approximate"
+    return all(test.records.is_censored_by_failures and listing_of(test).cut_from is None for test in tests)
 
 
 def require_positive(test: LifeTest) -> None:
-    records, listing = test.records, listing_of(test)
+    records = test.records
+    earliest_failure = records.upper.min()
     lowest = records.lower[~records.before].min(initial=1.0)
-    if records.upper.min() <= 0 or lowest < 0:
-        is_failure = bool(records.upper.min() <= 0)
-        place = listing.first_place if is_failure else listing.lowest_place
-        raise LifepivotError(
-            f"{test.name}{', ' * bool(place)}{place}: a {'failure ' * is_failure}time must be positive, not "
-            f"{records.upper.min() if is_failure else lowest:g}; correct it, or if the values are logs of "
-            "times, use --dist extreme-value"
-        )
+    if earliest_failure <= 0:
+        raise _not_positive(test, listing_of(test).first_place, "a failure time", earliest_failure)
+    if lowest < 0:
+        raise _not_positive(test, listing_of(test).lowest_place, "a time", lowest)
     if (records.survived & (records.lower == 0)).any():
         warn(
             f"{test.name}: a survivor's time is 0, so it counts as a new unit, which says nothing about "
             "life; if 0 stands for a time that was not written down, fill it in"
         )
+
+
+def _not_positive(test: LifeTest, place: str, what: str, value: float) -> LifepivotError:
+    where = f"{test.name}, {place}" if place else test.name
+    return LifepivotError(
+        f"{where}: {what} must be positive, not {value:g}; correct it, or if the values are logs of times, "
+        f"use {options(dist='extreme-value')}"
+    )
 
 
 def require_scheme(test: LifeTest, method: str, remedy: str) -> Scheme:

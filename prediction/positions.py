@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.lifedata.records import Records
+from lifepivot.prediction.posterior.beta import beta_quantile
 from lifepivot.schemes.arrays import Floats
 
 _MOST_POINTS = 2000
@@ -21,34 +21,31 @@ class Positions(NamedTuple):
 
 
 def positions(test: LifeTest) -> Positions:
-    records, n = test.records, test.n
+    records = test.records
+    n = test.n
     if test.scheme:
-        times, ranks, method = test.times, np.array(test.scheme.ranks, float), "median ranks"
-    elif (records.exact | records.survived).all():
-        (times, ranks), method = _adjusted_ranks(records), "median ranks, adjusted for survivors"
-    else:
-        times, shares = _turnbull(records)
-        inside = (shares > 1e-7 / n) & (shares < 1 - 1e-7 / n)
-        return Positions(times[inside], shares[inside], "Turnbull's estimate")
-    return Positions(times, special.betaincinv(ranks, n + 1 - ranks, 0.5), method)
+        ranks = np.array(test.scheme.ranks, float)
+        return Positions(test.times, beta_quantile(ranks, n + 1 - ranks, 0.5), "median ranks")
+    if (records.exact | records.survived).all():
+        times, ranks = _adjusted_ranks(records)
+        shares = beta_quantile(ranks, n + 1 - ranks, 0.5)
+        return Positions(times, shares, "median ranks, adjusted for survivors")
+    times, shares = _turnbull(records)
+    inside = (shares > 1e-7 / n) & (shares < 1 - 1e-7 / n)
+    return Positions(times[inside], shares[inside], "Turnbull's estimate")
 
 
 def _adjusted_ranks(records: Records) -> tuple[Floats, Floats]:
     """Johnson's: each survivor shares its rank among the units that outlast it."""
-    exact, n = records.exact, records.count.sum()
-    at_risk, failed, times = (
-        records.count[::-1].cumsum()[::-1][exact],
-        records.count[exact],
-        records.lower[exact],
-    )
+    at_risk = records.count[::-1].cumsum()[::-1][records.exact]
+    failed = records.count[records.exact]
+    times = records.lower[records.exact]
     if failed.sum() <= _MOST_POINTS:  # otherwise one point stands for all the failures at a time
-        earlier = np.arange(failed.sum()) - (failed.cumsum() - failed).repeat(failed)
-        at_risk, times, failed = (
-            at_risk.repeat(failed) - earlier,
-            times.repeat(failed),
-            np.ones(failed.sum(), int),
-        )
-    return times, -(n + 1) * np.expm1(np.log1p(-failed / (at_risk + 1)).cumsum())
+        earlier_ties = np.arange(failed.sum()) - (failed.cumsum() - failed).repeat(failed)
+        at_risk = at_risk.repeat(failed) - earlier_ties
+        times = times.repeat(failed)
+        failed = np.ones(failed.sum(), int)
+    return times, -(records.count.sum() + 1) * np.expm1(np.log1p(-failed / (at_risk + 1)).cumsum())
 
 
 def _turnbull(records: Records) -> tuple[Floats, Floats]:
@@ -60,15 +57,16 @@ def _turnbull(records: Records) -> tuple[Floats, Floats]:
     first = np.where(
         records.exact, ends.searchsorted(records.lower), ends.searchsorted(records.lower, "right")
     )
-    last, shares = ends.searchsorted(records.upper) + 1, records.count / records.count.sum()
+    last = ends.searchsorted(records.upper) + 1
+    shares = records.count / records.count.sum()
     mass = np.full(len(ends), 1 / len(ends))
     for _ in range(min(_EM_WORK // len(shares), 20_000)):
         below = np.append(0, mass.cumsum())
         claims = shares / (below[last] - below[first])
-        growth = (np.bincount(first, claims, len(below)) - np.bincount(last, claims, len(below))).cumsum()[
-            :-1
-        ]
-        mass, change = mass * growth, np.abs(mass * (growth - 1)).max()
+        changes = np.bincount(first, claims, len(below)) - np.bincount(last, claims, len(below))
+        growth = changes.cumsum()[:-1]
+        change = np.abs(mass * (growth - 1)).max()
+        mass = mass * growth
         if change < _EM_TOLERANCE:
             break
     return ends[:-1], mass.cumsum()[:-1]
@@ -79,5 +77,6 @@ def _inspected_once(records: Records) -> tuple[Floats, Floats]:
     from scipy.optimize import isotonic_regression
 
     ages, group = np.unique(np.where(records.before, records.upper, records.lower), return_inverse=True)
-    units, failed = np.bincount(group, records.count), np.bincount(group, records.count * records.before)
+    units = np.bincount(group, records.count)
+    failed = np.bincount(group, records.count * records.before)
     return ages, isotonic_regression(failed / units, weights=units).x

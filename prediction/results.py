@@ -1,39 +1,23 @@
-"""What a question returns."""
+"""What a prediction returns."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, Generic, Literal, TypeVar
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from lifepivot.lifedata.life_test import LifeTest
+from lifepivot.prediction.analysis import Study
+from lifepivot.prediction.headings import data_lines, level_line
+from lifepivot.reports.digits import percent, told_apart
+from lifepivot.reports.report import Report
+from lifepivot.reports.result import Rows
 from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.errors import LifepivotError, warn
 from lifepivot.schemes.level import Level
+from lifepivot.schemes.spelling import counted
 
 Kind = Literal["next", "new", "inspections", "wait", "range", "scale-ratio", "process"]
-Row = TypeVar("Row")
-
-
-class Rows(Generic[Row]):
-    """An answer is a sequence of its rows."""
-
-    @property
-    def _rows(self) -> tuple[Row, ...]:
-        raise NotImplementedError
-
-    def __iter__(self) -> Iterator[Row]:
-        return iter(self._rows)
-
-    def __getitem__(self, index: int) -> Row:
-        return self._rows[index]
-
-    def __len__(self) -> int:
-        return len(self._rows)
-
-    def rows(self) -> list[dict[str, Any]]:
-        """One dictionary for each row, ready for `pandas.DataFrame`."""
-        return [dict(vars(row)) for row in self._rows]
 
 
 @dataclass(frozen=True)
@@ -54,10 +38,11 @@ class Interval:
     source: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Prediction(Rows[Interval]):
     """A sequence of intervals, with the data as read, the model, the method and what is predicted.
 
+    Index it by position, or by name: `["j", 11]`, `["ua"]`, `["ua", 11]`.
     `is_exact` says whether the level is exact, and `from_now` whether the limits are times from now.
     `notes` say how the model fits, and why a limit is missing.
     """
@@ -71,36 +56,96 @@ class Prediction(Rows[Interval]):
     is_exact: bool = True
     notes: tuple[str, ...] = ()
     from_now: bool = False
+    _study: Study | None = field(default=None, kw_only=True, compare=False)
+    _among: str = field(default="", kw_only=True, compare=False)  # the units that the ranks count, in words
 
     @property
     def _rows(self) -> tuple[Interval, ...]:
         return self.intervals
 
+    def _key_of(self, row: Interval) -> tuple[object, ...]:
+        if self.kind == "inspections":
+            return "inspection", self.intervals.index(row) + 1
+        return (row.pivotal,) if row.j is None else (row.pivotal, "j", row.j)
+
     def rows(self) -> list[dict[str, Any]]:
-        """One dictionary for each interval, ready for `pandas.DataFrame`."""
+        """One dictionary for each interval."""
         if self.kind == "inspections":
             return [{"inspection": number, **row} for number, row in enumerate(super().rows(), 1)]
         return super().rows()
 
+    def _report(self) -> Report:
+        test = self.data[0]
+        data = data_lines(self.data)
+        if self.kind == "process":
+            data[0] = f"{test.name}: {len(test.times)} failures of one system"
+        heading = {
+            "Data": data,
+            "Model": [self.model],
+            "Method": [self.method],
+            "Limits": [self.quantity],
+            "Level": [level_line(self.is_exact, self.data)],
+            "Notes": self.notes,
+        }
+        return Report(heading=heading, rows=self._printed_rows())
 
-def intervals_from(
-    pivotal: str,
-    ranks: Sequence[int | None],
-    level: Level,
-    limits: Floats,
-    se: Floats | None = None,
-    sources: Sequence[str] | str = "exact",
-) -> list[Interval]:
-    """`limits` and `se` have a row for each rank and a column for each probability. NaN is no limit."""
-    if level.side != "upper" and np.isinf(limits[:, 0]).any():
+    def _printed_rows(self) -> list[dict[str, object]]:
+        is_simulated = any(each.source not in ("exact", "approximate") for each in self)
+        suffix = " (from now)" if self.from_now else ""  # lest they be read as ages
+        rows = []
+        for number, (interval, limits) in enumerate(zip(self, rounded_limits(self), strict=True), 1):
+            row: dict[str, object] = {"pivotal": interval.pivotal, "j": interval.j}
+            if self.kind == "inspections":
+                row = {"inspection": number, "pivotal": interval.pivotal}
+            row["level"] = f"{interval.level:.6g}"
+            row[f"lower{suffix}"], row[f"upper{suffix}"] = limits
+            if is_simulated:
+                for name, se in ("lower_se", interval.lower_se), ("upper_se", interval.upper_se):
+                    row[name] = None if se is None else f"{se:.2g}"
+                row["source"] = interval.source
+            rows.append(row)
+        return rows
+
+    def __repr__(self) -> str:
+        return f"<Prediction ({self.kind}): {counted(len(self), 'interval')} at {percent(self[0].level)}>"
+
+
+def age_now(prediction: Prediction) -> float | None:
+    """The age that the limits lie beyond, if they are ages."""
+    if prediction.kind in ("next", "process") and not prediction.from_now:
+        return float(prediction.data[0].records.lower.max())
+    return None
+
+
+def rounded_limits(prediction: Prediction) -> list[list[str | None]]:
+    """Each interval's, to the digits that tell them from each other and from the age now."""
+    now = age_now(prediction)
+    return [told_apart([each.lower, each.upper], [now]) for each in prediction]
+
+
+class Limits(NamedTuple):
+    """A row for each rank, and a column for each probability. NaN is no limit."""
+
+    values: Floats
+    sources: Sequence[str]  # for each rank
+    se: Floats | float = 0.0
+
+    @classmethod
+    def computed(cls, values: Floats, is_exact: bool) -> "Limits":
+        """With no simulation."""
+        return cls(values, ["exact" if is_exact else "approximate"] * len(values))
+
+
+def intervals_from(pivotal: str, ranks: Sequence[int | None], level: Level, limits: Limits) -> list[Interval]:
+    if level.side != "upper" and np.isinf(limits.values[:, 0]).any():
         raise LifepivotError(
             "a lower limit is beyond the range of floating point; check the times, or ask for an earlier j"
         )
-    errors = np.where(np.isnan(limits), np.nan, 0 if se is None else se)
-    sources = [sources] * len(ranks) if isinstance(sources, str) else sources
+    errors = np.where(np.isnan(limits.values), np.nan, limits.se)
+    rows = zip(ranks, or_none(limits.values), or_none(errors), limits.sources, strict=True)
     return [
-        Interval(pivotal, j, level.level, *level.ends(row), *level.ends(error), source)
-        for j, row, error, source in zip(ranks, or_none(limits), or_none(errors), sources, strict=True)
+        Interval(pivotal, j, level.level, *level.ends(values), *level.ends(se), source)
+        for j, values, se, source in rows
     ]
 
 

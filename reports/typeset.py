@@ -1,24 +1,47 @@
-"""Numbers and tables as text, for people to read."""
+"""Tables for other programs: Markdown and LaTeX with their decimal points aligned, and cells of CSV."""
 
-import math
+import re
 from collections.abc import Iterable, Iterator, Sequence
 
-_EXACT_DIGITS = 7
+_NUMBER = re.compile(r"[-+][0-9.]+([eE][-+]?[0-9]+)?")
+_FIGURE_SPACE = "\u2007"  # as wide as a digit, in source and on the page
+_PUNCTUATION_SPACE = "\u2008"  # as wide as a point
 
 
-def supported_digits(value: float, se: float) -> str:
-    """`value` down to the place of its standard error's first digit; seven digits if it is exact."""
-    size = math.floor(math.log10(abs(value))) if value and math.isfinite(value) else 0
-    last_place = min(size, math.floor(math.log10(se))) if se > 0 else size - _EXACT_DIGITS + 1
-    if last_place > 0 or size < -6:
-        return f"{value:.{size - last_place}e}"
-    return f"{value:.{-last_place}f}"
+def spreadsheet_safe(cell: object) -> object:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    is_formula = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{cell}" if is_formula and not _NUMBER.fullmatch(str(cell)) else cell
 
 
-def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Iterator[str]:
-    yield f"| {' | '.join(header)} |"
-    yield "|" + "---:|" * len(header)
-    yield from (f"| {' | '.join(row)} |" for row in rows)
+def tail_length(number: str) -> int:
+    """How many characters follow the whole part."""
+    return len(number.lstrip("-").lstrip("0123456789"))
+
+
+def padded_for_markdown(number: str, tail: int) -> str:
+    """With room after it, up to this length of tail, so that it aligns in a column set to the right."""
+    return _padded(number, tail, _PUNCTUATION_SPACE, _FIGURE_SPACE)
+
+
+def padded_for_latex(number: str, tail: int) -> str:
+    padding = _padded(number, tail, ".", "0").removeprefix(number)
+    shown = f"$-${number[1:]}" if number.startswith("-") else number
+    return rf"{shown}\phantom{{{padding}}}" if padding else shown
+
+
+def markdown_table(
+    header: Sequence[str], rows: Iterable[Sequence[str]], widths: Sequence[int] | None = None
+) -> Iterator[str]:
+    """With `widths` the source lines up too."""
+    widths = widths or [0] * len(header)
+
+    def line(cells: Sequence[str]) -> str:
+        return "| " + " | ".join(cell.rjust(width) for cell, width in zip(cells, widths, strict=True)) + " |"
+
+    yield line(header)
+    yield "|" + "".join("-" * (width + 1 if width else 3) + ":|" for width in widths)
+    yield from map(line, rows)
 
 
 def latex_table(caption: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> Iterator[str]:
@@ -29,3 +52,12 @@ def latex_table(caption: str, header: Sequence[str], rows: Iterable[Sequence[str
     yield from (" & ".join(row) + r" \\" for row in rows)
     yield r"\hline"
     yield r"\end{longtable}"
+
+
+def _padded(number: str, tail: int, point: str, digit: str) -> str:
+    missing = tail - tail_length(number)
+    if not number or not missing:
+        return number
+    if tail_length(number):
+        return number + digit * missing
+    return number + point + digit * (missing - 1)

@@ -1,6 +1,6 @@
 """Telling a file's format from its bytes."""
 
-from lifepivot.lifedata.cells import Grid
+from lifepivot.lifedata.cells import CellGrid
 from lifepivot.lifedata.formats.encoding import decode
 from lifepivot.lifedata.formats.text import text_grid
 from lifepivot.lifedata.formats.workbook import workbook_grid
@@ -10,7 +10,7 @@ MAX_FILE_BYTES = 10_000_000
 MAX_CELLS = 2_000_000
 
 
-def read_grid(content: bytes, sheet: str | None, decimal: str | None, origin: Origin) -> Grid:
+def read_grid(content: bytes, sheet: str | None, decimal: str | None, origin: Origin) -> CellGrid:
     """No row of the result is empty."""
     if content.startswith(b"PK\x03\x04"):
         grid = workbook_grid(content, sheet, origin, 10 * MAX_FILE_BYTES, MAX_CELLS)

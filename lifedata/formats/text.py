@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from itertools import pairwise
 
-from lifepivot.lifedata.cells import Grid, Row, clean, is_datum
+from lifepivot.lifedata.cells import CellGrid, Row, clean, is_datum
 from lifepivot.lifedata.dates import DATE, TIME_OF_DAY
 from lifepivot.lifedata.numerals import UNIT, is_dash, looks_numeric
 from lifepivot.lifedata.origin import Origin
@@ -21,7 +21,7 @@ _WORD = r'"[^"]*"|[^ \t]+(?: [(\[][^)\]]*[)\]])?'
 _NO_DATA = re.compile(r"\s*#+( (?! *[,;\t])|$)|sep=.$|\s*(```|~~~)")
 
 
-def text_grid(text: str, decimal: str | None, origin: Origin) -> Grid:
+def text_grid(text: str, decimal: str | None, origin: Origin) -> CellGrid:
     lines = ["" if _NO_DATA.match(line) else line for line in re.split(r"\r\n|\r|\n", text)]
     # Separators are judged with units, dates and durations out of the way.
     filled = [_UNIT_AFTER.sub("", re.sub(_MOMENT, "0:0", line)).strip() for line in lines if line.strip()]
@@ -34,20 +34,20 @@ def text_grid(text: str, decimal: str | None, origin: Origin) -> Grid:
         return 2 * sum(bool(re.search(pattern, line)) for line in body) > len(body)
 
     if _spaces_are_in_numbers(filled):
-        return Grid(_split_by(lines, lambda line: [line]))
+        return CellGrid(_split_by(lines, lambda line: [line]))
     for separator in ";\t|":
         if mostly(re.escape(separator)):
             rows = _split_on(lines, separator, origin)
-            return Grid(_close_up(_headed(rows, lines)) if separator == "\t" else rows, separator == ";")
+            return CellGrid(_close_up(_headed(rows, lines)) if separator == "\t" else rows, separator == ";")
     if any("," in line for line in body) and not _commas_are_in_numbers(filled, body, decimal, origin):
         if all(re.search(r"[0-9],[0-9]", line) and ", " in line for line in body):
-            return Grid(_split_by(lines, lambda line: line.split(", ")))
-        return Grid(_split_on(lines, ",", origin))
+            return CellGrid(_split_by(lines, lambda line: line.split(", ")))
+        return CellGrid(_split_on(lines, ",", origin))
     if mostly(r"[ \t]"):
-        return Grid(_split_at_spaces(lines))
+        return CellGrid(_split_at_spaces(lines))
     if any("\t" in line for line in filled):  # the header names columns that are otherwise empty
-        return Grid(_split_on(lines, "\t", origin))
-    return Grid(_split_by(lines, lambda line: [line.strip().strip('"')]))
+        return CellGrid(_split_on(lines, "\t", origin))
+    return CellGrid(_split_by(lines, lambda line: [line.strip().strip('"')]))
 
 
 def _spaces_are_in_numbers(filled: list[str]) -> bool:

@@ -7,7 +7,7 @@ import zipfile
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
-from lifepivot.lifedata.cells import Grid, Row, Uncalculated, cell_of, is_datum
+from lifepivot.lifedata.cells import CellGrid, Row, Uncalculated, cell_of, is_datum
 from lifepivot.lifedata.dates import is_date
 from lifepivot.lifedata.numerals import Cell, is_dash
 from lifepivot.lifedata.origin import Origin
@@ -30,7 +30,7 @@ class _Page(NamedTuple):
 
 def workbook_grid(
     content: bytes, sheet: str | None, origin: Origin, most_bytes: int, most_cells: int
-) -> Grid:
+) -> CellGrid:
     openpyxl = import_extra("openpyxl", "excel", "reading an Excel workbook")
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
@@ -52,11 +52,11 @@ def workbook_grid(
         ) from None
     used = [page for page in pages if page.rows]
     if not used:
-        return Grid([])
+        return CellGrid([])
     chosen = _chosen(used, sheet, origin)
     notes = [f"only sheet {chosen.title!r} is read"] * (len(used) > 1)
     notes += [f"hidden rows are read too: there are {chosen.hidden_rows}"] * bool(chosen.hidden_rows)
-    return Grid(chosen.rows, notes=notes)
+    return CellGrid(chosen.rows, notes=notes)
 
 
 def _chosen(pages: list[_Page], sheet: str | None, origin: Origin) -> _Page:

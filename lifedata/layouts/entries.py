@@ -17,13 +17,13 @@ from lifepivot.lifedata.origin import Origin
 from lifepivot.lifedata.vocabulary import plain
 
 
-class Reading(NamedTuple):
+class Entries(NamedTuple):
     entries: list[Entry]
     unit: str
     is_repair_log: bool
 
 
-def read_entries(selection: Selection, options: ReadingOptions, semicolons: bool, origin: Origin) -> Reading:
+def read_entries(selection: Selection, options: ReadingOptions, semicolons: bool, origin: Origin) -> Entries:
     """Notes on the reading are added to the selection's."""
     roles, notes = selection.roles, selection.notes
     said = statuses(selection, options, origin)
@@ -55,7 +55,7 @@ def read_entries(selection: Selection, options: ReadingOptions, semicolons: bool
     heading = roles.times[0].heading or "" if roles.time else ""
     label = f"{heading} ({unit})" if heading and unit and unit not in heading.casefold() else heading or unit
     words = set(map(plain, roles.status.values)) if roles.status and not options.has_codes else set()
-    return Reading(entries, label, "end" in words and bool(words & {"repair", "repaired", "start"}))
+    return Entries(entries, label, "end" in words and bool(words & {"repair", "repaired", "start"}))
 
 
 def _ranked(entries: list[Entry], rank: Column, values: Values) -> list[Entry]:

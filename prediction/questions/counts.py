@@ -5,18 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lifepivot.lifedata.inputs import Data, as_life_test
 from lifepivot.lifedata.life_test import LifeTest
-from lifepivot.lifedata.origin import Origin
-from lifepivot.prediction.fleet import fleet_of
-from lifepivot.prediction.goodness import check_fit
-from lifepivot.prediction.model import Model
-from lifepivot.prediction.results import Rows, or_none
-from lifepivot.prediction.weight.futures import Outlook
+from lifepivot.prediction.analysis import Analysis
+from lifepivot.prediction.fleet import Fleet, fleet_of
+from lifepivot.prediction.headings import data_lines, level_line
+from lifepivot.prediction.posterior.futures import count_limit, expected_counts
+from lifepivot.prediction.posterior.outlook import Outlook
+from lifepivot.prediction.results import or_none
+from lifepivot.reports.digits import percent, told_apart
+from lifepivot.reports.report import Report
+from lifepivot.reports.result import Rows
 from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.checks import few_numbers
 from lifepivot.schemes.errors import LifepivotError
-from lifepivot.schemes.level import Level, asked_level
+from lifepivot.schemes.level import Level
+from lifepivot.schemes.spelling import counted, option
 
 
 @dataclass(frozen=True)
@@ -30,9 +33,12 @@ class Count:
     upper: int | None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Forecast(Rows[Count]):
-    """A sequence of counts, with the data as read and what was asked. `notes` say how the model fits."""
+    """A sequence of counts, with the data as read and what was asked. `notes` say how the model fits.
+
+    Index it by position, or by name: `["within", 2000]`.
+    """
 
     data: tuple[LifeTest, ...]
     model: str
@@ -48,54 +54,67 @@ class Forecast(Rows[Count]):
     def _rows(self) -> tuple[Count, ...]:
         return self.counts
 
+    def _key_of(self, row: Count) -> tuple[object, ...]:
+        return "within", row.within
 
-def predict_count(
-    data: Data,
-    n: int | None = None,
-    *,
-    within: ArrayLike,
-    dist: str = "weibull",
-    shape: float | None = None,
-    level: float = 0.95,
-    side: str = "two",
-    running: str | None = None,
-    stop_time: float | None = None,
-) -> Forecast:
-    """Prediction intervals for the number of running units that fail `within` one or more times from now.
+    def _report(self) -> Report:
+        heading = {
+            "Data": data_lines(self.data),
+            "Model": [self.model],
+            "Method": ["conditional limits"],
+            "Limits": [self.quantity],
+            "Level": [level_line(False, self.data)],
+            "Notes": self.notes,
+        }
+        rows = [
+            {
+                "within": f"{count.within:.12g}",
+                "expected": told_apart([count.expected], [count.lower, count.upper])[0],
+                "level": f"{count.level:.6g}",
+                "lower": count.lower,
+                "upper": count.upper,
+            }
+            for count in self
+        ]
+        return Report(heading=heading, rows=rows)
 
-    Each unit runs on for that long, and one that fails is not replaced. The limits allow for the unknown
-    parameters. The other arguments are `predict_next`'s.
+    def __repr__(self) -> str:
+        return f"<Forecast: {counted(len(self), 'count')} at {percent(self[0].level)}>"
 
-    >>> spares = predict_count([3, 11, 40, 95, 210, 380], n=500, stop_time=1000, within=5000)[0]
-    >>> round(spares.expected, 1), spares.lower, spares.upper
-    (4.7, 0, 17)
-    """
-    wanted, model = asked_level(level, side), Model.asked(dist, shape)
-    horizons = few_numbers("a horizon (--within)", within, is_positive=True)
+
+def forecast(analysis: Analysis, within: ArrayLike, level: Level, running: str | None) -> Forecast:
+    horizons = few_numbers(f"a horizon ({option('within')})", within, is_positive=True)
     if not len(horizons):
-        raise LifepivotError("within (--within) is empty; give at least one time from now")
-    test = as_life_test(data, Origin("the data", n, stop_time))
-    model.check([test])
-    quantity = f"further failures among {fleet_of(test, running)}, within each time from now"
-    counts = counts_within(test, model, wanted, running, horizons)
-    notes = check_fit([test], model)
-    notes += ["no unit has failed, so there is no estimate, and only the upper limit says anything"] * (
-        not test.failures
+        raise LifepivotError(f"{option('within')} is empty; give at least one time from now")
+    model = analysis.model
+    fleet = fleet_of(analysis.tests[0], running)
+    counts = counts_within(analysis, fleet, level, horizons)
+    notes = list(analysis.fit_notes)
+    if not analysis.has_failures:
+        notes.append("no unit has failed, so there is no estimate, and only the upper limit says anything")
+    return Forecast(
+        data=analysis.tests,
+        model=str(model),
+        quantity=f"further failures among {fleet}, within each time from now",
+        counts=counts,
+        notes=tuple(notes),
+        dist=model.distribution.name,
+        shape=model.given_shape,
+        side=level.side,
+        running=running,
     )
-    return Forecast((test,), str(model), quantity, counts, tuple(notes), dist, shape, side, running)
 
 
-def counts_within(
-    test: LifeTest, model: Model, level: Level, running: str | None, horizons: Floats
-) -> tuple[Count, ...]:
-    outlook = Outlook(model.weight([test], level.probabilities), *fleet_of(test, running))
-    expected = outlook.expected(horizons) if test.failures else np.full(len(horizons), np.nan)
-    sides = list(zip(level.probabilities, [level.side != "upper", False], strict=False))
-
-    def limit(horizon: float, p: float, is_lower: bool) -> int:
-        return 0 if is_lower and not test.failures else outlook.count_limit(horizon, p, is_lower)
-
-    return tuple(
-        Count(horizon, mean, level.level, *level.ends([limit(horizon, *side) for side in sides]))
-        for horizon, mean in zip(horizons.tolist(), or_none(expected), strict=True)
-    )
+def counts_within(analysis: Analysis, fleet: Fleet, level: Level, horizons: Floats) -> tuple[Count, ...]:
+    outlook = Outlook(analysis.posterior(level.probabilities), fleet)
+    lower_p, upper_p = level.ends(level.probabilities)
+    expected = expected_counts(outlook, horizons) if analysis.has_failures else np.full(len(horizons), np.nan)
+    counts = []
+    for horizon, mean in zip(horizons.tolist(), or_none(expected), strict=True):
+        lower = upper = None
+        if lower_p is not None:
+            lower = count_limit(outlook, horizon, lower_p, is_lower=True) if analysis.has_failures else 0
+        if upper_p is not None:
+            upper = count_limit(outlook, horizon, upper_p, is_lower=False)
+        counts.append(Count(horizon, mean, level.level, lower, upper))
+    return tuple(counts)

@@ -4,13 +4,14 @@ from lifepivot.lifedata.inputs import Data, as_life_test
 from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.lifedata.origin import Origin
 from lifepivot.prediction.factors import exact_factors
-from lifepivot.prediction.goodness import check_shifted_fit
 from lifepivot.prediction.model import SHIFTED_EXPONENTIAL, require_positive, require_scheme, require_spread
-from lifepivot.prediction.results import Kind, Prediction, intervals_from
+from lifepivot.prediction.results import Kind, Limits, Prediction, intervals_from
+from lifepivot.prediction.spacings import check_shifted_fit
 from lifepivot.schemes.arguments import checked_case
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.level import Level, asked_level
 from lifepivot.schemes.scheme import Scheme
+from lifepivot.schemes.spelling import command
 
 
 def predict_range(
@@ -45,19 +46,20 @@ def predict_scale_ratio(
     (0.1053, 38.0)
     """
     first = as_life_test(data, Origin("the first sample", n))
-    second = as_life_test(other, Origin("the second sample", other_n, prefix="other-"))
-    ratio, quantity = _range_of(first) / _range_of(second), "the first sample's scale over the second's"
+    second = as_life_test(other, Origin("the second sample", other_n, prefix="other_"))
+    ratio = _range_of(first) / _range_of(second)
+    quantity = "the first sample's scale over the second's"
     return _scaled("scale-ratio", (first, second), second.n, ratio, asked_level(level, side), quantity)
 
 
 def _range_of(test: LifeTest) -> float:
-    scheme = require_scheme(test, "a range", "use `predict new` or `estimate`")
+    scheme = require_scheme(test, "a range", f"use {command('predict new')} or {command('estimate')}")
     require_positive(test)
     require_spread(test)
-    if scheme.ranks[0] != 1 or scheme.last != scheme.n:
+    if scheme.first != 1 or scheme.last != scheme.n:
         raise LifepivotError(
             f"{test.name}: a range needs the first and the last of all {scheme.n} failures, "
-            f"not ranks {scheme.observed}; for a censored test use `predict new`"
+            f"not ranks {scheme.observed}; for a censored test use {command('predict new')}"
         )
     return float(test.times[-1] - test.times[0])
 
@@ -66,9 +68,13 @@ def _scaled(
     kind: Kind, tests: tuple[LifeTest, ...], future_n: int, scale: float, level: Level, quantity: str
 ) -> Prediction:
     case = checked_case("range", Scheme(tests[0].n), None, future_n)
-    intervals = intervals_from(
-        "range", [None], level, scale * exact_factors([case.ratio()], level.probabilities)
+    limits = Limits.computed(scale * exact_factors([case.ratio()], level.probabilities), is_exact=True)
+    return Prediction(
+        kind=kind,
+        data=tests,
+        model=SHIFTED_EXPONENTIAL,
+        method="the exact ratio of ranges (Colangelo and Patel)",
+        quantity=quantity,
+        intervals=tuple(intervals_from("range", [None], level, limits)),
+        notes=tuple(check_shifted_fit(tests)),
     )
-    notes = tuple(check_shifted_fit(tests))
-    method = "the exact ratio of ranges (Colangelo and Patel)"
-    return Prediction(kind, tests, SHIFTED_EXPONENTIAL, method, quantity, tuple(intervals), notes=notes)

@@ -7,7 +7,6 @@ from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.lifedata.origin import Origin
 from lifepivot.prediction.factors import exact_factors
 from lifepivot.prediction.fleet import fleet_of
-from lifepivot.prediction.goodness import check_fit, check_shifted_fit
 from lifepivot.prediction.model import (
     SHIFTED_EXPONENTIAL,
     Model,
@@ -16,13 +15,15 @@ from lifepivot.prediction.model import (
     require_spread,
 )
 from lifepivot.prediction.questions.next_failures import ranks_to_come
-from lifepivot.prediction.results import Interval, Prediction, intervals_from
+from lifepivot.prediction.results import Interval, Limits, Prediction, intervals_from
 from lifepivot.prediction.scheme_limits import gwme
+from lifepivot.prediction.spacings import check_fit, check_shifted_fit
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.checks import one_of
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.level import asked_level
 from lifepivot.schemes.scheme import Scheme
+from lifepivot.schemes.spelling import command, options
 
 _METHODS = {
     "gwme-wait": "exact limits from Wu's GWME",
@@ -51,41 +52,47 @@ def predict_wait(
     (0.768208, 147.22)
     """
     wanted = asked_level(level, side)
-    names = (
-        list(_METHODS) if one_of("pivotal for a wait", pivotal, [*_METHODS, "all"]) == "all" else [pivotal]
-    )
-    test = as_life_test(data, Origin("the data", n, None, stop_at_last_failure))
-    scheme = require_scheme(test, "`predict wait`", "use `predict next --dist exponential --from-now`")
+    one_of("pivotal for a wait", pivotal, [*_METHODS, "all"])
+    names = list(_METHODS) if pivotal == "all" else [pivotal]
+    test = as_life_test(data, Origin(n=n, stop_at_last_failure=stop_at_last_failure))
+    instead = f"use {command('predict next')} with {options(dist='exponential', from_now=True)}"
+    scheme = require_scheme(test, command("predict wait"), instead)
     exponential = Model.asked("exponential")
     exponential.check([test])
     if len(test.times) > 1:
         require_spread(test)
     ranks = ranks_to_come(test, fleet_of(test, None), j)
+    is_exact = holds_exactly([test])
     intervals: list[Interval] = []
     for name in names:
         scale = gwme(scheme, test.times) if name == "gwme-wait" else _last_wait(test, scheme)
         factors = exact_factors((Case(name, scheme, rank).ratio() for rank in ranks), wanted.probabilities)
-        intervals += intervals_from(name, ranks, wanted, scale * factors)
-    if "gwme-wait" in names:
-        model, notes = str(exponential), check_fit([test], exponential)
-    else:
-        model, notes = SHIFTED_EXPONENTIAL, check_shifted_fit([test])
+        intervals += intervals_from(name, ranks, wanted, Limits.computed(scale * factors, is_exact))
     intervals.sort(key=lambda interval: interval.j or 0)
-    method = "; ".join(_METHODS[name] for name in names)
-    quantity, is_exact = "the wait from failure j - 1 to failure j", holds_exactly([test])
-    return Prediction("wait", (test,), model, method, quantity, tuple(intervals), is_exact, tuple(notes))
+    starts_at_zero = "gwme-wait" in names
+    return Prediction(
+        kind="wait",
+        data=(test,),
+        model=str(exponential) if starts_at_zero else SHIFTED_EXPONENTIAL,
+        method="; ".join(_METHODS[name] for name in names),
+        quantity="the wait from failure j - 1 to failure j",
+        intervals=tuple(intervals),
+        is_exact=is_exact,
+        notes=tuple(check_fit([test], exponential) if starts_at_zero else check_shifted_fit([test])),
+    )
 
 
 def _last_wait(test: LifeTest, scheme: Scheme) -> float:
     last = scheme.last
+    instead = f"use {options(pivotal='gwme-wait')}"
     if scheme.ranks[-2:] != (last - 1, last):
         raise LifepivotError(
             f"{test.name}: wait-ratio needs the last two failures to be consecutive ranks, "
-            f"not ranks {scheme.observed}; use --pivotal gwme-wait"
+            f"not ranks {scheme.observed}; {instead}"
         )
     if test.times[-1] == test.times[-2]:
         raise LifepivotError(
             f"{test.name}: the last two failures tie at {test.times[-1]:g}, which leaves wait-ratio no wait "
-            "to scale; use --pivotal gwme-wait"
+            f"to scale; {instead}"
         )
     return float(test.times[-1] - test.times[-2])

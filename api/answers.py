@@ -1,0 +1,202 @@
+"""One question of some data in one call: each fits the model, and asks it."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
+
+from lifepivot.engine.team import Progress
+from lifepivot.fitted_model import unchecked_fit
+from lifepivot.lifedata.inputs import Data
+from lifepivot.lifedata.origin import Origin
+from lifepivot.prediction.estimates import Estimates
+from lifepivot.prediction.questions.counts import Forecast
+from lifepivot.prediction.questions.lives import DEFAULT_SHARES
+from lifepivot.prediction.results import Prediction
+from lifepivot.schemes.paths import PathLike
+
+if TYPE_CHECKING:
+    from lifepivot.tables.lookup.table import Table
+
+
+def estimate(
+    data: Data,
+    n: int | None = None,
+    *,
+    share: ArrayLike = DEFAULT_SHARES,
+    at: ArrayLike = (),
+    dist: str = "weibull",
+    shape: float | None = None,
+    level: float = 0.95,
+    side: str = "two",
+    stop_time: float | None = None,
+) -> Estimates:
+    """Estimates of the parameters, the mean, lives and reliabilities, with conditional limits.
+
+    `share` has the shares failed whose lives are wanted: 0.1 gives B10. `at` has the times at which the
+    reliability is wanted. The other arguments are `predict_next`'s. With `shape`, no failure is needed.
+
+    >>> times = [0.22, 0.50, 0.88, 1.00, 1.32, 1.33, 1.54, 1.76, 2.50, 3.00]
+    >>> b10 = estimate(times, n=13, share=0.1)[-1]
+    >>> b10.quantity, round(b10.lower, 4), round(b10.estimate, 4), round(b10.upper, 4)
+    ('life', 0.0762, 0.4647, 0.9123)
+    """
+    model = unchecked_fit(data, Origin(n=n, stop_time=stop_time), dist, shape)
+    return model.estimate(share=share, at=at, level=level, side=side)
+
+
+def predict_count(
+    data: Data,
+    n: int | None = None,
+    *,
+    within: ArrayLike,
+    dist: str = "weibull",
+    shape: float | None = None,
+    level: float = 0.95,
+    side: str = "two",
+    running: str | None = None,
+    stop_time: float | None = None,
+) -> Forecast:
+    """Prediction intervals for the number of running units that fail `within` one or more times from now.
+
+    Each unit runs on for that long, and one that fails is not replaced. The limits allow for the unknown
+    parameters. The other arguments are `predict_next`'s.
+
+    >>> spares = predict_count([3, 11, 40, 95, 210, 380], n=500, stop_time=1000, within=5000)[0]
+    >>> round(spares.expected, 1), spares.lower, spares.upper
+    (4.7, 0, 17)
+    """
+    model = unchecked_fit(data, Origin(n=n, stop_time=stop_time), dist, shape)
+    return model.predict_count(within=within, level=level, side=side, running=running)
+
+
+def predict_next(
+    data: Data,
+    n: int | None = None,
+    *,
+    j: int | Sequence[int] | None = None,
+    dist: str = "weibull",
+    shape: float | None = None,
+    pivotal: str | None = None,
+    level: float = 0.95,
+    side: str = "two",
+    running: str | None = None,
+    from_now: bool = False,
+    past: Data = None,
+    past_n: int | None = None,
+    stop_time: float | None = None,
+    stop_at_last_failure: bool = False,
+    table: "Table | PathLike | None" = None,
+    method: str | None = None,
+    replicates: int | None = None,
+    rel_error: float | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Prediction:
+    """Prediction intervals for later failures among the running units.
+
+    Parameters
+    ----------
+    data : failure times in a list, array or pandas column, with None for an unobserved rank; a `LifeTest`;
+        a `scipy.stats.CensoredData`; a `pandas.DataFrame` laid out as a file would be; or a file's path.
+    n, stop_time : the number of units on test, unless the data list them all; and how long the others ran.
+    j : the ranks to predict, counting all failures from the start. By default every remaining one if the
+        test stopped at a failure or at most ten units are running, and otherwise the next.
+    dist, shape : "weibull", "lognormal", "loglogistic", "exponential", or for unlogged data "normal" or
+        "extreme-value"; and a Weibull shape that is known.
+    pivotal : "conditional" takes any data. A test that stopped at a failure also takes "u1" to "u4" or "ua",
+        or if exponential "lawless" or "gwme-order"; or "all". `docs/answers.md` has the defaults.
+    level, side : the probability that an interval holds; "two" (equal tails), "upper" or "lower".
+    running : "all" or "last" (the oldest), where the data do not say which survivors can still fail.
+    from_now : give the remaining time in place of the age, as is always done for units of different ages.
+    past, past_n : an earlier test of the same kind of unit, to pool with this one.
+    stop_at_last_failure : treat a test that was stopped at a fixed time as stopped at its last failure.
+    table : a table to try before the packaged one.
+    method, replicates, rel_error, seed : as in `quantile`. Giving one passes over the packaged table.
+
+    Examples
+    --------
+    >>> times = [0.22, 0.50, 0.88, 1.00, 1.32, 1.33, 1.54, 1.76, 2.50, 3.00]
+    >>> round(predict_next(times, n=13, j=11, side="upper")[0].upper, 5)
+    5.27303
+    """
+    origin = Origin(n=n, stop_time=stop_time, stop_at_last_failure=stop_at_last_failure)
+    return unchecked_fit(data, origin, dist, shape).predict_next(
+        j=j,
+        pivotal=pivotal,
+        level=level,
+        side=side,
+        running=running,
+        from_now=from_now,
+        past=past,
+        past_n=past_n,
+        table=table,
+        method=method,
+        replicates=replicates,
+        rel_error=rel_error,
+        seed=seed,
+        threads=threads,
+        progress=progress,
+    )
+
+
+def predict_new(
+    data: Data,
+    n: int | None = None,
+    *,
+    future_n: int,
+    j: int | Sequence[int] | None = None,
+    k_out_of: int | None = None,
+    dist: str = "weibull",
+    shape: float | None = None,
+    pivotal: str | None = None,
+    level: float = 0.95,
+    side: str = "two",
+    stop_time: float | None = None,
+    stop_at_last_failure: bool = False,
+    progress: Progress | None = None,
+) -> Prediction:
+    """Prediction intervals for failure `j`, by default the first, among `future_n` new units.
+
+    With `side="lower"` the limit is a time by which fewer than j are likely to have failed.
+    A system that works while `k_out_of` of its
+    `future_n` units do fails at j = future_n - k_out_of + 1. The other arguments are `predict_next`'s.
+
+    >>> system = predict_new([1000, 3750], n=5, future_n=4, k_out_of=2, dist="exponential", side="lower")
+    >>> round(system[0].lower, 2)
+    1858.36
+    """
+    origin = Origin(n=n, stop_time=stop_time, stop_at_last_failure=stop_at_last_failure)
+    model = unchecked_fit(data, origin, dist, shape)
+    found = model.predict_new(
+        future_n=future_n, j=j, k_out_of=k_out_of, pivotal=pivotal, level=level, side=side
+    )
+    if progress:
+        progress(1.0)
+    return found
+
+
+def predict_inspections(
+    data: Data,
+    n: int | None = None,
+    *,
+    future_n: int,
+    count: int = 5,
+    dist: str = "weibull",
+    shape: float | None = None,
+    level: float = 0.95,
+    stop_time: float | None = None,
+    stop_at_last_failure: bool = False,
+) -> Prediction:
+    """The first `count` inspection times for a fleet of `future_n` new units.
+
+    A fleet that is sound at one inspection is still sound at the next with probability `level`.
+    So inspection i is the `lower` limit on the fleet's first failure at level ** i.
+
+    >>> round(predict_inspections([30, 90, 120, 170], n=10, future_n=5, dist="exponential")[0].lower, 3)
+    3.691
+    """
+    origin = Origin(n=n, stop_time=stop_time, stop_at_last_failure=stop_at_last_failure)
+    model = unchecked_fit(data, origin, dist, shape)
+    return model.predict_inspections(future_n=future_n, count=count, level=level)

@@ -1,51 +1,107 @@
-"""What every plot shares: the figure, its look and its file."""
+"""What every plot shares: where it is drawn, its look and its file."""
 
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import Any, NamedTuple
 
+from lifepivot.lifedata.life_test import LifeTest, listing_of
+from lifepivot.plots.fonts import show_as_text
 from lifepivot.schemes.checks import one_of
-from lifepivot.schemes.errors import import_extra
+from lifepivot.schemes.errors import LifepivotError, import_extra
 from lifepivot.schemes.paths import PathLike, as_path
 from lifepivot.tables.format.drafts import check_writable, replacing
 
-_ENDINGS = (".png", ".svg", ".pdf")
 INK = "#222222"
+GREY = "#888888"
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 
+_ENDINGS = (".png", ".svg", ".pdf")
+_LONGEST_LABEL = 80
 
-def check_plot_path(path: PathLike, *inputs: Path | None) -> Path:
+
+class Canvas(NamedTuple):
+    """The arguments that every plot function takes."""
+
+    path: PathLike | None = None
+    ax: Any = None
+    title: str | None = None
+
+    def axes(self, height: float = 4.5) -> Any:
+        """The caller's, or those of a new figure."""
+        return self.panels(1, height=height)[0]
+
+    def panels(self, count: int, height: float, width: float = 7.5, **layout: Any) -> list[Any]:
+        """The caller's axes, of which there must be `count`; or those of a new figure, with this layout."""
+        if self.path is not None:
+            check_plot_path(self.path)
+        if self.ax is None:
+            figure = matplotlib("figure").Figure(figsize=(width, height), layout="constrained")
+            return list(figure.subplots(squeeze=False, **layout).flat)
+        given = list(getattr(self.ax, "flat", self.ax if isinstance(self.ax, Sequence) else [self.ax]))
+        if len(given) != count or not all(isinstance(each, matplotlib("axes").Axes) for each in given):
+            wanted = "a matplotlib Axes" if count == 1 else f"{count} matplotlib Axes, one for each panel"
+            raise LifepivotError(f"ax must be {wanted}, not {self.ax!r:.60}")
+        return given
+
+    def entitle(self, axes: Any, usual: str, **place: float) -> None:
+        """The caller's title stands where matplotlib puts one, and ours to the left."""
+        if self.title is None:
+            axes.set_title(usual, loc="left", fontsize=11, wrap=True, **place)
+        else:
+            axes.set_title(str(self.title), fontsize=11, wrap=True, **place)
+
+    def finish(self, *panels: Any) -> Any:
+        """Tidy up, and save if there is a path. Returns the figure."""
+        for axes in panels:
+            axes.spines[["top", "right"]].set_visible(False)
+            axes.grid(alpha=0.25)
+            axes.set_axisbelow(True)
+        show_as_text(panels)
+        figure = panels[0].figure.figure  # through any subfigure
+        if self.path is not None:
+            _save(figure, as_path(self.path))
+        return figure
+
+
+def matplotlib(submodule: str) -> ModuleType:
+    """A notebook's MPLBACKEND may name a backend that is not installed here. A file needs none."""
+    if "matplotlib" not in sys.modules and (backend := os.environ.pop("MPLBACKEND", None)):
+        try:
+            settings = import_extra("matplotlib", "plot", "plotting").rcParams
+        finally:
+            os.environ["MPLBACKEND"] = backend
+        with suppress(ValueError):
+            settings["backend"] = backend
+    import_extra("matplotlib", "plot", "plotting")
+    return import_extra(f"matplotlib.{submodule}", "plot", "plotting")
+
+
+def check_plot_path(path: PathLike, *inputs: Path | None) -> None:
     """Find out before the work whether the plot can be made."""
     checked = as_path(path)
     one_of("ending for a plot file", checked.suffix.lower(), _ENDINGS)
-    import_extra("matplotlib", "plot", "plotting")
+    matplotlib("figure")
     check_writable(checked, *inputs)
-    return checked
 
 
-def new_figure(height: float = 4.5) -> Any:
-    return import_extra("matplotlib.figure", "plot", "plotting").Figure(
-        figsize=(7.5, height), layout="constrained"
-    )
+def time_label(test: LifeTest) -> str:
+    return test.unit[:_LONGEST_LABEL] or "time"
 
 
-def save(figure: Any, path: PathLike | None) -> Any:
-    if path is not None:
-        checked = check_plot_path(path)
-        with replacing(checked) as file:
-            figure.savefig(file, format=checked.suffix.lower()[1:], dpi=130)
-    return figure
+def with_subset(text: str, test: LifeTest) -> str:
+    """With the failure mode or the rows that were chosen, if any were."""
+    subset = listing_of(test).subset[:_LONGEST_LABEL]
+    return f"{text} ({subset})" if subset else text
 
 
-def tidy(axes: Any) -> None:
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.grid(alpha=0.25)
-    axes.set_axisbelow(True)
-
-
-def label_time(axes: Any, text: str) -> None:
-    """The heading comes from a user's file: it is text, never mathematics or TeX."""
-    axes.set_xlabel(text[:80], parse_math=False, usetex=False)
-
-
-def percent(share: float) -> str:
-    return f"{100 * share:.10g}%"
+def _save(figure: Any, path: Path) -> None:
+    with replacing(path) as file, warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "Glyph .* missing|Matplotlib currently does not"
+        )  # said once already
+        figure.savefig(file, format=path.suffix.lower()[1:], dpi=130)

@@ -1,169 +1,218 @@
-"""The observed failures beside the predicted intervals."""
+"""The data beside the predicted intervals.
+
+Where the limits continue the data, both stand at their ranks. Otherwise the data get a strip of their own
+above a row for each interval.
+"""
 
 from typing import Any
 
 import numpy as np
 
-from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.plots.counts import plot_forecast
-from lifepivot.plots.figures import COLOURS, INK, label_time, new_figure, percent, save, tidy
+from lifepivot.plots.figures import COLOURS, GREY, INK, Canvas, time_label, with_subset
+from lifepivot.plots.history import draw_history
 from lifepivot.prediction.questions.counts import Forecast
-from lifepivot.prediction.results import Interval, Prediction
+from lifepivot.prediction.results import Prediction, age_now, rounded_limits
+from lifepivot.reports.digits import percent
 from lifepivot.schemes.arrays import Floats
-from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS
 from lifepivot.schemes.errors import LifepivotError
+from lifepivot.schemes.grouping import grouped
 from lifepivot.schemes.paths import PathLike
 
 _WIDE_SPAN = 100  # a ratio of values beyond which an axis is logarithmic
-_MOST_POINTS = 2000
-_GREY = "#888888"
+_MOST_LABELLED = 12
+_FEWEST_CONTINUED = 3
 
 
-def plot_prediction(prediction: Prediction | Forecast, path: PathLike | None = None) -> Any:
-    """Draw the data and the predicted intervals, or a count against time. Returns the matplotlib figure."""
+def plot_prediction(
+    prediction: Prediction | Forecast,
+    path: PathLike | None = None,
+    *,
+    ax: Any = None,
+    title: str | None = None,
+) -> Any:
+    """Draw the data and the predicted intervals, or a count against time. Returns the matplotlib figure.
+
+    `ax` is a matplotlib Axes to draw on, and `title` replaces the usual one.
+    """
+    canvas = Canvas(path, ax, title)
     if isinstance(prediction, Forecast):
-        return save(plot_forecast(prediction), path)
+        return plot_forecast(prediction, canvas)
     if not isinstance(prediction, Prediction):
         raise LifepivotError(f"expected the result of a prediction, not {prediction!r:.40}")
-    figure, kind, test = new_figure(), prediction.kind, prediction.data[0]
-    unit = test.unit or "time"
-    is_logged = not any(
-        prediction.model.startswith(d.title) for d in DISTRIBUTIONS.values() if not d.is_logged
+    test = prediction.data[0]
+    ranks = {each.j for each in prediction}
+    if age_now(prediction) is not None and len(ranks) >= max(_FEWEST_CONTINUED, test.failures / 20):
+        axes = canvas.axes()
+        _draw_at_ranks(axes, prediction)
+    else:
+        axes = canvas.axes(height=min(2.6 + 0.4 * len(prediction), 6))
+        _draw_in_rows(axes, prediction)
+
+    if prediction.kind == "scale-ratio":
+        axes.set_xlabel("ratio of scales")
+    else:
+        axes.set_xlabel(f"{time_label(test)} from now" if prediction.from_now else time_label(test))
+    # The axis of ages, where there is one, stands between the plot and its title.
+    room = {"y": 1.0, "pad": 40} if prediction.from_now else {}
+    canvas.entitle(axes, with_subset(_title(prediction), test), **room)
+    return canvas.finish(axes)
+
+
+def _title(prediction: Prediction) -> str:
+    if prediction.kind == "inspections":
+        return "Inspection schedule"
+    first = prediction[0]
+    last = prediction[-1]
+    limits = f"{percent(first.level)} limits on"
+    if first.j is None:
+        return f"{limits} {prediction.quantity}"
+    measure = {"wait": "the wait before", "process": "the system's age at"}.get(
+        prediction.kind, "the time of"
     )
-    ends = [end for each in prediction for end in (each.lower, each.upper) if end and np.isfinite(end)]
-    # Ages and times from now need an axis each; so do a few ranks that lie far beyond thousands.
-    has_two_panels = prediction.from_now or (kind == "next" and test.failures > 20 * (len(prediction) + 2))
-    if has_two_panels:
-        past, axes = figure.subplots(1, 2)
-        _scale(past, _draw_history(past, test), is_logged)
-        label_time(past, f"age ({unit})" if test.unit else "age")
-        past.set_ylabel("failures so far")
-        past.legend(loc="upper left", fontsize=9)
-        tidy(past)
-        points = np.zeros(int(prediction.from_now))
+    if prediction.from_now:
+        measure = "the time from now to"
+    failures = f"failure {first.j:,}" if first.j == last.j else f"failures {first.j:,} to {last.j:,}"
+    return f"{limits} {measure} {failures} {prediction._among}".rstrip()
+
+
+def _draw_at_ranks(axes: Any, prediction: Prediction) -> None:
+    drawn = draw_history(axes, prediction.data[0], _survivors(prediction))
+    _frame(axes, np.append(drawn, _ends(prediction)), prediction)
+    _draw_intervals(axes, prediction, np.array([each.j for each in prediction], float))
+    axes.margins(y=0.08)
+    axes.yaxis.get_major_locator().set_params(integer=True)
+    axes.set_ylabel("failure number")
+    axes.legend(loc="lower right", fontsize=9)
+
+
+def _draw_in_rows(axes: Any, prediction: Prediction) -> None:
+    """The rows count down from 1, and the data stand above them."""
+    names = _row_names(prediction)
+    rows = {name: number for number, name in enumerate(dict.fromkeys(names), 1)}
+    room = max(1, len(rows) / 6)  # for the data
+    strip = 0.5 - room / 2
+    axes.set_ylim(len(rows) + 0.6, 0.5 - room)
+    axes.axhspan(0.5 - room, 0.5, color=GREY, alpha=0.1, linewidth=0)
+    data_axes = axes
+    if prediction.from_now:  # ages and times from now need a scale each
+        data_axes = _age_strip(axes, prediction, room / (len(rows) + 0.1 + room))
+        drawn = np.zeros(1)
     else:
-        axes = figure.subplots()
-        points = _draw_data(axes, prediction)
-    _scale(axes, np.append(points, ends), is_logged)
-    if kind == "inspections":
-        axes.plot(ends, range(1, len(ends) + 1), "D", color=COLOURS[0], label="inspections")
+        drawn = _draw_data(axes, prediction, strip)
+    _frame(axes, np.append(drawn, _ends(prediction)), prediction)
+
+    heights = np.array([rows[name] for name in names], float)
+    if prediction.kind == "inspections":
+        axes.plot([each.lower for each in prediction], heights, "D", color=COLOURS[0])
     else:
-        is_age = kind in ("next", "process") and not prediction.from_now
-        _draw_intervals(axes, prediction, test.records.lower.max() if is_age else 0 if is_logged else -np.inf)
+        heights = _draw_intervals(axes, prediction, heights)
+    if len(rows) == len(prediction) <= _MOST_LABELLED:
+        _label_limits(axes, prediction, heights)
+    shown = list(rows)[:: 1 + len(rows) // _MOST_LABELLED]
+    axes.set_yticks([strip, *(rows[name] for name in shown)], ["the data", *shown])
+    handles = [
+        handle for each in dict.fromkeys([data_axes, axes]) for handle in each.get_legend_handles_labels()[0]
+    ]
+    axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1.01, 1), fontsize=9, frameon=False)
 
-    axes.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
-    axes.ticklabel_format(axis="y", useOffset=False)
-    if kind in ("range", "scale-ratio"):
-        axes.set(yticks=[0, 1], yticklabels=["observed", "interval"], ylim=(-1, 2))
+
+def _age_strip(axes: Any, prediction: Prediction, share: float) -> Any:
+    """Axes of its own for the data, over this share of the height."""
+    test = prediction.data[0]
+    strip = axes.inset_axes((0, 1 - share, 1, share), facecolor="#f3f3f3")
+    _frame(strip, draw_history(strip, test, "survivors", height=0), prediction)
+    strip.set(yticks=[], xlabel=f"age in the data ({time_label(test)})" if test.unit else "age in the data")
+    strip.set_in_layout(False)
+    strip.xaxis.tick_top()
+    strip.xaxis.set_label_position("top")
+    strip.spines[["left", "right"]].set_visible(False)
+    return strip
+
+
+def _row_names(prediction: Prediction) -> list[str]:
+    if prediction.kind == "inspections":
+        return [f"inspection {number}" for number in range(1, len(prediction) + 1)]
+    if prediction.kind == "range":
+        return ["new units"]
+    if prediction.kind == "scale-ratio":
+        return ["the ratio"]
+    if len(prediction) <= _MOST_LABELLED and len({each.pivotal for each in prediction}) > 1:
+        return [f"failure {each.j:,}, {each.pivotal}" for each in prediction]
+    return [f"failure {each.j:,}" for each in prediction]
+
+
+def _survivors(prediction: Prediction) -> str:
+    return "end of the record" if prediction.kind == "process" else "survivors"
+
+
+def _draw_data(axes: Any, prediction: Prediction, height: float) -> Floats:
+    """What the limits are to be set against. Returns the values that are drawn."""
+    test = prediction.data[0]
+    if prediction.kind == "wait" and test.scheme:
+        waits = np.diff(test.times, prepend=0)
+        values = waits[(np.diff(test.scheme.ranks, prepend=0) == 1) & (waits > 0)]
+        label = "waits so far"
+    elif prediction.kind == "range":
+        values = np.array([np.ptp(test.times)])
+        label = "observed range"
+    elif prediction.kind == "scale-ratio":
+        values = np.array([np.ptp(test.times) / np.ptp(prediction.data[1].times)])
+        label = "ratio of the ranges"
     else:
-        if kind in ("new", "inspections") or has_two_panels:
-            _mark_ranks(
-                axes,
-                list(range(1, len(ends) + 1))
-                if kind == "inspections"
-                else [each.j or 1 for each in prediction],
-                has_two_panels,
-            )
-        axes.set_ylabel("inspection" if kind == "inspections" else "failure j")
-    label_time(axes, "ratio of scales" if kind == "scale-ratio" else unit + " from now" * prediction.from_now)
-    limits = f"{percent(prediction[0].level)} limits on {prediction.quantity}"
-    figure.suptitle(
-        "Inspection schedule" if kind == "inspections" else limits, x=0.02, ha="left", fontsize=11, wrap=True
-    )
-    if kind in ("new", "inspections"):  # no corner is sure to be free
-        axes.legend(loc="upper left", bbox_to_anchor=(1.02, 1), fontsize=9, frameon=False)
-    else:
-        axes.legend(loc="lower right", fontsize=9)
-    tidy(axes)
-    return save(figure, path)
+        return draw_history(axes, test, _survivors(prediction), height)
+    axes.plot(values, np.full(len(values), height), "o", color=INK, markersize=5, label=label)
+    return np.asarray(values)
 
 
-def _mark_ranks(axes: Any, ranks: list[int], is_alone: bool) -> None:
-    """Only ranks that are predicted get a tick; and the past data, where they share the panel."""
-    shown = sorted(set(ranks))[:: 1 + len(set(ranks)) // 10]
-    axes.set_yticks(shown + [0] * (not is_alone), [*map(str, shown), *["data"] * (not is_alone)])
+def _ends(prediction: Prediction) -> list[float]:
+    return [end for each in prediction for end in (each.lower, each.upper) if end and np.isfinite(end)]
 
 
-def _scale(axes: Any, values: Floats, is_logged: bool) -> None:
-    if is_logged and 0 < _WIDE_SPAN * values.min() < values.max():
+def _frame(axes: Any, values: Floats, prediction: Prediction) -> None:
+    """Fix the time axis so that it shows these values."""
+    if not len(values):
+        return
+    if _has_lifetimes(prediction) and 0 < _WIDE_SPAN * values.min() < values.max():
         axes.set_xscale("log")
-    axes.update_datalim([(value, 1) for value in (values.min(), values.max())], updatey=False)
-    axes.autoscale_view()
+    axes.update_datalim([(values.min(), 1), (values.max(), 1)], updatey=False)
+    axes.margins(x=0.07)
     axes.set_xlim(axes.get_xlim())
 
 
-def _draw_data(axes: Any, prediction: Prediction) -> Floats:
-    """Returns the values that are drawn along the time axis."""
-    kind, test = prediction.kind, prediction.data[0]
-    if kind in ("next", "process"):
-        return _draw_history(axes, test, "end of the record" if kind == "process" else "survivors")
-    if kind in ("new", "inspections"):
-        return _draw_history(axes, test, is_flat=True)
-    if kind == "wait" and test.scheme:
-        ranks, waits = np.array(test.scheme.ranks), np.diff(test.times, prepend=0)
-        seen = (np.diff(ranks, prepend=0) == 1) & (waits > 0)
-        axes.plot(waits[seen], ranks[seen], "o", color=INK, markersize=4, label="observed waits")
-        return np.asarray(waits[seen])
-    ratio = np.ptp(test.times) / (np.ptp(prediction.data[1].times) if kind == "scale-ratio" else 1)
-    axes.plot([ratio], [0], "o", color=INK, markersize=5, label="observed")
-    return np.array([ratio])
+def _has_lifetimes(prediction: Prediction) -> bool:
+    """And not their logarithms, which have no zero."""
+    return prediction._study is None or prediction._study.model.distribution.is_logged
 
 
-def _draw_history(axes: Any, test: LifeTest, survivors: str = "survivors", is_flat: bool = False) -> Floats:
-    """Failures at their ranks, or along one line; and each survivor level with the failures before it."""
-    records = test.records
-    order = np.flatnonzero(~records.survived)[np.argsort(records.upper[~records.survived], kind="stable")]
-    lower, upper, so_far = records.lower[order], records.upper[order], records.count[order].cumsum()
-    exact, height = lower == upper, 0 if is_flat else 1
-    times, ranks = upper[exact], so_far[exact]
-    if test.scheme and len(test.times) <= _MOST_POINTS:
-        times, ranks = test.times, np.array(test.scheme.ranks)
-    if len(times):
-        style: dict[str, Any] = (
-            {"marker": "|", "markersize": 12} if is_flat else {"marker": "o", "markersize": 4}
-        )
-        axes.plot(
-            times,
-            height * ranks,
-            linestyle="",
-            color=INK,
-            label="past failures" if is_flat else "observed",
-            **style,
-        )
-    if not exact.all() and not test.scheme:
-        # A failure before some time gets an arrow at that time; any other gets a bar.
-        opened, closed = ~exact & (lower <= 0), ~exact & (lower > 0)
-        bars = np.column_stack([lower[closed], upper[closed], np.full(closed.sum(), np.nan)]).ravel()
-        for x, y, style, label in (
-            (bars, so_far[closed].repeat(3), {"marker": "|"}, "failed between"),
-            (upper[opened], so_far[opened], {"marker": "<", "linestyle": ""}, "failed before"),
-        ):
-            if len(x):
-                axes.plot(x, height * y, color=INK, markersize=6, label=label, **style)
-    ages = np.unique(records.lower[records.survived])
-    if len(ages):
-        level = np.append(0, so_far)[upper.searchsorted(ages, "right")]
-        axes.plot(ages, height * level, ">", color=_GREY, fillstyle="none", markersize=7, label=survivors)
-    drawn = np.concatenate([lower[lower > 0], upper, ages])
-    return np.asarray(drawn[drawn != 0])
-
-
-def _draw_intervals(axes: Any, prediction: Prediction, floor: float) -> None:
-    """A bar for each interval; one with no upper limit runs off the edge with an arrow."""
-    groups: dict[str, list[Interval]] = {}
-    for interval in prediction:
-        groups.setdefault(interval.pivotal, []).append(interval)
+def _draw_intervals(axes: Any, prediction: Prediction, heights: Floats) -> Floats:
+    """A bar for each, and one with no upper limit runs off the edge with an arrow. Returns their heights."""
     left, right = axes.get_xlim()
-    for number, (name, intervals) in enumerate(groups.items()):
+    floor = age_now(prediction)
+    if floor is None:
+        floor = 0 if _has_lifetimes(prediction) or prediction.from_now else -np.inf
+    lows = np.clip([floor if each.lower is None else each.lower for each in prediction], left, right)
+    highs = np.clip([right if each.upper is None else each.upper for each in prediction], left, right)
+    by_pivotal = grouped(each.pivotal for each in prediction)
+    shares_rows = len(set(heights)) < len(heights)
+    for number, (name, members) in enumerate(by_pivotal.items()):
         colour = COLOURS[number % len(COLOURS)]
-        heights = np.array([each.j or 1 for each in intervals]) + 0.75 * (
-            number - (len(groups) - 1) / 2
-        ) / len(groups)
-        lows = np.clip([floor if each.lower is None else each.lower for each in intervals], left, right)
-        highs = np.clip([right if each.upper is None else each.upper for each in intervals], left, right)
-        axes.hlines(heights, lows, highs, color=colour, linewidth=4 if len(groups) == 1 else 2, label=name)
-        if (is_open := highs == right).any():
-            axes.plot(highs[is_open], heights[is_open], ">", color=colour, clip_on=False)
-    axes.margins(y=0.1)
-    if axes.dataLim.height < 1:
-        axes.set_ylim(axes.dataLim.y0 - 1, axes.dataLim.y1 + 1)
+        if shares_rows:
+            heights[members] += 0.75 * (number - (len(by_pivotal) - 1) / 2) / len(by_pivotal)
+        label = name if len(by_pivotal) > 1 else f"{percent(prediction[0].level)} interval"
+        width = 2 if shares_rows else 4
+        axes.hlines(
+            heights[members], lows[members], highs[members], color=colour, linewidth=width, label=label
+        )
+        if unbounded := [at for at in members if highs[at] == right]:
+            axes.plot(highs[unbounded], heights[unbounded], ">", color=colour, markersize=9, clip_on=False)
+    return heights
+
+
+def _label_limits(axes: Any, prediction: Prediction, heights: Floats) -> None:
+    """The lower limit above its end of the bar, and the upper one below, so that they never collide."""
+    for interval, texts, height in zip(prediction, rounded_limits(prediction), heights, strict=True):
+        for limit, text, rise in zip((interval.lower, interval.upper), texts, (9, -10), strict=True):
+            if limit is not None and np.isfinite(limit):
+                place = {"xytext": (0, rise), "textcoords": "offset points", "ha": "center", "va": "center"}
+                axes.annotate(text, (limit, height), fontsize=9, **place)

@@ -1,8 +1,12 @@
 """A plot shows the answer's own numbers."""
 
+import warnings
+from functools import partial
+
 import numpy as np
 import pytest
 from conftest import FILES, ROOT
+from matplotlib.figure import Figure
 from scipy import stats
 
 import lifepivot as lp
@@ -51,9 +55,51 @@ def test_a_count_is_drawn_against_time():
     lines = lines_of(lp.plot_prediction(forecast).axes[0])
     assert lines["expected"][-1].tolist() == [2000, count.expected]
     assert lines["95% limits"][-1].tolist() == [2000, count.lower]
+    assert [line.get_drawstyle() for line in lp.plot_prediction(forecast).axes[0].lines[-2:]] == [
+        "steps-post",
+        "steps-pre",
+    ]
 
 
 def test_a_prediction_shows_survivors_and_intervals():
-    lines = lines_of(lp.plot_prediction(lp.predict_next(FILES / "readouts.csv")).axes[0])
+    lines = lines_of(lp.plot_prediction(lp.predict_next(FILES / "readouts.csv", j=[12, 13, 14])).axes[0])
     assert lines["survivors"].tolist() == [[400, 11]] and lines["failed before"].tolist() == [[100, 2]]
     assert lines["failed between"][:2].tolist() == [[100, 7], [200, 7]]
+
+
+def test_every_plot_takes_the_callers_axes_and_title():
+    curve = lp.open_table().lookup("u1", lp.Scheme(9, k=4), 5, [0.1, 0.9])
+    for draw in (
+        partial(lp.plot_estimate, lp.estimate(PUMPS)),
+        lp.fit(PUMPS).plot,
+        partial(lp.plot_prediction, lp.predict_next(PUMPS)),
+        partial(lp.plot_prediction, lp.predict_count([3, 11, 40], 20, within=9)),
+        partial(lp.plot_quantiles, curve),
+    ):
+        figure = Figure()
+        ours, other = figure.subplots(2)
+        assert draw(ax=ours, title="Pump $x^$ trial") is figure
+        assert ours.has_data() and not other.has_data() and ours.get_title() == "Pump $x^$ trial"
+        figure.draw_without_rendering()
+
+
+def test_the_title_names_the_mode_and_one_interval_has_the_data_beside_it():
+    wear = lp.read_life_test(FILES / "modes_with_survivors.csv", mode="Wear")
+    assert "(mode Wear)" in lp.plot_estimate(lp.estimate(wear)).axes[0].get_title("left")
+    [axes] = lp.plot_prediction(lp.predict_new(wear, future_n=5)).axes
+    assert axes.get_title("left") == "95% limits on the time of failure 1 among 5 new units (mode Wear)"
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["the data", "failure 1"]
+    assert lines_of(axes)["failures"][:, 0].tolist() == [120, 175, 210, 260]
+
+
+def test_a_heading_gets_a_font_that_has_it_or_one_warning(tmp_path):
+    def draw(heading):
+        data = {heading: [3, 8, 20, 41], "Status": ["F", "F", "F", "S"]}
+        return lp.plot_estimate(lp.estimate(data), tmp_path / "p.png").axes[0].xaxis.label
+
+    # Of the fonts that come with matplotlib, the usual one lacks this Japanese letter and another has it.
+    with warnings.catch_warnings(action="error"):
+        assert len(draw("の").get_fontfamily()) == 2
+    with pytest.warns(lp.LifepivotWarning, match="no installed font") as caught:
+        draw("Hours \U000e01f0\U000e01f1")
+    assert len(caught) == 1

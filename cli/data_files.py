@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from lifepivot.cli import options
+from lifepivot.cli.help import option_in
 from lifepivot.cli.options import choice, together
 from lifepivot.schemes.distributions.catalogue import DEFAULT_DIST, DISTRIBUTIONS
 from lifepivot.schemes.errors import LifepivotError
@@ -16,18 +17,22 @@ times with a status, a count or a failure mode; lower and upper bounds; failures
 a life table; or dates in and out. Where it could be read in two ways, you are asked."""
 
 
+reading = option_in("Reading the file")
+about_data = option_in("The data")
+about_model = option_in("The model")
+
+
 def _column(name: str, holds: str) -> options.Decorator:
-    return click.option(f"--{name}-column", metavar="NAME", help=f"The column {holds}.")
+    return reading(f"--{name}-column", metavar="NAME", help=f"The column {holds}.")
 
 
 def _codes(name: str, meaning: str) -> options.Decorator:
-    return click.option(
-        f"--{name}", metavar="CODE", multiple=True, help=f"A status code that means {meaning}."
-    )
+    return reading(f"--{name}", metavar="CODE", multiple=True, help=f"A status code that means {meaning}.")
 
 
 file = together(
-    click.option("--plot", metavar="FILE", help="Also draw the answer, to a .png, .svg or .pdf file."),
+    options.output("--plot", metavar="FILE", help="Also draw the answer, to a .png, .svg or .pdf file."),
+    options.title,
     options.output_format,
     _column("time", "of times, by heading or number"),
     _column("status", "that says failed or survived"),
@@ -35,47 +40,47 @@ file = together(
     _column("lower", "of lower bounds, or of dates in"),
     _column("upper", "of upper bounds, or of dates out"),
     _column("mode", "of failure modes"),
-    click.option(
+    reading(
         "--ignore-column", "ignore_columns", metavar="NAME", multiple=True, help="A column to pass over."
     ),
     _codes("failed", "failed"),
     _codes("failed-before", "failed before the time"),
     _codes("censored", "survived"),
-    click.option(
+    reading(
         "--mode", metavar="NAME", multiple=True, help="Study this failure mode; others count as survivors."
     ),
-    click.option(
-        "--where", metavar="NAME=VALUE", multiple=True, help="Use only these rows; may be repeated."
-    ),
-    click.option("--as-of", metavar="DATE", help="When the units with no date out were last seen."),
-    click.option(
+    reading("--where", metavar="NAME=VALUE", multiple=True, help="Use only these rows; may be repeated."),
+    reading("--as-of", metavar="DATE", help="When the units with no date out were last seen."),
+    reading(
         "--date-order", type=choice("dmy", "mdy", "ymd"), help="The order in dates, where it is in doubt."
     ),
-    click.option("--decimal", type=choice("point", "comma"), help="The decimal mark, where it is in doubt."),
-    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+    reading("--decimal", type=choice("point", "comma"), help="The decimal mark, where it is in doubt."),
+    reading("--sheet", metavar="NAME", help="The sheet of a workbook."),
 )
 data = together(
     click.argument("data"),
-    click.option("--n", type=int, help="Units on test, if DATA does not list them all."),
+    about_data("--n", type=int, help="Units on test, if DATA does not list them all."),
 )
-stop_time = click.option(
+stop_time = about_data(
     "--stop-time",
     type=float,
     metavar="T",
     help="How long the unlisted units ran.  [default: to the last failure]",
 )
 model = together(
-    click.option("--dist", type=choice(*DISTRIBUTIONS), default=DEFAULT_DIST, show_default=True),
-    click.option("--shape", type=float, metavar="B", help="A Weibull shape that is known."),
+    about_model("--dist", type=choice(*DISTRIBUTIONS), default=DEFAULT_DIST, show_default=True),
+    about_model(
+        "--shape", type=float, metavar="B", help="A Weibull shape (beta) that is known: a Weibayes analysis."
+    ),
 )
 
 
 def second_file(name: str) -> options.Decorator:
     return together(
-        click.option(
+        about_data(
             f"--{name}-n", type=int, help=f"Units in the {name} test, if its file does not list them all."
         ),
-        click.option(
+        about_data(
             f"--{name}-where",
             metavar="NAME=VALUE",
             multiple=True,
@@ -84,7 +89,7 @@ def second_file(name: str) -> options.Decorator:
     )
 
 
-def _conditions(pairs: tuple[str, ...]) -> dict[str, str]:
+def _conditions(pairs: Any) -> dict[str, str]:
     conditions: dict[str, str] = {}
     for pair in pairs:
         name, equals, value = pair.partition("=")
@@ -101,26 +106,22 @@ def read_files(asked: dict[str, Any], plot: str | None, second: str = "") -> Non
     from lifepivot.lifedata.reading import read_source
     from lifepivot.plots.figures import check_plot_path
 
-    reading = {name: asked.pop(name) for name in ReadingOptions._fields}
-    stop, files = asked.pop("stop_at_last_failure", False), {}
+    how = ReadingOptions(**{name: asked.pop(name) for name in ReadingOptions._fields})
+    stop_at_last_failure = asked.pop("stop_at_last_failure", False)
+    files = {}
     for key in filter(None, ["data", second]):
-        prefix = "" if key == "data" else f"{key}-"
-        n, stop_time, where = (
-            asked.pop(f"{prefix}{name}".replace("-", "_"), None) for name in ("n", "stop-time", "where")
-        )
+        prefix = "" if key == "data" else f"{key}_"
+        n = asked.pop(f"{prefix}n", None)
+        stop_time = asked.pop(f"{prefix}stop_time", None)
+        where = _conditions(asked.pop(f"{prefix}where", None) or how.where)
         if asked[key] is not None:
-            rows = _conditions(where or reading["where"])
-            files[key] = (
-                Origin("", n, stop_time, stop, prefix),
-                ReadingOptions(**reading)._replace(where=rows),
-            )
+            files[key] = Origin("", n, stop_time, stop_at_last_failure, prefix), how._replace(where=where)
         elif n is not None or stop_time is not None:
-            raise LifepivotError(
-                f"--{key}-{'stop-time' if n is None else 'n'} was given without --{key}, the earlier test"
-            )
+            flag = "stop-time" if n is None else "n"
+            raise LifepivotError(f"--{key}-{flag} was given without --{key}, the earlier test")
     if plot:
         check_plot_path(plot, *(Path(asked[key]) for key in files))
     if [asked[key] for key in files] == ["-", "-"]:
         raise LifepivotError("only one of the two files can be standard input")
-    for key, how in files.items():
-        asked[key] = read_source(asked[key], *how)
+    for key, (origin, its_options) in files.items():
+        asked[key] = read_source(asked[key], origin, its_options)

@@ -13,6 +13,7 @@ from lifepivot.cli.options import SCHEME_HELP, example
 from lifepivot.cli.predict import predict
 from lifepivot.cli.terminal import plain_messages, say
 from lifepivot.schemes.errors import LifepivotError
+from lifepivot.schemes.spelling import command_line
 
 _INTERRUPTED = 130
 
@@ -22,7 +23,7 @@ class _Commands(click.Group):
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")  # a heading may be in any script
         try:
-            with plain_messages():
+            with plain_messages(), command_line():
                 result = super().invoke(ctx)
                 sys.stdout.flush()
                 return result
@@ -37,8 +38,10 @@ class _Commands(click.Group):
         except OSError as error:
             raise click.ClickException(f"cannot write the output: {error.strerror or error}") from None
         except KeyboardInterrupt:
-            resumable = ctx.invoked_subcommand == "build"
-            say("Interrupted." + " The same command carries on from the finished work." * resumable)
+            if ctx.invoked_subcommand == "build":
+                say("Interrupted. The same command carries on from the finished work.")
+            else:
+                say("Interrupted.")
             # Files are in order by now. A normal exit would wait for any thread that is still compiling.
             os._exit(_INTERRUPTED)
 

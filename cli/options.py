@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from lifepivot.cli.help import option_in
 from lifepivot.schemes.distributions.catalogue import DEFAULT_DIST, DISTRIBUTIONS
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.level import SIDES
@@ -41,17 +42,22 @@ def choice(*values: str) -> click.Choice[str]:
 
 def example(*lines: str, after: tuple[str, ...] = ()) -> str:
     shown = "\n".join(f"  lifepivot {line}" for line in lines)
-    return "\n\n".join([f"\b\nExample{'s' * (len(lines) > 1)}:\n{shown}", *after])
+    heading = "Examples" if len(lines) > 1 else "Example"
+    return "\n\n".join([f"\b\n{heading}:\n{shown}", *after])
 
+
+_scheme = option_in("The scheme")
+simulation = option_in("Simulation")
+output = option_in("Output")
 
 scheme = together(
-    click.option("--n", type=int, required=True, help="Units on test."),
-    click.option("--r", type=int, help="First failures that were missed.  [default: 0]"),
-    click.option("--k", type=int, help="Failures observed after those."),
-    click.option("--l", type=int, help="Failures missed in a gap.  [default: 0]"),
-    click.option("--m", type=int, help="Failures observed after the gap.  [default: 0]"),
-    click.option("--s", type=int, help="Units still running.  [default: what is left]"),
-    click.option("--ranks", metavar="3-6,9,10", help="The observed ranks, in place of r, k, l, m and s."),
+    _scheme("--n", type=int, required=True, help="Units on test."),
+    _scheme("--r", type=int, help="First failures that were missed.  [default: 0]"),
+    _scheme("--k", type=int, help="Failures observed after those."),
+    _scheme("--l", type=int, help="Failures missed in a gap.  [default: 0]"),
+    _scheme("--m", type=int, help="Failures observed after the gap.  [default: 0]"),
+    _scheme("--s", type=int, help="Units still running.  [default: what is left]"),
+    _scheme("--ranks", metavar="3-6,9,10", help="The observed ranks, in place of r, k, l, m and s."),
 )
 future_n = click.option("--future-n", type=int, help="New units, for new-sample and range.")
 fitted = together(
@@ -69,17 +75,17 @@ case = together(
     future_n,
     fitted,
 )
-threads = click.option("--threads", type=int, help="Threads to use.  [default: all cores]")
-seed = click.option("--seed", type=int, help=f"Fixes every simulated digit.  [default: {DEFAULT_SEED}]")
+threads = simulation("--threads", type=int, help="Threads to use.  [default: all cores]")
+seed = simulation("--seed", type=int, help=f"Fixes every simulated digit.  [default: {DEFAULT_SEED}]")
 precision = together(
-    click.option("--replicates", type=int, help=f"Size of a simulation.  [default: {DEFAULT_REPLICATES}]"),
-    click.option(
+    simulation("--replicates", type=int, help=f"Size of a simulation.  [default: {DEFAULT_REPLICATES}]"),
+    simulation(
         "--rel-error", type=float, help="Instead, work until each se is at most this share of its quantile."
     ),
     seed,
     threads,
 )
-method = click.option(
+method = simulation(
     "--method",
     type=choice(*METHODS),
     help="auto: exact where possible, else mc; for u1 to ua, qmc with --rel-error.",
@@ -87,14 +93,13 @@ method = click.option(
 run = together(
     method,
     precision,
-    click.option(
+    simulation(
         "--max-replicates", type=int, help=f"The work limit for --rel-error.  [default: {DEFAULT_WORK_LIMIT}]"
     ),
 )
 table = click.option("--table", metavar="FILE", help="A table file.  [default: the one in the package]")
-output_format = click.option(
-    "--format", type=choice("table", "csv", "json"), default="table", show_default=True
-)
+output_format = output("--format", type=choice("table", "csv", "json"), default="table", show_default=True)
+title = output("--title", metavar="TEXT", help="The title of the plot.")
 level = click.option(
     "--level", type=float, default=0.95, show_default=True, help="The chance that an interval holds."
 )
@@ -109,7 +114,8 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def pop_scheme(options: dict[str, Any]) -> Scheme:
-    n, ranks = options.pop("n"), options.pop("ranks")
+    n = options.pop("n")
+    ranks = options.pop("ranks")
     counts = given({name: options.pop(name) for name in "rklms"})
     if ranks is None:
         return Scheme(n, **counts)

@@ -1,29 +1,32 @@
 """Commands that answer questions about a pivotal."""
 
-from dataclasses import asdict
 from typing import Any
 
 import click
 
 import lifepivot as lp
 from lifepivot.cli import options
+from lifepivot.cli.help import Command
 from lifepivot.cli.options import PIVOTAL_HELP, SCHEME_HELP, example, given, pop_scheme
-from lifepivot.cli.output import print_rows
+from lifepivot.cli.output import print_result
 from lifepivot.cli.terminal import progress_bar
+from lifepivot.schemes.arguments import checked_case, next_rank
+from lifepivot.schemes.case import Case
 from lifepivot.schemes.pivotals.catalogue import pivotal_named
+from lifepivot.schemes.pivotals.definition import Pivotal
 from lifepivot.schemes.settings import DEFAULT_GRID
 
 _HELP = SCHEME_HELP, PIVOTAL_HELP
-_SPELT_BY_OBSERVED = tuple("rklms")
 
 
 @click.command(
+    cls=Command,
     epilog=example(
         "quantile u1 --n 13 --k 10 --j 11 -p 0.9 -p 0.95",
         "quantile ua --n 20 --ranks 3-6,9,10 --j 12 -p 0.95 --rel-error 1e-4",
         "quantile ml-life --n 20 --k 8 --share 0.1 --dist lognormal -p 0.05 -p 0.95",
         after=_HELP,
-    )
+    ),
 )
 @options.case
 @click.option("-p", type=float, multiple=True, required=True, help="A probability; may be repeated.")
@@ -34,13 +37,14 @@ def quantile(format: str, **asked: Any) -> None:
     scheme = pop_scheme(asked)
     with progress_bar("computing") as progress:
         result = lp.quantile(scheme=scheme, progress=progress, **given(asked))
-    print_rows(result.rows(), format, _SPELT_BY_OBSERVED)
+    print_result(result, format)
 
 
 @click.command(
+    cls=Command,
     epilog=example(
         "lookup u1 --n 13 --k 10 --j 11 -p 0.93", "lookup u1 --n 13 --k 10 --j 11 --value 0.3", after=_HELP
-    )
+    ),
 )
 @options.case
 @click.option("-p", type=float, multiple=True, help="A probability; may be repeated.")
@@ -52,10 +56,10 @@ def lookup(format: str, table: str | None, **asked: Any) -> None:
     scheme = pop_scheme(asked)
     with lp.open_table(table) as opened:
         result = opened.lookup(scheme=scheme, **given(asked))
-    print_rows(result.rows(), format, (*_SPELT_BY_OBSERVED, "replicates", "seed"))
+    print_result(result, format)
 
 
-@click.command(epilog=example("compare --n 13 --k 10 --j 11", after=(SCHEME_HELP,)))
+@click.command(cls=Command, epilog=example("compare --n 13 --k 10 --j 11", after=(SCHEME_HELP,)))
 @options.scheme
 @click.option("--j", type=int, help="The rank to predict.  [default: the next]")
 @options.level
@@ -72,35 +76,27 @@ def compare(format: str, j: int | None, **asked: Any) -> None:
     scheme = pop_scheme(asked)
     with progress_bar("simulating") as progress:
         results = lp.compare(scheme, scheme.last + 1 if j is None else j, progress=progress, **given(asked))
-    print_rows([asdict(result) for result in results], format)
+    print_result(results, format)
 
 
-@click.command(epilog=example("plot u1 ua --n 13 --k 10 --j 11 --j 13 -o curves.png", after=_HELP))
+@click.command(
+    cls=Command, epilog=example("plot u1 ua --n 13 --k 10 --j 11 --j 13 -o curves.png", after=_HELP)
+)
 @click.argument("pivotals", nargs=-1, required=True)
 @options.scheme
 @click.option("--j", type=int, multiple=True, help="A rank to predict; may be repeated.  [default: the next]")
 @options.future_n
 @options.fitted
-@click.option("-o", "--output", "--plot", metavar="FILE", required=True, help="A .png, .svg or .pdf file.")
+@options.title
+@options.output("-o", "--output", "--plot", metavar="FILE", required=True, help="A .png, .svg or .pdf file.")
 @click.option("--table", metavar="FILE", help="Draw from this table, not from a fresh computation.")
 @options.run
-def plot(pivotals: tuple[str, ...], j: tuple[int, ...], output: str, table: str | None, **asked: Any) -> None:
+def plot(pivotals: tuple[str, ...], output: str, title: str | None, table: str | None, **asked: Any) -> None:
     """Draw quantile curves with their errors."""
     from lifepivot.plots.figures import check_plot_path
-    from lifepivot.schemes.arguments import checked_case, next_rank
     from lifepivot.tables.lookup.table import whole_curve
 
-    scheme, future_n, dist, share = pop_scheme(asked), *map(asked.pop, ("future_n", "dist", "share"))
-    # Of several pivotals, each takes the options that it has a use for.
-    named = [pivotal_named(name) for name in pivotals]
-    any_share, any_j = any(each.takes_share for each in named), any(each.takes_j for each in named)
-    cases = [
-        checked_case(
-            each.name, scheme, rank, future_n, dist, share if each.takes_share or not any_share else None
-        )
-        for each in named
-        for rank in (j if each.takes_j or not any_j else ()) or [next_rank(each, scheme)]
-    ]
+    cases = _cases([pivotal_named(name) for name in pivotals], asked)
     check_plot_path(output)
     curves: list[lp.Quantiles] = []
     if table:
@@ -112,5 +108,20 @@ def plot(pivotals: tuple[str, ...], j: tuple[int, ...], output: str, table: str 
                 curves.append(
                     lp.quantile(p=DEFAULT_GRID, progress=progress, **case.arguments(), **given(asked))
                 )
-    lp.plot_quantiles(curves, output)
+    lp.plot_quantiles(curves, output, title=title)
     click.echo(f"Wrote {output}")
+
+
+def _cases(pivotals: list[Pivotal], asked: dict[str, Any]) -> list[Case]:
+    """Of several pivotals, each takes the options that it has a use for. They are taken out of `asked`."""
+    scheme = pop_scheme(asked)
+    ranks, future_n, dist, share = map(asked.pop, ("j", "future_n", "dist", "share"))
+    some_take_j = any(each.takes_j for each in pivotals)
+    some_take_share = any(each.takes_share for each in pivotals)
+    cases = []
+    for pivotal in pivotals:
+        its_ranks = () if some_take_j and not pivotal.takes_j else ranks
+        its_share = None if some_take_share and not pivotal.takes_share else share
+        for j in its_ranks or [next_rank(pivotal, scheme)]:
+            cases.append(checked_case(pivotal.name, scheme, j, future_n, dist, its_share))
+    return cases

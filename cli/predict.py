@@ -1,6 +1,5 @@
 """The `predict` commands."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -9,24 +8,34 @@ import click
 
 import lifepivot as lp
 from lifepivot.cli import options
-from lifepivot.cli.answers import heading, level_of, print_heading
-from lifepivot.cli.data_files import FILE_HELP, data, file, model, read_files, second_file, stop_time
+from lifepivot.cli.data_files import (
+    FILE_HELP,
+    about_data,
+    about_model,
+    data,
+    file,
+    model,
+    read_files,
+    second_file,
+    stop_time,
+)
+from lifepivot.cli.help import Command
 from lifepivot.cli.options import choice, example, given, together
-from lifepivot.cli.output import print_rows
+from lifepivot.cli.output import print_result
 from lifepivot.cli.terminal import progress_bar
 
 _file = together(
-    click.option(
+    about_data(
         "--stop-at-last-failure",
         is_flag=True,
         help="Ignore the time that survivors ran after the last failure.",
     ),
     file,
 )
-_running = click.option(
+_running = about_data(
     "--running", type=choice("all", "last"), help="Which survivors can still fail: all, or only the oldest."
 )
-_exponential = click.option(
+_exponential = about_model(
     "--dist", type=choice("exponential"), expose_value=False, help="The only model here."
 )
 _ranks = click.option("--j", type=int, multiple=True, help="A rank to predict; may be repeated.")
@@ -35,43 +44,16 @@ _limits = together(options.level, options.side)
 
 
 def _answer(predict: Callable[..., Any], asked: dict[str, Any], second: str = "", long: bool = False) -> None:
-    """Read the files, predict, and print: first how the data were read, then the model, method and limits."""
-    format, plot = asked.pop("format"), asked.pop("plot")
+    """Read the files, predict, draw if asked to, and print."""
+    format = asked.pop("format")
+    plot = asked.pop("plot")
+    title = asked.pop("title")
     read_files(asked, plot, second)
     with progress_bar("computing") as progress:
         prediction = predict(**given(asked | {"progress": progress if long else None}))
     if plot:
-        lp.plot_prediction(prediction, plot)
-    lines = heading(prediction.data, prediction.model, is_process=prediction.kind == "process")
-    lines |= {"Method": [prediction.method], "Limits": [prediction.quantity]}
-    print_heading(lines, level_of(prediction.is_exact, prediction.data), prediction.notes, format)
-    is_simulated = any(interval.source not in ("exact", "approximate") for interval in prediction)
-    hidden = ["lower_se", "upper_se", "source"] * (not is_simulated) + ["j"] * (
-        prediction.kind == "inspections"
-    )
-    rows = prediction.rows()
-    if format == "table" and prediction.from_now:  # lest they be read as ages
-        rows = [
-            {f"{key} (from now)" if key in ("lower", "upper") else key: row[key] for key in row}
-            for row in rows
-        ]
-    print_rows(rows, format, hidden, digits=_digits(prediction))
-
-
-def _digits(prediction: "lp.Prediction") -> int:
-    """Values that agree in their leading digits need more, to be told apart."""
-    times, first = prediction.data[0].times, prediction[0]
-    spans = [(times[0], times[-1], 6)] if len(times) else []
-    if first.lower is not None and first.upper is not None:
-        spans.append((first.lower, first.upper, 4))
-    if prediction.kind == "next" and not prediction.from_now and first.lower is not None:
-        spans.append((prediction.data[0].records.lower.max(), first.lower, 2))
-    needed = [
-        more + int(math.log10(max(-low, high) / (high - low)))
-        for low, high, more in spans
-        if low < high < math.inf
-    ]
-    return min(max([6, *needed]), 16)
+        lp.plot_prediction(prediction, plot, title=title)
+    print_result(prediction, format)
 
 
 @click.group(epilog=example("predict next examples/components.csv"))
@@ -81,7 +63,9 @@ def predict() -> None:
 
 def _command(name: str, *examples: str) -> options.Decorator:
     return predict.command(
-        name, epilog=example(*(f"predict {name} {line}" for line in examples), after=(FILE_HELP,))
+        name,
+        cls=Command,
+        epilog=example(*(f"predict {name} {line}" for line in examples), after=(FILE_HELP,)),
     )
 
 
@@ -90,16 +74,16 @@ def _command(name: str, *examples: str) -> options.Decorator:
 @_ranks
 @stop_time
 @model
-@click.option("--pivotal", metavar="NAME", help="conditional, u1 to u4, ua; lawless, gwme-order; or all.")
+@about_model("--pivotal", metavar="NAME", help="conditional, u1 to u4, ua; lawless, gwme-order; or all.")
 @_running
 @click.option("--from-now", is_flag=True, help="Give the remaining time, in place of the age.")
 @_limits
-@click.option("--past", metavar="DATA", help="An earlier test to pool with this one.")
+@about_data("--past", metavar="DATA", help="An earlier test to pool with this one.")
 @second_file("past")
-@click.option("--past-stop-time", type=float, metavar="T", help="How long its unlisted units ran.")
+@about_data("--past-stop-time", type=float, metavar="T", help="How long its unlisted units ran.")
 @_file
 @options.table
-@click.option(
+@options.simulation(
     "--method", type=choice("auto", "mc", "qmc"), help="Simulate afresh, by this method.  [default: qmc]"
 )
 @options.precision
@@ -123,27 +107,12 @@ def next_failures(**asked: Any) -> None:
 @_running
 @_limits
 @file
-def count(format: str, plot: str | None, **asked: Any) -> None:
+def count(**asked: Any) -> None:
     """How many of the running units will fail in a coming period.
 
     Each unit runs on for H more, and one that fails is not replaced.
     """
-    read_files(asked, plot)
-    forecast = lp.predict_count(**given(asked))
-    if plot:
-        lp.plot_prediction(forecast, plot)
-    lines = heading(forecast.data, forecast.model) | {
-        "Method": ["conditional limits"],
-        "Limits": [forecast.quantity],
-    }
-    print_heading(lines, level_of(False, forecast.data), forecast.notes, format)
-    rows = forecast.rows()
-    if format == "table" and forecast[0].expected is not None:
-        rows = [
-            row | {"expected": f"{row['expected']:.{'0f' if row['expected'] >= 100 else '3g'}}"}
-            for row in rows
-        ]
-    print_rows(rows, format, digits=12)
+    _answer(lp.predict_count, asked)
 
 
 @_command("new", "examples/components.csv --future-n 100 --j 5 --side lower")
@@ -155,13 +124,13 @@ def count(format: str, plot: str | None, **asked: Any) -> None:
 )
 @stop_time
 @model
-@click.option("--pivotal", metavar="NAME", help="There is one: conditional, or new-sample if exponential.")
+@about_model("--pivotal", metavar="NAME", help="There is one: conditional, or new-sample if exponential.")
 @_limits
 @_file
 def new(**asked: Any) -> None:
     """A failure among new units; by default the first.
 
-    With --side lower the limit is a warranty time.
+    With --side lower, the limit is a time by which fewer than j are likely to have failed.
     """
     _answer(lp.predict_new, asked, long=True)
 
@@ -189,7 +158,7 @@ def inspections(**asked: Any) -> None:
 @data
 @_ranks
 @_exponential
-@click.option("--pivotal", metavar="NAME", help="gwme-wait, wait-ratio or all.  [default: gwme-wait]")
+@about_model("--pivotal", metavar="NAME", help="gwme-wait, wait-ratio or all.  [default: gwme-wait]")
 @_limits
 @_file
 def wait(**asked: Any) -> None:
@@ -208,7 +177,7 @@ def future_range(**asked: Any) -> None:
     _answer(lp.predict_range, asked)
 
 
-@_command("scale-ratio", "examples/transistors.txt examples/system.txt")
+@_command("scale-ratio", "examples/transistors.txt examples/second-batch.txt")
 @data
 @click.argument("other")
 @second_file("other")
@@ -222,8 +191,8 @@ def scale_ratio(**asked: Any) -> None:
 
 @_command("process", "examples/system.txt --level 0.9 --side lower")
 @click.argument("data")
-@click.option("--gaps", is_flag=True, help="DATA are the times between failures, in order.")
-@click.option(
+@about_data("--gaps", is_flag=True, help="DATA are the times between failures, in order.")
+@about_data(
     "--stop-time", "end", type=float, metavar="T", help="The system's age now, if DATA has no End row."
 )
 @_ranks

@@ -11,7 +11,6 @@ import click
 import lifepivot as lp
 from lifepivot.cli import options
 from lifepivot.cli.options import example, given
-from lifepivot.cli.output import duration, print_rows, size
 from lifepivot.cli.terminal import progress_bar
 
 
@@ -22,7 +21,7 @@ def reproduce(**asked: Any) -> None:
     """Recompute the papers' tables, and compare with the print."""
     with progress_bar("computing") as progress:
         result = lp.reproduce(progress=progress, **given(asked))
-    click.echo(f"{result}\n\nWrote {result.table} and {result.report}")
+    click.echo(result)
 
 
 @click.command(
@@ -40,13 +39,9 @@ def build(spec: str, output: str | None, threads: int | None, scheduler: str | N
     """
     if dry_run:
         from lifepivot.engine.team import thread_count
+        from lifepivot.tables.building.plan import plan_report
 
-        plan, cores = lp.dry_run(spec), thread_count(threads)
-        click.echo(f"{plan.schemes:,} schemes, {plan.distributions:,} distributions, {plan.rows:,} rows")
-        click.echo(
-            f"Estimated time: {duration(plan.core_seconds / cores)} on {cores} core{'s' * (cores > 1)}"
-        )
-        click.echo(f"Estimated size: {size(plan.bytes)}")
+        click.echo(plan_report(lp.dry_run(spec), thread_count(threads)).text())
         return
     if output is None:
         raise click.UsageError("give the file to write with -o FILE.parquet, or use --dry-run")
@@ -54,11 +49,7 @@ def build(spec: str, output: str | None, threads: int | None, scheduler: str | N
         logging.disable()  # Dask logs tracebacks for the failures that the build reports in a line
     with progress_bar("building") as progress:
         built = lp.build(spec, output, threads, scheduler=scheduler, progress=progress)
-    resumed = f" ({built.resumed:,} resumed from saved work)" if built.resumed else ""
-    click.echo(
-        f"Wrote {built.path}: {built.schemes:,} schemes, {built.distributions:,} distributions{resumed}, "
-        f"{built.rows:,} rows"
-    )
+    click.echo(built)
 
 
 @click.command(epilog=example("info", "info named.parquet --format json"))
@@ -69,40 +60,9 @@ def info(file: str | None, format: str) -> None:
 
     With no FILE, the table in the package.
     """
-    from lifepivot.tables.lookup.info import spell
-
     with lp.open_table(file) as table:
         found = table.info()
-    if format == "json":
-        click.echo(json.dumps([asdict(found)], indent=2, default=str))
-        return
-    click.echo(f"{found.path}: {found.rows:,} rows, {size(found.bytes)}")
-    click.echo(
-        f"Format version {found.format_version}, made by lifepivot {found.version} (engine {found.engine})\n"
-    )
-    rows = [
-        {
-            "pivotal": part.pivotal,
-            "distributions": part.distributions,
-            "n": spell(part.n),
-            "p": f"{len(part.p)} from {part.p[0]} to {part.p[-1]}",
-            "method": ", ".join(part.methods),
-            "most replicates": part.most_replicates or None,
-            "seed": spell(part.seeds) or None,
-            "worst se/quantile": f"{part.worst_rel_error:.2g}",
-        }
-        for part in found.pivotals
-    ]
-    print_rows(rows, "table")
-    for part in (part for part in found.pivotals if part.dists):
-        shares = f", at the shares {', '.join(map(str, part.shares))}" * bool(part.shares)
-        click.echo(f"{part.pivotal} is for {', '.join(part.dists)}{shares}")
-    for lattice in found.lattices:
-        click.echo(f"\nInterpolates between schemes for {lattice}")
-    click.echo(
-        f"\nSpec:\n{found.spec[:4000].rstrip()}"
-        + "\n... (--format json has it all)" * (len(found.spec) > 4000)
-    )
+    click.echo(json.dumps([asdict(found)], indent=2, default=str) if format == "json" else found)
 
 
 @click.command(epilog=example("verify named.parquet"))
@@ -114,21 +74,13 @@ def verify(file: str | None, **asked: Any) -> None:
 
     With no FILE, the table in the package.
     """
-    result = lp.verify(file, **given(asked))
-    click.echo(
-        f"OK: every checksum passes; all {result.distributions:,} distributions ({result.rows:,} rows) "
-        "are monotone"
-    )
-    if result.recomputed:
-        click.echo(
-            f"OK: {result.recomputed} cells recomputed; the largest difference is {result.worst:.1f} "
-            "standard errors"
-        )
+    click.echo(lp.verify(file, **given(asked)))
 
 
 @click.command(
     epilog=example(
-        "export named.parquet -o named.csv", "export --pivotal u1 --n 5 -p 0.9 -p 0.95 --format markdown"
+        "export named.parquet -o named.csv",
+        "export --pivotal u1 --pivotal ua --n 5 -p 0.95 --side-by-side --format markdown",
     )
 )
 @click.argument("file", required=False)
@@ -141,6 +93,7 @@ def verify(file: str | None, **asked: Any) -> None:
 @click.option("-p", type=float, multiple=True, help="Only this probability; may be repeated.")
 @click.option("--dist", "dists", multiple=True, help="Only this distribution; may be repeated.")
 @click.option("--share", "shares", type=float, multiple=True, help="Only this share; may be repeated.")
+@click.option("--side-by-side", is_flag=True, help="One Markdown or LaTeX table for all the pivotals.")
 def export(file: str | None, output: str | None, **asked: Any) -> None:
     """Write a table as CSV, Markdown or LaTeX.
 

@@ -39,7 +39,8 @@ def _show_warning(
 @contextmanager
 def plain_messages() -> Iterator[None]:
     """Show our warnings and the engine's notices as single lines."""
-    logger, handler = logging.getLogger("lifepivot"), _Notices()
+    logger = logging.getLogger("lifepivot")
+    handler = _Notices()
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:
@@ -57,9 +58,11 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
     if not sys.stderr.isatty():
         yield None
         return
-    lock, stack = threading.Lock(), ExitStack()
+    lock = threading.Lock()
+    stack = ExitStack()
     bar: Any = None
-    started, finished = None, False
+    started = None
+    finished = False
 
     def report(share: float) -> None:
         nonlocal bar, started

@@ -2,12 +2,13 @@
 
 import ast
 import tomllib
+from collections import Counter
 
 import pytest
 from conftest import ROOT
 
 # Each may import from those before it, and a subfolder from the earlier subfolders of its own folder.
-LAYERS = ["schemes", "engine", "tables", "lifedata", "prediction", "plots", "cli"]
+LAYERS = ["schemes", "reports", "engine", "tables", "lifedata", "prediction", "plots", "cli"]
 SUBFOLDERS = {
     "tables": ["format", "lookup", "building", "published"],
     "lifedata": ["formats", "columns", "layouts"],
@@ -27,9 +28,16 @@ def imports(folder):
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_run_one_way(layer):
-    allowed = ["schemes", layer] if layer == "lifedata" else LAYERS[: LAYERS.index(layer) + 1]
+    allowed = ["schemes", "reports", layer] if layer == "lifedata" else LAYERS[: LAYERS.index(layer) + 1]
     for source, name in imports(layer):
         assert name[0] in allowed if name else layer == "cli", source
+
+
+def test_no_two_classes_share_a_name():
+    sources = [source for layer in [*LAYERS, "api"] for source in (ROOT / layer).rglob("*.py")]
+    nodes = [node for source in sources for node in ast.walk(ast.parse(source.read_text()))]
+    names = Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 @pytest.mark.parametrize("layer", SUBFOLDERS)

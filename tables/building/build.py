@@ -11,6 +11,8 @@ from typing import Any
 from lifepivot.engine.quantile import warn_of_shortfall
 from lifepivot.engine.team import Meter, Progress, thread_count
 from lifepivot.engine.version import engine_version, product_version
+from lifepivot.reports.report import Report
+from lifepivot.reports.result import Result
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.paths import PathLike, as_path
 from lifepivot.tables.building.checkpoint import Checkpoint, checkpoint_for, checkpoint_path
@@ -26,7 +28,7 @@ from lifepivot.tables.format.writer import Tallies, write_table
 
 
 @dataclass(frozen=True)
-class Built:
+class Built(Result):
     """What a build wrote. `resumed` counts the distributions that an earlier, broken run had finished."""
 
     path: Path
@@ -34,6 +36,13 @@ class Built:
     distributions: int
     rows: int
     resumed: int
+
+    def _report(self) -> Report:
+        resumed = f" ({self.resumed:,} resumed from saved work)" if self.resumed else ""
+        counts = (
+            f"{self.schemes:,} schemes, {self.distributions:,} distributions{resumed}, {self.rows:,} rows"
+        )
+        return Report(opening=[f"Wrote {self.path}: {counts}"])
 
 
 def build(
@@ -56,7 +65,9 @@ def build(
     scheduler, client : the address of a Dask scheduler, or a `distributed.Client`, to run on instead.
     progress : called now and then, from any thread, with the share of the work that is done.
     """
-    checked, path, local_threads = read_spec(spec), as_path(output), thread_count(threads)
+    checked = read_spec(spec)
+    path = as_path(output)
+    local_threads = thread_count(threads)
     cluster = client if client is not None else scheduler
     if sum(option is not None for option in (threads, scheduler, client)) > 1:
         raise LifepivotError(
@@ -64,7 +75,9 @@ def build(
         )
     check_writable(path, checked.path)
     plan = measure(checked)
-    meter, resumed, names = Meter(progress, plan.distributions), 0, list[str]()
+    meter = Meter(progress, plan.distributions)
+    resumed = 0
+    names: list[str] = []
     fingerprint = hashlib.blake2b(
         f"{engine_version()} {checked.content}".encode(), digest_size=12
     ).hexdigest()
@@ -112,5 +125,5 @@ def _metadata(spec: Spec) -> dict[str, str]:
         VERSION_KEY: product_version(),
         ENGINE_KEY: engine_version(),
         SPEC_KEY: spec.text,
-        LATTICES_KEY: json.dumps([asdict(entry.lattice) for entry in spec.entries if entry.lattice]),
+        LATTICES_KEY: json.dumps([asdict(section.lattice) for section in spec.sections if section.lattice]),
     }

@@ -23,7 +23,8 @@ class Checkpoint:
     """Work is filed under a fingerprint of the spec and the engine; other work is never read."""
 
     def __init__(self, database: sqlite3.Connection, fingerprint: str) -> None:
-        self._database, self._fingerprint = database, fingerprint
+        self._database = database
+        self._fingerprint = fingerprint
 
     def save(self, name: str, outcome: Outcome) -> None:
         summary = json.dumps(outcome[1:])
@@ -116,7 +117,8 @@ def _prepare(database: sqlite3.Connection) -> None:
 
 
 def _explain(error: sqlite3.Error, output: Path) -> LifepivotError:
-    path, code = checkpoint_path(output), error.sqlite_errorcode & 0xFF
+    path = checkpoint_path(output)
+    code = error.sqlite_errorcode & 0xFF
     if code == sqlite3.SQLITE_BUSY:
         return already_building(output)
     if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR):

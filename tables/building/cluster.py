@@ -68,7 +68,8 @@ class _Downloads:
     """
 
     def __init__(self, client: Any) -> None:
-        self._loop, self._slots = client.loop, asyncio.Semaphore(_DOWNLOADS_AT_ONCE)
+        self._loop = client.loop
+        self._slots = asyncio.Semaphore(_DOWNLOADS_AT_ONCE)
         self._arrived: queue.SimpleQueue[tuple[Any, Outcome | BaseException]] = queue.SimpleQueue()
 
     def start(self, future: Any) -> None:
@@ -179,8 +180,10 @@ class _Census:
     """Counts the cluster's threads once a second, and gives up on a cluster that stays empty or silent."""
 
     def __init__(self, client: Any) -> None:
-        self._client, self._threads = client, 0
-        self._asked, self._staffed = -float("inf"), time.monotonic()
+        self._client = client
+        self._threads = 0
+        self._asked = -float("inf")
+        self._staffed = time.monotonic()
 
     def threads(self) -> int:
         now = time.monotonic()

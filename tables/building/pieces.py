@@ -49,11 +49,11 @@ class Unit(NamedTuple):
 class Piece(NamedTuple):
     name: str
     units: list[Unit]
-    size: int  # its distributions, counting those that entries share once for each
+    size: int  # its distributions, counting those that sections share once for each
 
 
 def _merged(first: Task, second: Task) -> Task:
-    """Where entries overlap: every p of both, under the more demanding settings."""
+    """Where sections overlap: every p of both, under the more demanding settings."""
     settings = max(first.settings, second.settings, key=_demand)
     p = tuple(sorted({*first.p, *second.p}))
     return Task(first.case, p, settings.resolved(first.case, (p[0], p[-1])))

@@ -4,20 +4,28 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
 
-from lifepivot.tables.building.entry import Entry
+from lifepivot.engine.team import thread_count
+from lifepivot.reports.digits import duration, file_size
+from lifepivot.reports.report import Report
+from lifepivot.reports.result import Result
+from lifepivot.schemes.spelling import counted
 from lifepivot.tables.building.families import Family, Member
 from lifepivot.tables.building.pieces import Claim, Piece, Unit
+from lifepivot.tables.building.section import Section
 from lifepivot.tables.building.spec import Spec, SpecLike, read_spec
 
 _RANKS_IN_A_UNIT = 128
 # A piece is large enough to be cheap to send and save, and small enough to lose, or to read for a lookup.
-_MOST_DISTRIBUTIONS, _MOST_ROWS = 640, 16_000
-_PIECE_SECONDS, _PIECES_WANTED = (0.1, 1.0), 32
-_BYTES_IN_A_ROW, _BYTES_IN_A_FILE = 8.5, 6000
+_MOST_DISTRIBUTIONS = 640
+_MOST_ROWS = 16_000
+_PIECE_SECONDS = (0.1, 1.0)
+_PIECES_WANTED = 32
+_BYTES_IN_A_ROW = 8.5
+_BYTES_IN_A_FILE = 6000
 
 
 @dataclass(frozen=True)
-class Plan:
+class Plan(Result):
     """The size of a build. `core_seconds` and `bytes` are rough estimates, from the documented benchmarks."""
 
     schemes: int
@@ -26,41 +34,58 @@ class Plan:
     core_seconds: float
     bytes: int
 
+    def _report(self) -> Report:
+        return plan_report(self, thread_count(None))
+
+
+def plan_report(plan: Plan, cores: int) -> Report:
+    lines = [
+        f"{plan.schemes:,} schemes, {plan.distributions:,} distributions, {plan.rows:,} rows",
+        f"Estimated time: {duration(plan.core_seconds / cores)} on {counted(cores, 'core')}",
+        f"Estimated size: {file_size(plan.bytes)}",
+    ]
+    return Report(opening=lines)
+
 
 def pieces(spec: Spec, plan: Plan) -> Iterator[Piece]:
     """They depend on the spec alone, so that any later run can take up the saved ones."""
     budget = min(max(plan.core_seconds / _PIECES_WANTED, _PIECE_SECONDS[0]), _PIECE_SECONDS[1])
-    for n, entries in _by_size(spec):
+    for n, sections in _by_size(spec):
         units: list[Unit] = []
         size = rows = number = 0
         seconds = 0.0
-        for unit in (part for whole in _by_scheme(n, entries) for part in _split(whole)):
+        for unit in (part for whole in _by_scheme(n, sections) for part in _split(whole)):
             more = sum(len(claim.ranks) for claim in unit.claims)
             if units and (size + more > _MOST_DISTRIBUTIONS or rows >= _MOST_ROWS or seconds >= budget):
                 yield Piece(f"{n}, part {number}", units, size)
-                units, size, rows, number, seconds = [], 0, 0, number + 1, 0.0
+                units = []
+                size = 0
+                rows = 0
+                number += 1
+                seconds = 0.0
             units.append(unit)
-            size, seconds = size + more, seconds + _core_seconds(unit)
+            size += more
+            seconds += _core_seconds(unit)
             rows += sum(len(claim.ranks) * len(claim.p) for claim in unit.claims)
         if units:
             yield Piece(f"{n}, part {number}", units, size)
 
 
-def _by_size(spec: Spec) -> list[tuple[int, list[Entry]]]:
-    found: dict[int, list[Entry]] = {}
-    for entry in spec.entries:
-        for n in entry.schemes.sizes:
-            found.setdefault(n, []).append(entry)
+def _by_size(spec: Spec) -> list[tuple[int, list[Section]]]:
+    found: dict[int, list[Section]] = {}
+    for section in spec.sections:
+        for n in section.schemes.sizes:
+            found.setdefault(n, []).append(section)
     return sorted(found.items())
 
 
-def _by_scheme(n: int, entries: list[Entry]) -> Iterator[Unit]:
-    found: dict[str, list[tuple[Entry, Member]]] = {}
-    for entry in entries:
-        for member in entry.schemes.members(n):
-            found.setdefault(member.scheme.observed, []).append((entry, member))
+def _by_scheme(n: int, sections: list[Section]) -> Iterator[Unit]:
+    found: dict[str, list[tuple[Section, Member]]] = {}
+    for section in sections:
+        for member in section.schemes.members(n):
+            found.setdefault(member.scheme.observed, []).append((section, member))
     for observed in sorted(found):
-        claims = [claim for entry, member in found[observed] for claim in entry.claims(member)]
+        claims = [claim for section, member in found[observed] for claim in section.claims(member)]
         yield Unit(found[observed][0][1].scheme, claims)
 
 
@@ -75,14 +100,14 @@ def _split(unit: Unit) -> Iterable[Unit]:
 
 
 def measure(spec: Spec) -> Plan:
-    """Exact counts. A family is expanded only at the sizes where another entry may overlap it."""
+    """Exact counts. A family is expanded only at the sizes where another section may overlap it."""
     schemes = distributions = rows = 0
     seconds = 0.0
-    for n, entries in _by_size(spec):
-        if len(entries) == 1 and isinstance(entries[0].schemes, Family):
-            census = ((Unit(m.scheme, entries[0].claims(m)), m.alike) for m in entries[0].schemes.census(n))
+    for n, sections in _by_size(spec):
+        if len(sections) == 1 and isinstance(sections[0].schemes, Family):
+            census = ((Unit(m.scheme, sections[0].claims(m)), m.alike) for m in sections[0].schemes.census(n))
         else:
-            census = ((unit, 1) for unit in _by_scheme(n, entries))
+            census = ((unit, 1) for unit in _by_scheme(n, sections))
         for whole, alike in census:
             schemes += alike
             for unit in _split(whole):
@@ -102,9 +127,12 @@ def _sizes(unit: Unit) -> list[tuple[int, int]]:
 
 def _core_seconds(unit: Unit) -> float:
     """Costs fitted to the benchmark machine. With `rel_error` the work needed is a typical figure only."""
-    last, fitted, seconds = unit.scheme.last, set(), 2e-4
+    last = unit.scheme.last
+    fitted = set()
+    seconds = 2e-4
     for claim in unit.claims:
-        settings, cells = claim.settings, len(claim.ranks) * len(claim.p)
+        settings = claim.settings
+        cells = len(claim.ranks) * len(claim.p)
         if settings.method == "exact":
             stages = claim.future_n or max((claim.ranks[-1] or 0) - last, 0)
             seconds += cells * (5e-6 + 6e-9 * last * stages)

@@ -22,7 +22,7 @@ class Variant(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Entry:
+class Section:
     variants: list[Variant]
     settings: Settings
     probabilities: tuple[float, ...]
@@ -33,7 +33,8 @@ class Entry:
 
     def claims(self, member: Member) -> list[Claim]:
         """A pivotal for which the scheme has nothing left to predict makes none."""
-        scheme, claims = member.scheme, []
+        scheme = member.scheme
+        claims = []
         is_complete = scheme.last == scheme.n
         for number, (pivotal, dist, share) in enumerate(self.variants):
             if is_complete and pivotal.target is Target.SAME_TEST and self.has_population:

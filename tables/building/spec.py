@@ -18,8 +18,8 @@ from lifepivot.schemes.pivotals.catalogue import pivotal_named
 from lifepivot.schemes.pivotals.definition import Censoring, Pivotal, Target
 from lifepivot.schemes.scheme import Scheme
 from lifepivot.schemes.settings import DEFAULT_GRID, Settings
-from lifepivot.tables.building.entry import Entry, Variant
 from lifepivot.tables.building.families import CENSORINGS, Aheads, Family, Listed, Member
+from lifepivot.tables.building.section import Section, Variant
 from lifepivot.tables.lookup.lattice import AXES, Lattice, node_at
 
 MAX_SCHEMES = 1_000_000
@@ -41,7 +41,7 @@ class Spec:
     text: str
     content: str  # the same for specs that differ only in comments and layout
     path: Path | None
-    entries: list[Entry]
+    sections: list[Section]
 
 
 def read_spec(spec: SpecLike) -> Spec:
@@ -60,13 +60,14 @@ def read_spec(spec: SpecLike) -> Spec:
             or not all(isinstance(t, Mapping) for t in tables)
         ):
             raise LifepivotError("a spec needs at least one [[table]] section, written with double brackets")
-        entries, size = [], _Size()
+        sections = []
+        size = _Size()
         for number, table in enumerate(tables, 1):
             with _located(f"[[table]] {number}"):
                 _check_keys(table, _TABLE_KEYS)
-                entries.append(_entry(shared | dict(table), table.keys(), size))
+                sections.append(_section(shared | dict(table), table.keys(), size))
     content = json.dumps(document, sort_keys=True, default=_plain)
-    return Spec(text or content, content, path, entries)
+    return Spec(text or content, content, path, sections)
 
 
 def _plain(value: Any) -> Any:
@@ -138,7 +139,8 @@ class _Size:
         self._schemes = self._rows = 0
 
     def add(self, schemes: int = 0, rows: int = 0) -> None:
-        self._schemes, self._rows = self._schemes + schemes, self._rows + rows
+        self._schemes += schemes
+        self._rows += rows
         for name, count, limit in ("schemes", self._schemes, MAX_SCHEMES), ("rows", self._rows, MAX_ROWS):
             if count > limit:
                 raise LifepivotError(
@@ -165,7 +167,7 @@ def _variants(table: Mapping[str, Any], own_keys: Collection[str], pivotals: lis
     return list(dict.fromkeys(variants))
 
 
-def _entry(table: Mapping[str, Any], own_keys: Collection[str], size: _Size) -> Entry:
+def _section(table: Mapping[str, Any], own_keys: Collection[str], size: _Size) -> Section:
     settings, probabilities = _settings_of(table)
     pivotals = [pivotal_named(name) for name in _list("pivotals", table.get("pivotals"), '["u1", "ua"]')]
     future_n = _integers("future_n", table["future_n"], 1) if "future_n" in table else ()
@@ -179,19 +181,20 @@ def _entry(table: Mapping[str, Any], own_keys: Collection[str], size: _Size) -> 
             "no scheme fits: a family needs three observed ranks and room for `ahead` after them"
         )
 
-    entry, unclaimed = Entry(variants, settings, probabilities, schemes, future_n, lattice), set(pivotals)
+    section = Section(variants, settings, probabilities, schemes, future_n, lattice)
+    unclaimed = set(pivotals)
     for member in (member for n in schemes.sizes for member in schemes.census(n)):
         for pivotal in pivotals:
             checked_scheme(pivotal, member.scheme)
-        claims = entry.claims(member)
+        claims = section.claims(member)
         lacking = set(pivotals) - {pivotal_named(claim.pivotal) for claim in claims}
-        if lacking and not entry.has_population:
+        if lacking and not section.has_population:
             raise LifepivotError(f"no value of `ahead` fits the scheme {member.scheme}")
         unclaimed &= lacking
         size.add(rows=member.alike * sum(len(claim.ranks) for claim in claims) * len(probabilities))
     if unclaimed:
         raise LifepivotError(f"no scheme here leaves {unclaimed.pop().name} a failure to predict")
-    return entry
+    return section
 
 
 def _schemes(
@@ -270,8 +273,6 @@ def _lattice(value: Any, variants: list[Variant], probabilities: tuple[float, ..
             raise LifepivotError(
                 f"{pivotal.name} does not predict a rank of the same test, so it has no lattice"
             )
-    dists, shares = (
-        sorted({each.dist for each in variants if each.dist}),
-        sorted({each.share for each in variants if each.share}),
-    )
+    dists = sorted({each.dist for each in variants if each.dist})
+    shares = sorted({each.share for each in variants if each.share})
     return Lattice([pivotal.name for pivotal in pivotals], axes, probabilities, dists, shares)

@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -45,6 +46,18 @@ def remove_drafts(path: Path) -> None:
                 entry.unlink(missing_ok=True)  # it may be the probe of a build that is about to be refused
 
 
+def _replace(draft: Path, path: Path) -> None:
+    try:
+        draft.replace(path.resolve())
+    except PermissionError:
+        if sys.platform != "win32":
+            raise
+        raise LifepivotError(
+            f"cannot write {path}: Windows does not replace a file that a program has open; "
+            "close it there, and try again"
+        ) from None
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A draft that takes the place of `path`, and its mode, only once it is whole and on disk."""
@@ -55,7 +68,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(path.resolve())
+            _replace(draft, path)
     finally:
         with suppress(OSError):
             draft.unlink()

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from lifepivot.schemes.errors import LifepivotError
+from lifepivot.schemes.spelling import command
 from lifepivot.tables.format import seal
 from lifepivot.tables.format.schema import CHECKSUMS_KEY, COVERAGE_KEY, FORMAT_KEY, FORMAT_VERSION, SCHEMA
 from lifepivot.tables.format.spans import Excerpt, SharedFile
@@ -23,7 +24,8 @@ class TableFile:
     """
 
     def __init__(self, path: Path) -> None:
-        self.path, self._file = path, SharedFile(path)
+        self.path = path
+        self._file = SharedFile(path)
         self.size = self._file.size
         footer = self._read_footer()
         self._described = self._parse(footer)
@@ -73,7 +75,7 @@ class TableFile:
         version = self.metadata.get(FORMAT_KEY, b"")
         if not version.isdigit():
             raise LifepivotError(
-                f"{self.path} is a Parquet file, but not a lifepivot table; `lifepivot build` makes one"
+                f"{self.path} is a Parquet file, but not a lifepivot table; {command('build')} makes one"
             )
         if int(version) > FORMAT_VERSION:
             raise LifepivotError(
@@ -89,7 +91,7 @@ class TableFile:
     def _unreadable(self) -> LifepivotError:
         if self._file.read(0, len(_MAGIC)) == _MAGIC:
             return self._damaged("it is cut short, or its footer is unreadable")
-        return LifepivotError(f"{self.path} is not a Parquet file; `lifepivot build` makes a table")
+        return LifepivotError(f"{self.path} is not a Parquet file; {command('build')} makes a table")
 
     def _damaged(self, how: str) -> LifepivotError:
         return LifepivotError(f"{self.path} is damaged: {how}; copy or build it again")

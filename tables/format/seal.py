@@ -25,7 +25,8 @@ def seal(file: BinaryIO) -> None:
     size = file.seek(0, os.SEEK_END)
     footer_start = size - footer_length(_read(file, (size - TRAILER_BYTES, size)))
     spans = [*group_spans(pq.read_metadata(file), footer_start), (footer_start, size)]
-    placeholder, footer = blank(len(spans) - 1).encode(), _read(file, spans[-1])
+    placeholder = blank(len(spans) - 1).encode()
+    footer = _read(file, spans[-1])
     sums = b"crc32:" + b"".join(_checksum(_read(file, span)) for span in spans)
     file.seek(footer_start + footer.rindex(placeholder))
     file.write(sums)

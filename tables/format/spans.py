@@ -49,7 +49,10 @@ class Excerpt(io.RawIOBase):
     """Bytes in memory that stand in for a file of `size` bytes, in which they begin at `start`."""
 
     def __init__(self, content: bytes, start: int, size: int) -> None:
-        self._content, self._start, self._size, self._position = content, start, size, start
+        self._content = content
+        self._start = start
+        self._size = size
+        self._position = start
 
     def readable(self) -> bool:
         return True

@@ -16,7 +16,8 @@ from lifepivot.tables.format.schema import CHECKSUMS_KEY, COVERAGE_KEY, FORMAT_K
 Tallies = dict[str, dict[str, Any]]
 
 # A lookup reads one row group, but every open reads the footer, which lists them all.
-_FEWEST_GROUP_ROWS, _MOST_GROUPS = 12_000, 1000
+_FEWEST_GROUP_ROWS = 12_000
+_MOST_GROUPS = 1000
 _VALUE_COLUMNS = ("quantile", "se")
 
 

@@ -36,7 +36,7 @@ class RowGroup:
     """A row group's distributions, found by key."""
 
     def __init__(self, table: pa.Table) -> None:
-        self._table = table
+        self.table = table
         columns = [
             table[name].to_pylist() if name in table.column_names else [None] * len(table)
             for name in _KEY_COLUMNS
@@ -48,7 +48,7 @@ class RowGroup:
 
     def curve(self, case: Case) -> Curve:
         span = self.rows[key_of(case)]
-        rows = self._table.slice(span.start, len(span))
+        rows = self.table.slice(span.start, len(span))
         p, quantile, se = (np.array(rows[name].to_pylist()) for name in ("p", "quantile", "se"))
         seed = rows["seed"][0].as_py()
         replicates = None if seed is None else np.array(rows["replicates"].to_pylist())

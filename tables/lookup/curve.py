@@ -26,7 +26,7 @@ _DERIVATIVE_BOUNDS = {2: 0.4, 3: 0.2, 4: 0.15}
 _SAME = 1e-14  # 1 - 0.05 and 0.95 are the same p
 
 
-class Reading(NamedTuple):
+class CurvePoints(NamedTuple):
     p: Floats
     quantile: Floats
     se: Floats
@@ -58,7 +58,7 @@ class Curve:
     def holds(self, p: Floats) -> bool:
         return bool(_nearest(self.p, p)[1].all())
 
-    def at_probabilities(self, p: Floats) -> Reading:
+    def at_probabilities(self, p: Floats) -> CurvePoints:
         nearest, stored = _nearest(self.p, p)
         if stored.all():
             return self._reading(p, self.quantile[nearest], self._logits[nearest], stored, nearest)
@@ -71,7 +71,7 @@ class Curve:
             nearest,
         )
 
-    def at_values(self, values: Floats) -> Reading:
+    def at_values(self, values: Floats) -> CurvePoints:
         nearest, stored = _nearest(self.quantile, values)
         x = self._logits[nearest] if stored.all() else self._invert(self._axis.straightened(values))
         return self._reading(
@@ -80,8 +80,9 @@ class Curve:
 
     def _reading(
         self, p: Floats, quantile: Floats, x: Floats, stored: NDArray[np.bool_], nearest: NDArray[np.intp]
-    ) -> Reading:
-        knots, stretch = self._logits, self._axis.stretch(quantile)
+    ) -> CurvePoints:
+        knots = self._logits
+        stretch = self._axis.stretch(quantile)
         se = np.where(stored, self.se[nearest], stretch * np.interp(x, knots, self._straight_se))
         bound = np.zeros(len(x)) if self.bias is None else np.interp(x, knots, self.bias)
         slope: Any = np.nan
@@ -91,7 +92,7 @@ class Curve:
             t = (x - knots[interval]) / width
             bound += np.where(stored, 0, np.minimum(4 * t * (1 - t) * peak, width * slope))
         error = STANDARD_ERRORS_IN_BOUND * se + stretch * np.expm1(bound)
-        return Reading(p, quantile, se, error, error / stretch / slope * p * (1 - p), stored, nearest)
+        return CurvePoints(p, quantile, se, error, error / stretch / slope * p * (1 - p), stored, nearest)
 
     @cached_property
     def _axis(self) -> Axis:
@@ -139,7 +140,8 @@ class Curve:
     def _spline(self) -> Any:
         from scipy.interpolate import CubicHermiteSpline, CubicSpline  # slow to import; stored values skip it
 
-        x, y = self._logits, self._straight
+        x = self._logits
+        y = self._straight
         secants = np.pad(self._intervals[1], 1, mode="edge")
         if (secants <= 0).any():
             raise LifepivotError(

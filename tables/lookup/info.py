@@ -1,15 +1,21 @@
 """What a table covers, how precise it is and how it was made."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from itertools import groupby, islice
 from pathlib import Path
+from typing import Any
 
+from lifepivot.reports.digits import file_size
+from lifepivot.reports.report import Report
+from lifepivot.reports.result import Result
 from lifepivot.schemes.case import Case
+from lifepivot.schemes.spelling import counted
 from lifepivot.tables.format.schema import ENGINE_KEY, FORMAT_KEY, SPEC_KEY, VERSION_KEY
 from lifepivot.tables.lookup.catalogue import Catalogue, Key
 
 _MOST_LISTED = 12
+_LONGEST_SPEC = 4000
 
 
 @dataclass(frozen=True)
@@ -29,8 +35,8 @@ class Coverage:
     shares: list[float] = field(default_factory=list)
 
 
-@dataclass(frozen=True)
-class TableInfo:
+@dataclass(frozen=True, repr=False)
+class TableInfo(Result):
     path: Path
     bytes: int
     rows: int
@@ -40,6 +46,43 @@ class TableInfo:
     pivotals: list[Coverage]
     lattices: list[str]
     spec: str
+
+    def _frame_rows(self) -> list[dict[str, Any]]:
+        return [asdict(part) for part in self.pivotals]
+
+    def _report(self) -> Report:
+        opening = [
+            f"{self.path}: {self.rows:,} rows, {file_size(self.bytes)}",
+            f"Format version {self.format_version}, made by lifepivot {self.version} (engine {self.engine})",
+        ]
+        rows = [
+            {
+                "pivotal": part.pivotal,
+                "distributions": part.distributions,
+                "n": spell(part.n),
+                "p": f"{len(part.p)} from {part.p[0]} to {part.p[-1]}",
+                "method": ", ".join(part.methods),
+                "most replicates": part.most_replicates or None,
+                "seed": spell(part.seeds) or None,
+                "worst se/quantile": f"{part.worst_rel_error:.2g}",
+            }
+            for part in self.pivotals
+        ]
+        closing = []
+        for part in self.pivotals:
+            if part.dists:
+                shares = f", at the shares {', '.join(map(str, part.shares))}" if part.shares else ""
+                closing.append(f"{part.pivotal} is for {', '.join(part.dists)}{shares}")
+        closing += [f"Interpolates between schemes for {lattice}" for lattice in self.lattices]
+        closing += ["Spec:", self.spec[:_LONGEST_SPEC].rstrip()]
+        if len(self.spec) > _LONGEST_SPEC:
+            closing.append("... (the field `spec` has it all)")
+        return Report(opening=opening, rows=rows, closing=closing)
+
+    def __repr__(self) -> str:
+        return (
+            f"<TableInfo of {self.path.name}: {self.rows:,} rows, {counted(len(self.pivotals), 'pivotal')}>"
+        )
 
 
 def describe(catalogue: Catalogue) -> TableInfo:

@@ -91,7 +91,8 @@ class Lattice:
         _, sizes = np.unique([node.case.scheme.n for node in nodes], return_inverse=True)
         by_size = np.zeros((sizes.max() + 1, len(p)))
         np.add.at(by_size, sizes, np.abs(weights)[:, None] * se)
-        result, nearest = case.axis.restored(weights @ logs), nodes[int(weights.argmax())]
+        result = case.axis.restored(weights @ logs)
+        nearest = nodes[int(weights.argmax())]
         noise = case.axis.stretch(result) * np.sqrt((by_size**2).sum(axis=0))
         return Curve(case, p, result, noise, nearest.method, None, nearest.seed, np.asarray(bias))
 
@@ -101,18 +102,22 @@ class _Stencil:
 
     def __init__(self, at: int, nodes: Sequence[int], offset: float) -> None:
         self.nodes: Sequence[int] = [at]
-        self.weights, self.doubt, self.blind_error = np.ones(1), np.zeros(1), 0.0
+        self.weights = np.ones(1)
+        self.doubt = np.zeros(1)
+        self.blind_error = 0.0
         if at in nodes:
             return
         distance = np.log((np.array(nodes) + offset) / (at + offset))
         above = int(np.searchsorted(distance, 0))
-        low, high = above - 1, above + 1
+        low = above - 1
+        high = above + 1
         windows = [(low, high)]
         while high - low < min(_WINDOW, len(nodes)):
             leftwards = high == len(nodes) or (low > 0 and -distance[low - 1] < distance[high])
             low, high = (low - 1, high) if leftwards else (low, high + 1)
             windows.append((low, high))
-        self.nodes, self.weights = nodes[low:high], _lagrange(distance[low:high])
+        self.nodes = nodes[low:high]
+        self.weights = _lagrange(distance[low:high])
         self.doubt = np.zeros(high - low)
         if len(windows) == 1:
             self.doubt = 2 * self.weights.prod() * np.array([-1, 1])

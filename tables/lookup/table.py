@@ -8,15 +8,16 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lifepivot.reports.quantiles import Quantiles, shaped
 from lifepivot.schemes.arguments import checked_case
 from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.checks import numbers, probabilities
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.paths import PathLike, as_path
-from lifepivot.schemes.quantiles import Quantiles, shaped
 from lifepivot.schemes.scheme import Scheme
 from lifepivot.schemes.settings import DEFAULT_REPLICATES, replicates_needed
+from lifepivot.schemes.spelling import is_command_line, option, options
 from lifepivot.tables.format.reader import TableFile
 from lifepivot.tables.lookup.catalogue import Catalogue
 from lifepivot.tables.lookup.curve import Curve
@@ -28,7 +29,7 @@ _CURVES_KEPT = 8192
 _SOURCES = np.array(["interpolated", "stored"])
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Lookup(Quantiles):
     """Quantiles from a table.
 
@@ -45,7 +46,12 @@ class Lookup(Quantiles):
 
     @property
     def _columns(self) -> tuple[str, ...]:
-        return *super()._columns, "source", "error", *["p_error"] * (self.p_error is not None)
+        columns = *super()._columns, "source", "error"
+        return columns if self.p_error is None else (*columns, "p_error")
+
+    @property
+    def _unprinted(self) -> tuple[str, ...]:
+        return *super()._unprinted, "replicates", "seed"
 
 
 class Table:
@@ -82,7 +88,7 @@ class Table:
         """
         case = checked_case(pivotal, scheme, j, future_n, dist, share)
         if (p is None) == (value is None):
-            raise LifepivotError("give either p (-p) or value (--value), and not both")
+            raise LifepivotError(f"give either {option('p')} or {option('value')}, and not both")
         asked = probabilities("p", p) if value is None else numbers("value", value)
         flat = asked.ravel()
         curve = self._curve(case)
@@ -132,16 +138,13 @@ class Table:
         return min(filter(None, between), key=lambda curve: np.mean(np.asarray(curve.bias)), default=None)
 
     def _refusal(self, case: Case, missing: str, instead: str, p: Floats | None) -> LifepivotError:
-        flags = " ".join(f"-p {each}" for each in ([0.95] if p is None else p[:5].tolist()))
-        return LifepivotError(
-            f"{self._name} does not cover {missing}; {instead}. To compute it: "
-            f"lifepivot quantile {case.arguments()} {flags}{_replicates_for(case, p)}"
-        )
+        hint = _how_to_compute(case, [0.95] if p is None else p[:5].tolist())
+        return LifepivotError(f"{self._name} does not cover {missing}; {instead}. To compute it: {hint}")
 
     def _value_refusal(self, curve: Curve, value: float) -> LifepivotError:
         if not np.isfinite(value):
             return LifepivotError(f"value must be a finite number, not {value}")
-        if value <= 0 and curve.case.share is None:
+        if value <= 0 and curve.case.axis.low == 0:
             return LifepivotError(f"value must be a positive number, as {curve.case.pivotal} is, not {value}")
         span = "it covers values from " + " to ".join(
             f"{curve.quantile[at]} (p = {curve.p[at]})" for at in (0, -1)
@@ -152,10 +155,18 @@ class Table:
         )
 
 
-def _replicates_for(case: Case, p: Floats | None) -> str:
-    """The flag that a far tail needs, so that the suggested command runs as it stands."""
-    needed = 0 if p is None or case.has_closed_form else max(map(replicates_needed, p[:5].tolist()))
-    return f" --replicates {needed}" if needed > DEFAULT_REPLICATES else ""
+def _how_to_compute(case: Case, p: list[float]) -> str:
+    """A command or a call that runs as it stands, so with the replicates that a far tail needs."""
+    given = {"j": case.j, "future_n": case.future_n, "dist": case.dist, "share": case.share, "p": p}
+    needed = max(map(replicates_needed, p))
+    if needed > DEFAULT_REPLICATES and "exact" not in case.methods:
+        given["replicates"] = needed
+    if is_command_line():
+        given = {"n": case.scheme.n, "ranks": case.observed} | given
+    spelt = options(**{name: value for name, value in given.items() if value is not None})
+    if is_command_line():
+        return f"lifepivot quantile {case.pivotal} {spelt}"
+    return f'lp.quantile("{case.pivotal}", lp.{case.scheme!r}, {spelt})'
 
 
 def open_table(path: PathLike | None = None) -> Table:

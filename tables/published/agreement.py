@@ -13,7 +13,8 @@ from lifepivot.schemes.pivotals.weibull import WEIBULL
 from lifepivot.tables.lookup.table import Table
 from lifepivot.tables.published.printed import CHIU_LEVEL, Printed
 
-AGREES, UNEXPLAINED = "agrees", "unexplained"
+AGREES = "agrees"
+UNEXPLAINED = "unexplained"
 
 _STANDARD_ERRORS = 4
 _CHIU_SCATTER = 0.005  # of the sound printed percentiles about the true ones
@@ -51,7 +52,8 @@ def _lookup(table: Table, case: Case, p: float) -> tuple[float, float]:
 
 
 def compare_percentile(table: Table, figure: Printed) -> Comparison:
-    case, p = figure.case, figure.p[-1]
+    case = figure.case
+    p = figure.p[-1]
     value, se = _lookup(table, case, p)
     if len(figure.p) == 2:
         return Comparison(figure, value / _lookup(table, case, figure.p[0])[0], 0, 0)
@@ -67,7 +69,8 @@ def compare_percentile(table: Table, figure: Printed) -> Comparison:
 
 def compare_performances(table: Table, pairs: list[tuple[Printed, Printed]], seed: int) -> list[Comparison]:
     """Chiu's Table 2. Its intervals used the printed percentiles, so it carries their scatter too."""
-    lengths, coverages = [], []
+    lengths = []
+    coverages = []
     more_samples = DEFAULT_SAMPLES / _CHIU_TABLE_2_SAMPLES
     for (scheme, j), group in groupby(pairs, lambda pair: (pair[0].case.scheme, pair[0].case.j)):
         printed = list(group)

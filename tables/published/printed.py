@@ -76,9 +76,12 @@ def _tolerance_factors() -> Iterator[Printed]:
             case = Case("ml-life", Scheme(int(row["n"])), dist="weibull", share=share)
             yield Printed("CMH-17 Weibull V", case, (0.95,), row[column], "", 0, case.scheme.n**0.5, 0.008)
     for row in _rows("cmh17_normal_k"):
-        n, share = int(row["n"]), round(1 - float(row["content"]), 9)
-        case, p = Case("ml-life", Scheme(n), dist="lognormal", share=share), (float(row["confidence"]),)
-        shift, leeway = NormalDist().inv_cdf(share), 0.002 / float(row["k"])
+        n = int(row["n"])
+        share = round(1 - float(row["content"]), 9)
+        case = Case("ml-life", Scheme(n), dist="lognormal", share=share)
+        p = (float(row["confidence"]),)
+        shift = NormalDist().inv_cdf(share)
+        leeway = 0.002 / float(row["k"])
         yield Printed("CMH-17 normal k", case, p, row["k"], "", shift, (1 - 1 / n) ** 0.5, leeway)
     for row in _rows("schmee_1985"):
         case = Case("ml-life", Scheme(int(row["n"]), k=int(row["r"])), dist="lognormal", share=0.5)
@@ -89,7 +92,8 @@ def performances() -> list[tuple[Printed, Printed]]:
     """Chiu's Table 2: each mean length with its coverage in percent."""
     pairs = []
     for row in _rows("chiu_table_2"):
-        case, p = _case(row["pivotal"], row), (CHIU_LEVEL,)
+        case = _case(row["pivotal"], row)
+        p = (CHIU_LEVEL,)
         pairs.append(
             (
                 Printed("Chiu Table 2, length", case, p, row["printed_mean_length"], row.get("erratum", "")),

@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from lifepivot.tables.lookup.layout import markdown_table, supported_digits
+from lifepivot.reports.digits import supported_digits
+from lifepivot.reports.typeset import markdown_table
 from lifepivot.tables.published.agreement import AGREES, UNEXPLAINED, Comparison
 from lifepivot.tables.published.printed import ERRATA
 
@@ -35,7 +36,8 @@ def verdicts(comparisons: list[Comparison]) -> dict[str, dict[str, int]]:
 
 
 def summary(counts: dict[str, dict[str, int]]) -> str:
-    lines, width = [], max(map(len, counts))
+    lines = []
+    width = max(map(len, counts))
     for table, found in counts.items():
         rest = ", ".join(
             f"{count} {verdict}" for verdict, count in sorted(found.items()) if verdict != AGREES
@@ -61,7 +63,8 @@ def _section(table: str, cells: list[Comparison]) -> Iterator[str]:
     grid: dict[tuple[str, ...], dict[str, str]] = {}
     order: dict[str, tuple[float, ...]] = {}
     for cell in cells:
-        case, p = cell.printed.case, cell.printed.p
+        case = cell.printed.case
+        p = cell.printed.p
         identity = {name: value for name, value in case.columns().items() if isinstance(value, int)}
         column = case.pivotal if len(pivotals) > 1 else " / ".join(map(str, reversed(p)))
         column = f"share {case.share}" if len(shares) > 1 else column

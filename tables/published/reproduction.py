@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from lifepivot.engine.team import Progress, thread_count
+from lifepivot.reports.report import Report
+from lifepivot.reports.result import Result
 from lifepivot.schemes.paths import PathLike, as_path, explained
 from lifepivot.schemes.settings import DEFAULT_REPLICATES, DEFAULT_SEED
 from lifepivot.tables.building.build import build
@@ -15,16 +18,26 @@ from lifepivot.tables.published.agreement import compare_percentile, compare_per
 from lifepivot.tables.published.report import report, summary, verdicts
 
 
-@dataclass(frozen=True)
-class Reproduction:
+@dataclass(frozen=True, repr=False)
+class Reproduction(Result):
     """`verdicts` counts, for each printed table, the cells that agree and those under each erratum."""
 
     table: Path
     report: Path
     verdicts: dict[str, dict[str, int]]
 
-    def __str__(self) -> str:
-        return summary(self.verdicts)
+    def _frame_rows(self) -> list[dict[str, Any]]:
+        return [
+            {"table": table, "verdict": verdict, "cells": cells}
+            for table, found in self.verdicts.items()
+            for verdict, cells in found.items()
+        ]
+
+    def _report(self) -> Report:
+        return Report(opening=[summary(self.verdicts)], closing=[f"Wrote {self.table} and {self.report}"])
+
+    def __repr__(self) -> str:
+        return f"<Reproduction of {len(self.verdicts)} printed tables, in {self.report}>"
 
 
 def reproduce(
@@ -37,7 +50,8 @@ def reproduce(
     progress: Progress | None = None,
 ) -> Reproduction:
     """Compute the papers' tables afresh; write `published.parquet` and `report.md` to the folder `out`."""
-    figures, folder = printed.percentiles(), as_path(out)
+    figures = printed.percentiles()
+    folder = as_path(out)
     spec = {"replicates": replicates, "seed": seed, "table": printed.spec_for(figures)}
     if rel_error is not None:
         spec["rel_error"] = rel_error
@@ -46,7 +60,8 @@ def reproduce(
     thread_count(threads)
     with explained("make the folder", folder):
         folder.mkdir(parents=True, exist_ok=True)
-    table_path, report_path = folder / "published.parquet", folder / "report.md"
+    table_path = folder / "published.parquet"
+    report_path = folder / "report.md"
     check_writable(report_path)
     build(spec, table_path, threads, progress=progress)
     with open_table(table_path) as table:

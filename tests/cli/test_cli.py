@@ -56,7 +56,10 @@ def test_two_groups_of_one_file_can_be_pooled(cli, tmp_path):
     rows = [f"old,{time}" for time in COMPONENTS] + [f"new,{time}" for time in (0.31, 0.74, 1.1)]
     (tmp_path / "d.csv").write_text("\n".join(["lot,time", *rows]))
     past = "--past d.csv --past-where lot=old --past-n 13"
-    assert "3.42488" in cli(f"predict next d.csv --where LOT=new --n 8 {past} --j 5 --side upper").stdout
+    assert (
+        "3.42488"
+        in cli(f"predict next d.csv --where LOT=new --n 8 {past} --j 5 --side upper --format csv").stdout
+    )
 
 
 @pytest.mark.parametrize(

@@ -269,4 +269,5 @@ def test_ignoring_the_stop_keeps_its_answer_but_is_warned_of():
         cut = lp.read_life_test(FILES / "stopped_late.csv", stop_at_last_failure=True)
     with pytest.warns(lp.LifepivotWarning, match="known to have passed"):
         found = lp.predict_next(cut, j=7)
-    assert found.rows() == lp.predict_next(cut.times, 500, j=7).rows()
+    [uncut] = lp.predict_next(cut.times, 500, j=7).rows()
+    assert found.rows() == [uncut | {"source": "approximate"}]

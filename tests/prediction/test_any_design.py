@@ -10,9 +10,9 @@ from conftest import COMPONENTS, FILES, ROOT, assert_digits
 from scipy import stats
 
 import lifepivot as lp
-from lifepivot.prediction.goodness import p_value_of
 from lifepivot.prediction.model import Model
-from lifepivot.prediction.weight.counting import at_least
+from lifepivot.prediction.posterior.counting import at_least
+from lifepivot.prediction.spacings import p_value_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*contradict:lifepivot.LifepivotWarning")
 
@@ -260,7 +260,7 @@ def test_thinning_crowded_records_changes_nothing(monkeypatch):
         return [*map(ends, [*rows, *lp.predict_count(test, within=50)])]
 
     thinned = answers()
-    monkeypatch.setattr("lifepivot.prediction.weight.rules._GAUSS_POINTS", 1000)
+    monkeypatch.setattr("lifepivot.prediction.posterior.rules._GAUSS_POINTS", 1000)
     np.testing.assert_allclose(thinned, answers(), rtol=1e-7)
 
 
@@ -281,7 +281,7 @@ def test_from_now_takes_off_the_age(pivotal):
 
 def test_another_distribution_is_named_only_when_it_fits_much_better():
     lives = np.random.default_rng(0).lognormal(0, 1, 200)
-    assert any("--dist lognormal fits much better" in note for note in lp.estimate(lives).notes)
+    assert any('dist="lognormal" fits much better' in note for note in lp.estimate(lives).notes)
     assert not any("better" in note for note in lp.estimate(lives, dist="lognormal").notes)
 
 
@@ -304,8 +304,8 @@ UNSETTLED = lp.life_test([10, 20, 15, 30], [1, 1, 0, 0])
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: lp.estimate([5], 9, stop_time=20), "value 1: too few failures.*--shape"),
-        (lambda: lp.estimate(lp.life_test([5], False)), "no failure.*--shape"),
+        (lambda: lp.estimate([5], 9, stop_time=20), "value 1: too few failures.*shape="),
+        (lambda: lp.estimate(lp.life_test([5], False)), "no failure.*shape="),
         (
             lambda: lp.estimate(of_bounds([(10, 20, 5), (20, None, 3)])),
             "row 1: all 5 failures lie in one interval",
@@ -316,25 +316,25 @@ UNSETTLED = lp.life_test([10, 20, 15, 30], [1, 1, 0, 0])
             "inspected late",
         ),
         (lambda: lp.estimate(of_bounds([(0, 5, 5)]), shape=2), "no unit is known to have lasted"),
-        (lambda: lp.estimate(lp.life_test([5], False), shape=2, side="upper"), "use --side lower"),
+        (lambda: lp.estimate(lp.life_test([5], False), shape=2, side="upper"), "use side=.lower"),
         (lambda: lp.estimate(THIRTEEN, shape=2, dist="lognormal"), "known Weibull shape"),
         (lambda: lp.estimate(THIRTEEN, shape=0), "must be a positive number"),
         (lambda: lp.estimate(THIRTEEN, share=10), "write 0.1"),
         (lambda: lp.estimate(THIRTEEN, at=0), "must be a positive number"),
         (lambda: lp.estimate(lp.life_test([1, 2, -3], [1, 1, 0])), "value 3: a time must be positive"),
-        (lambda: lp.estimate(FILES / "repair_log.csv"), "use `predict process`"),
+        (lambda: lp.estimate(FILES / "repair_log.csv"), "use `predict_process`"),
         (lambda: lp.predict_count(THIRTEEN, within=-1), "must be a positive number"),
         (lambda: lp.predict_count(COMPONENTS, within=1), "no unit is running"),
         (
             lambda: lp.predict_count(lp.read_life_test(FILES / "modes.csv", mode="Wear"), within=1),
             "no unit is running",
         ),
-        (lambda: lp.predict_count(UNSETTLED, within=1), "--running all.*--running last"),
+        (lambda: lp.predict_count(UNSETTLED, within=1), "running=.all.*running=.last"),
         (lambda: lp.predict_next(UNSETTLED, running="last", j=4), "at most 3"),
-        (lambda: lp.predict_next(PUMPS, pivotal="ua"), "use --pivotal conditional"),
-        (lambda: lp.predict_next(PUMPS, dist="exponential", pivotal="lawless"), "leave out --pivotal"),
-        (lambda: lp.predict_wait(PUMPS), "use `predict next"),
-        (lambda: lp.predict_range(PUMPS, future_n=3), "use `predict new`"),
+        (lambda: lp.predict_next(PUMPS, pivotal="ua"), "use pivotal=.conditional"),
+        (lambda: lp.predict_next(PUMPS, dist="exponential", pivotal="lawless"), "leave out pivotal="),
+        (lambda: lp.predict_wait(PUMPS), "use `predict_next"),
+        (lambda: lp.predict_range(PUMPS, future_n=3), "use `predict_new`"),
         (lambda: lp.predict_process([1, 5, 9], stop_time=7), "before its last failure"),
     ],
 )
@@ -344,7 +344,7 @@ def test_refusals(call, message):
 
 
 def test_doubts_about_what_was_meant_are_warned_of():
-    with pytest.warns(lp.LifepivotWarning, match="give --level 0.95"):
+    with pytest.warns(lp.LifepivotWarning, match="give level=0.95"):
         lp.predict_next(THIRTEEN, level=0.05)
     with pytest.warns(lp.LifepivotWarning, match="give --gaps"):
         unsorted = lp.predict_process(FILES / "times_between_repairs.txt")

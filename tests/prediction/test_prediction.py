@@ -6,7 +6,7 @@ from conftest import COMPONENTS, WEIBULL
 from scipy import stats
 
 import lifepivot as lp
-from lifepivot.prediction.goodness import misfit, ranks_in
+from lifepivot.prediction.spacings import misfit, ranks_in
 
 FLUID = [None, None, 41, 87, 93, None, 116]
 LAWLESS_LOGS = [None, None, -2.02, -1.66, -1.36, -1.15, None, None, -0.61, -0.45]
@@ -198,7 +198,7 @@ EXPERIMENTS = {
 
 @pytest.fixture
 def no_fit_test(monkeypatch):
-    monkeypatch.setattr("lifepivot.prediction.goodness.misfit", lambda *_, **__: 1.0)
+    monkeypatch.setattr("lifepivot.prediction.spacings.misfit", lambda *_, **__: 1.0)
     monkeypatch.setattr("lifepivot.prediction.questions.process.misfit", lambda *_, **__: 1.0)
 
 
@@ -291,17 +291,17 @@ def test_a_limit_beyond_floating_point_is_not_silent():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: lp.predict_next(COMPONENTS), "give their total with --n"),
+        (lambda: lp.predict_next(COMPONENTS), "give their total with n="),
         (lambda: lp.predict_next(COMPONENTS, 9), "10 units are listed"),
         (lambda: lp.predict_next(COMPONENTS, 10**12), "past the limit"),
         (lambda: lp.predict_next(COMPONENTS, 13, j=10), "beyond the last observed rank"),
         (lambda: lp.predict_next(COMPONENTS, 13, level=95), "write 0.95"),
         (lambda: lp.predict_next(COMPONENTS, 13, side="left"), "unknown side"),
         (lambda: lp.predict_next(COMPONENTS, 13, dist="gamma"), "unknown dist"),
-        (lambda: lp.predict_next(COMPONENTS, 13, pivotal="lawless"), "for --dist weibull"),
+        (lambda: lp.predict_next(COMPONENTS, 13, pivotal="lawless"), "for dist=.weibull"),
         (lambda: lp.predict_next(COMPONENTS, 13, past_n=5), "without past"),
         (lambda: lp.predict_next(COMPONENTS, 13, past=[1, 2], pivotal="u1"), "can pool"),
-        (lambda: lp.predict_next([1, 1, 2], 5, pivotal="u3"), "geometric mean.*use --pivotal ua"),
+        (lambda: lp.predict_next([1, 1, 2], 5, pivotal="u3"), "geometric mean.*use pivotal=.ua"),
         (lambda: lp.predict_next([2, 2, 2], 5), "equal"),
         (lambda: lp.predict_next([2], 5), "too few failures"),
         (lambda: lp.predict_next([], 5), "no failure time"),

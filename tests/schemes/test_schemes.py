@@ -5,8 +5,8 @@ import pytest
 from conftest import COMPONENTS, WEIBULL
 
 import lifepivot as lp
-from lifepivot.schemes import pivotals
 from lifepivot.schemes.extreme_value import expected_order_statistics
+from lifepivot.schemes.pivotals.catalogue import PIVOTALS
 from lifepivot.schemes.pivotals.exponential import gwme_step_weights
 
 
@@ -18,7 +18,7 @@ def random_schemes(count, seed, largest=16):
 
 
 def scales(scheme, logs):
-    return [estimate(pivotals.WEIBULL[name].scale(scheme), scheme, np.array(logs)) for name in WEIBULL]
+    return [PIVOTALS[name].scale(scheme).estimate(scheme, np.array(logs)) for name in WEIBULL]
 
 
 def test_spellings_of_one_scheme_are_equal():

@@ -123,7 +123,7 @@ def test_damaged_saved_work_is_computed_again(folder, monkeypatch):
     database.close()
     built = lp.build(SMALL, "t.parquet")
     assert 0 < built.resumed < built.distributions
-    assert lp.verify("t.parquet").worst == 0
+    assert pq.read_table("t.parquet").equals(pq.read_table(lp.build(SMALL, "clean.parquet").path))
 
 
 @pytest.mark.parametrize(

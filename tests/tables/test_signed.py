@@ -83,7 +83,7 @@ def test_a_lattice_interpolates_between_schemes(tmp_path):
             )
             within += list(np.abs(found.quantile - truth.quantile) < found.error + 3 * truth.se)
     assert np.mean(within) > 0.95
-    with pytest.raises(lp.LifepivotError, match=r"for the shares 0\.1\. To compute it: .*--share 0\.2"):
+    with pytest.raises(lp.LifepivotError, match=r"for the shares 0\.1\. To compute it: .*share=0\.2"):
         table.lookup("ml-life", lp.Scheme(13, k=7), p=0.5, share=0.2)
     with pytest.raises(lp.LifepivotError, match="does not cover"):
         table.lookup("ml-shape", lp.Scheme(13, k=7), p=0.5)
@@ -112,10 +112,9 @@ def test_export_and_plot(cli, tmp_path):
         dists=["lognormal"],
         shares=[0.5],
     )
-    assert (
-        "| dist | share | n |" in text.getvalue()
-        and "| lognormal | 0.5 | 2 | 0 | 2 | 0 | 0 | 0 | -6.313752 |" in text.getvalue()
-    )
+    assert "| dist | share | n |" in " ".join(
+        text.getvalue().split()
+    ) and "| lognormal | 0.5 | 2 | 0 | 2 | 0 | 0 | 0 | -6.313752 |" in " ".join(text.getvalue().split())
     assert (
         cli("plot ml-life ml-shape ml-order --n 9 --k 5 --share 0.1 --dist loglogistic -o p.svg").exit_code
         == 0

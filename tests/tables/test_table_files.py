@@ -10,8 +10,8 @@ import pytest
 from conftest import ROOT
 
 import lifepivot as lp
+from lifepivot.reports.digits import supported_digits
 from lifepivot.tables.building import work
-from lifepivot.tables.lookup.layout import supported_digits
 
 VERSION_1 = ROOT / "tests/data/format_1.parquet"
 QUESTION = "u1", lp.Scheme(13, k=10), 11, 0.95
@@ -96,7 +96,7 @@ def test_markdown_and_latex_use_the_papers_layout():
         lp.export(VERSION_1, text, format=format, pivotals=["u1"], n=[13], p=[0.9, 0.95])
         assert line in text.getvalue().splitlines()
     lp.export(VERSION_1, text, format="markdown", pivotals=["u1"])
-    assert "| 9 | 1,3,5-6 |" in text.getvalue()
+    assert "| 9 | 1,3,5-6 |" in " ".join(text.getvalue().split())
     with pytest.raises(lp.LifepivotError, match="it has n = 9, 13"):
         lp.export(VERSION_1, text, pivotals=["u1"], n=[12])
 
@@ -142,3 +142,37 @@ def test_a_wrong_engine_would_not_agree_with_the_print(tmp_path, monkeypatch):
         for table, counts in verdicts.items()
         if "Colangelo Table 2" not in table and "Schmee" not in table and "coverage" not in table
     )
+
+
+def exported(**options):
+    text = io.StringIO()
+    lp.export(None, text, n=[12, 13], p=[0.05, 0.95], **options)
+    return text.getvalue().splitlines()
+
+
+def test_a_printed_table_is_in_numeric_order_with_its_points_aligned():
+    _, _, header, _, *rows, _ = exported(format="markdown", pivotals=["ua", "u1"], side_by_side=True)
+    assert [name.strip() for name in header.split("|")[8:-1]] == [
+        "ua, 0.05",
+        "ua, 0.95",
+        "u1, 0.05",
+        "u1, 0.95",
+    ]
+    schemes = [list(map(int, row.split("|")[1:8])) for row in rows]
+    assert schemes == sorted(schemes) and {2, 10} < {scheme[2] for scheme in schemes}
+    assert len({tuple(at for at, character in enumerate(row) if character == ".") for row in rows}) == 1
+    [row] = [row for row, scheme in zip(rows, schemes, strict=True) if scheme == [13, 0, 10, 0, 0, 3, 11]]
+    assert float(row.split("|")[-2]) == pytest.approx(lp.open_table().lookup(*QUESTION).quantile, rel=1e-3)
+    cells = [
+        line.removesuffix(r" \\").split(" & ")[-1] for line in exported(format="latex", pivotals=["u1"])[3:-3]
+    ]
+    assert len({len(cell.replace(r"\phantom{", "").rstrip("}").partition(".")[2]) for cell in cells}) == 1
+
+
+def test_verify_uses_independent_draws_and_passes_sound_tables(tmp_path):
+    entry = {"pivotals": ["u1", "u3", "ml-shape"], "n": 6, "censoring": "right"}
+    worst = []
+    for seed in range(12):  # with as few replicates as the default grid allows
+        lp.build({"table": [entry], "replicates": 10_000, "seed": seed}, tmp_path / "t.parquet")
+        worst.append(lp.verify(tmp_path / "t.parquet").worst)
+    assert min(worst) > 1 and max(worst) < 5

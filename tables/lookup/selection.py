@@ -1,0 +1,118 @@
+"""The part of a table that an export asks for, scheme by scheme in numeric order."""
+
+import re
+from collections.abc import Iterator
+from functools import lru_cache, reduce
+from operator import and_
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lifepivot.schemes.checks import one_of, probabilities, wholes
+from lifepivot.schemes.errors import LifepivotError
+from lifepivot.schemes.spelling import command
+from lifepivot.tables.format.reader import TableFile
+from lifepivot.tables.lookup.info import spell
+
+# All that a table's text columns ever hold. It can be neither a formula nor markup.
+_PLAIN = re.compile(r"[a-z0-9][a-z0-9,-]*")
+_GROUPS_KEPT = 4
+
+
+class Wanted(NamedTuple):
+    """As the user gave them. None is all."""
+
+    pivotals: Any
+    n: Any
+    p: Any
+    dists: Any
+    shares: Any
+
+
+class _Span(NamedTuple):
+    """Where some rows of one scheme lie among the wanted rows of a row group."""
+
+    n: int
+    ranks: list[int]
+    group: int
+    start: int
+    length: int
+
+
+class Excerpts:
+    """Making one reads every wanted row, so damage is found before a line is written."""
+
+    def __init__(self, file: TableFile, wanted: Wanted) -> None:
+        values = _checked(file, wanted)
+        self.pivotals: list[str] = values["pivotal"]
+        keep = reduce(and_, (pc.field(column).isin(allowed) for column, allowed in values.items()))
+        self._part = lru_cache(_GROUPS_KEPT)(lambda group: file.read(group).filter(keep))
+        self._spans: list[_Span] = []
+        for group in range(file.groups):
+            _check_text(file, self._part(group))
+            self._spans += _spans(self._part(group), group)
+        if not self._spans:
+            raise LifepivotError(
+                f"no row of {file.path} has all of those together; {command('info')} lists them"
+            )
+        self._spans.sort()  # the file has ranks in the order of their text, where 10 comes before 2
+
+    def as_stored(self) -> Iterator[pa.Table]:
+        """In the file's own order."""
+        return map(self._part, sorted({span.group for span in self._spans}))
+
+    def __iter__(self) -> Iterator[pa.Table]:
+        """The rows of one scheme at a time. A scheme with very many may come in parts."""
+        return (self._part(span.group).slice(span.start, span.length) for span in self._spans)
+
+
+def _checked(file: TableFile, wanted: Wanted) -> dict[str, list[Any]]:
+    """For each column that is restricted, the values that it may have."""
+    names = (
+        [wanted.pivotals] if isinstance(wanted.pivotals, str) else wanted.pivotals or sorted(file.coverage)
+    )
+    values = {
+        "pivotal": [one_of("pivotal in this table", name, file.coverage) for name in dict.fromkeys(names)]
+    }
+    asked = {
+        "n": None if wanted.n is None else wholes("n", wanted.n),
+        "p": None if wanted.p is None else probabilities("p", wanted.p).ravel().tolist(),
+        "dist": [wanted.dists] if isinstance(wanted.dists, str) else wanted.dists,
+        "share": None if wanted.shares is None else probabilities("shares", wanted.shares).ravel().tolist(),
+    }
+    for column, allowed in asked.items():
+        key = column if column in ("n", "p") else f"{column}s"
+        held = sorted({value for name in names for value in file.coverage[name].get(key, ())})
+        if missing := [value for value in allowed or () if value not in held]:
+            listed = spell(held) if column == "n" else ", ".join(map(str, held)) or "none"
+            raise LifepivotError(
+                f"{file.path} has no rows with {column} = {missing[0]}; it has {column} = {listed}"
+            )
+        if allowed:
+            values[column] = sorted(set(allowed))
+    return values
+
+
+def _check_text(file: TableFile, part: pa.Table) -> None:
+    for column in {"pivotal", "observed", "method", "dist"} & set(file.columns):
+        for text in part[column].drop_null().unique().to_pylist():
+            if not _PLAIN.fullmatch(text):
+                raise LifepivotError(
+                    f"{file.path} has {text!r:.40} in its {column} column, which no build writes"
+                )
+
+
+def _spans(part: pa.Table, group: int) -> Iterator[_Span]:
+    if not len(part):
+        return
+    # A pivotal that depends on n alone has no ranks, and stands with the complete sample.
+    n = part["n"].cast(pa.string())
+    observed = pc.coalesce(part["observed"], pc.binary_join_element_wise("1", n, "-"))
+    runs = pc.run_end_encode(pc.binary_join_element_wise(n, observed, ",").combine_chunks())
+    start = 0
+    for text, end in zip(runs.values.to_pylist(), runs.run_ends.to_pylist(), strict=True):
+        size, *ranges = text.split(",")
+        ends = [int(each.split("-")[side]) for each in ranges for side in (0, -1)]
+        yield _Span(int(size), ends, group, start, end - start)
+        start = end

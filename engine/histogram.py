@@ -1,10 +1,13 @@
 """Quantiles from counts in fine bins, in place of a sort: constant memory, and counts add in any order."""
 
+from functools import lru_cache
+
 import numpy as np
 
+from lifepivot.engine.kernels.bins import centre_bins, read_bins
 from lifepivot.engine.kernels.streams import Words
-from lifepivot.engine.kernels.tally import FIRST_BIN, SHIFT, SKIP_FROM, SKIP_SPAN
-from lifepivot.schemes.arrays import Floats, Indices, expit, logit
+from lifepivot.engine.kernels.tally import SHIFT, SKIP_FROM, SKIP_SPAN
+from lifepivot.schemes.arrays import Floats, expit, logit
 
 _FEWEST_BINS = 4096
 _BINS_IN_A_DEVIATION = 48  # at the least; a deviation is that of ln U
@@ -22,61 +25,32 @@ def place_bins(pilot: Words, p: Floats, replicates: int, curvatures: Floats) -> 
 
     Where p leaves a long stretch of bins that no quantile will be read from, those are not filled.
     """
+    layout = np.zeros((len(pilot), 4), np.uint32)
+    bins_in_a_deviation = _BINS_IN_A_DEVIATION * _fineness(replicates, curvatures)
+    centre_bins(pilot, bins_in_a_deviation, bin_count(replicates, curvatures), layout)
     size = pilot.shape[1]
-    # In whole numbers, so that a cell's sums are the same beside any other cells.
-    coarse = (pilot.astype(np.int64) - pilot[:, :1]) >> 6
-    mean = coarse.sum(axis=1) / size
-    deviation = 64 * np.sqrt(np.einsum("ij,ij->i", coarse, coarse) / size - mean**2)
-    widest_bin = deviation / (_BINS_IN_A_DEVIATION * _fineness(replicates, curvatures))
-    shift = np.log2(np.maximum(widest_bin, 1)).astype(np.int64)
-    middle_bin = ((64 * mean).astype(np.int64) + pilot[:, 0]) >> shift
-    layout = np.zeros((len(pilot), 4), np.int64)
-    layout[:, SHIFT] = shift
-    layout[:, FIRST_BIN] = np.maximum(middle_bin - bin_count(replicates, curvatures) // 2, 0)
-
-    if stretch := _unread_ranks(p, replicates, size):
+    if stretch := _unread_ranks(tuple(p.tolist()), replicates, size):
         first, last = stretch
+        shift = layout[:, SHIFT].astype(np.int64)
         ordered = np.sort(pilot)
         low = (ordered[:, first - 1] >> shift) + 1 if first else np.zeros_like(shift)
         high = (ordered[:, last - 1] if last <= size else 2**31 - 1) >> shift
         layout[:, SKIP_FROM] = low << shift
         layout[:, SKIP_SPAN] = np.maximum(high - low, 0) << shift
-    return layout.astype(np.uint32)
+    return layout
 
 
 def read_quantiles(counts: Words, layout: Words, p: Floats, replicates: int) -> tuple[Floats, Floats]:
     """ln quantile and its standard error, shape (cells, p); NaN where the bins cannot tell. Spends `counts`.
 
-    Within a bin, ln U is taken as straight in logit p. The se is the binomial one times the slope.
+    The se is the binomial one times the slope.
     """
-    bins = counts.shape[1]
-    # From here on, arrays run over (cells, the three readings of a p, p).
-    cells = np.arange(len(counts))[:, None, None]
-    shift, first_bin, skip_from, skip_span = layout.astype(np.int64).T[:, :, None, None]
-    first_skipped = ((skip_from >> shift) - first_bin).clip(0, bins - 1)
-    after_skipped = (((skip_from + skip_span) >> shift) - first_bin).clip(0, bins - 1)
-    counts[cells, first_skipped] += (replicates - counts.sum(axis=1, dtype=np.uint32))[:, None, None]
-    totals = np.cumsum(counts, axis=1, dtype=np.uint32, out=counts)
-
     logits, logit_se = _readings(p, replicates)
-    ranks = np.minimum(replicates * expit(logits), replicates - 1).astype(np.uint32)
-    found = _first_above(totals, ranks)
-
-    def logit_below(bin: Indices) -> Floats:
-        below = totals[cells, bin - 1].astype(float)
-        return np.log(np.maximum(below, 0.5) / np.maximum(replicates - below, 0.5))
-
-    def log_edge(bin: Indices) -> Floats:
-        return np.log(((first_bin + bin) << shift).astype(np.uint32).view(np.float32), dtype=float)
-
-    with np.errstate(all="ignore"):
-        start = logit_below(found)
-        left = log_edge(found)
-        logs = left + (log_edge(found + 1) - left) * (logits - start) / (logit_below(found + 1) - start)
-    is_open = (found == 0) | (found == bins - 1)
-    logs[is_open | ((found >= first_skipped) & (found < after_skipped))] = np.nan
-    slope = (logs[:, 2] - logs[:, 0]) / (logits[2] - logits[0])
-    return logs[:, 1], logit_se * slope
+    order = logits.argsort(axis=None)
+    in_order = np.empty((len(counts), logits.size))
+    read_bins(counts, layout, logits.ravel()[order], replicates, in_order)
+    below, at, above = in_order.T[order.argsort()].reshape(3, len(p), -1).transpose(0, 2, 1)
+    return at, logit_se * (above - below) / (logits[2] - logits[0])
 
 
 def _fineness(replicates: int, curvatures: Floats) -> Floats:
@@ -91,7 +65,8 @@ def _readings(p: Floats, replicates: int) -> tuple[Floats, Floats]:
     return logit(p) + reach * np.array([[-1], [0], [1]]), logit_se
 
 
-def _unread_ranks(p: Floats, replicates: int, size: int) -> tuple[int, int] | None:
+@lru_cache(maxsize=16)
+def _unread_ranks(p: tuple[float, ...], replicates: int, size: int) -> tuple[int, int] | None:
     """The ranks in a pilot of this size between which nothing will be read, if they are far enough apart."""
     below, _, above = size * expit(_readings(np.sort(p), replicates)[0])
 
@@ -104,16 +79,3 @@ def _unread_ranks(p: Floats, replicates: int, size: int) -> tuple[int, int] | No
     if ends[best] - starts[best] < _LEAST_SKIPPED * size:
         return None
     return int(starts[best]), int(ends[best])
-
-
-def _first_above(totals: Words, ranks: Words) -> Indices:
-    """For each cell and rank, the first bin whose running total is above it. Bins are a power of two."""
-    cells, bins = totals.shape
-    flat = totals.ravel()
-    starts = bins * np.arange(cells)[:, None, None]
-    found = starts + np.zeros(ranks.shape, np.intp)
-    step = bins // 2
-    while step:
-        found += step * (flat[found + (step - 1)] <= ranks)
-        step //= 2
-    return found - starts

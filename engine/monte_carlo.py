@@ -67,7 +67,8 @@ def _one_round(job: Job, replicates: int, number: int) -> Solution:
     sampler = _SAMPLERS[type(cases[0].definition)](cases)
     axes = [case.axis for case in cases]
     curvatures = np.array([axis.curvature for axis in axes])
-    layout = place_bins(sampler.values(stream, 0, _PILOT).view(np.uint32), job.p, replicates, curvatures)
+    pilot = np.ascontiguousarray(sampler.values(stream, 0, _PILOT)).view(np.uint32)
+    layout = place_bins(pilot, job.p, replicates, curvatures)
 
     def count(progress: Progress | None) -> Words:
         chunk = max(1, _CHUNK_COST // (sampler.cost * RUN)) * RUN

@@ -24,7 +24,7 @@ def _method(name: str) -> Callable[[Job], Solution]:
 
         return solve_exactly
     if name == "qmc":
-        from lifepivot.engine.quasi_monte_carlo import integrate
+        from lifepivot.engine.qmc.integration import integrate
 
         return integrate
     from lifepivot.engine.monte_carlo import simulate

@@ -1,7 +1,6 @@
 """What every result can do: print, show in a notebook, become a DataFrame, and give its rows by name."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
 from numbers import Integral
 from typing import Any, Generic, TypeVar
 
@@ -20,7 +19,7 @@ class Result:
         raise NotImplementedError
 
     def _frame_rows(self) -> list[dict[str, Any]]:
-        return [asdict(self)]  # type: ignore[call-overload]
+        return [{name: value for name, value in vars(self).items() if not name.startswith("_")}]
 
     def to_frame(self) -> Any:
         """The rows, as a `pandas.DataFrame`."""

@@ -78,7 +78,7 @@ class Scheme:
         object.__setattr__(self, "n", n)
         object.__setattr__(self, "_runs", tuple(joined))
 
-    @property
+    @cached_property
     def ranks(self) -> tuple[int, ...]:
         """The observed ranks, in order."""
         return tuple(rank for start, end in self._runs for rank in range(start, end + 1))
@@ -93,7 +93,7 @@ class Scheme:
         """How many ranks are observed."""
         return sum(end - start + 1 for start, end in self._runs)
 
-    @property
+    @cached_property
     def first(self) -> int:
         """The first observed rank."""
         return self._runs[0][0]
@@ -103,7 +103,7 @@ class Scheme:
         """How many runs of missing ranks lie between observed ones."""
         return len(self._runs) - 1
 
-    @property
+    @cached_property
     def last(self) -> int:
         """The last observed rank."""
         return self._runs[-1][1]

@@ -69,6 +69,26 @@ def pivotal_values(pivotal, n, ranks, j, logs):
     return (logs[:, j - 1] - logs[:, ranks[-1] - 1]) / scale(pivotal, n, ranks, logs[:, np.array(ranks) - 1])
 
 
+def tail_by_the_future(pivotal, n, ranks, j, u, points=2**13, seed=0):
+    """P(U <= u) and its standard error, as qmc forms it but with no grid: the mean of G((exp(u W) - 1) / S).
+
+    G is the papers' alternating sum, so keep j near the last observed rank.
+    """
+    last, means = ranks[-1], []
+    for scramble in range(16):
+        draws = -np.log(stats.qmc.Sobol(last, rng=[seed, scramble]).random(points) + 2.0**-31)
+        times = (draws / (n - np.arange(last))).cumsum(axis=1)
+        w = scale(pivotal, n, ranks, np.log(times[:, np.array(ranks) - 1]))
+        t = np.expm1(np.minimum(np.multiply.outer(u, w), 200)) / (draws.sum(axis=1) / times[:, -1])
+        rates = range(n - j + 1, n - last + 1)
+        above = sum(
+            math.prod(other / (other - rate) for other in rates if other != rate) * (1 + rate * t) ** -last
+            for rate in rates
+        )
+        means.append(1 - above.mean(axis=-1))
+    return np.mean(means, axis=0), stats.sem(means)
+
+
 def weibull_logs(n, samples, seed):
     """Ordered logs of Weibull lifetimes, with a shape and scale that a pivotal must not feel."""
     return np.sort(np.log(40 * np.random.default_rng(seed).weibull(1.7, (samples, n))), axis=1)

@@ -25,7 +25,7 @@ def block_width(ranks: int, cells: int) -> int:
     Few keep its rows in cache. Many are better once the histograms cannot stay there between two visits.
     """
     if ranks <= 64:
-        return 2048 if cells > 128 else 512
+        return 2048 if cells > 128 else 1024
     return 256 if ranks <= 1024 else 64
 
 

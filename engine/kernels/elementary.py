@@ -4,6 +4,7 @@ They are to base 2, which saves a multiplication.
 """
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
@@ -21,8 +22,13 @@ _ROUNDER = 1.5 * 2**23  # adding this leaves no bits for a fraction
 
 def polynomial(x: Lanes, function: Callable[[Floats], Floats], low: float, high: float, degree: int) -> Lanes:
     """`function(x)` on that range, by a polynomial through Chebyshev points, fitted while compiling."""
+    return power_series([x.like(each) for each in _coefficients(function, low, high, degree)], x)
+
+
+@cache
+def _coefficients(function: Callable[[Floats], Floats], low: float, high: float, degree: int) -> list[float]:
     series = Chebyshev.interpolate(function, degree, (low, high)).convert(kind=Polynomial, domain=(-1, 1))
-    return power_series([x.like(float(each)) for each in series.coef.real], x)
+    return list(series.coef.real.tolist())
 
 
 def power_series(terms: list[Lanes], x: Lanes) -> Lanes:
@@ -40,9 +46,11 @@ def _log2_ratio(difference: Lanes, total: Lanes, largest: float = 2**0.5, degree
     """log2(x / y), from x - y and x + y, for a ratio within a factor of `largest`."""
     s = difference / total
     reach = ((largest - 1) / (largest + 1)) ** 2
-    return s * polynomial(
-        s * s, lambda square: 2 / LN2 * np.arctanh(square**0.5) / square**0.5, 0, reach, degree
-    )
+    return s * polynomial(s * s, _log2_series, 0, reach, degree)
+
+
+def _log2_series(square: Floats) -> Floats:
+    return 2 / LN2 * np.arctanh(square**0.5) / square**0.5
 
 
 def _nearest_power(x: Lanes) -> tuple[Lanes, Lanes]:

@@ -36,6 +36,11 @@ def part(function: Function) -> Function:
     return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def stage(function: Function) -> Function:
+    """A part that is called from one place, and is written out there. LLVM then optimises it only once."""
+    return cast(Function, numba.njit(inline="always", _nrt=False, **_OPTIONS)(function))
+
+
 @cache
 def _announce() -> None:
     logging.getLogger("lifepivot").info("compiling kernels; later runs will find them cached")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from lifepivot.engine.kernels.blocks import Singles
 from lifepivot.engine.kernels.elementary import LN2
-from lifepivot.engine.kernels.jit import part
+from lifepivot.engine.kernels.jit import part, stage
 from lifepivot.engine.kernels.lanes import LANES, Lanes, filled, lanewise
 from lifepivot.engine.kernels.memory import load, store
 from lifepivot.engine.kernels.profile import profile_maximum, weight_of
@@ -79,7 +79,7 @@ def _newton(a: Lanes, b: Lanes, derivatives: tuple[Lanes, ...]) -> tuple[Lanes, 
     return a + share * move_a, b + share * move_b, length * length
 
 
-@part
+@stage
 def _profile_step(rows: Singles, sample: Failures, i: int, b: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """The moments m0 to m6 are the sums of y**r exp(b y). Two loops, so that they stay in registers."""
     origin = load(rows, sample.work + ORIGIN, i)
@@ -117,7 +117,7 @@ def _toward(at: Lanes, gradient: Lanes, reach: Lanes | float) -> Lanes:
     return (gradient > 0).choose(at + reach, at - reach)
 
 
-@part
+@stage
 def _bisect(standard: Any, rows: Singles, sample: Failures, i: int) -> tuple[Lanes, Lanes]:
     """Slow and sure: the best a for each b, and then the best b, by the signs of the gradient alone."""
     a = filled(0.0)

@@ -17,7 +17,7 @@ import numpy as np
 
 from lifepivot.engine.kernels.blocks import Block, Singles
 from lifepivot.engine.kernels.elementary import exp2, log2, log2_growth, log2_uniform
-from lifepivot.engine.kernels.jit import block_kernel, part
+from lifepivot.engine.kernels.jit import block_kernel, stage
 from lifepivot.engine.kernels.lanes import LANES, Lanes, filled, lanewise
 from lifepivot.engine.kernels.memory import load, store
 from lifepivot.engine.kernels.streams import Words, draw_words
@@ -69,7 +69,7 @@ class Program(NamedTuple):
     weights: Singles  # (terms, 2)
 
 
-@part
+@stage
 def draw_spacings(program: Program, block: Block, width: int) -> None:
     for rank in range(len(program.ranks)):
         wait = program.ranks[rank].wait
@@ -77,7 +77,7 @@ def draw_spacings(program: Program, block: Block, width: int) -> None:
             store(block.rows, rank, i, wait * log2_uniform(load(block.words, rank, i)))
 
 
-@part
+@stage
 def take_steps(program: Program, rows: Singles, width: int) -> None:
     """Carry out each rank's action. Each loop is short, so that the processor overlaps many of its turns."""
     base = program.base
@@ -113,14 +113,18 @@ def take_steps(program: Program, rows: Singles, width: int) -> None:
         store(rows, excess, i, filled(0.0))
 
 
-@part
+@stage
 def _two_sums(program: Program, operation: Any, rows: Singles, width: int) -> None:
     """Two vectors are taken at a time, so that neither waits for the other."""
     terms = program.terms
     weights = program.weights
+    kind = operation.kind
+    out = np.intp(operation.out)
+    start = operation.start
+    stop = operation.stop
     for i in range(0, width, 2 * LANES):
         first = first_next = second = second_next = filled(0.0)
-        for term in range(operation.start, operation.stop):
+        for term in range(start, stop):
             value = load(rows, terms[term], i)
             value_next = load(rows, terms[term], i + LANES)
             first = first + weights[term, 0] * value
@@ -128,14 +132,14 @@ def _two_sums(program: Program, operation: Any, rows: Singles, width: int) -> No
             second = second + weights[term, 1] * value
             second_next = second_next + weights[term, 1] * value_next
         sums = first, first_next, second, second_next
-        if operation.kind == INVERSE_MEANS:
+        if kind == INVERSE_MEANS:
             sums = _inverses(sums)
-        elif operation.kind == INVERSE_GEOMETRIC:
+        elif kind == INVERSE_GEOMETRIC:
             sums = _inverse_powers(sums)
-        store(rows, operation.out, i, sums[0])
-        store(rows, operation.out, i + LANES, sums[1])
-        store(rows, operation.out + 1, i, sums[2])
-        store(rows, operation.out + 1, i + LANES, sums[3])
+        store(rows, out, i, sums[0])
+        store(rows, out, i + LANES, sums[1])
+        store(rows, out + 1, i, sums[2])
+        store(rows, out + 1, i + LANES, sums[3])
 
 
 @lanewise
@@ -156,7 +160,7 @@ def _inverse_root(square: Lanes, linear: Lanes, quadratic: Lanes) -> Lanes:
     return is_falling.choose(2 * square, total) / is_falling.choose(total, 2 * quadratic)
 
 
-@part
+@stage
 def _inverse_amle(program: Program, operation: Any, rows: Singles, width: int) -> None:
     """Measured from the last failure, which has much of the weight, the sum of squares cannot cancel."""
     terms = program.terms
@@ -179,7 +183,7 @@ def _inverse_amle(program: Program, operation: Any, rows: Singles, width: int) -
         store(rows, operation.out, i, _inverse_root(weights[last_term, 0], linear, quadratic))
 
 
-@part
+@stage
 def perform(program: Program, operation: Any, rows: Singles, width: int) -> None:
     """Any operation but COUNT."""
     kind = operation.kind

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lifepivot.engine.kernels.jit import part
+from lifepivot.engine.kernels.jit import stage
 from lifepivot.engine.kernels.lanes import LANES, Bits, lanewise
 from lifepivot.engine.kernels.memory import load, store
 
@@ -51,7 +51,7 @@ def _seeded(first_lane: Any, *rest: Any) -> tuple[Bits, Bits, Bits, Bits]:
     return philox(first_lane + first_lane.lane_numbers(), *rest)
 
 
-@part
+@stage
 def seed_states(stream: Words, run: int, states: Words) -> None:
     """Fill `states`, shape (ranks, 4 * LANES), with Philox at (run and lane, rank, stream)."""
     for rank in range(len(states)):
@@ -62,7 +62,7 @@ def seed_states(stream: Words, run: int, states: Words) -> None:
         store(states, rank, 3 * LANES, d)
 
 
-@part
+@stage
 def draw_words(stream: Words, first_replicate: int, width: int, states: Words, out: Words) -> None:
     """Fill `width` columns of a row of `out` for each rank. The blocks of a run must be drawn in order."""
     if first_replicate % RUN == 0:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lifepivot.engine.kernels.blocks import Block
-from lifepivot.engine.kernels.jit import part
+from lifepivot.engine.kernels.jit import stage
 from lifepivot.engine.kernels.lanes import LANES, Bits, Lanes, lanewise
 from lifepivot.engine.kernels.memory import load, store, store_marked
 from lifepivot.engine.kernels.streams import Words
@@ -35,7 +35,7 @@ def _wanted(value: Lanes, skip_from: Bits, skip_span: Bits) -> int:
     return (value.bits() - skip_from >= skip_span).packed()  # type: ignore[no-any-return]
 
 
-@part
+@stage
 def count(block: Block, left: int, right: int, offset: int, used: int, tally: Tally, cell: int) -> None:
     """Count the first `used` products of two rows. A pilot's are stored from the column `offset` on."""
     rows = block.rows

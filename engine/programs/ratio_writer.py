@@ -9,7 +9,7 @@ from lifepivot.engine.kernels import ratios
 from lifepivot.engine.kernels.elementary import LN2
 from lifepivot.engine.kernels.ratios import Operation
 from lifepivot.engine.programs.sampler import Sampler
-from lifepivot.schemes.arrays import Floats
+from lifepivot.schemes.arrays import Flags, Floats
 
 Weights = Sequence[float]
 
@@ -25,6 +25,7 @@ class RatioWriter:
         self._free = self._rows = len(waits)
         self._base, self.zero = self._reserve(2)
         self._operations: list[Operation] = []
+        self._results: dict[int, int] = {}  # how many rows an operation fills, unless it is one
         self._terms: list[int] = []
         self._weights: tuple[list[float], list[float]] = [], []
 
@@ -100,6 +101,22 @@ class RatioWriter:
         """Count the product of two rows as that cell's value."""
         self._operations.append(Operation(ratios.COUNT, cell, numerator, inverse))
 
+    def cells_served(self, cells: int) -> Flags:
+        """Shape (operations, cells): whether that cell's value depends on that operation."""
+        served = np.zeros((len(self._operations), cells), bool)
+        wanted_by: dict[int, set[int]] = {}  # for each row, the cells that read what it holds at this point
+        for at, operation in reversed(list(enumerate(self._operations))):
+            if operation.kind == ratios.COUNT:
+                users = {operation.out}
+            else:
+                written = range(operation.out, operation.out + self._results.get(at, 1))
+                users = set().union(*(wanted_by.pop(row, ()) for row in written))
+            served[at, list(users)] = True
+            read = self._terms[operation.start : operation.stop + 2 * operation.gaps]
+            for row in read or (operation.left, operation.right):
+                wanted_by.setdefault(row, set()).update(users)
+        return served
+
     def sampler(self, cells: int) -> Sampler:
         program = ratios.Program(
             ranks=self._ranks,
@@ -128,5 +145,6 @@ class RatioWriter:
     def _emit(self, kind: int, results: int, rows: Sequence[int], *weights: Weights) -> range:
         out = self._reserve(results)
         start, stop = self._add_terms(rows, *weights)
+        self._results[len(self._operations)] = results
         self._operations.append(Operation(kind, out.start, start=start, stop=stop))
         return out

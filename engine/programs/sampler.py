@@ -27,7 +27,7 @@ class Sampler(NamedTuple):
 
     def values(self, stream: Words, start: int, stop: int, block: Block | None = None) -> Singles:
         """Each cell's values themselves, shape (cells, replicates). A run begins at `start`."""
-        values = np.empty((self.cells, stop - start + LANES), np.float32)
+        values = np.empty((self.cells, -(-(stop - start) // LANES) * LANES), np.float32)
         tally = Tally(np.empty((0, 4), np.uint32), values.view(np.uint32))
         self.count_into(stream, start, stop, self.program, block or self.block(), tally)
         return values[:, : stop - start]

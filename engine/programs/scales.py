@@ -74,5 +74,6 @@ def _write_amle(writer: RatioWriter, scale: Amle, rows: list[int], gaps: list[in
     total = float(scale.curvature.sum())
     shares = scale.curvature / total
     linear = (scale.intercept.sum() * shares - scale.intercept) / total
-    ends = [(rows[low], rows[low + 1], each / total) for low, each in zip(gaps, scale.coupling, strict=True)]
+    coupling = scale.coupling.tolist()
+    ends = [(rows[low], rows[low + 1], each / total) for low, each in zip(gaps, coupling, strict=True)]
     return writer.inverse_amle(rows, len(rows) / total, linear.tolist(), shares.tolist(), ends)

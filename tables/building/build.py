@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -36,13 +36,21 @@ class Built(Result):
     distributions: int
     rows: int
     resumed: int
+    _plain_error: float = field(default=0.0, kw_only=True, repr=False, compare=False)
 
     def _report(self) -> Report:
         resumed = f" ({self.resumed:,} resumed from saved work)" if self.resumed else ""
         counts = (
             f"{self.schemes:,} schemes, {self.distributions:,} distributions{resumed}, {self.rows:,} rows"
         )
-        return Report(opening=[f"Wrote {self.path}: {counts}"])
+        lines = [f"Wrote {self.path}: {counts}"]
+        if self._plain_error:
+            lines.append(
+                f"The largest standard error is {100 * self._plain_error:.2g}% of its quantile. "
+                "For more precision, set rel_error in the spec, such as "
+                f"rel_error = {min(2e-3, self._plain_error / 4):.1g}"
+            )
+        return Report(opening=lines)
 
 
 def build(
@@ -102,9 +110,15 @@ def build(
             for name, outcome in outcomes:
                 checkpoint.save(name, outcome)
         shortfalls: list[tuple[float, str]] = []
-        write_table(path, _saved(names, checkpoint, path, shortfalls), plan.rows, _metadata(checked))
+        parts = _saved(names, checkpoint, path, shortfalls)
+        coverage = write_table(path, parts, plan.rows, _metadata(checked))
     warn_of_shortfall(shortfalls)
-    return Built(path, plan.schemes, plan.distributions, plan.rows, resumed)
+    plain_error = 0.0
+    if not any(section.settings.rel_error for section in checked.sections):
+        plain_error = max(
+            (each["worst_rel_error"] for each in coverage.values() if "mc" in each["methods"]), default=0
+        )
+    return Built(path, plan.schemes, plan.distributions, plan.rows, resumed, _plain_error=plain_error)
 
 
 def _saved(

@@ -1,6 +1,7 @@
 """A piece's results as table rows, packed to be sent and saved."""
 
 from collections.abc import Sequence
+from operator import attrgetter
 
 import numpy as np
 import pyarrow as pa
@@ -8,37 +9,47 @@ import pyarrow as pa
 from lifepivot.engine.job import Solution
 from lifepivot.schemes.grouping import grouped
 from lifepivot.tables.building.pieces import Task
+from lifepivot.tables.format.columns import number_column, picked_column
 from lifepivot.tables.format.schema import SCHEMA
 from lifepivot.tables.format.writer import Tallies
 
 _LENGTH_BYTES = 8
+_OWN_COLUMNS = "pivotal", "future_n", "j", "dist", "share"
+_TYPES = {field.name: field.type for field in SCHEMA}
 
 
 def packed_rows(tasks: Sequence[Task], rows: Solution) -> bytes:
     """`rows` has one entry for each p of each task."""
-    records = [
-        {
-            **case.columns(),
-            "method": settings.method,
-            "seed": None if settings.method == "exact" else settings.seed,
-            "dist": case.dist,
-            "share": case.share,
-        }
-        for case, _, settings in tasks
-    ]
-    task_of_row = pa.array(np.repeat(np.arange(len(tasks)), [len(task.p) for task in tasks]))
+    task_of_row = np.repeat(np.arange(len(tasks)), [len(task.p) for task in tasks])
+    cases = [task.case for task in tasks]
+    arrays = {p: np.array(p) for p in {task.p for task in tasks}}
     columns = {
-        "p": pa.array(np.concatenate([task.p for task in tasks])),
-        "quantile": pa.array(rows.quantile),
-        "se": pa.array(rows.se),
-        "replicates": pa.array(rows.replicates, mask=rows.replicates == 0),
+        "p": number_column(np.concatenate([arrays[task.p] for task in tasks]), pa.float64()),
+        "quantile": number_column(rows.quantile, pa.float64()),
+        "se": number_column(rows.se, pa.float64()),
+        "replicates": number_column(rows.replicates, pa.int64(), rows.replicates > 0),
     }
-    for name in records[0]:
-        by_task = pa.array([record[name] for record in records], SCHEMA.field(name).type)
-        columns[name] = by_task.take(task_of_row)
+    for name in _OWN_COLUMNS:
+        columns[name] = picked_column(list(map(attrgetter(name), cases)), task_of_row, _TYPES[name])
+
+    # The other columns change seldom, so they are spelt once for all the tasks of a kind.
+    kinds = grouped(
+        (case.scheme, case.observed, settings.method, settings.seed) for case, _, settings in tasks
+    )
+    kind_of_task = np.empty(len(tasks), np.intp)
+    shared = []
+    for kind, ((_, _, method, seed), members) in enumerate(kinds.items()):
+        kind_of_task[members] = kind
+        shared.append(
+            cases[members[0]].columns() | {"method": method, "seed": None if method == "exact" else seed}
+        )
+    kind_of_row = kind_of_task[task_of_row]
+    for name in _TYPES.keys() - columns.keys():
+        columns[name] = picked_column([each[name] for each in shared], kind_of_row, _TYPES[name])
+
     sink = pa.BufferOutputStream()
     with pa.ipc.new_stream(sink, SCHEMA) as stream:
-        stream.write_table(pa.table(columns, SCHEMA))
+        stream.write_batch(pa.RecordBatch.from_arrays([columns[name] for name in _TYPES], schema=SCHEMA))
     raw = sink.getvalue()
     return len(raw).to_bytes(_LENGTH_BYTES) + bytes(pa.compress(raw, "zstd"))
 

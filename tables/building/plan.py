@@ -20,6 +20,7 @@ _MOST_DISTRIBUTIONS = 640
 _MOST_ROWS = 16_000
 _PIECE_SECONDS = (0.1, 1.0)
 _PIECES_WANTED = 32
+_QMC_POINTS = 8  # times rel_error ** -1.3
 _BYTES_IN_A_ROW = 8.5
 _BYTES_IN_A_FILE = 6000
 
@@ -138,15 +139,18 @@ def _core_seconds(unit: Unit) -> float:
             seconds += cells * (5e-6 + 6e-9 * last * stages)
             continue
         replicates = float(settings.replicates)
-        if settings.rel_error:
-            wanted = 0.15 if settings.method == "qmc" else 40
-            replicates = min(max(wanted / settings.rel_error**2, 2**14), settings.max_replicates)
         if settings.method == "qmc":
-            seconds += 2e-3 + replicates * (0.4e-9 * last + 1.7e-9 * cells)
-        else:
-            each_failure = 0.1e-9 if not claim.dist else 2e-9 * (claim.dist not in fitted)
-            seconds += replicates * (each_failure * last + 0.6e-9 * len(claim.ranks))
+            if settings.rel_error:
+                replicates = min(max(_QMC_POINTS / settings.rel_error**1.3, 2**14), settings.max_replicates)
+            seconds += 4e-6 * cells + replicates * (2e-9 + 0.2e-9 * last)
+            continue
+        if settings.rel_error:
+            replicates = min(max(40 / settings.rel_error**2, 2**14), settings.max_replicates)
+        each_failure = 0.1e-9
+        if claim.dist:  # one fit serves every pivotal of a distribution
+            each_failure = 0 if claim.dist in fitted else 2e-9
             fitted.add(claim.dist)
+        seconds += replicates * (each_failure * last + 0.6e-9 * len(claim.ranks))
     return seconds
 
 

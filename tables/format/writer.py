@@ -23,8 +23,8 @@ _VALUE_COLUMNS = ("quantile", "se")
 
 def write_table(
     path: Path, parts: Iterable[tuple[pa.Table, Tallies]], rows: int, metadata: dict[str, str]
-) -> None:
-    """Write whole or not at all. A part never straddles two row groups."""
+) -> Tallies:
+    """Write whole or not at all, and return what the file covers. A part never straddles two row groups."""
     schema = SCHEMA.with_metadata({FORMAT_KEY: str(FORMAT_VERSION), **metadata})
     coverage: Tallies = {}
     groups = 0
@@ -43,6 +43,7 @@ def write_table(
                 {COVERAGE_KEY: json.dumps(coverage, default=sorted), CHECKSUMS_KEY: seal.blank(groups)}
             )
         seal.seal(file)
+    return coverage
 
 
 def _row_groups(

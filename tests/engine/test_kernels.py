@@ -14,13 +14,14 @@ from lifepivot.engine.kernels import elementary, ratios
 from lifepivot.engine.kernels.blocks import block_of
 from lifepivot.engine.kernels.lanes import LANES, Lanes, lanewise
 from lifepivot.engine.kernels.memory import load, load_columns, store
-from lifepivot.engine.kernels.sobol import direction_numbers, lay_points, scrambled
+from lifepivot.engine.kernels.sobol import lay_points
 from lifepivot.engine.kernels.standards import IN_LANES, survivor_score
 from lifepivot.engine.kernels.streams import RUN, draw_words, philox, xoshiro
 from lifepivot.engine.kernels.tally import Tally, count
 from lifepivot.engine.kernels.variates import interval_of, tabulate_variates, variate_at
 from lifepivot.engine.programs.scales import write_distances, write_inverse_scales
 from lifepivot.engine.programs.weibull import scales_of, steps_for
+from lifepivot.engine.qmc.scrambles import direction_numbers, scrambled
 from lifepivot.engine.seeding import stream_for
 from lifepivot.schemes.case import Case
 
@@ -29,7 +30,7 @@ STREAM = stream_for(1, 5, "test")
 
 def from_python(part):
     """A kernel's part has no way in from Python."""
-    return numba.njit(lambda *arguments: part(*arguments))
+    return numba.njit(part.py_func)
 
 
 def apply(function, values, *before):
@@ -239,12 +240,12 @@ def test_scrambled_points_are_a_net_and_differ_between_scrambles():
     np.testing.assert_array_equal(
         direction_numbers(5, 10)[:, 1] / 2**32, stats.qmc.Sobol(5, scramble=False).random(4)[3]
     )
-    scrambles, lay, points = scrambled(STREAM, 2, 5, 10), from_python(lay_points), []
-    np.testing.assert_array_equal(scrambled(STREAM, 2, 5, 12)[..., :11], scrambles)
+    scrambles, lay, points = scrambled(1, 9, 2, 5, 10), from_python(lay_points), []
+    np.testing.assert_array_equal(scrambled(1, 9, 2, 70, 12)[:, :5, :11], scrambles)
     for scramble in scrambles:
         blocks = np.empty((4, 5, 256), np.uint32)
         for at, block in enumerate(blocks):
-            lay(scramble, 256 * at, 256, block)
+            lay(scramble, 256 * at, 256, np.arange(5, dtype=np.uint32), block)
         points.append(np.hstack(blocks))
         assert all(len(set(axis >> 22)) == 1024 for axis in points[-1])
         assert len(set(zip(*points[-1][:2] >> 27, strict=True))) == 1024

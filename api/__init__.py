@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from lifepivot.answers import estimate, predict_count, predict_inspections, predict_new, predict_next
     from lifepivot.engine.coverage import Performance, compare
+    from lifepivot.engine.own.sample import Sample
     from lifepivot.engine.quantile import quantile
     from lifepivot.fitted_model import FittedModel, fit
     from lifepivot.lifedata.inputs import life_test
@@ -25,8 +26,9 @@ if TYPE_CHECKING:
     from lifepivot.prediction.questions.waits import predict_wait
     from lifepivot.prediction.results import Interval, Prediction
     from lifepivot.reports.quantiles import Quantiles
-    from lifepivot.schemes.errors import LifepivotError, LifepivotWarning
+    from lifepivot.schemes.errors import LifepivotError, LifepivotWarning, NotCovered
     from lifepivot.schemes.pivotals.catalogue import pivotals
+    from lifepivot.schemes.pivotals.own import pivotal
     from lifepivot.schemes.scheme import Scheme
     from lifepivot.tables.building.build import Built, build
     from lifepivot.tables.building.plan import Plan, dry_run
@@ -39,6 +41,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "answers": ["estimate", "predict_count", "predict_inspections", "predict_new", "predict_next"],
     "engine.coverage": ["Performance", "compare"],
+    "engine.own.sample": ["Sample"],
     "engine.quantile": ["quantile"],
     "fitted_model": ["FittedModel", "fit"],
     "lifedata.inputs": ["life_test"],
@@ -54,8 +57,9 @@ _HOMES = {
     "prediction.questions.waits": ["predict_wait"],
     "prediction.results": ["Interval", "Prediction"],
     "reports.quantiles": ["Quantiles"],
-    "schemes.errors": ["LifepivotError", "LifepivotWarning"],
+    "schemes.errors": ["LifepivotError", "LifepivotWarning", "NotCovered"],
     "schemes.pivotals.catalogue": ["pivotals"],
+    "schemes.pivotals.own": ["pivotal"],
     "schemes.scheme": ["Scheme"],
     "tables.building.build": ["Built", "build"],
     "tables.building.plan": ["Plan", "dry_run"],
@@ -78,11 +82,13 @@ __all__ = [
     "LifepivotError",
     "LifepivotWarning",
     "Lookup",
+    "NotCovered",
     "Performance",
     "Plan",
     "Prediction",
     "Quantiles",
     "Reproduction",
+    "Sample",
     "Scheme",
     "Table",
     "TableInfo",
@@ -95,6 +101,7 @@ __all__ = [
     "fit",
     "life_test",
     "open_table",
+    "pivotal",
     "pivotals",
     "plot_estimate",
     "plot_prediction",

@@ -6,10 +6,11 @@ from typing import Any
 import click
 
 from lifepivot.cli.help import option_in
-from lifepivot.schemes.distributions.catalogue import DEFAULT_DIST, DISTRIBUTIONS
+from lifepivot.schemes.distributions.catalogue import DEFAULT_DIST
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.level import SIDES
 from lifepivot.schemes.pivotals.catalogue import pivotals
+from lifepivot.schemes.pivotals.definition import LIFETIME_DISTS
 from lifepivot.schemes.scheme import Scheme
 from lifepivot.schemes.settings import DEFAULT_REPLICATES, DEFAULT_SEED, DEFAULT_WORK_LIMIT, METHODS
 
@@ -20,11 +21,7 @@ A scheme lists the n units in order of failure (x observed, - missing, > running
   - -  x x x x  - -  x x  > > >     n = 13, r = 2, k = 4, l = 2, m = 2, s = 3
    r      k      l    m     s       j is the rank to predict: 11, 12 or 13"""
 
-_FITTED_DISTS = ", ".join(
-    name for name, each in DISTRIBUTIONS.items() if each.is_logged and not each.known_shape
-)
-
-PIVOTAL_HELP = "\b\nPivotals:\n" + "\n".join(f"  {name:16}{summary}" for name, summary in pivotals().items())
+PIVOTAL_HELP = "\b\nPivotals:\n" + "\n".join(f"  {name:20}{summary}" for name, summary in pivotals().items())
 
 
 def together(*decorators: Decorator) -> Decorator:
@@ -50,30 +47,36 @@ _scheme = option_in("The scheme")
 simulation = option_in("Simulation")
 output = option_in("Output")
 
-scheme = together(
-    _scheme("--n", type=int, required=True, help="Units on test."),
-    _scheme("--r", type=int, help="First failures that were missed.  [default: 0]"),
-    _scheme("--k", type=int, help="Failures observed after those."),
-    _scheme("--l", type=int, help="Failures missed in a gap.  [default: 0]"),
-    _scheme("--m", type=int, help="Failures observed after the gap.  [default: 0]"),
-    _scheme("--s", type=int, help="Units still running.  [default: what is left]"),
-    _scheme("--ranks", metavar="3-6,9,10", help="The observed ranks, in place of r, k, l, m and s."),
-)
+
+def scheme(is_required: bool = True) -> Decorator:
+    return together(
+        _scheme("--n", type=int, required=is_required, help="Units on test."),
+        _scheme("--r", type=int, help="First failures that were missed.  [default: 0]"),
+        _scheme("--k", type=int, help="Failures observed after those."),
+        _scheme("--l", type=int, help="Failures missed in a gap.  [default: 0]"),
+        _scheme("--m", type=int, help="Failures observed after the gap.  [default: 0]"),
+        _scheme("--s", type=int, help="Units still running.  [default: what is left]"),
+        _scheme("--ranks", metavar="3-6,9,10", help="The observed ranks, in place of r, k, l, m and s."),
+    )
+
+
 future_n = click.option("--future-n", type=int, help="New units, for new-sample and range.")
 fitted = together(
     click.option(
-        "--dist", metavar="NAME", help=f"For the ml pivotals: {_FITTED_DISTS}.  [default: {DEFAULT_DIST}]"
+        "--dist",
+        metavar="NAME",
+        help=f"Where there is a choice: {', '.join(LIFETIME_DISTS)}.  [default: {DEFAULT_DIST}]",
     ),
     click.option(
         "--share", type=float, metavar="Q", help="For ml-life: the share failed, such as 0.1 for B10."
     ),
 )
-case = together(
-    click.argument("pivotal"),
-    scheme,
-    click.option("--j", type=int, help="The rank to predict."),
-    future_n,
-    fitted,
+target = together(click.option("--j", type=int, help="The rank to predict."), future_n, fitted)
+define = click.option(
+    "--define",
+    metavar="FILE",
+    multiple=True,
+    help="Run this Python file, for the statistics under @lp.pivotal in it; may be repeated.",
 )
 threads = simulation("--threads", type=int, help="Threads to use.  [default: all cores]")
 seed = simulation("--seed", type=int, help=f"Fixes every simulated digit.  [default: {DEFAULT_SEED}]")

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import click
@@ -24,15 +25,18 @@ def print_result(result: Tabular, format: str) -> None:
 
 def print_rows(rows: list[dict[str, Any]], format: str) -> None:
     if format == "json":
-        click.echo(
-            json.dumps([{key: _in_json(value) for key, value in row.items()} for row in rows], indent=2)
-        )
-        return
+        plain = [{key: _in_json(value) for key, value in row.items()} for row in rows]
+        click.echo(json.dumps(plain, indent=2, default=str))
+    else:
+        click.echo(csv_text(list(rows[0]), (row.values() for row in rows)), nl=False)
+
+
+def csv_text(header: list[str], rows: Iterable[Iterable[Any]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(spreadsheet_safe, rows[0]))
-    writer.writerows(map(spreadsheet_safe, row.values()) for row in rows)
-    click.echo(text.getvalue(), nl=False)
+    writer.writerow(map(spreadsheet_safe, header))
+    writer.writerows(map(spreadsheet_safe, row) for row in rows)
+    return text.getvalue()
 
 
 def _in_json(value: Any) -> Any:

@@ -12,8 +12,7 @@ from lifepivot.cli.output import print_result
 from lifepivot.cli.terminal import progress_bar
 from lifepivot.schemes.arguments import checked_case, next_rank
 from lifepivot.schemes.case import Case
-from lifepivot.schemes.pivotals.catalogue import pivotal_named
-from lifepivot.schemes.pivotals.definition import Pivotal
+from lifepivot.schemes.pivotals.defining import Defined, defined_by, pivotal_among
 from lifepivot.schemes.settings import DEFAULT_GRID
 
 _HELP = SCHEME_HELP, PIVOTAL_HELP
@@ -25,34 +24,64 @@ _HELP = SCHEME_HELP, PIVOTAL_HELP
         "quantile u1 --n 13 --k 10 --j 11 -p 0.9 -p 0.95",
         "quantile ua --n 20 --ranks 3-6,9,10 --j 12 -p 0.95 --rel-error 1e-4",
         "quantile ml-life --n 20 --k 8 --share 0.1 --dist lognormal -p 0.05 -p 0.95",
+        "quantile last-gap --define examples/last_gap.py --n 20 --k 8 -p 0.95",
         after=_HELP,
     ),
 )
-@options.case
+@click.argument("pivotal")
+@options.scheme()
+@options.target
 @click.option("-p", type=float, multiple=True, required=True, help="A probability; may be repeated.")
+@options.define
 @options.run
 @options.output_format
-def quantile(format: str, **asked: Any) -> None:
+def quantile(pivotal: str, define: tuple[str, ...], format: str, **asked: Any) -> None:
     """Compute percentiles of a pivotal, with their standard errors."""
     scheme = pop_scheme(asked)
+    definition: Any = pivotal_among(pivotal, defined_by(define))
     with progress_bar("computing") as progress:
-        result = lp.quantile(scheme=scheme, progress=progress, **given(asked))
+        result = lp.quantile(definition, scheme=scheme, progress=progress, **given(asked))
     print_result(result, format)
 
 
 @click.command(
     cls=Command,
     epilog=example(
-        "lookup u1 --n 13 --k 10 --j 11 -p 0.93", "lookup u1 --n 13 --k 10 --j 11 --value 0.3", after=_HELP
+        "lookup u1 --n 13 --k 10 --j 11 -p 0.93",
+        "lookup u1 --n 13 --k 10 --j 11 --value 0.3",
+        "lookup --batch examples/questions.csv --format csv",
+        after=_HELP,
     ),
 )
-@options.case
+@click.argument("pivotal", required=False)
+@options.scheme(is_required=False)
+@options.target
 @click.option("-p", type=float, multiple=True, help="A probability; may be repeated.")
 @click.option("--value", type=float, multiple=True, help="A value of the pivotal, to find its probability.")
 @options.table
+@click.option(
+    "--batch",
+    metavar="FILE",
+    help="A CSV or Parquet file, or -, with a question in each row. The columns are named as in a table; "
+    "an option above stands for a column that has one value.",
+)
+@click.option(
+    "--missing",
+    type=options.choice("raise", "null"),
+    help="In a batch, whether a cell that is not covered is an error or is left empty.  [default: raise]",
+)
 @options.output_format
-def lookup(format: str, table: str | None, **asked: Any) -> None:
+def lookup(format: str, table: str | None, batch: str | None, missing: str | None, **asked: Any) -> None:
     """Read percentiles from a table, interpolating where needed."""
+    if batch is not None:
+        from lifepivot.cli.batches import answer_file
+
+        answer_file(batch, given(asked), table, missing or "raise", format)
+        return
+    if missing:
+        raise click.UsageError("--missing goes with --batch")
+    if asked["pivotal"] is None or asked["n"] is None:
+        raise click.UsageError("give a PIVOTAL and --n, or a file of questions with --batch")
     scheme = pop_scheme(asked)
     with lp.open_table(table) as opened:
         result = opened.lookup(scheme=scheme, **given(asked))
@@ -60,7 +89,7 @@ def lookup(format: str, table: str | None, **asked: Any) -> None:
 
 
 @click.command(cls=Command, epilog=example("compare --n 13 --k 10 --j 11", after=(SCHEME_HELP,)))
-@options.scheme
+@options.scheme()
 @click.option("--j", type=int, help="The rank to predict.  [default: the next]")
 @options.level
 @click.option("--side", type=options.choice("upper", "two"), default="upper", show_default=True)
@@ -83,37 +112,45 @@ def compare(format: str, j: int | None, **asked: Any) -> None:
     cls=Command, epilog=example("plot u1 ua --n 13 --k 10 --j 11 --j 13 -o curves.png", after=_HELP)
 )
 @click.argument("pivotals", nargs=-1, required=True)
-@options.scheme
+@options.scheme()
 @click.option("--j", type=int, multiple=True, help="A rank to predict; may be repeated.  [default: the next]")
 @options.future_n
 @options.fitted
 @options.title
 @options.output("-o", "--output", "--plot", metavar="FILE", required=True, help="A .png, .svg or .pdf file.")
 @click.option("--table", metavar="FILE", help="Draw from this table, not from a fresh computation.")
+@options.define
 @options.run
-def plot(pivotals: tuple[str, ...], output: str, title: str | None, table: str | None, **asked: Any) -> None:
+def plot(
+    pivotals: tuple[str, ...],
+    output: str,
+    title: str | None,
+    table: str | None,
+    define: tuple[str, ...],
+    **asked: Any,
+) -> None:
     """Draw quantile curves with their errors."""
     from lifepivot.plots.figures import check_plot_path
-    from lifepivot.tables.lookup.table import whole_curve
+    from lifepivot.tables.lookup.table import catalogue_of, whole_curve
 
-    cases = _cases([pivotal_named(name) for name in pivotals], asked)
     check_plot_path(output)
     curves: list[lp.Quantiles] = []
     if table:
         with lp.open_table(table) as opened:
+            cases = _cases(pivotals, catalogue_of(opened).defined, asked)
             curves += [whole_curve(opened, case) for case in cases]
     else:
-        for case in cases:
+        for case in _cases(pivotals, defined_by(define), asked):
+            question = case.arguments() | {"pivotal": case.definition, "p": DEFAULT_GRID}
             with progress_bar("computing") as progress:
-                curves.append(
-                    lp.quantile(p=DEFAULT_GRID, progress=progress, **case.arguments(), **given(asked))
-                )
+                curves.append(lp.quantile(progress=progress, **question, **given(asked)))
     lp.plot_quantiles(curves, output, title=title)
     click.echo(f"Wrote {output}")
 
 
-def _cases(pivotals: list[Pivotal], asked: dict[str, Any]) -> list[Case]:
+def _cases(names: tuple[str, ...], defined: Defined, asked: dict[str, Any]) -> list[Case]:
     """Of several pivotals, each takes the options that it has a use for. They are taken out of `asked`."""
+    pivotals = [pivotal_among(name, defined) for name in names]
     scheme = pop_scheme(asked)
     ranks, future_n, dist, share = map(asked.pop, ("j", "future_n", "dist", "share"))
     some_take_j = any(each.takes_j for each in pivotals)
@@ -123,5 +160,5 @@ def _cases(pivotals: list[Pivotal], asked: dict[str, Any]) -> list[Case]:
         its_ranks = () if some_take_j and not pivotal.takes_j else ranks
         its_share = None if some_take_share and not pivotal.takes_share else share
         for j in its_ranks or [next_rank(pivotal, scheme)]:
-            cases.append(checked_case(pivotal.name, scheme, j, future_n, dist, its_share))
+            cases.append(checked_case(pivotal, scheme, j, future_n, dist, its_share))
     return cases

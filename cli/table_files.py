@@ -29,10 +29,18 @@ def reproduce(**asked: Any) -> None:
 )
 @click.argument("spec")
 @click.option("-o", "--output", metavar="FILE", help="The Parquet file to write.")
+@options.define
 @options.threads
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, not on local threads.")
 @click.option("--dry-run", is_flag=True, help="Only count the work, and estimate its time and size.")
-def build(spec: str, output: str | None, threads: int | None, scheduler: str | None, dry_run: bool) -> None:
+def build(
+    spec: str,
+    output: str | None,
+    define: tuple[str, ...],
+    threads: int | None,
+    scheduler: str | None,
+    dry_run: bool,
+) -> None:
     """Build a table from a TOML spec.
 
     If it is interrupted, the same command carries on from the finished work.
@@ -41,14 +49,14 @@ def build(spec: str, output: str | None, threads: int | None, scheduler: str | N
         from lifepivot.engine.team import thread_count
         from lifepivot.tables.building.plan import plan_report
 
-        click.echo(plan_report(lp.dry_run(spec), thread_count(threads)).text())
+        click.echo(plan_report(lp.dry_run(spec, define=define), thread_count(threads)).text())
         return
     if output is None:
         raise click.UsageError("give the file to write with -o FILE.parquet, or use --dry-run")
     if scheduler is not None:
         logging.disable()  # Dask logs tracebacks for the failures that the build reports in a line
     with progress_bar("building") as progress:
-        built = lp.build(spec, output, threads, scheduler=scheduler, progress=progress)
+        built = lp.build(spec, output, threads, define=define, scheduler=scheduler, progress=progress)
     click.echo(built)
 
 
@@ -68,6 +76,7 @@ def info(file: str | None, format: str) -> None:
 @click.command(epilog=example("verify named.parquet"))
 @click.argument("file", required=False)
 @click.option("--sample", type=int, help="Distributions to recompute; 0 needs no compiler.  [default: 12]")
+@options.define
 @options.threads
 def verify(file: str | None, **asked: Any) -> None:
     """Check a table's checksums and order, and recompute a sample.

@@ -10,12 +10,15 @@ from lifepivot.engine.histogram import bin_count, place_bins, read_quantiles
 from lifepivot.engine.job import Job, Solution
 from lifepivot.engine.kernels.streams import RUN, Words
 from lifepivot.engine.kernels.tally import SKIP_SPAN, Tally
+from lifepivot.engine.own.values import OwnValues
 from lifepivot.engine.programs.exponential import exponential_sampler
 from lifepivot.engine.programs.fitted import fit_sampler
+from lifepivot.engine.programs.goodness import FitStatistics
 from lifepivot.engine.programs.sampler import Sampler
 from lifepivot.engine.programs.weibull import LARGEST_SHARED_N, weibull_sampler
 from lifepivot.engine.refinement import refine
 from lifepivot.engine.seeding import stream_for
+from lifepivot.engine.selection import Source, select
 from lifepivot.engine.team import Meter, Progress
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.errors import LifepivotError
@@ -23,6 +26,8 @@ from lifepivot.schemes.grouping import grouped
 from lifepivot.schemes.pivotals.definition import Pivotal
 from lifepivot.schemes.pivotals.exponential import ExponentialPivotal
 from lifepivot.schemes.pivotals.fitted import FittedPivotal
+from lifepivot.schemes.pivotals.goodness import StatisticOfFit
+from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.pivotals.weibull import WeibullPivotal
 
 # The one place that knows which program suits which kind of pivotal.
@@ -30,6 +35,12 @@ _SAMPLERS: dict[type[Pivotal], Callable[[Sequence[Case]], Sampler]] = {
     WeibullPivotal: weibull_sampler,
     ExponentialPivotal: exponential_sampler,
     FittedPivotal: fit_sampler,
+}
+
+# These may have bounds and kinks that bins would blur, so their order statistics are selected.
+_SOURCES: dict[type[Pivotal], Callable[[Sequence[Case]], Source]] = {
+    StatisticOfFit: FitStatistics,
+    OwnPivotal: OwnValues,
 }
 
 _CASES_AT_ONCE = 640  # bounds the memory of the bins
@@ -62,8 +73,14 @@ def _batches(cases: Sequence[Case]) -> Iterator[list[int]]:
 
 def _one_round(job: Job, replicates: int, number: int) -> Solution:
     """Each round's `number` has random numbers of its own."""
+    stream = stream_for(job.settings.seed, job.cases[0].scheme.n, f"mc {number}")
+    if source_of := _SOURCES.get(type(job.cases[0].definition)):
+        return select(job, source_of, stream, replicates)
+    return _count(job, stream, replicates)
+
+
+def _count(job: Job, stream: Words, replicates: int) -> Solution:
     cases = job.cases
-    stream = stream_for(job.settings.seed, cases[0].scheme.n, f"mc {number}")
     sampler = _SAMPLERS[type(cases[0].definition)](cases)
     axes = [case.axis for case in cases]
     curvatures = np.array([axis.curvature for axis in axes])

@@ -13,12 +13,13 @@ from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.checks import probabilities
 from lifepivot.schemes.errors import warn
+from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.scheme import Scheme
 from lifepivot.schemes.settings import DEFAULT_REPLICATES, DEFAULT_SEED, DEFAULT_WORK_LIMIT, Settings
 
 
 def quantile(
-    pivotal: str,
+    pivotal: str | OwnPivotal,
     scheme: Scheme,
     j: int | None = None,
     p: ArrayLike | None = None,
@@ -38,18 +39,20 @@ def quantile(
 
     Parameters
     ----------
-    pivotal : a name from `pivotals()`.
+    pivotal : a name from `pivotals()`, or a function of your own under `@pivotal`.
     scheme : the observed ranks; `Scheme(n)` for "range" and "weibull-process".
     j : the rank to predict.
     p : a probability, or an array of them.
     future_n : the number of new units, for "new-sample" and "range".
-    dist : "weibull" (the default), "lognormal" or "loglogistic", for the maximum likelihood pivotals.
+    dist : "weibull" (the default), "lognormal" or "loglogistic", for the maximum likelihood pivotals;
+        or also "exponential", for a statistic of fit or of your own.
     share : the share failed, for "ml-life": 0.1 for B10.
     method : "exact", "mc" or "qmc". "auto" is exact where possible; otherwise mc, or with `rel_error`
         qmc where that applies.
     replicates : the size of a simulation, unless `rel_error` is given.
     rel_error : work until each standard error is at most this share of its quantile,
-        or warn if `max_replicates` comes first. A quantile of "ml-life" counts as at least 1 / sqrt(k).
+        or warn if `max_replicates` comes first. A quantile of "ml-life" counts as at least 1 / sqrt(k),
+        and one of your own statistic, if that takes both signs, as at least half its interquartile range.
     seed : it fixes the result, whatever `threads` is.
     threads : all cores by default.
     progress : called now and then, from any thread, with the share of the work that is done.
@@ -85,10 +88,31 @@ def compute(
 ) -> Solution:
     """`solve` on a team of its own, with a warning if the precision falls short."""
     with Team(threads) as team:
+        Trials(team).run([case for case in cases if case.own])
         job = Job(cases, p, settings, team, progress)
         found = team.submit(solve, job).result()
     warn_of_shortfall(shortfall(job, found))
     return found
+
+
+class Trials:
+    """Tries users' functions before they are simulated, and warns once of each that is not pivotal."""
+
+    def __init__(self, team: Team) -> None:
+        self._team = team
+        self._warned: set[str] = set()
+
+    def run(self, cases: Sequence[Case]) -> str:
+        """Returns a digest of the values that they gave."""
+        if not cases:
+            return ""
+        from lifepivot.engine.own.trial import try_out  # loads the compiler
+
+        trial = self._team.submit(try_out, cases).result()
+        for name in sorted(trial.warnings.keys() - self._warned):
+            self._warned.add(name)
+            warn(trial.warnings[name])
+        return trial.digest
 
 
 def shortfall(job: Job, found: Solution) -> list[tuple[float, str]]:

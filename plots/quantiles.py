@@ -8,6 +8,7 @@ import numpy as np
 from lifepivot.plots.figures import Canvas
 from lifepivot.reports.quantiles import Quantiles, case_of
 from lifepivot.schemes.arrays import Floats
+from lifepivot.schemes.axis import Axis
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.paths import PathLike
 
@@ -41,6 +42,10 @@ def plot_quantiles(
     return canvas.finish(*panels)
 
 
+def _axis_of(curve: Quantiles) -> Axis:
+    return case_of(curve).axis.suited_to(np.ravel(curve.quantile))
+
+
 def _in_order(curve: Quantiles) -> list[Floats]:
     """p, quantile and se."""
     order = np.argsort(np.ravel(curve.p))
@@ -59,7 +64,7 @@ def _draw_curves(axes: Any, curves: Sequence[Quantiles]) -> list[str]:
         axes.fill_between(p, quantile - 2 * se, quantile + 2 * se, color=colours[-1], alpha=0.25, linewidth=0)
     axes.set(xscale="logit", ylabel="quantile, with two standard errors")
     largest = np.abs(axes.dataLim.intervaly).max()
-    if all(case_of(curve).axis.is_logarithmic for curve in curves):
+    if all(_axis_of(curve).is_logarithmic for curve in curves):
         axes.set_yscale("log")
     elif largest > _LARGEST_ON_A_PLAIN_AXIS and np.ptp(axes.dataLim.intervaly) > largest / 2:
         ticks = np.outer(10 ** np.arange(np.log10(largest) + 1), (1, 3)).ravel()
@@ -76,10 +81,10 @@ def _draw_errors(axes: Any, curves: Sequence[Quantiles], colours: list[str]) -> 
     label = "se, % of quantile"
     for curve, colour in zip(curves, colours, strict=True):
         p, quantile, se = _in_order(curve)
-        axis = case_of(curve).axis
+        axis = _axis_of(curve)
         axes.plot(p, 100 * se / axis.size(quantile), ".-", color=colour)
         if (np.abs(quantile) < axis.least_size).any():
-            label = "se, % of quantile\n(near 0, of 1/√k)"
+            label = "se, % of quantile\n(near 0, of its spread)"
     axes.set(ylabel=label, ylim=(0, None))
     if not any(np.any(curve.se) for curve in curves):
         axes.text(0.5, 0.5, "exact", ha="center", transform=axes.transAxes)

@@ -61,7 +61,7 @@ def exact_factors(ratios: Iterable[Ratio], p: Sequence[float], threads: int | No
 
 
 def simulated_factors(cases: Sequence[Case], probabilities: Sequence[float], source: Percentiles) -> Factors:
-    from lifepivot.tables.lookup.table import packaged_table, stored_curve
+    from lifepivot.tables.lookup.table import packaged_table, stored_points
 
     p = np.array(probabilities)
     settings = precise_settings(cases[0], probabilities, **source.settings)
@@ -71,9 +71,7 @@ def simulated_factors(cases: Sequence[Case], probabilities: Sequence[float], sou
     factors = Factors(np.empty((len(cases), len(p))), np.empty((len(cases), len(p))), ["table"] * len(cases))
     missing = []
     for row, case in enumerate(cases):
-        curves = (stored_curve(table, case) for table in tables)
-        if curve := next((curve for curve in curves if curve and curve.holds(p)), None):
-            stored = curve.at_probabilities(p)
+        if stored := next(filter(None, (stored_points(table, case, p) for table in tables)), None):
             factors.quantile[row] = stored.quantile
             factors.se[row] = stored.se
         else:

@@ -14,6 +14,11 @@ def spreadsheet_safe(cell: object) -> object:
     return f"'{cell}" if is_formula and not _NUMBER.fullmatch(str(cell)) else cell
 
 
+def escaped_name(name: str) -> str:
+    """An underscore is markup in both Markdown and LaTeX."""
+    return name.replace("_", r"\_")
+
+
 def tail_length(number: str) -> int:
     """How many characters follow the whole part."""
     return len(number.lstrip("-").lstrip("0123456789"))
@@ -47,8 +52,11 @@ def markdown_table(
 def latex_table(caption: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> Iterator[str]:
     """For the `longtable` package. The cells must need no escaping."""
     yield rf"\begin{{longtable}}{{{'r' * len(header)}}}"
-    yield rf"\caption{{{caption}}} \\ \hline"
-    yield " & ".join(name.replace("_", " ") for name in header) + r" \\ \hline \endhead"
+    yield rf"\caption{{{escaped_name(caption)}}} \\ \hline"
+    yield (
+        " & ".join(escaped_name(name.replace("future_n", "future n")) for name in header)
+        + r" \\ \hline \endhead"
+    )
     yield from (" & ".join(row) + r" \\" for row in rows)
     yield r"\hline"
     yield r"\end{longtable}"

@@ -4,8 +4,10 @@ from lifepivot.schemes.case import Case
 from lifepivot.schemes.checks import fraction, whole
 from lifepivot.schemes.distributions.catalogue import distribution_named
 from lifepivot.schemes.errors import LifepivotError
-from lifepivot.schemes.pivotals.catalogue import PIVOTALS, pivotal_named
+from lifepivot.schemes.pivotals.catalogue import PIVOTALS
+from lifepivot.schemes.pivotals.defining import Defined, pivotal_among
 from lifepivot.schemes.pivotals.definition import Censoring, Pivotal, Target
+from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.scheme import Scheme
 from lifepivot.schemes.spelling import option
 
@@ -19,14 +21,22 @@ def checked_case(
     future_n: object = None,
     dist: object = None,
     share: object = None,
+    *,
+    defined: Defined | None = None,
 ) -> Case:
-    pivotal = pivotal_named(name)
+    pivotal = pivotal_among(name, defined)
     scheme = checked_scheme(pivotal, scheme)
     new_units = checked_future_n(pivotal, future_n)
     rank = _checked_j(pivotal, scheme, j, new_units)
+    dist = checked_dist(pivotal, dist)
     return Case(
-        pivotal.name, scheme, rank, new_units, checked_dist(pivotal, dist), checked_share(pivotal, share)
+        pivotal.name, scheme, rank, new_units, dist, checked_share(pivotal, share), function_of(pivotal)
     )
+
+
+def function_of(pivotal: Pivotal) -> OwnPivotal | None:
+    """What a case must carry, since no name finds it."""
+    return pivotal if isinstance(pivotal, OwnPivotal) and pivotal.function else None
 
 
 def checked_dist(pivotal: Pivotal, dist: object) -> str | None:

@@ -7,6 +7,7 @@ from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS
 from lifepivot.schemes.distributions.standard import Standard
 from lifepivot.schemes.pivotals.catalogue import PIVOTALS
 from lifepivot.schemes.pivotals.definition import Censoring, Pivotal
+from lifepivot.schemes.pivotals.own import OwnPivotal, known_by_name
 from lifepivot.schemes.pivotals.ratio import Ratio
 from lifepivot.schemes.scheme import Scheme
 
@@ -20,10 +21,11 @@ class Case(NamedTuple):
     future_n: int | None = None
     dist: str | None = None
     share: float | None = None
+    own: OwnPivotal | None = None  # a user's function, where the case is to be computed
 
     @property
     def definition(self) -> Pivotal:
-        return PIVOTALS[self.pivotal]
+        return self.own or PIVOTALS.get(self.pivotal) or known_by_name(self.pivotal, self.j is not None)
 
     @property
     def axis(self) -> Axis:
@@ -49,8 +51,10 @@ class Case(NamedTuple):
         return law
 
     def arguments(self) -> dict[str, Any]:
-        """As `quantile` and `lookup` take them, and as their results hold them."""
-        return self._asdict()
+        """As `lookup` takes them, and as results hold them."""
+        arguments = self._asdict()
+        del arguments["own"]
+        return arguments
 
     def columns(self) -> dict[str, str | int | None]:
         """The table columns that identify this distribution, but for `dist` and `share`, which stand last."""

@@ -1,4 +1,4 @@
-"""The one exception and the one warning that lifepivot raises."""
+"""The exceptions and the warning that lifepivot raises."""
 
 import importlib
 import warnings
@@ -7,6 +7,12 @@ from types import ModuleType
 
 class LifepivotError(ValueError):
     """A request that cannot be answered. The message says what is wrong and what to do."""
+
+    row: int | None = None  # of a batch of lookups, counted from 0
+
+
+class NotCovered(LifepivotError):
+    """A table lacks the cell that was asked for."""
 
 
 class LifepivotWarning(UserWarning):

@@ -80,6 +80,21 @@ def log2_growth(before: Lanes, excess: Lanes) -> Lanes:
 
 
 @lanewise
+def log_shortfall(x: Lanes, excess: Lanes) -> Lanes:
+    """x - 1 - ln x, which near x = 1 is found from `excess` = x - 1 with no cancellation."""
+    power, exponent = _nearest_power(x)
+    is_near_one = abs(exponent) < 0.5
+    s = is_near_one.choose(excess, x - power) / (x + power)
+    # ln(x / power) = 2 atanh(s) = 2s + rest, and near one, excess - 2s = excess * s.
+    rest = s * s * s * polynomial(s * s, _atanh_rest, 0, 0.03, 2)
+    return is_near_one.choose(excess * s, excess - 2 * s - LN2 * exponent) - rest
+
+
+def _atanh_rest(square: Floats) -> Floats:
+    return 2 * (np.arctanh(square**0.5) / square**0.5 - 1) / square
+
+
+@lanewise
 def log2_uniform(word: Bits) -> Lanes:
     """log2((word + 1/2) / 2**32), which is a standard exponential variate over -ln 2.
 

@@ -3,7 +3,7 @@
 One replicate, from its draw to its bin:
 
 1. `draw_words` gives each rank a random word.
-2. `_order_statistics` makes an exponential spacing of each. Their running sum is the cumulative hazard at
+2. `order_statistics` makes an exponential spacing of each. Their running sum is the cumulative hazard at
    that rank, which gives the standard variate there.
 3. `fit_failures` finds the maximum likelihood estimates from the first k variates.
 4. Further operations make each pivotal's two factors, and `count` adds one to the bin of their product.
@@ -85,7 +85,7 @@ class FitProgram(NamedTuple):
 
 
 @stage
-def _order_statistics(program: FitProgram, block: Block, width: int) -> None:
+def order_statistics(program: FitProgram, block: Block, width: int) -> None:
     rows = block.rows
     for rank in range(len(program.waits)):
         wait = program.waits[rank]
@@ -194,7 +194,7 @@ def count_fits(stream: Words, start: int, stop: int, program: FitProgram, block:
     width = rows.shape[1] - LANES
     for first in range(start, stop, width):
         draw_words(stream, first, width, block.states, block.words)
-        _order_statistics(program, block, width)
+        order_statistics(program, block, width)
         used = min(width, stop - first)
         for at in range(len(program.operations)):
             operation = program.operations[at]

@@ -1,13 +1,14 @@
 """The standard variates in single precision, as the kernel that fits them needs each.
 
 `score` is minus the derivative of the log density, with its own derivative. `rate` is the hazard rate.
+`shares` are those failed and alive, each with its own digits.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lifepivot.engine.kernels.elementary import LN2, exp2, polynomial
+from lifepivot.engine.kernels.elementary import LN2, exp2, exp2_minus_one, polynomial
 from lifepivot.engine.kernels.lanes import Lanes, lanewise
 from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.distributions.standard import EXTREME_VALUE, LOGISTIC, NORMAL
@@ -30,6 +31,10 @@ class ExtremeValue(NamedTuple):
     def rate(self, z: Lanes) -> Lanes:
         return _exp(z)
 
+    def shares(self, z: Lanes) -> tuple[Lanes, Lanes]:
+        log2_alive = (_exp(z) * (-1 / LN2)).at_least(-120)
+        return -exp2_minus_one(log2_alive), exp2(log2_alive)
+
 
 class Logistic(NamedTuple):
     has_sufficient_moments: bool = False
@@ -44,6 +49,11 @@ class Logistic(NamedTuple):
         odds = _exp(z)
         return odds / (1 + odds)
 
+    def shares(self, z: Lanes) -> tuple[Lanes, Lanes]:
+        odds = _exp(z)
+        alive = 1 / (1 + odds)
+        return odds * alive, alive
+
 
 class Normal(NamedTuple):
     has_sufficient_moments: bool = True
@@ -53,15 +63,27 @@ class Normal(NamedTuple):
         return z, z.like(1)
 
     def rate(self, z: Lanes) -> Lanes:
-        def scaled_mills(t: Floats) -> Floats:
-            x = 3 * (1 + t) / (1 - t)
-            return np.asarray((x + 3) * np.exp(-NORMAL.cumulative_hazard(x) - NORMAL.log_density(x)))
-
-        inverse = 1 / (abs(z) + 3)
-        mills = inverse * polynomial(1 - 6 * inverse, scaled_mills, -1, 0.8, 9)
-        density = _exp(-0.5 * z * z) * (1 / _ROOT_OF_2_PI)
+        density, mills = _density_and_mills(z)
         is_late = z > 0
         return is_late.choose(z.like(1), density) / is_late.choose(mills, 1 - density * mills)
+
+    def shares(self, z: Lanes) -> tuple[Lanes, Lanes]:
+        density, mills = _density_and_mills(z)
+        tail = density * mills
+        is_late = z > 0
+        return is_late.choose(1 - tail, tail), is_late.choose(tail, 1 - tail)
+
+
+def _density_and_mills(z: Lanes) -> tuple[Lanes, Lanes]:
+    """Of the normal. Mills' ratio is the nearer tail over the density."""
+    inverse = 1 / (abs(z) + 3)
+    mills = inverse * polynomial(1 - 6 * inverse, _scaled_mills, -1, 0.8, 9)
+    return _exp(-0.5 * z * z) * (1 / _ROOT_OF_2_PI), mills
+
+
+def _scaled_mills(t: Floats) -> Floats:
+    x = 3 * (1 + t) / (1 - t)
+    return np.asarray((x + 3) * np.exp(-NORMAL.cumulative_hazard(x) - NORMAL.log_density(x)))
 
 
 # The kernel is compiled once for each of these types.

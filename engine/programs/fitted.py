@@ -1,6 +1,7 @@
 """The program for pivotals of a fit. One fit serves every case of a scheme, and one sample every scheme."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import groupby
 from typing import Any
 
@@ -39,6 +40,14 @@ def fit_sampler(cases: Sequence[Case]) -> Sampler:
             assert isinstance(pivotal, FittedPivotal)
             writer.count(cell, pivotal.formula(writer, cases[cell]))
     return writer.sampler(len(cases))
+
+
+@lru_cache(maxsize=16)
+def lone_fit_sampler(standard: Standard, n: int, k: int) -> Sampler:
+    """One fit and nothing more, for a kernel that goes on from there."""
+    writer = FitWriter(standard, n, top=k)
+    writer.fit(fit_constants(standard, n, [k])[k])
+    return writer.sampler(1)
 
 
 class FitWriter:

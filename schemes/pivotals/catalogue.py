@@ -1,18 +1,15 @@
 """Every pivotal that is built in. Commands, specs, tables and help all read this one list."""
 
-from lifepivot.schemes.checks import one_of
 from lifepivot.schemes.pivotals.definition import Pivotal
 from lifepivot.schemes.pivotals.exponential import EXPONENTIAL_PIVOTALS
 from lifepivot.schemes.pivotals.fitted import FITTED_PIVOTALS
+from lifepivot.schemes.pivotals.goodness import STATISTICS_OF_FIT
 from lifepivot.schemes.pivotals.weibull import WEIBULL_PIVOTALS
 
 PIVOTALS: dict[str, Pivotal] = {
-    pivotal.name: pivotal for pivotal in (*WEIBULL_PIVOTALS, *EXPONENTIAL_PIVOTALS, *FITTED_PIVOTALS)
+    pivotal.name: pivotal
+    for pivotal in (*WEIBULL_PIVOTALS, *EXPONENTIAL_PIVOTALS, *FITTED_PIVOTALS, *STATISTICS_OF_FIT)
 }
-
-
-def pivotal_named(name: object) -> Pivotal:
-    return PIVOTALS[one_of("pivotal", name, PIVOTALS)]
 
 
 def pivotals() -> dict[str, str]:

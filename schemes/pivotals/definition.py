@@ -12,6 +12,9 @@ if TYPE_CHECKING:
     from lifepivot.schemes.case import Case
 
 
+LIFETIME_DISTS = ("weibull", "lognormal", "loglogistic", "exponential")
+
+
 class Censoring(Enum):
     """The schemes that a pivotal can be formed from."""
 

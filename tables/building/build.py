@@ -8,13 +8,15 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from lifepivot.engine.quantile import warn_of_shortfall
-from lifepivot.engine.team import Meter, Progress, thread_count
+from lifepivot.engine.quantile import Trials, warn_of_shortfall
+from lifepivot.engine.team import Meter, Progress, Team, thread_count
 from lifepivot.engine.version import engine_version, product_version
 from lifepivot.reports.report import Report
 from lifepivot.reports.result import Result
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.paths import PathLike, as_path
+from lifepivot.schemes.pivotals.defining import Define
+from lifepivot.schemes.pivotals.digest import digest_of, source_digest_of
 from lifepivot.tables.building.checkpoint import Checkpoint, checkpoint_for, checkpoint_path
 from lifepivot.tables.building.cluster import run_on_cluster
 from lifepivot.tables.building.encoding import unpacked_rows
@@ -23,7 +25,7 @@ from lifepivot.tables.building.plan import measure, pieces
 from lifepivot.tables.building.spec import Spec, SpecLike, read_spec
 from lifepivot.tables.building.work import run_on_threads
 from lifepivot.tables.format.drafts import check_writable
-from lifepivot.tables.format.schema import ENGINE_KEY, LATTICES_KEY, SPEC_KEY, VERSION_KEY
+from lifepivot.tables.format.schema import DEFINITIONS_KEY, ENGINE_KEY, LATTICES_KEY, SPEC_KEY, VERSION_KEY
 from lifepivot.tables.format.writer import Tallies, write_table
 
 
@@ -58,6 +60,7 @@ def build(
     output: PathLike,
     threads: int | None = None,
     *,
+    define: Define | None = None,
     scheduler: str | None = None,
     client: Any = None,
     progress: Progress | None = None,
@@ -69,11 +72,12 @@ def build(
     Parameters
     ----------
     spec : a TOML file, or a mapping of the same shape.
+    define : your own statistics, which the spec names: results of `@pivotal`, or Python files that hold them.
     threads : local threads; all cores by default.
     scheduler, client : the address of a Dask scheduler, or a `distributed.Client`, to run on instead.
     progress : called now and then, from any thread, with the share of the work that is done.
     """
-    checked = read_spec(spec)
+    checked = read_spec(spec, define)
     path = as_path(output)
     local_threads = thread_count(threads)
     cluster = client if client is not None else scheduler
@@ -86,15 +90,16 @@ def build(
     meter = Meter(progress, plan.distributions)
     resumed = 0
     names: list[str] = []
-    fingerprint = hashlib.blake2b(
-        f"{engine_version()} {checked.content}".encode(), digest_size=12
-    ).hexdigest()
+    metadata = _metadata(checked)
 
-    with checkpoint_for(path, fingerprint) as checkpoint:
+    with checkpoint_for(path, _fingerprint(checked)) as checkpoint, Team(1) as team:
+        trials = Trials(team)
 
         def unfinished() -> Iterator[Piece]:
             nonlocal resumed
             for piece in pieces(checked, plan):
+                # Saved work is used only if a user's function still gives the values that it gave then.
+                piece = piece._replace(name=f"{piece.name} {trials.run(piece.own_cases())}".strip())
                 names.append(piece.name)
                 if (saved := checkpoint.load(piece.name)) is None:
                     yield piece
@@ -111,7 +116,7 @@ def build(
                 checkpoint.save(name, outcome)
         shortfalls: list[tuple[float, str]] = []
         parts = _saved(names, checkpoint, path, shortfalls)
-        coverage = write_table(path, parts, plan.rows, _metadata(checked))
+        coverage = write_table(path, parts, plan.rows, metadata)
     warn_of_shortfall(shortfalls)
     plain_error = 0.0
     if not any(section.settings.rel_error for section in checked.sections):
@@ -134,10 +139,22 @@ def _saved(
         yield unpacked_rows(outcome.rows), outcome.coverage
 
 
+def _fingerprint(spec: Spec) -> str:
+    code = [digest(own) for own in spec.own_pivotals for digest in (digest_of, source_digest_of)]
+    return hashlib.blake2b(
+        " ".join([engine_version(), spec.content, *code]).encode(), digest_size=12
+    ).hexdigest()
+
+
 def _metadata(spec: Spec) -> dict[str, str]:
-    return {
+    metadata = {
         VERSION_KEY: product_version(),
         ENGINE_KEY: engine_version(),
         SPEC_KEY: spec.text,
         LATTICES_KEY: json.dumps([asdict(section.lattice) for section in spec.sections if section.lattice]),
     }
+    records = {
+        own.name: {"doc": own.summary, "digest": digest_of(own), "predicts": own.takes_j}
+        for own in spec.own_pivotals
+    }
+    return metadata | {DEFINITIONS_KEY: json.dumps(records)} if records else metadata

@@ -1,12 +1,14 @@
 """Computing pieces of work on an existing Dask cluster. Results come back over the network."""
 
 import asyncio
+import pickle
 import queue
+import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError, Future
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import metadata
 from itertools import islice
 from typing import Any, TypeVar
@@ -37,7 +39,7 @@ def run_on_cluster(pieces: Iterator[Piece], cluster: Any, meter: Meter) -> Gener
             census = _Census(client)
             while True:
                 for piece in islice(pieces, max(0, 2 * census.threads() + 4 - len(running))):
-                    future = client.submit(_compute, _Parcel(piece), engine_version(), pure=False)
+                    future = client.submit(_compute, _packed(piece), engine_version(), pure=False)
                     running[future] = piece.name, piece.size
                     future.add_done_callback(downloads.start)
                 if not running:
@@ -116,19 +118,38 @@ def _answer(question: Callable[[], Answer]) -> Answer:
     return reply.result()
 
 
-class _Parcel:
-    """Keeps Dask from searching a piece's tuples for tasks."""
+def _packed(piece: Piece) -> bytes:
+    """A worker need not have the file in which a user's statistic was written, so its code goes along."""
+    cloudpickle = import_extra("cloudpickle", "cluster", "a build on a cluster")
+    functions = {claim.own.function for unit in piece.units for claim in unit.claims if claim.own}
+    homes = {getattr(function, "__module__", None) for function in functions}
+    with ExitStack() as stack:
+        for name in (homes & sys.modules.keys()) - cloudpickle.list_registry_pickle_by_value():
+            if name != "functools":  # a partial's
+                cloudpickle.register_pickle_by_value(sys.modules[name])
+                stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
+        try:
+            return bytes(cloudpickle.dumps(piece))
+        except Exception as error:
+            raise LifepivotError(
+                f"a statistic of yours cannot be sent to the workers ({error}); "
+                "let it use only modules, functions and plain values, or build on local threads"
+            ) from None
 
-    def __init__(self, piece: Piece) -> None:
-        self.piece = piece
 
-
-def _compute(parcel: _Parcel, version: str) -> Outcome:
+def _compute(packed: bytes, version: str) -> Outcome:
     # Checked with every piece, since a worker may join at any time.
     if engine_version() != version:
         raise _mismatch("a worker", engine_version(), version)
+    try:
+        piece = pickle.loads(packed)
+    except ImportError as error:
+        raise LifepivotError(
+            f"a worker cannot import {error.name}, which a statistic of yours uses; install it there, "
+            "or move what is used into the statistic's own file"
+        ) from None
     with Team(1) as team:
-        return compute_piece(parcel.piece, team)
+        return compute_piece(piece, team)
 
 
 def _mismatch(who: str, theirs: str, ours: str) -> LifepivotError:

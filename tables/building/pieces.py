@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from lifepivot.schemes.case import Case
+from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.scheme import Scheme
 from lifepivot.schemes.settings import Settings
 
@@ -21,6 +22,7 @@ class Claim(NamedTuple):
     ranks: Sequence[int | None]
     p: tuple[float, ...]
     settings: Settings  # resolved
+    own: OwnPivotal | None
 
 
 class Task(NamedTuple):
@@ -38,9 +40,9 @@ class Unit(NamedTuple):
     def tasks(self) -> list[Task]:
         """In the order of the table's rows."""
         tasks: dict[tuple[int, int, str, str, float], Task] = {}
-        for pivotal, dist, share, future_n, ranks, p, settings in self.claims:
+        for pivotal, dist, share, future_n, ranks, p, settings, own in self.claims:
             for j in ranks:
-                task = Task(Case(pivotal, self.scheme, j, future_n, dist, share), p, settings)
+                task = Task(Case(pivotal, self.scheme, j, future_n, dist, share, own), p, settings)
                 key = future_n or 0, j or 0, pivotal, dist or "", share or 0.0
                 tasks[key] = _merged(tasks[key], task) if key in tasks else task
         return [tasks[key] for key in sorted(tasks)]
@@ -50,6 +52,11 @@ class Piece(NamedTuple):
     name: str
     units: list[Unit]
     size: int  # its distributions, counting those that sections share once for each
+
+    def own_cases(self) -> list[Case]:
+        """Those of statistics that a user wrote."""
+        units = (unit for unit in self.units if any(claim.own for claim in unit.claims))
+        return [task.case for unit in units for task in unit.tasks() if task.case.own]
 
 
 def _merged(first: Task, second: Task) -> Task:

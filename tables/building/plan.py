@@ -8,6 +8,9 @@ from lifepivot.engine.team import thread_count
 from lifepivot.reports.digits import duration, file_size
 from lifepivot.reports.report import Report
 from lifepivot.reports.result import Result
+from lifepivot.schemes.pivotals.catalogue import PIVOTALS
+from lifepivot.schemes.pivotals.defining import Define
+from lifepivot.schemes.pivotals.goodness import StatisticOfFit
 from lifepivot.schemes.spelling import counted
 from lifepivot.tables.building.families import Family, Member
 from lifepivot.tables.building.pieces import Claim, Piece, Unit
@@ -150,10 +153,15 @@ def _core_seconds(unit: Unit) -> float:
         if claim.dist:  # one fit serves every pivotal of a distribution
             each_failure = 0 if claim.dist in fitted else 2e-9
             fitted.add(claim.dist)
-        seconds += replicates * (each_failure * last + 0.6e-9 * len(claim.ranks))
+        each_value = 0.6e-9
+        if isinstance(PIVOTALS.get(claim.pivotal), StatisticOfFit):
+            each_value = 4e-9 + 0.5e-9 * last
+        elif claim.own:
+            each_value = 10e-9 + 4e-9 * last
+        seconds += replicates * (each_failure * last + each_value * len(claim.ranks))
     return seconds
 
 
-def dry_run(spec: SpecLike) -> Plan:
-    """Check a spec and measure it, without computing or writing anything."""
-    return measure(read_spec(spec))
+def dry_run(spec: SpecLike, *, define: Define | None = None) -> Plan:
+    """Check a spec and measure it, without computing or writing anything. `define` is as for `build`."""
+    return measure(read_spec(spec, define))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from lifepivot.schemes.arguments import future_ranks
+from lifepivot.schemes.arguments import function_of, future_ranks
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.checks import whole
 from lifepivot.schemes.errors import LifepivotError
@@ -45,19 +45,10 @@ class Section:
                 self._resolved[key] = self.settings.resolved(
                     Case(pivotal.name, scheme, None, None, dist, share), extremes
                 )
+            how = self.probabilities, self._resolved[key], function_of(pivotal)
             for future_n in self.future_n if pivotal.takes_future_n else [None]:
                 if ranks := _ranks(pivotal, member, future_n):
-                    claims.append(
-                        Claim(
-                            pivotal.name,
-                            dist,
-                            share,
-                            future_n,
-                            ranks,
-                            self.probabilities,
-                            self._resolved[key],
-                        )
-                    )
+                    claims.append(Claim(pivotal.name, dist, share, future_n, ranks, *how))
         return claims
 
     @property

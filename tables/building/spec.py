@@ -14,8 +14,9 @@ from lifepivot.schemes.arguments import checked_dist, checked_future_n, checked_
 from lifepivot.schemes.checks import fraction, one_of, whole, wholes
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.paths import PathLike, as_path, read_bytes
-from lifepivot.schemes.pivotals.catalogue import pivotal_named
+from lifepivot.schemes.pivotals.defining import Define, Defined, defined_by, pivotal_among
 from lifepivot.schemes.pivotals.definition import Censoring, Pivotal, Target
+from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.scheme import Scheme
 from lifepivot.schemes.settings import DEFAULT_GRID, Settings
 from lifepivot.tables.building.families import CENSORINGS, Aheads, Family, Listed, Member
@@ -43,11 +44,17 @@ class Spec:
     path: Path | None
     sections: list[Section]
 
+    @property
+    def own_pivotals(self) -> list[OwnPivotal]:
+        used = (variant.pivotal for section in self.sections for variant in section.variants)
+        return list(dict.fromkeys(each for each in used if isinstance(each, OwnPivotal)))
 
-def read_spec(spec: SpecLike) -> Spec:
+
+def read_spec(spec: SpecLike, define: Define | None = None) -> Spec:
     """From a TOML file, or from a mapping of the same shape."""
     path = None if isinstance(spec, Mapping) else as_path(spec)
     raw = read_bytes(path, MAX_SPEC_BYTES) if path else b""
+    defined = defined_by(define)
     with _located(str(path or "the spec")):
         text, document = ("", spec) if isinstance(spec, Mapping) else _parse(raw)
         _check_keys(document, (*_SHARED_KEYS, "table"))
@@ -65,19 +72,19 @@ def read_spec(spec: SpecLike) -> Spec:
         for number, table in enumerate(tables, 1):
             with _located(f"[[table]] {number}"):
                 _check_keys(table, _TABLE_KEYS)
-                sections.append(_section(shared | dict(table), table.keys(), size))
+                sections.append(_section(shared | dict(table), table.keys(), size, defined))
     content = json.dumps(document, sort_keys=True, default=_plain)
-    return Spec(text or content, content, path, sections)
+    checked = Spec(text or content, content, path, sections)
+    defined_by(checked.own_pivotals)  # a mapping may hold functions itself, and two could share a name
+    return checked
 
 
 def _plain(value: Any) -> Any:
-    return (
-        value.tolist()
-        if hasattr(value, "tolist")
-        else list(value)
-        if isinstance(value, range)
-        else repr(value)
-    )
+    if isinstance(value, Pivotal):
+        return value.name
+    if isinstance(value, range):
+        return list(value)
+    return value.tolist() if hasattr(value, "tolist") else repr(value)
 
 
 @contextmanager
@@ -167,9 +174,10 @@ def _variants(table: Mapping[str, Any], own_keys: Collection[str], pivotals: lis
     return list(dict.fromkeys(variants))
 
 
-def _section(table: Mapping[str, Any], own_keys: Collection[str], size: _Size) -> Section:
+def _section(table: Mapping[str, Any], own_keys: Collection[str], size: _Size, defined: Defined) -> Section:
     settings, probabilities = _settings_of(table)
-    pivotals = [pivotal_named(name) for name in _list("pivotals", table.get("pivotals"), '["u1", "ua"]')]
+    names = _list("pivotals", table.get("pivotals"), '["u1", "ua"]')
+    pivotals = [pivotal_among(name, defined) for name in names]
     future_n = _integers("future_n", table["future_n"], 1) if "future_n" in table else ()
     for pivotal in [each for each in pivotals if each.takes_future_n] or pivotals:
         checked_future_n(pivotal, future_n[0] if future_n else None)
@@ -182,18 +190,18 @@ def _section(table: Mapping[str, Any], own_keys: Collection[str], size: _Size) -
         )
 
     section = Section(variants, settings, probabilities, schemes, future_n, lattice)
-    unclaimed = set(pivotals)
+    unclaimed = {pivotal.name for pivotal in pivotals}
     for member in (member for n in schemes.sizes for member in schemes.census(n)):
         for pivotal in pivotals:
             checked_scheme(pivotal, member.scheme)
         claims = section.claims(member)
-        lacking = set(pivotals) - {pivotal_named(claim.pivotal) for claim in claims}
+        lacking = {pivotal.name for pivotal in pivotals} - {claim.pivotal for claim in claims}
         if lacking and not section.has_population:
             raise LifepivotError(f"no value of `ahead` fits the scheme {member.scheme}")
         unclaimed &= lacking
         size.add(rows=member.alike * sum(len(claim.ranks) for claim in claims) * len(probabilities))
     if unclaimed:
-        raise LifepivotError(f"no scheme here leaves {unclaimed.pop().name} a failure to predict")
+        raise LifepivotError(f"no scheme here leaves {min(unclaimed)} a failure to predict")
     return section
 
 

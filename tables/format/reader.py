@@ -14,6 +14,7 @@ from lifepivot.tables.format.schema import CHECKSUMS_KEY, COVERAGE_KEY, FORMAT_K
 from lifepivot.tables.format.spans import Excerpt, SharedFile
 
 _MAGIC = b"PAR1"
+_TEXT_COLUMNS = [field.name for field in SCHEMA if field.type == pa.string()]
 
 
 class TableFile:
@@ -39,14 +40,18 @@ class TableFile:
         self._spans = seal.group_spans(self._described, self.size - len(footer))
         self.groups = len(self._spans)
 
-    def read(self, group: int) -> pa.Table:
+    def read(self, group: int, is_coded: bool = False) -> pa.Table:
+        """With `is_coded`, text stays as the file has it: a dictionary, and a number for each row."""
         start, end = self._spans[group]
         content = self._file.read(start, end)
         if not seal.group_is_intact(content, self.metadata[CHECKSUMS_KEY], group):
             raise self._damaged(f"row group {group + 1} of {self.groups} fails its checksum")
         # Pre-buffering would hand the reads to Arrow's own threads.
         parquet = pq.ParquetFile(
-            Excerpt(content, start, self.size), metadata=self._described, pre_buffer=False
+            Excerpt(content, start, self.size),
+            metadata=self._described,
+            read_dictionary=[name for name in _TEXT_COLUMNS if is_coded and name in self.columns],
+            pre_buffer=False,
         )
         return parquet.read_row_group(group, use_threads=False)
 

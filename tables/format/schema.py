@@ -9,6 +9,7 @@ VERSION_KEY = "lifepivot.version"
 ENGINE_KEY = "lifepivot.engine"
 SPEC_KEY = "lifepivot.spec"
 LATTICES_KEY = "lifepivot.lattices"
+DEFINITIONS_KEY = "lifepivot.definitions"  # only where a user's own statistic is tabulated
 COVERAGE_KEY = "lifepivot.coverage"
 CHECKSUMS_KEY = "lifepivot.checksums"
 

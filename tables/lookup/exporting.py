@@ -12,7 +12,7 @@ from lifepivot.schemes.spelling import options
 from lifepivot.tables.format.drafts import check_writable, replacing
 from lifepivot.tables.lookup.pages import page
 from lifepivot.tables.lookup.selection import Excerpts, Wanted
-from lifepivot.tables.lookup.table import Table, file_of
+from lifepivot.tables.lookup.table import Table, catalogue_of
 
 FORMATS = ("csv", "markdown", "latex")
 
@@ -37,7 +37,7 @@ def export(
     CSV is the file itself, with every digit. The other two keep those that the standard error supports,
     in numeric order, and have a table for each pivotal, or with `side_by_side` one for all.
     """
-    file = file_of(table)
+    file = catalogue_of(table).file
     path = None if hasattr(output, "write") else as_path(output)
     suffix = path.suffix.lower() if path else ""
     format = one_of("format", format or _SUFFIXES.get(suffix, "csv"), FORMATS)

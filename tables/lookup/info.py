@@ -2,17 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
-from itertools import groupby, islice
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from lifepivot.reports.digits import file_size
 from lifepivot.reports.report import Report
 from lifepivot.reports.result import Result
-from lifepivot.schemes.case import Case
 from lifepivot.schemes.spelling import counted
 from lifepivot.tables.format.schema import ENGINE_KEY, FORMAT_KEY, SPEC_KEY, VERSION_KEY
-from lifepivot.tables.lookup.catalogue import Catalogue, Key
+from lifepivot.tables.lookup.catalogue import Catalogue
 
 _MOST_LISTED = 12
 _LONGEST_SPEC = 4000
@@ -37,6 +36,8 @@ class Coverage:
 
 @dataclass(frozen=True, repr=False)
 class TableInfo(Result):
+    """`definitions` has the `doc`, `digest` and `predicts` of each statistic that a user wrote."""
+
     path: Path
     bytes: int
     rows: int
@@ -46,6 +47,7 @@ class TableInfo(Result):
     pivotals: list[Coverage]
     lattices: list[str]
     spec: str
+    definitions: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def _frame_rows(self) -> list[dict[str, Any]]:
         return [asdict(part) for part in self.pivotals]
@@ -73,6 +75,9 @@ class TableInfo(Result):
             if part.dists:
                 shares = f", at the shares {', '.join(map(str, part.shares))}" if part.shares else ""
                 closing.append(f"{part.pivotal} is for {', '.join(part.dists)}{shares}")
+        for name, record in self.definitions.items():
+            closing.append(f"{name} is a user's own statistic, with the digest {record['digest']}")
+            closing += [f"  {_printable(line)}" for line in record["doc"].splitlines()]
         closing += [f"Interpolates between schemes for {lattice}" for lattice in self.lattices]
         closing += ["Spec:", self.spec[:_LONGEST_SPEC].rstrip()]
         if len(self.spec) > _LONGEST_SPEC:
@@ -97,7 +102,12 @@ def describe(catalogue: Catalogue) -> TableInfo:
         pivotals=[Coverage(name, **entry) for name, entry in sorted(file.coverage.items())],
         lattices=[f"{', '.join(lattice.pivotals)}: {lattice}" for lattice in catalogue.lattices],
         spec=file.metadata[SPEC_KEY].decode(),
+        definitions=catalogue.records,
     )
+
+
+def _printable(text: str) -> str:
+    return "".join(each if each.isprintable() else " " for each in text)
 
 
 def spell(values: Iterable[int]) -> str:
@@ -105,50 +115,10 @@ def spell(values: Iterable[int]) -> str:
     runs = (
         [value for _, value in run] for _, run in groupby(enumerate(sorted(values)), lambda at: at[1] - at[0])
     )
-    return _some([str(run[0]) if len(run) == 1 else f"{run[0]}..{run[-1]}" for run in runs], ", ")
+    return some_of([str(run[0]) if len(run) == 1 else f"{run[0]}..{run[-1]}" for run in runs], ", ")
 
 
-def _some(items: list[str], separator: str) -> str:
+def some_of(items: list[str], separator: str) -> str:
     if len(items) > _MOST_LISTED:
         items = [*items[: _MOST_LISTED - 1], "...", items[-1]]
     return separator.join(items)
-
-
-def nearest_coverage(catalogue: Catalogue, case: Case) -> str:
-    """What the table has instead of this case, as specifically as it comes close."""
-    file = catalogue.file
-    if case.pivotal not in file.coverage:
-        return f"it covers the pivotals {', '.join(sorted(file.coverage))}"
-    for name, value in ("dists", case.dist), ("shares", case.share):
-        if value and value not in (held := file.coverage[case.pivotal][name]):
-            return f"it covers {case.pivotal} for the {name} {_some(list(map(str, held)), ', ')}"
-    n, sizes = case.scheme.n, file.coverage[case.pivotal]["n"]
-    text = f"it covers {case.pivotal} at n = {spell(sizes)}"
-    if n in sizes:
-        same = [key for key in _keys(catalogue, case, case.observed) if key[2] == case.observed]
-        if same:
-            values = {"future_n": {key[3] for key in same}, "j": {key[4] for key in same}}
-            listed = (
-                f"{name} = {spell(filter(None, found))}" for name, found in values.items() if any(found)
-            )
-            text += f", and for this scheme {' and '.join(listed)}"
-        else:
-            others = list(dict.fromkeys(str(key[2]) for key in _keys(catalogue, case, None)))
-            text += f"; at n = {n} it has the ranks {_some(others, ' | ')}" if others else ""
-    for lattice in catalogue.lattices:
-        if case.pivotal in lattice.pivotals:
-            text += (
-                f"; it interpolates on the lattice {lattice} (ahead = j - last observed rank, beyond = n - j)"
-            )
-    return text
-
-
-def _keys(catalogue: Catalogue, case: Case, observed: str | None) -> list[Key]:
-    # A few row groups are enough for a hint; a refusal should not read a large file through.
-    groups = islice(catalogue.groups_with(case.scheme.n, observed), 8)
-    return [
-        key
-        for group in groups
-        for key in group.rows
-        if (*key[:2], *key[5:]) == (case.pivotal, case.scheme.n, case.dist, case.share)
-    ]

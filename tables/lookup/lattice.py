@@ -11,6 +11,7 @@ from itertools import product
 import numpy as np
 
 from lifepivot.schemes.arrays import Floats
+from lifepivot.schemes.axis import stacked
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.scheme import Scheme
@@ -80,21 +81,26 @@ class Lattice:
         if len(nodes) < len(curves):
             raise LifepivotError(f"the table lacks a node of its lattice ({self}); build it again")
         p = np.array(self.probabilities)
-        logs, se = np.array([node.straight_at(p) for node in nodes]).transpose(1, 0, 2)
+        quantiles, errors = np.array([node.at_stored(p) for node in nodes]).transpose(1, 0, 2)
+        axis = case.axis.suited_to(quantiles)
+        # The axis of ml-life changes with the scheme, which takes out much of the curvature.
+        node_axes = stacked([axis if node.case.axis == case.axis else node.case.axis for node in nodes])
+        logs = node_axes.straightened(quantiles.T).T
+        se = errors / node_axes.stretch(quantiles.T).T
         main = [stencil.weights for stencil in stencils]
         weights = _outer(main)
         bias = sum(
-            np.abs(_outer([*main[:axis], stencil.doubt, *main[axis + 1 :]]) @ logs) + stencil.blind_error
-            for axis, stencil in enumerate(stencils)
+            np.abs(_outer([*main[:at], stencil.doubt, *main[at + 1 :]]) @ logs) + stencil.blind_error
+            for at, stencil in enumerate(stencils)
         )
         # Nodes of one n may share a sample, so errors add within an n, and in squares from one n to another.
         _, sizes = np.unique([node.case.scheme.n for node in nodes], return_inverse=True)
         by_size = np.zeros((sizes.max() + 1, len(p)))
         np.add.at(by_size, sizes, np.abs(weights)[:, None] * se)
-        result = case.axis.restored(weights @ logs)
+        result = axis.restored(weights @ logs)
         nearest = nodes[int(weights.argmax())]
-        noise = case.axis.stretch(result) * np.sqrt((by_size**2).sum(axis=0))
-        return Curve(case, p, result, noise, nearest.method, None, nearest.seed, np.asarray(bias))
+        noise = axis.stretch(result) * np.sqrt((by_size**2).sum(axis=0))
+        return Curve(case, p, result, noise, nearest.method, None, nearest.seed, np.asarray(bias), axis)
 
 
 class _Stencil:

@@ -60,7 +60,7 @@ def page(excerpts: Excerpts, pivotals: list[str], format: str) -> Iterator[str]:
     title = f"Percentiles of {joined(pivotals)}"
     if format == "markdown":
         needed = [*(widths[name] for name in names), *(widths[each] + tails[each] for each in columns)]
-        yield from (f"## {title}", "")
+        yield from (f"## {typeset.escaped_name(title)}", "")
         yield from typeset.markdown_table(header, rows, list(map(max, needed, map(len, header))))
     else:
         yield from typeset.latex_table(title, header, rows)

@@ -15,8 +15,8 @@ from lifepivot.schemes.spelling import command
 from lifepivot.tables.format.reader import TableFile
 from lifepivot.tables.lookup.info import spell
 
-# All that a table's text columns ever hold. It can be neither a formula nor markup.
-_PLAIN = re.compile(r"[a-z0-9][a-z0-9,-]*")
+# All that a table's text columns ever hold. It cannot be a formula, and its only markup is the underscore.
+_PLAIN = re.compile(r"[A-Za-z0-9][A-Za-z0-9,_.-]*")
 _GROUPS_KEPT = 4
 
 

@@ -12,21 +12,25 @@ from lifepivot.reports.quantiles import Quantiles, shaped
 from lifepivot.schemes.arguments import checked_case
 from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.case import Case
-from lifepivot.schemes.checks import numbers, probabilities
-from lifepivot.schemes.errors import LifepivotError
+from lifepivot.schemes.checks import numbers, one_of, probabilities
+from lifepivot.schemes.errors import LifepivotError, NotCovered
 from lifepivot.schemes.paths import PathLike, as_path
+from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.scheme import Scheme
-from lifepivot.schemes.settings import DEFAULT_REPLICATES, replicates_needed
-from lifepivot.schemes.spelling import is_command_line, option, options
+from lifepivot.schemes.spelling import option
 from lifepivot.tables.format.reader import TableFile
-from lifepivot.tables.lookup.catalogue import Catalogue
-from lifepivot.tables.lookup.curve import Curve
-from lifepivot.tables.lookup.info import TableInfo, describe, nearest_coverage
+from lifepivot.tables.lookup.batch import at_row, read_batch
+from lifepivot.tables.lookup.bulk import Found, answer_batch
+from lifepivot.tables.lookup.catalogue import CURVES_KEPT, Catalogue
+from lifepivot.tables.lookup.computed import Races, is_computable
+from lifepivot.tables.lookup.curve import SOURCES, Curve, CurvePoints, of_the_first
+from lifepivot.tables.lookup.info import TableInfo, describe
+from lifepivot.tables.lookup.interpolation import Splines
+from lifepivot.tables.lookup.refusals import case_refusal, probability_refusal, value_refusal
 
 PACKAGED_TABLE = Path(__file__).parent.with_name("data") / "default.parquet"
 
-_CURVES_KEPT = 8192
-_SOURCES = np.array(["interpolated", "stored"])
+_SOURCES = np.array(SOURCES)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,7 +39,7 @@ class Lookup(Quantiles):
 
     Attributes
     ----------
-    source : "stored" or "interpolated", for each p.
+    source : "stored", "interpolated" or "computed", for each p.
     error : an estimated bound on the quantile's error: three standard errors plus that of interpolation.
     p_error : the same bound carried over to p, when a value was looked up; otherwise None.
     """
@@ -59,14 +63,13 @@ class Table:
 
     def __init__(self, path: PathLike | None = None) -> None:
         self._file = TableFile(PACKAGED_TABLE if path is None else as_path(path))
-        self._catalogue = Catalogue(self._file)
-        self._name = "the packaged table" if path is None else str(path)
-        self._stored = lru_cache(_CURVES_KEPT)(self._catalogue.curve)
-        self._curve = lru_cache(_CURVES_KEPT)(self._find)
+        self._catalogue = Catalogue(self._file, "the packaged table" if path is None else str(path))
+        self._computes_exact_cases = path is None
+        self._curves = lru_cache(CURVES_KEPT)(self._find_curves)
 
     def lookup(
         self,
-        pivotal: str,
+        pivotal: str | OwnPivotal,
         scheme: Scheme,
         j: int | None = None,
         p: ArrayLike | None = None,
@@ -78,7 +81,7 @@ class Table:
     ) -> Lookup:
         """The quantile at each `p`, or the probability of each `value`. Nothing is ever extrapolated.
 
-        The other arguments are `quantile`'s.
+        The other arguments are `quantile`'s. A cell that the table lacks raises `NotCovered`.
 
         Examples
         --------
@@ -86,37 +89,57 @@ class Table:
         >>> round(found.quantile, 3), found.source
         (0.287, 'interpolated')
         """
-        case = checked_case(pivotal, scheme, j, future_n, dist, share)
+        case = checked_case(pivotal, scheme, j, future_n, dist, share, defined=self._catalogue.defined)
+        if case.own:
+            self._catalogue.check_definition(case.own)
+            case = case._replace(own=None)
         if (p is None) == (value is None):
             raise LifepivotError(f"give either {option('p')} or {option('value')}, and not both")
         asked = probabilities("p", p) if value is None else numbers("value", value)
-        flat = asked.ravel()
-        curve = self._curve(case)
-        if curve is None:
-            raise self._refusal(
-                case, str(case), nearest_coverage(self._catalogue, case), flat if value is None else None
-            )
-        if value is None:
-            if not (covered := curve.covers(flat)).all():
-                span = f"it covers p from {curve.p[0]} to {curve.p[-1]}"
-                raise self._refusal(case, f"p = {flat[~covered][0]} for {case}", span, flat)
-            reading = curve.at_probabilities(flat)
-        else:
-            if not (covered := (flat >= curve.quantile[0]) & (flat <= curve.quantile[-1])).all():
-                raise self._value_refusal(curve, float(flat[~covered][0]))
-            reading = curve.at_values(flat)
+        points, curve = self._read(case, asked.ravel(), asks_for_p=value is not None)
+        replicates = None if curve is None else curve.replicates
         return Lookup(
             **case.arguments(),
-            p=shaped(reading.p, asked),
-            quantile=shaped(reading.quantile, asked),
-            se=shaped(reading.se, asked),
-            method=curve.method,
-            replicates=None if curve.replicates is None else shaped(curve.replicates[reading.nearest], asked),
-            seed=curve.seed,
-            source=shaped(_SOURCES[(reading.stored & (curve.bias is None)).astype(int)], asked),
-            error=shaped(reading.error, asked),
-            p_error=None if value is None else shaped(reading.p_error, asked),
+            p=shaped(points.p, asked),
+            quantile=shaped(points.quantile, asked),
+            se=shaped(points.se, asked),
+            method=curve.method if curve else "exact",
+            replicates=None if replicates is None else shaped(replicates[points.nearest], asked),
+            seed=curve.seed if curve else None,
+            source=shaped(_SOURCES[points.source], asked),
+            error=shaped(points.error, asked),
+            p_error=None if value is None else shaped(points.p_error, asked),
         )
+
+    def lookup_many(self, columns: Any, missing: str = "raise") -> Any:
+        """Answer a row for each question, as `lookup` would. Returns a `pyarrow.Table` in the same order.
+
+        Parameters
+        ----------
+        columns : a DataFrame, an Arrow table or a dictionary, in which a lone value is repeated. The names
+            are a table's own: `pivotal`, `n`, then `observed` or `r`, `k`, `l` and `m`; `p`, or else `value`;
+            and where a pivotal takes them, `j`, `future_n`, `dist` and `share`.
+        missing : for a cell that the table lacks, "raise" `NotCovered`, or answer "null".
+
+        The result has the columns that were given, and `quantile`, `se`, `error` and `source`.
+        For a `value` it also has `p` and `p_error`.
+
+        Examples
+        --------
+        >>> found = open_table().lookup_many({"pivotal": "u1", "n": 13, "k": 10, "j": [11, 12], "p": 0.95})
+        >>> [round(each, 2) for each in found["quantile"].to_pylist()]
+        [0.32, 0.58]
+        """
+        one_of("choice for missing", missing, ("raise", "null"))
+        batch = read_batch(columns, self._catalogue.defined)
+        answers, is_covered = answer_batch(batch, self._find)
+        if missing == "raise" and not is_covered.all():
+            row = int(is_covered.argmin())
+            try:
+                self._read(batch.cases[batch.case_of_row[row]], batch.asked[row : row + 1], batch.asks_for_p)
+            except NotCovered as error:
+                raise at_row(row, error) from None
+        return answers
 
     def info(self) -> TableInfo:
         """What the file covers, its precision and how it was made."""
@@ -131,42 +154,32 @@ class Table:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _find(self, case: Case) -> Curve | None:
-        if curve := self._stored(case):
-            return curve
-        between = (lattice.interpolate(case, self._stored) for lattice in self._catalogue.lattices)
-        return min(filter(None, between), key=lambda curve: np.mean(np.asarray(curve.bias)), default=None)
+    def _find(self, case: Case) -> Found:
+        if self._computes_exact_cases and is_computable(case):
+            return case.ratio()
+        return self._catalogue.curve(case)
 
-    def _refusal(self, case: Case, missing: str, instead: str, p: Floats | None) -> LifepivotError:
-        hint = _how_to_compute(case, [0.95] if p is None else p[:5].tolist())
-        return LifepivotError(f"{self._name} does not cover {missing}; {instead}. To compute it: {hint}")
+    def _find_curves(self, case: Case) -> Splines | Races | None:
+        found = self._find(case)
+        if found is None:
+            return None
+        return Splines([found]) if isinstance(found, Curve) else Races([found])
 
-    def _value_refusal(self, curve: Curve, value: float) -> LifepivotError:
-        if not np.isfinite(value):
-            return LifepivotError(f"value must be a finite number, not {value}")
-        if value <= 0 and curve.case.axis.low == 0:
-            return LifepivotError(f"value must be a positive number, as {curve.case.pivotal} is, not {value}")
-        span = "it covers values from " + " to ".join(
-            f"{curve.quantile[at]} (p = {curve.p[at]})" for at in (0, -1)
-        )
-        further = curve.p[0] / 10 if value < curve.quantile[0] else 1 - (1 - curve.p[-1]) / 10
-        return self._refusal(
-            curve.case, f"the value {value} for {curve.case}", span, np.array([float(f"{further:.12g}")])
-        )
-
-
-def _how_to_compute(case: Case, p: list[float]) -> str:
-    """A command or a call that runs as it stands, so with the replicates that a far tail needs."""
-    given = {"j": case.j, "future_n": case.future_n, "dist": case.dist, "share": case.share, "p": p}
-    needed = max(map(replicates_needed, p))
-    if needed > DEFAULT_REPLICATES and "exact" not in case.methods:
-        given["replicates"] = needed
-    if is_command_line():
-        given = {"n": case.scheme.n, "ranks": case.observed} | given
-    spelt = options(**{name: value for name, value in given.items() if value is not None})
-    if is_command_line():
-        return f"lifepivot quantile {case.pivotal} {spelt}"
-    return f'lp.quantile("{case.pivotal}", lp.{case.scheme!r}, {spelt})'
+    def _read(self, case: Case, asked: Floats, asks_for_p: bool) -> tuple[CurvePoints, Curve | None]:
+        """The points, and the curve that they were read from, unless they were computed."""
+        curves = self._curves(case)
+        if curves is None:
+            raise case_refusal(self._catalogue, case, None if asks_for_p else asked)
+        curve = curves.curves[0] if isinstance(curves, Splines) else None
+        which = of_the_first(asked)
+        if asks_for_p:
+            if not (is_covered := curves.covers_values(which, asked)).all():
+                raise value_refusal(self._catalogue, case, curve, float(asked[is_covered.argmin()]))
+            return curves.at_values(which, asked), curve
+        if not (is_covered := curves.covers_probabilities(which, asked)).all():
+            missing_first = asked[is_covered.argsort(kind="stable")]
+            raise probability_refusal(self._catalogue, case, curve, missing_first)
+        return curves.at_probabilities(which, asked), curve
 
 
 def open_table(path: PathLike | None = None) -> Table:
@@ -179,20 +192,23 @@ def packaged_table() -> Table:
     return Table()
 
 
-def stored_curve(table: Table, case: Case) -> Curve | None:
-    """The case's own rows, if the table has them."""
-    return table._stored(case)
+def stored_points(table: Table, case: Case, p: Floats) -> CurvePoints | None:
+    """The case's own rows at these probabilities, if the table has them all."""
+    curve = table._catalogue.stored(case)
+    if curve is None or not (splines := Splines([curve])).holds(p):
+        return None
+    return splines.at_probabilities(of_the_first(p), p)
 
 
 def as_table(table: Table | PathLike | None) -> Table:
     return table if isinstance(table, Table) else Table(table)
 
 
-def file_of(table: Table | PathLike | None) -> TableFile:
-    return as_table(table)._file
+def catalogue_of(table: Table | PathLike | None) -> Catalogue:
+    return as_table(table)._catalogue
 
 
 def whole_curve(table: Table, case: Case) -> Lookup:
     """The case at every p that the table has for it."""
-    curve = table._curve(case)
+    curve = table._catalogue.curve(case)
     return table.lookup(p=curve.p if curve else 0.95, **case.arguments())

@@ -8,8 +8,9 @@ from lifepivot.reports.report import Report
 from lifepivot.reports.result import Result
 from lifepivot.schemes.arguments import checked_case
 from lifepivot.schemes.checks import whole
-from lifepivot.schemes.errors import LifepivotError
+from lifepivot.schemes.errors import LifepivotError, warn
 from lifepivot.schemes.paths import PathLike
+from lifepivot.schemes.pivotals.defining import Define, Defined, defined_by
 from lifepivot.schemes.settings import (
     DEFAULT_REPLICATES,
     MAX_REPLICATES,
@@ -17,10 +18,11 @@ from lifepivot.schemes.settings import (
     Settings,
     replicates_needed,
 )
+from lifepivot.schemes.spelling import joined, option
 from lifepivot.tables.format.reader import TableFile
 from lifepivot.tables.lookup.catalogue import RowGroup, case_of
 from lifepivot.tables.lookup.curve import Curve
-from lifepivot.tables.lookup.table import Table, file_of
+from lifepivot.tables.lookup.table import Table, catalogue_of
 
 # A normal error passes this once in 4e11 cells. The margin is for standard errors that are estimates.
 _STANDARD_ERRORS = 7
@@ -53,50 +55,70 @@ class Verified(Result):
 
 
 def verify(
-    table: Table | PathLike | None = None, *, sample: int = 12, threads: int | None = None
+    table: Table | PathLike | None = None,
+    *,
+    sample: int = 12,
+    threads: int | None = None,
+    define: Define | None = None,
 ) -> Verified:
     """Check a table's checksums and order, and recompute `sample` of its distributions. Raises if one fails.
 
     A simulation is repeated with another seed than the table's. With `sample=0` no compiler is run.
+    A statistic that a user wrote is recomputed only if `define` gives it, as for `build`.
     """
-    file = file_of(table)
-    total = sum(entry["distributions"] for entry in file.coverage.values())
+    catalogue = catalogue_of(table)
+    file = catalogue.file
+    defined = defined_by(define)
+    for own in defined.values():
+        catalogue.check_definition(own)
+    undefined = sorted(catalogue.records.keys() - defined.keys())
+    total = sum(entry["distributions"] for name, entry in file.coverage.items() if name not in undefined)
     size = min(whole("sample", sample), total)
     chosen = set(np.random.default_rng(total).choice(total, size, replace=False).tolist())
     curves = []
-    seen = 0
+    distributions = candidates = 0
     for index in range(file.groups):
-        group = RowGroup(file.read(index))
+        group = RowGroup(file, index)
         _check_order(file, group)
-        curves += [group.curve(case_of(key)) for at, key in enumerate(group.rows, seen) if at in chosen]
-        seen += len(group.rows)
-    worst = max((_recompute(file, curve, threads) for curve in curves), default=0.0)
-    return Verified(file.rows, seen, sum(len(curve.p) for curve in curves), worst)
+        keys = [key for key in group.numbers if key[0] not in undefined]
+        curves += [group.curve(case_of(key)) for at, key in enumerate(keys, candidates) if at in chosen]
+        candidates += len(keys)
+        distributions += len(group.numbers)
+    if undefined and sample:
+        warn(
+            f"{joined(undefined)} could not be recomputed, since a table holds no code; "
+            f"give the definition with {option('define')}"
+        )
+    found = list(filter(None, curves))
+    worst = max((_recompute(file, curve, defined, threads) for curve in found), default=0.0)
+    return Verified(file.rows, distributions, sum(len(curve.p) for curve in found), worst)
 
 
 def _check_order(file: TableFile, group: RowGroup) -> None:
-    p, quantile, se = (group.table[name].to_numpy() for name in ("p", "quantile", "se"))
-    is_sound = np.append(True, (np.diff(p) > 0) & (np.diff(quantile) > 0))
-    is_sound[[span.start for span in group.rows.values()]] = True
-    cases = [case_of(key) for key in group.rows]
-    lengths = [len(span) for span in group.rows.values()]
-    low, high = np.repeat(
-        [(axis.low, axis.high) for axis in (case.axis for case in cases)], lengths, axis=0
-    ).T
-    is_sound &= (p > 0) & (p < 1) & (quantile > low) & (quantile < high) & (se >= 0) & np.isfinite(se)
+    is_sound = np.append(True, (np.diff(group.p) > 0) & (np.diff(group.quantile) > 0))
+    is_sound[group.edges[:-1]] = True
+    cases = [case_of(key) for key in group.numbers]
+    lengths = np.diff(group.edges)
+    if len(cases) < len(lengths):
+        raise LifepivotError(f"{file.path} fails: the rows of some distribution lie apart; build it again")
+    axes = [case.axis for case in cases]
+    low, high = np.repeat([(axis.low, axis.high) for axis in axes], lengths, axis=0).T
+    is_sound &= (group.p > 0) & (group.p < 1)
+    is_sound &= (group.quantile > low) & (group.quantile < high)
+    is_sound &= (group.se >= 0) & np.isfinite(group.se)
     if not is_sound.all():
         row = int(is_sound.argmin())
         case = cases[np.cumsum(lengths).searchsorted(row, "right")]
         raise LifepivotError(
             f"{file.path} fails: the quantiles of {case} are not {case.axis.described} and rising "
-            f"at p = {p[row]}; build it with more precision or fewer probabilities"
+            f"at p = {group.p[row]}; build it with more precision or fewer probabilities"
         )
 
 
-def _recompute(file: TableFile, curve: Curve, threads: int | None) -> float:
+def _recompute(file: TableFile, curve: Curve, defined: Defined, threads: int | None) -> float:
     from lifepivot.engine.quantile import compute  # so that `sample=0` needs no compiler
 
-    case = checked_case(*curve.case)
+    case = checked_case(*curve.case.arguments().values(), defined=defined)
     fresh = compute([case], curve.p, _settings_for(curve).resolved(case, curve.p), threads)
     stored_se = curve.se
     slack = np.ones(len(curve.p))
@@ -104,7 +126,7 @@ def _recompute(file: TableFile, curve: Curve, threads: int | None) -> float:
         # The table's own se may be low by chance, so the fresh one, scaled to its replicates, backs it up.
         stored_se = np.maximum(stored_se, fresh.se[0] * np.sqrt(fresh.replicates[0] / curve.replicates))
         slack = np.sqrt(1 + _SKEWED_TAIL / (curve.replicates * np.minimum(curve.p, 1 - curve.p)))
-    rounding = _EXACT_TOLERANCE / _STANDARD_ERRORS * case.axis.size(curve.quantile)
+    rounding = _EXACT_TOLERANCE / _STANDARD_ERRORS * curve.axis.size(curve.quantile)
     differences = np.abs(fresh.quantile[0] - curve.quantile) / (
         slack * np.hypot(stored_se, fresh.se[0]) + rounding
     )

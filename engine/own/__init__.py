@@ -1,0 +1,1 @@
+"""Simulating a statistic that a user writes. The kernels draw and fit; the function does the rest."""

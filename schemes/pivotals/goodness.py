@@ -1,0 +1,128 @@
+"""Statistics of fit, for the first k of n failures. `docs/methods.md` has their definitions.
+
+z is the fitted distribution function at each failure. Three of the statistics measure how far the z lie
+from even steps of 1/n; the fourth, how straight the probability plot is.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from lifepivot.schemes.arrays import Floats
+from lifepivot.schemes.axis import Axis, OddsAxis
+from lifepivot.schemes.distributions.standard import NORMAL, Standard
+from lifepivot.schemes.pivotals.definition import LIFETIME_DISTS, Censoring, Pivotal, Target
+
+if TYPE_CHECKING:
+    from lifepivot.schemes.case import Case
+
+
+class Residuals(NamedTuple):
+    """(x - mu) / sigma at the first k of n failures, under the maximum likelihood fit."""
+
+    values: Floats
+    n: int
+    standard: Standard
+
+    @property
+    def hazards(self) -> Floats:
+        """-ln(1 - z)."""
+        shrinkage = residual_shrinkage(self.standard, self.n, len(self.values))
+        return self.standard.cumulative_hazard(shrinkage * self.values)
+
+    @property
+    def z(self) -> Floats:
+        return -np.expm1(-self.hazards)
+
+    @property
+    def midpoints(self) -> Floats:
+        """Of the steps of the empirical distribution function."""
+        return (np.arange(len(self.values)) + 0.5) / self.n
+
+
+def residual_shrinkage(standard: Standard, n: int, k: int) -> float:
+    """A complete normal sample is measured by the standard deviation with n - 1, as in print."""
+    return float(np.sqrt(1 - 1 / n)) if standard is NORMAL and k == n else 1.0
+
+
+def plotting_scores(standard: Standard, n: int, k: int) -> Floats:
+    """The variates at Benard's median ranks, centred, and with a sum of squares of one."""
+    scores = standard.quantile((np.arange(1, k + 1) - 0.3) / (n + 0.4))
+    scores -= scores.mean()
+    return scores / np.linalg.norm(scores)
+
+
+def anderson_darling_of(z: Floats, log_alive: Floats, n: int) -> float:
+    """The integral, step by step. `log_alive` is ln(1 - z)."""
+    k = len(z)
+    midpoints = (np.arange(k) + 0.5) / n
+    with np.errstate(divide="ignore"):
+        total = -2 * (midpoints @ np.log(z) + (1 - midpoints) @ log_alive)
+    if k == n:
+        return float(total - n)
+    level = k / n
+    return float(total + n * (level**2 * np.log(z[-1]) - (1 - level) ** 2 * log_alive[-1] - z[-1]))
+
+
+def _anderson_darling(residuals: Residuals) -> float:
+    return anderson_darling_of(residuals.z, -residuals.hazards, residuals.n)
+
+
+def _cramer_von_mises(residuals: Residuals) -> float:
+    z = residuals.z
+    n = residuals.n
+    k = len(z)
+    last_step = n / 3 * (z[-1] - k / n) ** 3 if k < n else 0
+    return float(((z - residuals.midpoints) ** 2).sum() + k / (12 * n**2) + last_step)
+
+
+def _kolmogorov_smirnov(residuals: Residuals) -> float:
+    return float(np.abs(residuals.z - residuals.midpoints).max() + 0.5 / residuals.n)
+
+
+def _r_squared(residuals: Residuals) -> float:
+    centred = residuals.values - residuals.values.mean()
+    scores = plotting_scores(residuals.standard, residuals.n, len(centred))
+    return float((centred @ scores) ** 2 / (centred @ centred))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class StatisticOfFit(Pivotal):
+    """`value` is for one real sample. The kernel has the same formulae, arranged for single precision."""
+
+    value: Callable[[Residuals], float]
+    is_large_when_bad: bool = True
+    dists: tuple[str, ...] = LIFETIME_DISTS
+    censoring: Censoring = Censoring.RIGHT
+    target: Target = Target.POPULATION
+    least_failures: int = 3
+
+    def axis(self, case: "Case") -> Axis:
+        return Axis(may_kink=True) if self.is_large_when_bad else OddsAxis(may_kink=True)
+
+
+STATISTICS_OF_FIT = (
+    StatisticOfFit(
+        name="anderson-darling",
+        summary="fit; the squared distance from the fitted curve, weighted to the tails",
+        value=_anderson_darling,
+    ),
+    StatisticOfFit(
+        name="cramer-von-mises",
+        summary="fit; the squared distance from the fitted curve",
+        value=_cramer_von_mises,
+    ),
+    StatisticOfFit(
+        name="kolmogorov-smirnov",
+        summary="fit; the greatest distance from the fitted curve",
+        value=_kolmogorov_smirnov,
+    ),
+    StatisticOfFit(
+        name="r-squared",
+        summary="fit; the squared correlation on a probability plot",
+        value=_r_squared,
+        is_large_when_bad=False,
+    ),
+)

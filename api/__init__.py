@@ -8,7 +8,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from lifepivot.answers import estimate, predict_count, predict_inspections, predict_new, predict_next
+    from lifepivot.answers import (
+        estimate,
+        goodness,
+        predict_count,
+        predict_inspections,
+        predict_new,
+        predict_next,
+    )
     from lifepivot.engine.coverage import Performance, compare
     from lifepivot.engine.own.sample import Sample
     from lifepivot.engine.quantile import quantile
@@ -16,11 +23,13 @@ if TYPE_CHECKING:
     from lifepivot.lifedata.inputs import life_test
     from lifepivot.lifedata.life_test import LifeTest
     from lifepivot.lifedata.reading import read_life_test
+    from lifepivot.plots.goodness import plot_goodness
     from lifepivot.plots.predictions import plot_prediction
     from lifepivot.plots.probability import plot_estimate
     from lifepivot.plots.quantiles import plot_quantiles
     from lifepivot.prediction.estimates import Estimate, Estimates
     from lifepivot.prediction.questions.counts import Count, Forecast
+    from lifepivot.prediction.questions.goodness import Goodness, GoodnessRow
     from lifepivot.prediction.questions.process import predict_process
     from lifepivot.prediction.questions.ranges import predict_range, predict_scale_ratio
     from lifepivot.prediction.questions.waits import predict_wait
@@ -39,7 +48,14 @@ if TYPE_CHECKING:
     from lifepivot.tables.published.reproduction import Reproduction, reproduce
 
 _HOMES = {
-    "answers": ["estimate", "predict_count", "predict_inspections", "predict_new", "predict_next"],
+    "answers": [
+        "estimate",
+        "goodness",
+        "predict_count",
+        "predict_inspections",
+        "predict_new",
+        "predict_next",
+    ],
     "engine.coverage": ["Performance", "compare"],
     "engine.own.sample": ["Sample"],
     "engine.quantile": ["quantile"],
@@ -47,11 +63,13 @@ _HOMES = {
     "lifedata.inputs": ["life_test"],
     "lifedata.life_test": ["LifeTest"],
     "lifedata.reading": ["read_life_test"],
+    "plots.goodness": ["plot_goodness"],
     "plots.predictions": ["plot_prediction"],
     "plots.probability": ["plot_estimate"],
     "plots.quantiles": ["plot_quantiles"],
     "prediction.estimates": ["Estimate", "Estimates"],
     "prediction.questions.counts": ["Count", "Forecast"],
+    "prediction.questions.goodness": ["Goodness", "GoodnessRow"],
     "prediction.questions.process": ["predict_process"],
     "prediction.questions.ranges": ["predict_range", "predict_scale_ratio"],
     "prediction.questions.waits": ["predict_wait"],
@@ -77,6 +95,8 @@ __all__ = [
     "Estimates",
     "FittedModel",
     "Forecast",
+    "Goodness",
+    "GoodnessRow",
     "Interval",
     "LifeTest",
     "LifepivotError",
@@ -99,11 +119,13 @@ __all__ = [
     "estimate",
     "export",
     "fit",
+    "goodness",
     "life_test",
     "open_table",
     "pivotal",
     "pivotals",
     "plot_estimate",
+    "plot_goodness",
     "plot_prediction",
     "plot_quantiles",
     "predict_count",

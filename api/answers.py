@@ -11,9 +11,13 @@ from lifepivot.lifedata.inputs import Data
 from lifepivot.lifedata.origin import Origin
 from lifepivot.prediction.estimates import Estimates
 from lifepivot.prediction.questions.counts import Forecast
+from lifepivot.prediction.questions.goodness import Goodness
 from lifepivot.prediction.questions.lives import DEFAULT_SHARES
 from lifepivot.prediction.results import Prediction
+from lifepivot.schemes.distributions.catalogue import DEFAULT_DIST
 from lifepivot.schemes.paths import PathLike
+from lifepivot.schemes.pivotals.definition import LIFETIME_DISTS
+from lifepivot.schemes.settings import DEFAULT_SEED
 
 if TYPE_CHECKING:
     from lifepivot.tables.lookup.table import Table
@@ -43,6 +47,30 @@ def estimate(
     """
     model = unchecked_fit(data, Origin(n=n, stop_time=stop_time), dist, shape)
     return model.estimate(share=share, at=at, level=level, side=side)
+
+
+def goodness(
+    data: Data,
+    n: int | None = None,
+    *,
+    dist: str | Sequence[str] | None = None,
+    stop_time: float | None = None,
+    seed: int = DEFAULT_SEED,
+    threads: int | None = None,
+) -> Goodness:
+    """Which distribution fits: log-likelihoods for any design, and tests of fit where those are valid.
+
+    `dist` is one name or several; by default the Weibull, lognormal, log-logistic and exponential.
+    P-values are exact for complete and type II samples, and approximate for a test stopped by a clock.
+    They come from the packaged table, or else from a simulation with this `seed`.
+
+    >>> times = [0.22, 0.50, 0.88, 1.00, 1.32, 1.33, 1.54, 1.76, 2.50, 3.00]
+    >>> row = goodness(times, n=13)["weibull", "anderson-darling"]
+    >>> round(row.value, 4), round(row.p_value, 2)
+    (0.1119, 0.93)
+    """
+    model = unchecked_fit(data, Origin(n=n, stop_time=stop_time), DEFAULT_DIST, None)
+    return model.goodness(dist=LIFETIME_DISTS if dist is None else dist, seed=seed, threads=threads)
 
 
 def predict_count(

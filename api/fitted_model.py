@@ -19,14 +19,17 @@ from lifepivot.prediction.factors import Percentiles, opened
 from lifepivot.prediction.model import Model
 from lifepivot.prediction.questions.counts import Forecast, forecast
 from lifepivot.prediction.questions.future_units import NewQuestion, inspections, new_failures
+from lifepivot.prediction.questions.goodness import Goodness, compare_fits, models_named
 from lifepivot.prediction.questions.lives import DEFAULT_SHARES, LifeQuestion, estimates, lone_estimate
 from lifepivot.prediction.questions.next_failures import NextQuestion, next_failures
 from lifepivot.prediction.results import Prediction
 from lifepivot.reports.report import Report
 from lifepivot.reports.result import Tabular, report_of
+from lifepivot.schemes.checks import whole
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.level import asked_level
 from lifepivot.schemes.paths import PathLike
+from lifepivot.schemes.settings import DEFAULT_SEED, MAX_SEED
 from lifepivot.schemes.spelling import option
 
 if TYPE_CHECKING:
@@ -191,6 +194,13 @@ class FittedModel(Tabular):
     def predict_inspections(self, *, future_n: int, count: int = 5, level: float = 0.95) -> Prediction:
         """The first `count` inspection times for a fleet of `future_n` new units."""
         return inspections(self._analysis, future_n, count, asked_level(level, "lower"))
+
+    def goodness(
+        self, *, dist: str | Sequence[str] | None = None, seed: int = DEFAULT_SEED, threads: int | None = None
+    ) -> Goodness:
+        """Tests of this model's fit; or with `dist`, of those distributions' on the same data."""
+        models = [self._study.model] if dist is None else models_named(dist)
+        return compare_fits(self.data, models, whole("seed", seed, 0, MAX_SEED), thread_count(threads))
 
     def plot(
         self,

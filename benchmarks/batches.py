@@ -40,5 +40,8 @@ if __name__ == "__main__":
         at_once = seconds(lambda: found.update(at_once=lp.open_table().lookup_many(columns)))  # noqa: B023
         one_by_one = seconds(lambda: found.update(loop=loop(columns)))  # noqa: B023
         assert found["at_once"]["quantile"].to_pylist() == found["loop"]
-        show(f"among {cases:,} cases", f"{at_once:.2f} s against {one_by_one:.1f} s: {one_by_one / at_once:.0f} x")
+        show(
+            f"among {cases:,} cases",
+            f"{at_once:.2f} s against {one_by_one:.1f} s: {one_by_one / at_once:.0f} x",
+        )
     assert "numba" not in sys.modules

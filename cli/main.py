@@ -9,6 +9,7 @@ import click
 
 from lifepivot.cli import percentiles, table_files
 from lifepivot.cli.estimate import estimate
+from lifepivot.cli.goodness import goodness
 from lifepivot.cli.options import SCHEME_HELP, example
 from lifepivot.cli.predict import predict
 from lifepivot.cli.terminal import plain_messages, say
@@ -50,6 +51,7 @@ class _Commands(click.Group):
     cls=_Commands,
     commands=[
         estimate,
+        goodness,
         predict,
         *(percentiles.quantile, percentiles.lookup, percentiles.compare, percentiles.plot),
         *(table_files.reproduce, table_files.build, table_files.info, table_files.verify, table_files.export),

@@ -6,11 +6,12 @@ narrow each time that the sample has grown tenfold, so memory grows only as the 
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from lifepivot.engine.job import Job, Solution
+from lifepivot.engine.kernels.sifting import sift
 from lifepivot.engine.kernels.streams import Words
 from lifepivot.engine.team import Meter, Team
 from lifepivot.schemes.arrays import Floats, Wholes
@@ -21,8 +22,8 @@ from lifepivot.schemes.grouping import grouped
 _FIRST_STAGE = 2**16
 _GROWTH = 10
 # A window reaches this many standard deviations of a rank, and some ranks more for a far tail.
-# The quantile lies outside it less than once in 10**12.
-_WINDOW_DEVIATIONS = 9
+# The quantile lies outside it less than once in 10**11.
+_WINDOW_DEVIATIONS = 8
 _WINDOW_RANKS = 25
 _SLOPE_DEVIATIONS = 3
 _MOST_KEPT = 2**23  # values at one time
@@ -33,81 +34,97 @@ class Source(Protocol):
 
     chunk: int  # replicates in one read: whole runs, and a share of the first stage
 
-    def reader(self, stream: Words) -> Callable[[int, int], np.ndarray]:
-        """For one thread. From the replicates' start and stop to their values, shape (cells, replicates)."""
+    def reader(self, stream: Words) -> Callable[[int, int], Any]:
+        """For one thread. From the replicates' start and stop to a row of values for each cell."""
 
     def finished(self, cell: int, first: Floats, quantile: Floats, se: Floats) -> tuple[Floats, ...]:
         """The quantile, se and relative error to report. `first` are the first stage's values, in order."""
 
 
 class _Sifted(NamedTuple):
-    """Some values: those inside the windows, in order; and how many lie below each window, outside all."""
+    """Some values: those inside the windows; and how many lie in each gap and each window, in turn."""
 
     kept: np.ndarray
-    passed: Wholes
+    counts: Wholes
 
 
 class _Sieve:
-    """One cell's windows, which lie apart, and all the values so far."""
+    """One cell's windows, which lie apart, and all its values so far. Those that are kept are in order."""
 
     def __init__(self) -> None:
-        self._lows = np.array([-np.inf])
-        self._highs = np.array([np.inf])
-        self.held = _Sifted(np.empty(0), np.zeros(1, np.int64))
+        self._set_windows(np.array([-np.inf]), np.array([np.inf]))
+        self.kept = np.empty(0, np.float32)
+        self._counts = np.zeros(len(self._bounds), np.int64)
 
-    def sift(self, ordered: np.ndarray) -> _Sifted:
-        starts = ordered.searchsorted(self._lows.astype(ordered.dtype))
-        stops = ordered.searchsorted(self._highs.astype(ordered.dtype), "right")
-        pieces = [ordered[start:stop] for start, stop in zip(starts.tolist(), stops.tolist(), strict=True)]
-        return _Sifted(np.concatenate(pieces), stops - (stops - starts).cumsum())
+    def sift(self, values: np.ndarray) -> _Sifted:
+        counts = np.zeros(len(self._bounds), np.int64)
+        return _Sifted(sift(values, self._bounds, counts), counts)
 
     def add(self, parts: list[_Sifted]) -> None:
-        kept = np.concatenate([self.held.kept.astype(parts[0].kept.dtype), *(part.kept for part in parts)])
-        kept.sort()
-        self.held = _Sifted(kept, sum((part.passed for part in parts), self.held.passed))
+        self.kept = np.concatenate([self.kept, *(part.kept for part in parts)])
+        self.kept.sort()
+        self._counts = sum((part.counts for part in parts), self._counts)
 
-    def narrow(self, p: Floats, count: int) -> None:
-        """To windows about these rising probabilities, now that there are `count` values."""
-        reach = _WINDOW_DEVIATIONS * np.sqrt(count * p * (1 - p)) + _WINDOW_RANKS
-        window = self._windows_of(count * p)
-        lows = np.sort(self._bound(window, np.floor(count * p - reach)))
-        highs = np.sort(self._bound(window, np.ceil(count * p + reach)))
+    def narrow(self, p: Floats) -> None:
+        """To windows about these rising probabilities."""
+        ranks = self._counts.sum() * p
+        reach = _WINDOW_DEVIATIONS * np.sqrt(ranks * (1 - p)) + _WINDOW_RANKS
+        window = self._window_at(ranks)
+        lows = np.sort(self._value_near(window, np.floor(ranks - reach)))
+        highs = np.sort(self._value_near(window, np.ceil(ranks + reach)))
         is_apart = lows[1:] > highs[:-1]
         lows = lows[np.append(True, is_apart)]
-        passed_before = self.held.passed[self._lows.searchsorted(lows, "right") - 1]
-        self._lows = lows
-        self._highs = highs[np.append(is_apart, True)]
-        kept, passed = self.sift(self.held.kept)
-        self.held = _Sifted(kept, passed + passed_before)
+        highs = highs[np.append(is_apart, True)]
+
+        starts = self.kept.searchsorted(lows.astype(self.kept.dtype))
+        stops = self.kept.searchsorted(highs.astype(self.kept.dtype), "right")
+        passed = self._passed()[self._lows.searchsorted(lows, "right") - 1]
+        ends = np.column_stack([starts + passed, stops + passed]).ravel()
+        self._set_windows(lows, highs)
+        ends = np.append(ends, np.full(len(self._bounds) - len(ends), self._counts.sum()))
+        self._counts = np.diff(ends, prepend=0)
+        self.kept = np.concatenate([self.kept[start:stop] for start, stop in zip(starts, stops, strict=True)])
 
     def at_ranks(self, ranks: Floats) -> Floats:
         """Counted from 0, and interpolated between neighbours."""
-        below = np.floor(ranks)
-        window = self._windows_of(below)
-        places = below.astype(np.int64) - self.held.passed[window]
-        if ((places < self._starts()[window]) | (places + 1 >= self._stops()[window])).any():
+        below = np.floor(ranks).astype(np.int64)
+        window = self._window_at(below)
+        first, stop = self._ranks_of(window)
+        if ((below < first) | (below + 1 >= stop)).any():
             raise LifepivotError(
                 "the statistic's distribution changed as the simulation went on; "
                 "its value must depend on the sample alone"
             )
-        lower, upper = self.held.kept[[places, places + 1]].astype(float)
+        places = below - self._passed()[window]
+        lower, upper = self.kept[np.array([places, places + 1])].astype(float)
         return np.asarray(lower + (ranks - below) * (upper - lower))
 
-    def _starts(self) -> Wholes:
-        return self.held.kept.searchsorted(self._lows.astype(self.held.kept.dtype))
+    def _set_windows(self, lows: Floats, highs: Floats) -> None:
+        """Both ends belong to a window."""
+        self._lows = lows
+        self._highs = highs
+        self._bounds = np.full(2 ** (2 * len(lows)).bit_length(), np.inf)
+        self._bounds[: 2 * len(lows)] = np.column_stack([lows, np.nextafter(highs, np.inf)]).ravel()
 
-    def _stops(self) -> Wholes:
-        return np.append(self._starts()[1:], len(self.held.kept))
+    def _passed(self) -> Wholes:
+        """For each window, how many values below it were not kept."""
+        return self._counts[::2].cumsum()
 
-    def _windows_of(self, ranks: Floats) -> Wholes:
-        return ((self._starts() + self.held.passed).searchsorted(ranks, "right") - 1).clip(0)
+    def _ranks_of(self, window: Wholes) -> tuple[Wholes, Wholes]:
+        """The first in each, and the one after its last."""
+        ends = self._counts.cumsum()
+        return ends[2 * window], ends[2 * window + 1]
 
-    def _bound(self, window: Wholes, ranks: Floats) -> Floats:
+    def _window_at(self, ranks: np.ndarray) -> Wholes:
+        firsts, _ = self._ranks_of(np.arange(len(self._lows)))
+        return (firsts.searchsorted(ranks, "right") - 1).clip(0)
+
+    def _value_near(self, window: Wholes, ranks: Floats) -> Floats:
         """The value at each rank; or where that lies outside its window, the window's own end."""
-        places = ranks.astype(np.int64) - self.held.passed[window]
-        values = self.held.kept[places.clip(0, len(self.held.kept) - 1)].astype(float)
-        values = np.where(places < self._starts()[window], self._lows[window], values)
-        return np.where(places >= self._stops()[window], self._highs[window], values)
+        first, stop = self._ranks_of(window)
+        places = (ranks.astype(np.int64) - self._passed()[window]).clip(0, len(self.kept) - 1)
+        values = np.where(ranks < first, self._lows[window], self.kept[places])
+        return np.where(ranks >= stop, self._highs[window], values)
 
 
 def select(
@@ -150,10 +167,10 @@ class _Simulation:
     def quantiles(self, p: Floats, replicates: int) -> list[tuple[Floats, ...]]:
         done = min(_FIRST_STAGE, replicates)
         self._run(0, done, len(p))
-        firsts = [sieve.held.kept for sieve in self._sieves]
+        firsts = [sieve.kept for sieve in self._sieves]
         while done < replicates:
             for sieve in self._sieves:
-                sieve.narrow(p, done)
+                sieve.narrow(p)
             stop = min(_GROWTH * done, replicates)
             self._run(done, stop, len(p))
             done = stop
@@ -178,10 +195,9 @@ class _Simulation:
             for piece in pieces:
                 first = start + piece * chunk
                 values = read(first, min(first + chunk, stop))
-                values.sort()
-                for sieve, ordered, sifted in zip(self._sieves, values, parts, strict=True):
-                    sifted.append(sieve.sift(ordered))
-                self._meter.add(weight * values.size)
+                for sieve, own, sifted in zip(self._sieves, values, parts, strict=True):
+                    sifted.append(sieve.sift(own))
+                self._meter.add(weight * len(values) * len(values[0]))
 
         def add_parts(cells: Iterator[int]) -> None:
             for cell in cells:

@@ -37,6 +37,17 @@ def plot_estimate(
 def plot_analysis(analysis: Analysis, level: Level, canvas: Canvas) -> Any:
     axes = canvas.axes(height=5.6)
     test = analysis.tests[0]
+    draw_probability_plot(axes, analysis, level)
+    counts = with_subset(f"{test.failures:,} of {test.n:,} units failed", test)
+    canvas.entitle(
+        axes, f"{paper_title(analysis.model)}: {analysis.parameters_text()}\n{counts}; {test.design}"
+    )
+    axes.legend(loc="upper left", fontsize=9)
+    return canvas.finish(axes)
+
+
+def draw_probability_plot(axes: Any, analysis: Analysis, level: Level) -> None:
+    test = analysis.tests[0]
     standard = analysis.model.distribution.standard
     points = positions(test)
     bottom, top = share_range(points.shares, test.n, standard)
@@ -50,12 +61,6 @@ def plot_analysis(analysis: Analysis, level: Level, canvas: Canvas) -> Any:
     frame_times(axes, shown, np.concatenate(limits), analysis.model)
     mark_shares(axes, standard, bottom, top)
     axes.set_xlabel(time_label(test))
-    counts = with_subset(f"{test.failures:,} of {test.n:,} units failed", test)
-    canvas.entitle(
-        axes, f"{paper_title(analysis.model)}: {analysis.parameters_text()}\n{counts}; {test.design}"
-    )
-    axes.legend(loc="upper left", fontsize=9)
-    return canvas.finish(axes)
 
 
 def paper_title(model: Model) -> str:

@@ -91,7 +91,7 @@ class Model:
         if self.distribution.is_logged:
             require_positive(test)
 
-    def obstacle(self, records: Records) -> str:
+    def obstacle(self, records: Records, with_hint: bool = True) -> str:
         """Why these records give no limits, and what to do; empty if they give some."""
         if not (records.lower > self.floor).any():
             return (
@@ -105,7 +105,7 @@ class Model:
             problem = "there is no failure time, so nothing shows the shape"
             return f"{problem}. {give_shape}, for lower limits on life"
         problem = _lack_of_spread(records) or self._flatness(records)
-        return f"{problem}. {give_shape}" if problem else ""
+        return f"{problem}. {give_shape}" if problem and with_hint else problem
 
     def _flatness(self, records: Records) -> str:
         """With only "failed before" and "survived", the best fit may be a chance that ignores age."""

@@ -1,7 +1,4 @@
-"""Ordered samples in double precision, for a statistic that a user writes, and their fit.
-
-These are plain loops over one row at a time, which LLVM vectorises.
-"""
+"""Ordered samples in double precision, for a statistic that a user writes, and their fit."""
 
 from functools import cache
 from typing import Any, NamedTuple
@@ -9,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lifepivot.engine.kernels.blocks import Singles
-from lifepivot.engine.kernels.elementary import LN2
+from lifepivot.engine.kernels.elementary import LN2, power_series
 from lifepivot.engine.kernels.fits import FEW_FAILURES, INVERSE_SIGMA, FitProgram, fit_failures
 from lifepivot.engine.kernels.jit import block_kernel, stage
-from lifepivot.engine.kernels.lanes import LANES
+from lifepivot.engine.kernels.lanes import LANES, Bits, WideLanes, lanewise
 from lifepivot.engine.kernels.likelihood import A
+from lifepivot.engine.kernels.memory import load, store
 from lifepivot.engine.kernels.streams import Words, draw_words
 from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.distributions.standard import Standard
@@ -22,7 +20,6 @@ _FRACTION_BITS = 52
 _ONE_BITS = 1023 << _FRACTION_BITS
 _ROUND_AT_SQRT2 = _ONE_BITS - int(np.float64(0.5**0.5).view(np.int64))
 _WHOLE_BITS = int(np.float64(2.0**52).view(np.int64))  # a small whole number added to these is added to 2**52
-_ATANH_SERIES = tuple(2 / power for power in range(19, 0, -2))
 
 # A spacing is at least this share of the hazard before it, so that no two values round to the same.
 # That moves one spacing in 10**12 at each rank.
@@ -37,11 +34,11 @@ _FIRST, _LAST = map(int, np.array([2.0**-71, 2.0**9]).view(np.int64) >> _SHIFT)
 class Ordering(NamedTuple):
     """How to draw the first ranks of n, and the room to do so."""
 
-    waits: Floats  # the mean of each spacing
+    waits: Floats  # (ranks, LANES) minus the mean of each spacing
     polynomials: Floats  # from `tabulate_doubles`; with no rows, the variate is the logarithm
     states: Words  # (2 * ranks, 4 * LANES)
     words: Words  # (2 * ranks, width)
-    hazards: Floats  # (width,)
+    hazards: Floats  # (1, width)
 
 
 @cache
@@ -55,44 +52,37 @@ def tabulate_doubles(standard: Standard) -> Floats:
     return np.ascontiguousarray(coefficients.T)
 
 
-@stage
-def _from_bits(bits: int) -> float:
-    return float(np.int64(bits).view(np.float64))
-
-
-@stage
-def _log(x: float) -> float:
+@lanewise
+def _log(x: Any) -> WideLanes:
     """For positive normal x. The C library's does not vectorise."""
-    exponent = np.uint64(np.float64(x).view(np.int64) + _ROUND_AT_SQRT2) >> np.uint64(_FRACTION_BITS)
-    power = _from_bits(np.int64(exponent) << _FRACTION_BITS)
+    exponent = (x.bits() + _ROUND_AT_SQRT2) >> _FRACTION_BITS
+    power = (exponent << _FRACTION_BITS).viewed()
     s = (x - power) / (x + power)
-    series = 0.0
-    for coefficient in _ATANH_SERIES:
-        series = series * (s * s) + coefficient
-    doublings = _from_bits(np.int64(exponent) + _WHOLE_BITS) - (2.0**52 + 1023)
-    return s * series + doublings * LN2
+    series = power_series([s.like(2 / power) for power in range(1, 20, 2)], s * s)  # of 2 atanh(s) / s
+    doublings = (exponent | _WHOLE_BITS).viewed() - (2.0**52 + 1023)
+    return s * series + doublings * LN2  # type: ignore[no-any-return]
+
+
+@lanewise
+def _uniform(high: Bits, low: Bits) -> WideLanes:
+    """Strictly between 0 and 1."""
+    fraction: Any = high.widened() << 20 | (low >> 12).widened()
+    return (fraction | _ONE_BITS).viewed() - (1 - 2.0**-53)  # type: ignore[no-any-return]
+
+
+@lanewise
+def _after_spacing(hazard: Any, spacing: Any) -> WideLanes:
+    return hazard + spacing.at_least(hazard * _LEAST_STEP)  # type: ignore[no-any-return]
 
 
 @stage
-def _add_spacings(high: Words, low: Words, wait: float, hazards: Floats) -> None:
-    for i in range(len(hazards)):
-        fraction = np.int64(high[i]) << 20 | np.int64(low[i]) >> 12
-        uniform = _from_bits(_ONE_BITS | fraction) - (1 - 2.0**-53)  # strictly between 0 and 1
-        hazards[i] += max(-wait * _log(uniform), _LEAST_STEP * hazards[i])
-
-
-@stage
-def _variates(hazards: Floats, polynomials: Floats, out: Floats) -> None:
-    if len(polynomials) == 0:
-        for i in range(len(hazards)):
-            out[i] = _log(hazards[i])
-        return
+def _from_table(hazards: Floats, polynomials: Floats, out: Floats) -> None:
     for i in range(len(hazards)):
         bits = np.float64(hazards[i]).view(np.int64)
         interval = np.uint64((bits >> _SHIFT) - _FIRST)
         from_middle = (bits & (1 << _SHIFT) - 1) * 2.0**-_SHIFT - 0.5
-        variate = 0.0
-        for term in range(_TERMS):
+        variate = polynomials[interval, 0]
+        for term in range(1, _TERMS):
             variate = variate * from_middle + polynomials[interval, term]
         out[i] = variate
 
@@ -102,14 +92,21 @@ def draw_doubles(stream: Words, start: int, ordering: Ordering, out: Floats) -> 
     """Fill `out`, shape (ranks, whole blocks of replicates). The blocks of a run must be drawn in order."""
     hazards = ordering.hazards
     words = ordering.words
-    width = len(hazards)
+    width = words.shape[1]
     for first in range(0, out.shape[1], width):
         draw_words(stream, start + first, width, ordering.states, words)
         for i in range(width):
-            hazards[i] = 0.0
+            hazards[0, i] = 0.0
         for rank in range(len(out)):
-            _add_spacings(words[2 * rank], words[2 * rank + 1], ordering.waits[rank], hazards)
-            _variates(hazards, ordering.polynomials, out[rank, first : first + width])
+            wait = load(ordering.waits, rank, 0)
+            for i in range(0, width, LANES):
+                spacing = wait * _log(_uniform(load(words, 2 * rank, i), load(words, 2 * rank + 1, i)))
+                store(hazards, 0, i, _after_spacing(load(hazards, 0, i), spacing))
+            if len(ordering.polynomials):
+                _from_table(hazards[0], ordering.polynomials, out[rank, first : first + width])
+            else:
+                for i in range(0, width, LANES):
+                    store(out, rank, first + i, _log(load(hazards, 0, i)))
 
 
 @stage

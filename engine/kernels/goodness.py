@@ -14,8 +14,8 @@ import numpy as np
 
 from lifepivot.engine.kernels.blocks import Block, Singles
 from lifepivot.engine.kernels.elementary import LN2, log2, log_shortfall
-from lifepivot.engine.kernels.fits import INVERSE_SIGMA, FitProgram, fit_failures, order_statistics
-from lifepivot.engine.kernels.jit import block_kernel, stage
+from lifepivot.engine.kernels.fits import INVERSE_SIGMA, POINTS, FitProgram, fit_failures, order_statistics
+from lifepivot.engine.kernels.jit import block_kernel, part, stage
 from lifepivot.engine.kernels.lanes import LANES, Lanes, filled, lanewise
 from lifepivot.engine.kernels.likelihood import A
 from lifepivot.engine.kernels.memory import load, store
@@ -47,8 +47,13 @@ def _fit_exponential(program: FitProgram, measures: FitMeasures, rows: Singles, 
 
 
 @lanewise
-def _shares(standard: Any, residual: Lanes) -> tuple[Lanes, Lanes]:
-    return standard.shares(residual)  # type: ignore[no-any-return]
+def _before_shares(standard: Any, residual: Lanes) -> Lanes:
+    return standard.before_shares(residual)  # type: ignore[no-any-return]
+
+
+@lanewise
+def _shares(standard: Any, halfway: Lanes) -> tuple[Lanes, Lanes]:
+    return standard.shares(halfway)  # type: ignore[no-any-return]
 
 
 @lanewise
@@ -57,52 +62,71 @@ def _excess(failed: Lanes, alive: Lanes, below: Lanes, above: Lanes) -> Lanes:
     return (below < above).choose(failed - below, above - alive)
 
 
+@lanewise
+def _greater(so_far: Lanes, excess: Lanes) -> Lanes:
+    return abs(excess).at_least(so_far)
+
+
+@stage
+def _add(out: Singles, row: int, column: int, more: Lanes) -> None:
+    store(out, row, column, load(out, row, column) + more)
+
+
+@part
+def _add_shortfalls(
+    rows: Singles, row: int, excess: int, over: float, weight: float, width: int, out: Singles, at: int
+) -> None:
+    """Of a row of shares, times `over`. That is negative for the shares alive, whose excess is reversed."""
+    for i in range(0, width, LANES):
+        shortfall = log_shortfall(load(rows, row, i) * abs(over), load(rows, excess, i) * over)
+        _add(out, ANDERSON_DARLING, at + i, weight * shortfall)
+
+
 @stage
 def _distances(
     program: FitProgram, measures: FitMeasures, rows: Singles, width: int, out: Singles, at: int
 ) -> None:
-    """The three distances from the fitted curve. The rows of spacings and of hazards are spent."""
+    """The three distances from the fitted curve. Short loops run faster than one long one."""
     n = measures.n
     k = len(measures.scores)
     work = program.work
-    for rank in range(k):
-        for i in range(0, width, LANES):
-            behind = load(rows, program.variates + rank, i) - load(rows, program.variates + k - 1, i)
-            residual = load(rows, work + A, i) + behind * load(rows, work + INVERSE_SIGMA, i)
-            failed, alive = _shares(program.standard, measures.shrinkage * residual)
-            store(rows, rank, i, failed)
-            store(rows, program.hazards + rank, i, alive)
-
+    failed = work + POINTS
+    alive = failed + 1
+    excess = failed + 2
     for i in range(0, width, LANES):
         store(out, ANDERSON_DARLING, at + i, filled(measures.least_anderson_darling))
         store(out, CRAMER_VON_MISES, at + i, filled(k / (12 * n * n)))
         store(out, KOLMOGOROV_SMIRNOV, at + i, filled(0.0))
-    for step in range(k + 1 if k < n else k):
-        is_last_step = step == k
-        rank = min(step, k - 1)
-        below = (k if is_last_step else rank + 0.5) / n
+    for rank in range(k):
+        below = (rank + 0.5) / n
         above = 1 - below
-        of_failed = -n * below * below if is_last_step else 2 * below
-        of_alive = n * above * above if is_last_step else 2 * above
         for i in range(0, width, LANES):
-            failed = load(rows, rank, i)
-            alive = load(rows, program.hazards + rank, i)
-            excess = _excess(failed, alive, below, above)
-            weighted = of_failed * log_shortfall(failed * (1 / below), excess * (1 / below))
-            weighted = weighted + of_alive * log_shortfall(alive * (1 / above), excess * (-1 / above))
-            store(out, ANDERSON_DARLING, at + i, load(out, ANDERSON_DARLING, at + i) + weighted)
-            squared = excess * excess
-            if is_last_step:
-                squared = squared * excess * (n / 3)
-            else:
-                greatest = _greater(load(out, KOLMOGOROV_SMIRNOV, at + i), excess, 0.5 / n)
-                store(out, KOLMOGOROV_SMIRNOV, at + i, greatest)
-            store(out, CRAMER_VON_MISES, at + i, load(out, CRAMER_VON_MISES, at + i) + squared)
-
-
-@lanewise
-def _greater(so_far: Lanes, excess: Lanes, half_step: Lanes) -> Lanes:
-    return (abs(excess) + half_step).at_least(so_far)
+            behind = load(rows, program.variates + rank, i) - load(rows, program.variates + k - 1, i)
+            residual = load(rows, work + A, i) + behind * load(rows, work + INVERSE_SIGMA, i)
+            store(rows, excess, i, _before_shares(program.standard, measures.shrinkage * residual))
+        for i in range(0, width, LANES):
+            z, one_less_z = _shares(program.standard, load(rows, excess, i))
+            off = _excess(z, one_less_z, below, above)
+            store(rows, failed, i, z)
+            store(rows, alive, i, one_less_z)
+            store(rows, excess, i, off)
+            _add(out, CRAMER_VON_MISES, at + i, off * off)
+            store(out, KOLMOGOROV_SMIRNOV, at + i, _greater(load(out, KOLMOGOROV_SMIRNOV, at + i), off))
+        _add_shortfalls(rows, failed, excess, 1 / below, 2 * below, width, out, at)
+        _add_shortfalls(rows, alive, excess, -1 / above, 2 * above, width, out, at)
+    for i in range(0, width, LANES):
+        _add(out, KOLMOGOROV_SMIRNOV, at + i, filled(0.5 / n))
+    if k == n:
+        return
+    # The last step of a censored sample ends at the last failure.
+    below = k / n
+    above = 1 - below
+    for i in range(0, width, LANES):
+        off = load(rows, excess, i) - 0.5 / n
+        store(rows, excess, i, off)
+        _add(out, CRAMER_VON_MISES, at + i, off * off * off * (n / 3))
+    _add_shortfalls(rows, failed, excess, 1 / below, -n * below * below, width, out, at)
+    _add_shortfalls(rows, alive, excess, -1 / above, n * above * above, width, out, at)
 
 
 @stage

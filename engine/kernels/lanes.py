@@ -111,6 +111,9 @@ class Bits(_Vector):
     def viewed(self) -> "Lanes":
         return self._as(Lanes, "bitcast")
 
+    def widened(self) -> "WideBits":
+        return self._as(WideBits, "zext")
+
     def signed_value(self) -> "Lanes":
         return self._as(Lanes, "sitofp")
 
@@ -142,7 +145,7 @@ class Lanes(_Vector):
         return self.like(other) / self
 
     def __neg__(self) -> "Lanes":
-        return Lanes(self.builder, self.builder.fneg(self.value))
+        return type(self)(self.builder, self.builder.fneg(self.value))
 
     def __abs__(self) -> "Lanes":
         return self._call("fabs")
@@ -184,6 +187,24 @@ class Lanes(_Vector):
         return Lanes(self.builder, self.builder.call(function, [self.value]))
 
 
+class WideBits(Bits):
+    """A 64-bit word in each lane."""
+
+    element = ir.IntType(64)
+
+    def viewed(self) -> "WideLanes":
+        return self._as(WideLanes, "bitcast")
+
+
+class WideLanes(Lanes):
+    """A double-precision number in each lane, for plain arithmetic."""
+
+    element = ir.DoubleType()
+
+    def bits(self) -> WideBits:
+        return self._as(WideBits, "bitcast")
+
+
 class _VectorType(types.Type):  # type: ignore[misc]
     def __init__(self, kind: type[_Vector]) -> None:
         self.kind = kind
@@ -196,7 +217,8 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, vector, ir.VectorType(vector.kind.element, LANES))
 
 
-NUMBA_TYPES = {Lanes: _VectorType(Lanes), Bits: _VectorType(Bits), int: types.int64, float: types.float64}
+NUMBA_TYPES: dict[type, Any] = {int: types.int64, float: types.float64}
+NUMBA_TYPES |= {kind: _VectorType(kind) for kind in (Lanes, Bits, WideLanes)}
 
 
 def _numba_type(annotation: Any) -> Any:

@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from lifepivot.engine.kernels.lanes import LANES, NUMBA_TYPES, Bits, Lanes, picks
+from lifepivot.engine.kernels.lanes import LANES, NUMBA_TYPES, Bits, Lanes, WideLanes, picks
 
 _SINGLE = Lanes.element
 _WORD = Bits.element
@@ -22,8 +22,8 @@ def _address(context: Any, builder: Any, kind: Any, values: Any, element: Any, c
 
 @intrinsic  # type: ignore[untyped-decorator]
 def load(_: Any, rows: Any, row: Any, column: Any) -> Any:
-    """rows[row, column : column + LANES], of single-precision numbers or of words."""
-    vector = Lanes if isinstance(rows.dtype, types.Float) else Bits
+    """rows[row, column : column + LANES], of numbers in either precision, or of words."""
+    vector = {types.float32: Lanes, types.float64: WideLanes}.get(rows.dtype, Bits)
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, rows, values, vector.element), align=4)

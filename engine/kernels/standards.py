@@ -1,7 +1,8 @@
 """The standard variates in single precision, as the kernel that fits them needs each.
 
 `score` is minus the derivative of the log density, with its own derivative. `rate` is the hazard rate.
-`shares` are those failed and alive, each with its own digits.
+`shares` are those failed and alive, each with its own digits. They take two steps,
+since a processor overlaps short loops better, and `before_shares` is the first.
 """
 
 from typing import Any, NamedTuple
@@ -31,8 +32,10 @@ class ExtremeValue(NamedTuple):
     def rate(self, z: Lanes) -> Lanes:
         return _exp(z)
 
-    def shares(self, z: Lanes) -> tuple[Lanes, Lanes]:
-        log2_alive = (_exp(z) * (-1 / LN2)).at_least(-120)
+    def before_shares(self, z: Lanes) -> Lanes:
+        return (_exp(z) * (-1 / LN2)).at_least(-120)
+
+    def shares(self, log2_alive: Lanes) -> tuple[Lanes, Lanes]:
         return -exp2_minus_one(log2_alive), exp2(log2_alive)
 
 
@@ -49,8 +52,10 @@ class Logistic(NamedTuple):
         odds = _exp(z)
         return odds / (1 + odds)
 
-    def shares(self, z: Lanes) -> tuple[Lanes, Lanes]:
-        odds = _exp(z)
+    def before_shares(self, z: Lanes) -> Lanes:
+        return _exp(z)
+
+    def shares(self, odds: Lanes) -> tuple[Lanes, Lanes]:
         alive = 1 / (1 + odds)
         return odds * alive, alive
 
@@ -67,10 +72,13 @@ class Normal(NamedTuple):
         is_late = z > 0
         return is_late.choose(z.like(1), density) / is_late.choose(mills, 1 - density * mills)
 
-    def shares(self, z: Lanes) -> tuple[Lanes, Lanes]:
+    def before_shares(self, z: Lanes) -> Lanes:
         density, mills = _density_and_mills(z)
-        tail = density * mills
-        is_late = z > 0
+        return (z > 0).choose(density * mills, -density * mills)
+
+    def shares(self, signed_tail: Lanes) -> tuple[Lanes, Lanes]:
+        tail = abs(signed_tail)
+        is_late = signed_tail > 0
         return is_late.choose(1 - tail, tail), is_late.choose(tail, 1 - tail)
 
 

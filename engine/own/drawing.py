@@ -19,7 +19,7 @@ from lifepivot.schemes.distributions.standard import EXTREME_VALUE
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.pivotals.ratio import spacings
 
-_VALUES_IN_A_BATCH = 2**18
+_VALUES_IN_A_BATCH = 2**17
 _LARGEST_BATCH = 2**15
 _WIDEST_BLOCK = 256
 
@@ -39,11 +39,11 @@ class Drawer:
         """For one thread. It gives up to a batch, which lasts until the next. Read a run in order."""
         standard = self._case.standard
         ordering = Ordering(
-            waits=spacings(self._scheme.n, 1, self._top),
+            waits=-spacings(self._scheme.n, 1, self._top)[:, None].repeat(LANES, axis=1),
             polynomials=np.empty((0, 0)) if standard is EXTREME_VALUE else tabulate_doubles(standard),
             states=np.empty((2 * self._top, 4 * LANES), np.uint32),
             words=np.empty((2 * self._top, self._width), np.uint32),
-            hazards=np.empty(self._width),
+            hazards=np.empty((1, self._width)),
         )
         room = np.empty(self._top * self.batch)
 

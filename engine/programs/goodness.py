@@ -43,13 +43,13 @@ class FitStatistics:
         self.offsets = np.array([float(row == goodness.R_SQUARED) for row in self._rows])
         self.chunk = RUN * int(np.clip(_RANKS_IN_A_CHUNK // (k * RUN), 1, 4))
 
-    def reader(self, stream: Words) -> Callable[[int, int], Singles]:
+    def reader(self, stream: Words) -> Callable[[int, int], list[Singles]]:
         block = self._sampler.block()
         out = np.empty((len(_ROWS), self.chunk), np.float32)
 
-        def read(start: int, stop: int) -> Singles:
+        def read(start: int, stop: int) -> list[Singles]:
             goodness.measure_fits(stream, start, stop, self._sampler.program, self._measures, block, out)
-            return out[self._rows, : stop - start]
+            return [out[row, : stop - start] for row in self._rows]
 
         return read
 
@@ -63,7 +63,7 @@ class FitStatistics:
 def _anderson_darling_at_midpoints(n: int, k: int) -> float:
     """With every z at the middle of its step, and the integral taken on to the top of the last."""
     midpoints = (np.arange(k) + 0.5) / n
-    least = anderson_darling_of(midpoints, np.log1p(-midpoints), n)
+    least = anderson_darling_of(np.log(midpoints), np.log1p(-midpoints), n)
     if k == n:
         return least
     level = k / n

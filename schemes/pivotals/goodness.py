@@ -37,6 +37,12 @@ class Residuals(NamedTuple):
         return -np.expm1(-self.hazards)
 
     @property
+    def log_z(self) -> Floats:
+        """Where z underflows, the density is as good."""
+        with np.errstate(divide="ignore"):
+            return np.where(self.z > 0, np.log(self.z), self.standard.log_density(self.values))
+
+    @property
     def midpoints(self) -> Floats:
         """Of the steps of the empirical distribution function."""
         return (np.arange(len(self.values)) + 0.5) / self.n
@@ -54,20 +60,19 @@ def plotting_scores(standard: Standard, n: int, k: int) -> Floats:
     return scores / np.linalg.norm(scores)
 
 
-def anderson_darling_of(z: Floats, log_alive: Floats, n: int) -> float:
+def anderson_darling_of(log_z: Floats, log_alive: Floats, n: int) -> float:
     """The integral, step by step. `log_alive` is ln(1 - z)."""
-    k = len(z)
+    k = len(log_z)
     midpoints = (np.arange(k) + 0.5) / n
-    with np.errstate(divide="ignore"):
-        total = -2 * (midpoints @ np.log(z) + (1 - midpoints) @ log_alive)
+    total = -2 * (midpoints @ log_z + (1 - midpoints) @ log_alive)
     if k == n:
         return float(total - n)
     level = k / n
-    return float(total + n * (level**2 * np.log(z[-1]) - (1 - level) ** 2 * log_alive[-1] - z[-1]))
+    return float(total + n * (level**2 * log_z[-1] - (1 - level) ** 2 * log_alive[-1] - np.exp(log_z[-1])))
 
 
 def _anderson_darling(residuals: Residuals) -> float:
-    return anderson_darling_of(residuals.z, -residuals.hazards, residuals.n)
+    return anderson_darling_of(residuals.log_z, -residuals.hazards, residuals.n)
 
 
 def _cramer_von_mises(residuals: Residuals) -> float:

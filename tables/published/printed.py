@@ -1,7 +1,7 @@
 """The papers' printed figures, and the spec that computes them afresh. `data/CREDITS.md` has the sources."""
 
 import csv
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from importlib import resources
 from statistics import NormalDist
@@ -20,6 +20,14 @@ ERRATA = {
 
 CHIU_TABLES = {"u1": 5, "u2": 6, "u3": 7, "u4": 8, "ua": 9}
 CHIU_LEVEL = 0.95
+
+_STEPHENS_LEEWAY = {5: 0.06, 10: 0.043, 25: 0.03}  # by n
+_CORRECTIONS: dict[str, Callable[[int], float]] = {
+    "1+0.75/n+2.25/n^2": lambda n: 1 + 0.75 / n + 2.25 / n**2,
+    "1+0.6/n": lambda n: 1 + 0.6 / n,
+    "1+0.2/sqrt(n)": lambda n: 1 + 0.2 / n**0.5,
+    "1+0.25/n": lambda n: 1 + 0.25 / n,
+}
 
 
 @dataclass(frozen=True)
@@ -66,6 +74,7 @@ def percentiles() -> list[Printed]:
             for row in _rows("colangelo_table_2")
         ),
         *_tolerance_factors(),
+        *_critical_values(),
     ]
 
 
@@ -86,6 +95,22 @@ def _tolerance_factors() -> Iterator[Printed]:
     for row in _rows("schmee_1985"):
         case = Case("ml-life", Scheme(int(row["n"]), k=int(row["r"])), dist="lognormal", share=0.5)
         yield Printed("Schmee, 4 of 10", case, (float(row["probability"]),), row["factor"], "", leeway=0.07)
+
+
+def _critical_values() -> Iterator[Printed]:
+    """Stephens prints one value for every n: the percentile, times a correction."""
+    for row in _rows("stephens_anderson_darling"):
+        p = (round(1 - float(row["upper_tail"]), 9),)
+        for n, leeway in _STEPHENS_LEEWAY.items():
+            case = Case("anderson-darling", Scheme(n), dist=row["dist"])
+            correction = _CORRECTIONS[row["divide_by"]](n)
+            yield Printed(
+                "Stephens, Anderson-Darling", case, p, row["modified_value"], "", 0, correction, leeway
+            )
+    for row in _rows("critical_r_squared"):
+        for dist in "weibull", "lognormal":
+            case = Case("r-squared", Scheme(int(row["n"])), dist=dist)
+            yield Printed("Critical r-squared", case, (0.1,), row[dist], "", leeway=0.0005 / float(row[dist]))
 
 
 def performances() -> list[tuple[Printed, Printed]]:
@@ -114,12 +139,9 @@ def spec_for(figures: list[Printed]) -> list[dict[str, Any]]:
 
 
 def _place(case: Case) -> dict[str, Any]:
-    if case.share:
-        return {
-            "schemes": [{"n": case.scheme.n, "ranks": case.observed}],
-            "dist": case.dist,
-            "shares": [case.share],
-        }
+    if case.dist:
+        place = {"schemes": [{"n": case.scheme.n, "ranks": case.observed}], "dist": case.dist}
+        return place | {"shares": [case.share]} if case.share else place
     if case.j is None:
         return {"n": case.scheme.n, "future_n": case.future_n}
     return {"schemes": [{"n": case.scheme.n, "ranks": case.observed}], "ahead": case.j - case.scheme.last}

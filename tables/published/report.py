@@ -18,7 +18,9 @@ print's rounding plus four standard errors, the paper's own simulation error inc
 The printed figures are those of Chiu, Lu, Wu and Lu (2006), Wu (2016) and Colangelo and Patel (1992).
 Colangelo and Patel write m and n where these tables have n and future_n.
 The basis factors are those of the Composite Materials Handbook (CMH-17), by way of the matstats and cmstatr
-projects, and the last table is Schmee, Gladstein and Nelson's (1985), by way of the manual of EnvStats.
+projects. The table for 4 of 10 is Schmee, Gladstein and Nelson's (1985), by way of the manual of EnvStats.
+Stephens' values (1977, 1979) are percentiles times his correction for n, by way of SciPy.
+The 10% points of r-squared are those of Abernethy's practice, by way of WeibullR.
 """
 
 
@@ -60,12 +62,17 @@ def report(comparisons: list[Comparison]) -> str:
 def _section(table: str, cells: list[Comparison]) -> Iterator[str]:
     pivotals = {cell.printed.case.pivotal for cell in cells}
     shares = {cell.printed.case.share for cell in cells}
+    dists = {cell.printed.case.dist for cell in cells}
     grid: dict[tuple[str, ...], dict[str, str]] = {}
     order: dict[str, tuple[float, ...]] = {}
     for cell in cells:
         case = cell.printed.case
         p = cell.printed.p
-        identity = {name: value for name, value in case.columns().items() if isinstance(value, int)}
+        identity: dict[str, object] = {
+            name: value for name, value in case.columns().items() if isinstance(value, int)
+        }
+        if len(dists) > 1:
+            identity = {"dist": case.dist, "n": case.scheme.n}
         column = case.pivotal if len(pivotals) > 1 else " / ".join(map(str, reversed(p)))
         column = f"share {case.share}" if len(shares) > 1 else column
         text = f"{supported_digits(cell.computed, cell.se)} ({cell.printed.text})"

@@ -84,7 +84,7 @@ def _draw_errors(axes: Any, curves: Sequence[Quantiles], colours: list[str]) -> 
         axis = _axis_of(curve)
         axes.plot(p, 100 * se / axis.size(quantile), ".-", color=colour)
         if (np.abs(quantile) < axis.least_size).any():
-            label = "se, % of quantile\n(near 0, of its spread)"
+            label = f"se, % of quantile\n(near 0, of {'its spread' if axis.may_kink else '1/√k'})"
     axes.set(ylabel=label, ylim=(0, None))
     if not any(np.any(curve.se) for curve in curves):
         axes.text(0.5, 0.5, "exact", ha="center", transform=axes.transAxes)

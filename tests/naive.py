@@ -196,3 +196,23 @@ def ml_pivotals(dist, n, k, share, x):
     """ml-shape, ml-life and any ml-order for the next failure, from a standard ordered sample."""
     (mu, sigma), z = ml_fit(dist, n, x[:k]), STANDARDS[dist].ppf(share)
     return [1 / sigma, (mu + sigma * z - z) / sigma, *(x[k : k + 1] - x[k - 1]) / sigma]
+
+
+def statistics_of_fit(z, x, scores, n):
+    """From the definitions, by integrating each step of the empirical distribution function."""
+    edges = [0.0, *z, 1.0] if len(z) == n else [0.0, *z]
+
+    def integral(weight):
+        steps = enumerate(pairwise(edges))
+        return n * sum(
+            integrate.quad(lambda t, i=i: (i / n - t) ** 2 * weight(t), *ends)[0] for i, ends in steps
+        )
+
+    ranks = np.arange(1, len(z) + 1)
+    greatest = max((ranks / n - z).max(), (z - (ranks - 1) / n).max())
+    return (
+        integral(lambda t: 1 / (t * (1 - t))),
+        integral(lambda t: 1),
+        greatest,
+        np.corrcoef(x, scores)[0, 1] ** 2,
+    )

@@ -84,7 +84,9 @@ def _opened(output: Path, fingerprint: str) -> Iterator[Checkpoint]:
     try:
         _prepare(database)
         if database.execute("SELECT 1 FROM work WHERE fingerprint != ?", (fingerprint,)).fetchone():
-            warn(f"{path} holds work from another spec, definition or engine version; none of that is used")
+            warn(
+                f"{path} holds work from another spec or engine version, or an edited statistic; none of that is used"
+            )
         try:
             yield Checkpoint(database, fingerprint)
             keep = False

@@ -128,7 +128,7 @@ class Table:
         --------
         >>> found = open_table().lookup_many({"pivotal": "u1", "n": 13, "k": 10, "j": [11, 12], "p": 0.95})
         >>> [round(each, 2) for each in found["quantile"].to_pylist()]
-        [0.32, 0.58]
+        [0.33, 0.59]
         """
         one_of("choice for missing", missing, ("raise", "null"))
         batch = read_batch(columns, self._catalogue.defined)

@@ -346,6 +346,6 @@ def test_refusals(call, message):
 def test_doubts_about_what_was_meant_are_warned_of():
     with pytest.warns(lp.LifepivotWarning, match="give level=0.95"):
         lp.predict_next(THIRTEEN, level=0.05)
-    with pytest.warns(lp.LifepivotWarning, match="give --gaps"):
+    with pytest.warns(lp.LifepivotWarning, match="give gaps=True"):
         unsorted = lp.predict_process(FILES / "times_between_repairs.txt")
     assert unsorted.rows() == lp.predict_process([55, 85, 110, 130, 140, 180]).rows()

@@ -83,7 +83,7 @@ def test_worked_values_to_their_digits(predict, data, options, expected):
     ("logs", "n", "level", "expected"),
     [  # Chiu et al. (2006), Examples 1 and 2, corrected
         (np.log(COMPONENTS), 13, 0.9, [1.577, 1.571, 1.610, 1.597, 1.535]),
-        (LAWLESS_LOGS, 20, 0.95, [0.120, 0.096, 0.229, 0.125, 0.061]),
+        (LAWLESS_LOGS, 20, 0.95, [0.119, 0.096, 0.229, 0.125, 0.061]),
     ],
 )
 @pytest.mark.parametrize("seed", [None, 3])

@@ -153,3 +153,13 @@ def test_an_unreachable_scheduler_and_a_missing_extra_are_explained(tmp_path, mo
     with pytest.raises(lp.LifepivotError, match="extra 'cluster'"):
         lp.build(SPEC, tmp_path / "t.parquet", scheduler=free_address())
     assert not list(tmp_path.iterdir())
+
+
+def test_workers_need_no_copy_of_a_users_statistic(dask, tmp_path):
+    dask.add_workers(1)
+    source = (ROOT / "examples/last_gap.py").read_text().replace("return (", "return same(")
+    (tmp_path / "mine.py").write_text(source + "\n\ndef same(x):\n    return x\n")
+    spec = {"replicates": 20_000, "table": [{"pivotals": ["last-gap"], "n": "4..6", "censoring": "any"}]}
+    remote = lp.build(spec, tmp_path / "remote.parquet", define=tmp_path / "mine.py", client=dask.client)
+    local = lp.build(spec, tmp_path / "local.parquet", define=tmp_path / "mine.py")
+    assert pq.read_table(remote.path).equals(pq.read_table(local.path))

@@ -90,7 +90,7 @@ def test_stored_values_come_back_to_the_bit(tmp_path):
         ({"p": 0.5, "value": 1}, "not both"),
         ({"p": 0.5, "scheme": lp.Scheme(30, k=10)}, r"n = 3\.\.25, 36, 40"),
         ({"p": 0.5, "scheme": lp.Scheme(13, 1, 9)}, "at n = 13 it has the ranks"),
-        ({"p": 0.5, "pivotal": "lawless"}, "covers the pivotals ml-life, ml-order, ml-shape, u1"),
+        ({"p": 0.5, "pivotal": "lawless", "scheme": lp.Scheme(2000, k=10)}, "covers the pivotals anderson"),
     ],
 )
 def test_what_is_not_covered_is_refused(question, message):
@@ -149,7 +149,9 @@ def test_threads_share_one_table():
 
 def test_a_lookup_reads_only_the_row_groups_it_needs(monkeypatch):
     seen, read = [], TableFile.read
-    monkeypatch.setattr(TableFile, "read", lambda file, group: seen.append(group) or read(file, group))
+    monkeypatch.setattr(
+        TableFile, "read", lambda file, group, **how: seen.append(group) or read(file, group, **how)
+    )
     lp.open_table().lookup("u1", lp.Scheme(22, k=12), 20, 0.9)
     assert 1 <= len(seen) <= 2 < TableFile(PACKAGED_TABLE).groups / 5
 
@@ -167,7 +169,7 @@ assert not {"numba", "llvmlite"} & set(sys.modules)
 
 def test_the_packaged_table_is_small_precise_and_made_from_its_spec(reference):
     table, spec = lp.open_table(), ROOT / "tables/data/default.toml"
-    assert table.info().bytes <= 5_500_000  # with the code, under 6 MB
+    assert table.info().bytes <= 7_500_000  # with the code, under 8 MB
     assert table.info().spec == spec.read_text() and table.info().rows == lp.dry_run(spec).rows
     z = []
     for question, (truth, truth_se) in reference.items():

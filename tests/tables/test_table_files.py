@@ -127,14 +127,14 @@ def test_reproduce_explains_every_printed_cell(tmp_path):
     assert (agree["Chiu Table 2, length"], agree["Chiu Table 2, coverage"]) == (54, 55)
     assert sum(result.verdicts["CMH-17 Weibull V"].values()) == 82 and agree["CMH-17 normal k"] > 100
     assert "unexplained" not in str(result)
-    assert pq.read_metadata(result.table).num_rows == 360 + 440 + 250 + 82 + 272 + 7
+    assert pq.read_metadata(result.table).num_rows == 360 + 440 + 250 + 82 + 272 + 7 + 63 + 46
     assert "(0.5.3914)** misprint" in result.report.read_text()
 
 
 def test_a_wrong_engine_would_not_agree_with_the_print(tmp_path, monkeypatch):
     solve = work.solve
     monkeypatch.setattr(
-        work, "solve", lambda *task: (found := solve(*task))._replace(quantile=found.quantile * 1.08)
+        work, "solve", lambda *task: (found := solve(*task))._replace(quantile=found.quantile / 1.08)
     )
     verdicts = lp.reproduce(tmp_path).verdicts
     assert all(

@@ -1,0 +1,162 @@
+"""Lookups in bulk, and the exact cases that the packaged table computes."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from conftest import ROOT, python
+
+import lifepivot as lp
+
+ANSWERS = ["p", "quantile", "se", "error", "source"]
+
+
+def mixed_questions(count):
+    rng = np.random.default_rng(0)
+    rows = []
+    for pivotal in rng.choice(
+        ["u1", "ua", "ml-life", "ml-order", "r-squared", "lawless", "gwme-wait"], count
+    ):
+        n = int(rng.integers(4, 26))
+        k = int(rng.integers(3, n))
+        is_about_population = pivotal in ("ml-life", "r-squared")
+        rows.append(
+            {
+                "pivotal": str(pivotal),
+                "n": n,
+                "k": k,
+                "j": None if is_about_population else int(rng.integers(k + 1, n + 1)),
+                "dist": "loglogistic" if is_about_population else None,
+                "share": 0.1 if pivotal == "ml-life" else None,
+                "p": float(rng.choice([0.001, 0.95, rng.uniform(0.001, 0.999)])),
+            }
+        )
+    return rows
+
+
+def one_by_one(table, rows):
+    def answer(pivotal, n, k, **rest):
+        found = table.lookup(pivotal, lp.Scheme(n, k=k), **rest)
+        return {name: getattr(found, name) for name in ANSWERS}
+
+    return [answer(**row) for row in rows]
+
+
+@pytest.mark.parametrize("container", [pd.DataFrame, pa.Table.from_pylist])
+def test_a_batch_gives_the_answers_of_a_loop_in_both_directions(container):
+    table = lp.open_table()
+    rows = mixed_questions(300)
+    expected = one_by_one(table, rows)
+    assert table.lookup_many(container(rows)).select(ANSWERS).to_pylist() == expected
+    for row, found in zip(rows, expected, strict=True):
+        del row["p"]
+        row["value"] = found["quantile"]
+    back = table.lookup_many(container(rows))
+    assert back.select(ANSWERS).to_pylist() == one_by_one(table, rows)
+    assert back["p"].to_pylist() == pytest.approx([found["p"] for found in expected], rel=1e-7)
+
+
+def test_a_batch_on_a_lattice_and_of_a_tables_own_rows(tmp_path):
+    axes = {"k": [4, 6, 9], "ahead": [1, 3], "beyond": [0, 2, 5]}
+    spec = {
+        "table": [{"pivotals": ["lawless"], "lattice": axes}, {"pivotals": ["range"], "n": 4, "future_n": 3}]
+    }
+    path = lp.build(spec, tmp_path / "t.parquet").path
+    table = lp.open_table(path)
+    rows = [{"pivotal": "lawless", "n": 10, "k": k, "j": k + 2, "p": 0.93} for k in (5, 6, 7)]
+    assert table.lookup_many(pd.DataFrame(rows)).select(ANSWERS).to_pylist() == one_by_one(table, rows)
+    stored = pq.read_table(path)
+    assert table.lookup_many(stored)["quantile"].equals(stored["quantile"])
+
+
+def test_what_is_not_covered_is_named_or_null():
+    columns = {
+        "part": list("abc"),
+        "pivotal": "u1",
+        "n": [13, 99, 13],
+        "k": 10,
+        "j": 11,
+        "p": [0.9, 0.9, 1e-5],
+    }
+    with pytest.raises(
+        lp.NotCovered, match=r"row 2 \(index 1\): the packaged table does not cover u1"
+    ) as caught:
+        lp.open_table().lookup_many(columns)
+    assert caught.value.row == 1
+    found = lp.open_table().lookup_many(columns, missing="null").to_pydict()
+    assert found["part"] == list("abc") and found["source"] == ["stored", None, None]
+    assert found["quantile"][1:] == [None, None]
+    assert len(lp.open_table().lookup_many({"pivotal": [], "n": [], "p": []})) == 0
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"j": [11, 9]}, "row 2.*j = 9 must be beyond"),
+        ({"n": [13, 13.5]}, "row 2.*whole number"),
+        ({"p": [0.9, 95]}, "row 2.*write 0.95"),
+        ({"p": [None, 0.9]}, "row 1.*empty"),
+        ({"p": ["a", "b"]}, "numbers, not text"),
+        ({"j": [11, "12"]}, "only numbers or only text"),
+        ({"k": [10, 10, 10]}, "one length"),
+        ({"observed": "1-9"}, "not those that k give"),
+        ({"value": 1}, "not both"),
+        ({"Dist": "lognormal"}, "rename it dist"),
+    ],
+)
+def test_bad_questions_are_errors_even_when_gaps_may_be_null(change, message):
+    columns = {"pivotal": "u1", "n": [13, 13], "k": 10, "j": 11, "p": 0.9} | change
+    with pytest.raises(lp.LifepivotError, match=message):
+        lp.open_table().lookup_many(columns, "null")
+
+
+def test_a_column_that_may_hide_behind_a_default_draws_a_warning():
+    with pytest.warns(lp.LifepivotWarning, match="'failures'.*Weibull is assumed.*every unit"):
+        lp.open_table().lookup_many({"pivotal": "ml-shape", "n": [9], "failures": 4, "p": 0.9})
+
+
+def test_the_command(cli):
+    Path("q.csv").write_text("id;n;observed;j;p\n007;13;1-10;11;0,95\n\n=1+1;99;1-10;11;0,95\n")
+    assert "q.csv, row 2 (line 4): the packaged table does not" in cli("lookup u1 --batch q.csv").stderr
+    lines = cli("lookup u1 --batch q.csv --missing null --format csv").stdout.splitlines()
+    assert lines[1].startswith("007,13,1-10,11,0.95,u1,0.33") and lines[2] == "'=1+1,99,1-10,11,0.95,u1,,,,"
+    assert "leave out -p" in cli("lookup u1 --batch q.csv -p 0.9").stderr
+    pq.write_table(pa.table({"n": [13], "k": [10]}), "q.parquet")
+    [row] = json.loads(cli("lookup u1 --batch q.parquet --j 11 -p 0.95 --format json").stdout)
+    assert row["source"] == "stored"
+
+
+@pytest.mark.parametrize(
+    ("pivotal", "scheme", "more"),
+    [
+        ("gwme-wait", lp.Scheme(12, 2, 5, 2, 1), {"j": 11}),
+        ("gwme-order", lp.Scheme.from_ranks(300, "5-90,100,120-200"), {"j": 280}),
+        ("lawless", lp.Scheme(2, k=1), {"j": 2}),
+        ("range", lp.Scheme(40), {"future_n": 40}),
+        ("weibull-process", lp.Scheme(15), {"j": 18}),
+    ],
+)
+def test_exact_cases_are_computed_as_the_kernel_would(pivotal, scheme, more):
+    p = np.array([1e-30, 0.025, 0.5, 0.999999])
+    found = lp.open_table().lookup(pivotal, scheme, p=p, **more)
+    np.testing.assert_allclose(found.quantile, lp.quantile(pivotal, scheme, p=p, **more).quantile, rtol=1e-11)
+    assert set(found.source) == {"computed"} and found.method == "exact"
+    np.testing.assert_allclose(
+        lp.open_table().lookup(pivotal, scheme, value=found.quantile, **more).p, p, rtol=1e-9
+    )
+
+
+def test_none_of_it_needs_numba():
+    code = f"""
+import sys
+from lifepivot.cli.main import main
+main("lookup gwme-wait --n 12 --r 2 --k 5 --l 2 --m 1 --j 11 -p 0.95".split(), standalone_mode=False)
+main(["lookup", "--batch", {str(ROOT / "examples/questions.csv")!r}], standalone_mode=False)
+main(["goodness", {str(ROOT / "examples/components.csv")!r}], standalone_mode=False)
+assert not {{"numba", "llvmlite"}} & set(sys.modules)
+"""
+    assert "computed" in python(code).stdout

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from lifepivot.lifedata.inputs import life_test
     from lifepivot.lifedata.life_test import LifeTest
     from lifepivot.lifedata.reading import read_life_test
+    from lifepivot.lifedata.readings.deciding import AmbiguousData, Reading
     from lifepivot.plots.goodness import plot_goodness
     from lifepivot.plots.predictions import plot_prediction
     from lifepivot.plots.probability import plot_estimate
@@ -63,6 +64,7 @@ _HOMES = {
     "lifedata.inputs": ["life_test"],
     "lifedata.life_test": ["LifeTest"],
     "lifedata.reading": ["read_life_test"],
+    "lifedata.readings.deciding": ["AmbiguousData", "Reading"],
     "plots.goodness": ["plot_goodness"],
     "plots.predictions": ["plot_prediction"],
     "plots.probability": ["plot_estimate"],
@@ -89,6 +91,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "AmbiguousData",
     "Built",
     "Count",
     "Estimate",
@@ -107,6 +110,7 @@ __all__ = [
     "Plan",
     "Prediction",
     "Quantiles",
+    "Reading",
     "Reproduction",
     "Sample",
     "Scheme",

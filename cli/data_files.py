@@ -8,13 +8,14 @@ import click
 from lifepivot.cli import options
 from lifepivot.cli.help import option_in
 from lifepivot.cli.options import choice, together
+from lifepivot.lifedata.options import LAYOUTS, ReadingOptions
 from lifepivot.schemes.distributions.catalogue import DEFAULT_DIST, DISTRIBUTIONS
 from lifepivot.schemes.errors import LifepivotError
 
 FILE_HELP = """\
-DATA is a text file, an .xlsx workbook, or - for standard input, as you saved it: a list of failure times;
-times with a status, a count or a failure mode; lower and upper bounds; failures beside suspensions;
-a life table; or dates in and out. Where it could be read in two ways, you are asked."""
+DATA is a text file, an .xlsx workbook, or - for standard input, as you saved it: failure times, perhaps with
+a status, a count or a failure mode; bounds; failures beside suspensions; a life table; dates in and out; or a
+warranty table. If it can be read in several ways, each is listed. `lifepivot read` shows how it was read."""
 
 
 reading = option_in("Reading the file")
@@ -30,16 +31,16 @@ def _codes(name: str, meaning: str) -> options.Decorator:
     return reading(f"--{name}", metavar="CODE", multiple=True, help=f"A status code that means {meaning}.")
 
 
-file = together(
-    options.output("--plot", metavar="FILE", help="Also draw the answer, to a .png, .svg or .pdf file."),
-    options.title,
-    options.output_format,
+how_to_read = together(
+    reading("--layout", type=choice(*LAYOUTS), help="The layout, where it is in doubt."),
     _column("time", "of times, by heading or number"),
     _column("status", "that says failed or survived"),
     _column("count", "that says how many units a row stands for"),
     _column("lower", "of lower bounds, or of dates in"),
     _column("upper", "of upper bounds, or of dates out"),
     _column("mode", "of failure modes"),
+    _column("survivors", "of the survivors' times or numbers, beside the failures'"),
+    _column("units", "of units at risk, inspected or sold"),
     reading(
         "--ignore-column", "ignore_columns", metavar="NAME", multiple=True, help="A column to pass over."
     ),
@@ -56,6 +57,12 @@ file = together(
     ),
     reading("--decimal", type=choice("point", "comma"), help="The decimal mark, where it is in doubt."),
     reading("--sheet", metavar="NAME", help="The sheet of a workbook."),
+)
+file = together(
+    options.output("--plot", metavar="FILE", help="Also draw the answer, to a .png, .svg or .pdf file."),
+    options.title,
+    options.output_format,
+    how_to_read,
 )
 data = together(
     click.argument("data"),
@@ -99,14 +106,13 @@ def _conditions(pairs: Any) -> dict[str, str]:
     return conditions
 
 
-def read_files(asked: dict[str, Any], plot: str | None, second: str = "") -> None:
+def read_files(asked: dict[str, Any], plot: str | None, second: str = "", keeps_groups: bool = False) -> None:
     """Replace each file's name in `asked` by its life test, and take out the options that served for that."""
-    from lifepivot.lifedata.options import ReadingOptions
     from lifepivot.lifedata.origin import Origin
     from lifepivot.lifedata.reading import read_source
     from lifepivot.plots.figures import check_plot_path
 
-    how = ReadingOptions(**{name: asked.pop(name) for name in ReadingOptions._fields})
+    how = ReadingOptions(**{name: asked.pop(name) for name in ReadingOptions._fields if name in asked})
     stop_at_last_failure = asked.pop("stop_at_last_failure", False)
     files = {}
     for key in filter(None, ["data", second]):
@@ -115,7 +121,8 @@ def read_files(asked: dict[str, Any], plot: str | None, second: str = "") -> Non
         stop_time = asked.pop(f"{prefix}stop_time", None)
         where = _conditions(asked.pop(f"{prefix}where", None) or how.where)
         if asked[key] is not None:
-            files[key] = Origin("", n, stop_time, stop_at_last_failure, prefix), how._replace(where=where)
+            origin = Origin("", n, stop_time, stop_at_last_failure, prefix, keeps_groups=keeps_groups)
+            files[key] = origin, how._replace(where=where)
         elif n is not None or stop_time is not None:
             flag = "stop-time" if n is None else "n"
             raise LifepivotError(f"--{key}-{flag} was given without --{key}, the earlier test")

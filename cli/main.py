@@ -12,6 +12,7 @@ from lifepivot.cli.estimate import estimate
 from lifepivot.cli.goodness import goodness
 from lifepivot.cli.options import SCHEME_HELP, example
 from lifepivot.cli.predict import predict
+from lifepivot.cli.read import read
 from lifepivot.cli.terminal import plain_messages, say
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.spelling import command_line
@@ -50,6 +51,7 @@ class _Commands(click.Group):
 @click.group(
     cls=_Commands,
     commands=[
+        read,
         estimate,
         goodness,
         predict,

@@ -1,46 +1,24 @@
 """From entries, as the user listed them, to a life test."""
 
 import math
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Mapping
 from numbers import Real
-from typing import NamedTuple
 
 import numpy as np
 
+from lifepivot.lifedata.conditions import Condition, ListedConditions
+from lifepivot.lifedata.entries import NO_RANK, UNLISTED, Entries
 from lifepivot.lifedata.life_test import LifeTest, Listing
-from lifepivot.lifedata.origin import Origin
+from lifepivot.lifedata.origin import Origin, Place
 from lifepivot.lifedata.records import Records, Running
 from lifepivot.lifedata.rounding import snapped
+from lifepivot.schemes.arrays import Flags, Floats
 from lifepivot.schemes.checks import as_float, whole
 from lifepivot.schemes.scheme import Scheme
-
-ALL_FAILED = "taken as a test in which every unit failed"
 
 MAX_FLEET = 1_000_000_000
 MAX_TIMED_FAILURES = 20_000_000
 MAX_ENTRIES = 500_000
-
-
-class Entry(NamedTuple):
-    """Some `units` with lifetimes in (lower, upper], bounded as in `Records`."""
-
-    place: str  # where the user will find it: "row 7"
-    lower: float | None  # None for an unobserved rank, and for a survivor whose time is not given
-    upper: float | None
-    units: int = 1
-    running: Running = Running.UNSETTLED
-    rank: int | None = None
-
-    @property
-    def survived(self) -> bool:
-        return self.upper == math.inf
-
-
-def checked_time(time: float, place: str, origin: Origin) -> float:
-    if not math.isfinite(time):
-        raise origin.error(f"{time} is not a time; drop it, or mark an unobserved rank with a dash", place)
-    return time
 
 
 def check_size(entries: int, origin: Origin) -> None:
@@ -50,168 +28,229 @@ def check_size(entries: int, origin: Origin) -> None:
         )
 
 
-def assemble(entries: Sequence[Entry], origin: Origin, *, is_repair_log: bool = False) -> LifeTest:
-    entries = _checked(entries, origin)
-    failures = [entry for entry in entries if not entry.survived]
-    survivors = [entry for entry in entries if entry.survived]
-    timed = [entry for entry in failures if entry.upper is not None]
-    if not timed and (failures or not (survivors or origin.stop_time)):
-        raise origin.error("there is no failure time, and no survivor is listed")
-    in_order = np.repeat(
-        np.array([entry.upper for entry in timed if entry.lower == entry.upper], float),
-        np.array([entry.units for entry in timed if entry.lower == entry.upper], int),
-    )
-    times, ranks = np.sort(in_order), _ranks(failures, origin)
-    failed = ranks[-1] if ranks else sum(entry.units for entry in failures)
-    last_failure = max((entry.upper or 0.0 for entry in timed), default=None)
-    survivors, notes = _all_survivors(failures, failed, survivors, last_failure, origin)
-
-    listed = [*timed, *survivors]
-    lower, upper = np.array([entry[1:3] for entry in listed], float).T
-    censored = lower < upper
-    lower[censored], upper[censored] = snapped(np.array([lower[censored], upper[censored]]), times)
-    cut_from = _stop_at_last_failure(lower, upper, last_failure, origin, notes)
-    count, running = np.array([entry[3:5] for entry in listed]).T
-    records = Records.merged(lower, upper, count, running)
-    if ranks:
-        records, scheme = _with_unobserved(records, ranks, times)
-    else:
-        scheme = records.scheme()
-    first = min(timed, key=lambda entry: entry.upper or 0.0, default=listed[0])
-    lowest = listed[int(np.argmin(np.where(lower > -np.inf, lower, upper)))]
-    all_failed = next((note for note in notes if note.startswith(ALL_FAILED)), "")
-    listing = Listing(first.place, lowest.place, in_order, cut_from, is_repair_log, all_failed)
-    return LifeTest(scheme, times, origin.name, "", tuple(notes), records, listing)
+def assemble(
+    entries: Entries, place: Place, origin: Origin, conditions: Mapping[str, Condition] | None = None
+) -> LifeTest:
+    """`conditions` have a value for each row."""
+    return _Assembly(entries, place, origin).life_test(conditions or {})
 
 
-def _checked(entries: Sequence[Entry], origin: Origin) -> list[Entry]:
-    for place, lower, upper, *_ in entries:
-        if lower is not None and upper is not None and lower > upper:
-            raise origin.error(
-                f"the lower bound, {lower:g}, is above the upper bound, {upper:g}; swap them, "
-                "or for a unit that survived leave the upper one empty",
-                place,
-            )
-        if (lower, upper) == (-math.inf, math.inf):
-            raise origin.error("there is neither a lower nor an upper bound; give one, or delete it", place)
-    timed = sum(entry.units for entry in entries if entry.lower == entry.upper)
-    for units, what, limit in (
-        (sum(entry.units for entry in entries), "units", MAX_FLEET),
-        (timed, "failures at exact times", MAX_TIMED_FAILURES),
-    ):
-        if units > limit:
-            raise origin.error(f"{units:,} {what} are past the limit of {limit:,}")
-    return [entry for entry in entries if entry.units]
+class _Assembly:
+    def __init__(self, entries: Entries, place: Place, origin: Origin) -> None:
+        self._place = place
+        self._origin = origin
+        self._notes: list[str] = []
+        self._all_failed_note = ""
+        self._check(entries)
+        entries = entries.pick(entries.units > 0)
+        self._failures = entries.pick(~entries.survived)
+        self._survivors = entries.pick(entries.survived)
+        self._timed = self._failures.pick(~self._failures.unobserved)
+        if not len(self._timed.row) and (
+            len(self._failures.row) or not (len(entries.row) or origin.stop_time)
+        ):
+            raise origin.error("there is no failure time, and no survivor is listed")
+        self._last_failure = float(self._timed.upper.max()) if len(self._timed.row) else None
 
+    def life_test(self, conditions: Mapping[str, Condition]) -> LifeTest:
+        exact = self._timed.pick(self._timed.exact)
+        in_order = exact.upper.repeat(exact.units.astype(int))
+        times = np.sort(in_order)
+        ranks = self._ranks()
+        failed = ranks[-1] if ranks else int(self._failures.units.sum())
 
-def _ranks(failures: list[Entry], origin: Origin) -> list[int]:
-    """The observed ranks, where dashes or a rank column fix each time's place."""
-    if all(entry.rank is None and entry.upper is not None for entry in failures):
-        return []
-    if bounded := next((entry for entry in failures if entry.lower != entry.upper), None):
-        raise origin.error(
-            "dashes and ranks cannot be mixed with failures before or between times; give bounds for all",
-            bounded.place,
+        listed = Entries.joined([self._timed, self._all_survivors(failed)])
+        censored = listed.lower < listed.upper
+        bounds = np.array([listed.lower[censored], listed.upper[censored]])
+        listed.lower[censored], listed.upper[censored] = snapped(bounds, times)
+        cut_from = self._stop_at_last_failure(listed)
+        records = Records.merged(listed.lower, listed.upper, listed.units, listed.running)
+        records, scheme = _with_unobserved(records, ranks, times) if ranks else (records, records.scheme())
+
+        listing = Listing(
+            first_place=self._place_of(listed, int(listed.upper.argmin())),
+            lowest_place=self._place_of(
+                listed, int(np.where(listed.lower > -np.inf, listed.lower, listed.upper).argmin())
+            ),
+            in_order=in_order,
+            cut_from=cut_from,
+            all_failed_note=self._all_failed_note,
+            conditions=self._conditions(listed, conditions, has_ranks=bool(ranks)),
         )
-    failures = sorted(failures, key=lambda entry: entry.rank or 0)
-    ranks: list[int] = []
-    passed = 0
-    for entry in failures:
-        if entry.rank is not None:
-            if entry.rank <= passed:
-                raise origin.error(f"rank {entry.rank} is repeated, or below 1", entry.place)
-            passed = entry.rank - 1
-        if entry.upper is not None:
-            ranks += range(passed + 1, whole("a rank", passed + entry.units) + 1)
-        passed += entry.units
-    for before, after in pairwise(entry for entry in failures if entry.upper is not None):
-        if (after.upper or 0) < (before.upper or 0):
-            raise origin.error(
-                f"{after.upper:g} follows {before.upper:g}; where dashes or ranks mark unobserved failures, "
-                "the times must rise with rank",
-                after.place,
+        return LifeTest(scheme, times, self._origin.name, "", tuple(self._notes), records, listing)
+
+    def _place_of(self, entries: Entries, at: int) -> str:
+        row = int(entries.row[at])
+        return self._origin.flag("stop_time") if row == UNLISTED else self._place(row)
+
+    def _refuse(self, entries: Entries, is_wrong: Flags, problem: str) -> None:
+        """`problem` may name the entry's {lower} and {upper}."""
+        if is_wrong.any():
+            at = int(is_wrong.argmax())
+            message = problem.format(lower=entries.lower[at], upper=entries.upper[at])
+            raise self._origin.error(message, self._place_of(entries, at))
+
+    def _check(self, entries: Entries) -> None:
+        self._refuse(
+            entries,
+            entries.lower > entries.upper,
+            "the lower bound, {lower:g}, is above the upper bound, {upper:g}; swap them, "
+            "or for a unit that survived leave the upper one empty",
+        )
+        is_boundless = (entries.lower == -np.inf) & entries.survived
+        self._refuse(
+            entries, is_boundless, "there is neither a lower nor an upper bound; give one, or delete it"
+        )
+        not_a_time = " is not a time; drop it, or mark an unobserved rank with a dash"
+        self._refuse(entries, entries.lower == np.inf, "inf" + not_a_time)
+        self._refuse(entries, entries.upper == -np.inf, "-inf" + not_a_time)
+        timed = entries.units[entries.exact | entries.unobserved].sum()
+        for units, what, limit in (
+            (entries.units.sum(), "units", MAX_FLEET),
+            (timed, "failures at exact times", MAX_TIMED_FAILURES),
+        ):
+            if units > limit:
+                raise self._origin.error(f"{units:,.0f} {what} are past the limit of {limit:,}")
+
+    def _ranks(self) -> list[int]:
+        """The observed ranks, where dashes or a rank column fix each time's place."""
+        failures = self._failures
+        if (failures.rank == NO_RANK).all() and not failures.unobserved.any():
+            return []
+        self._refuse(
+            failures,
+            ~(failures.exact | failures.unobserved),
+            "dashes and ranks cannot be mixed with failures before or between times; give bounds for all",
+        )
+        failures = failures.pick(failures.rank.argsort(kind="stable"))
+        firsts = failures.rank
+        if (firsts == NO_RANK).all():
+            firsts = failures.units.cumsum() - failures.units + 1
+        ends = firsts + failures.units
+        if (is_taken := firsts < np.append(1, ends[:-1])).any():
+            at = int(is_taken.argmax())
+            raise self._origin.error(
+                f"rank {firsts[at]:.0f} is repeated, or below 1", self._place_of(failures, at)
             )
-    return ranks
+        seen = failures.pick(~failures.unobserved)
+        if (falls := np.diff(seen.upper) < 0).any():
+            at = int(falls.argmax()) + 1
+            raise self._origin.error(
+                f"{seen.upper[at]:g} follows {seen.upper[at - 1]:g}; where dashes or ranks mark unobserved "
+                "failures, the times must rise with rank",
+                self._place_of(seen, at),
+            )
+        runs = np.array([firsts, ends])[:, ~failures.unobserved]
+        whole("a rank", int(runs[1, -1]) - 1)
+        return [rank for first, end in runs.T.astype(int).tolist() for rank in range(first, end)]
+
+    def _all_survivors(self, failed: int) -> Entries:
+        """Each with a time, and with those that are not listed."""
+        origin = self._origin
+        survivors = self._survivors
+        surviving = int(survivors.units.sum())
+        listed_failures = int(self._failures.units.sum())
+        # Dashes after the last time stand for units that are still running.
+        n = self._size(max(failed, listed_failures) + surviving)
+        unlisted = n - failed - surviving
+        is_untimed = np.isnan(survivors.lower)
+        stop = self._stop(is_untimed, unlisted)
+        if origin.n is None and n == failed:
+            if failed > listed_failures:
+                raise origin.error(
+                    f"ranks are given but not the number of units on test; give it with {origin.flag('n')}"
+                )
+            self._all_failed_note = (
+                f"taken as a test in which every unit failed; if more were on test, give {origin.flag('n')}"
+            )
+            self._notes.append(self._all_failed_note)
+        timed = survivors._replace(lower=np.where(is_untimed, stop, survivors.lower))
+        if not unlisted:
+            return timed
+        return Entries.joined([timed, Entries.of(UNLISTED, stop, np.inf, unlisted, Running.YES)])
+
+    def _size(self, listed: int) -> int:
+        origin = self._origin
+        if origin.n is None:
+            return listed
+        n = whole(f"{origin.prefix}n", origin.n, 1, MAX_FLEET)
+        if n < listed or (len(self._survivors.row) and n != listed and origin.stop_time is None):
+            problem = f"{listed} units are listed, but {origin.flag('n')} is {n}; correct it or leave it out"
+            if n > listed:
+                problem += f", or say how long the others ran with {origin.flag('stop_time')}"
+            raise origin.error(problem)
+        return n
+
+    def _stop(self, is_untimed: Flags, unlisted: int) -> float:
+        """How long the survivors with no time of their own ran."""
+        origin = self._origin
+        flag = origin.flag("stop_time")
+        if origin.stop_time is not None:
+            stop = self._given_stop()
+            if not unlisted and not is_untimed.any() and origin.n is None:
+                raise origin.error(
+                    f"{flag} is for units that are not listed; give the total with {origin.flag('n')}"
+                )
+            return stop
+        if self._last_failure is None:
+            self._refuse(self._survivors, is_untimed, f"a survivor has no time; fill it in, or give {flag}")
+            return math.nan
+        taken = (
+            f"is taken to have run until the last failure, {self._last_failure:g}; if it ran on, give {flag}"
+        )
+        if is_untimed.any():
+            origin.warn(
+                f"a survivor with no time {taken}", self._place_of(self._survivors, int(is_untimed.argmax()))
+            )
+        if unlisted and not self._timed.exact.all():
+            self._notes.append(f"each unit that is not listed {taken}")
+        return self._last_failure
+
+    def _given_stop(self) -> float:
+        given = self._origin.stop_time
+        flag = self._origin.flag("stop_time")
+        if isinstance(given, bool) or not isinstance(given, Real) or not math.isfinite(as_float(given)):
+            raise self._origin.error(f"{flag} must be a number, not {given!r:.40}")
+        stop = as_float(given)
+        last = self._last_failure
+        if last is not None and snapped(np.array([stop]), np.array([last]))[0] < last:
+            raise self._origin.error(f"{flag} is {stop:g}, before the last failure at {last:g}; correct it")
+        return stop
+
+    def _stop_at_last_failure(self, listed: Entries) -> float | None:
+        """If asked to, move later survivors back to the last failure. Returns how long they had run."""
+        last = self._last_failure
+        if not self._origin.stop_at_last_failure or last is None:
+            return None
+        is_late = listed.survived & (listed.lower > last)
+        if not is_late.any():
+            return None
+        ran = float(listed.lower[is_late].max())
+        listed.lower[is_late] = last
+        self._notes.append(
+            f"treated as stopped at the last failure, {last:g}; this ignores that the survivors ran on "
+            f"to {ran:g} without failing, so limits tend to be early, and their level is approximate"
+        )
+        return ran
+
+    def _conditions(
+        self, listed: Entries, conditions: Mapping[str, Condition], has_ranks: bool
+    ) -> ListedConditions | None:
+        if not conditions:
+            return None
+        if has_ranks or (listed.row == UNLISTED).any():
+            raise self._origin.error(
+                f"the {next(iter(conditions))} of each unit is needed, so list every one with its time, "
+                f"and use no dashes, ranks or {self._origin.flag('n')} in place of that"
+            )
+        return ListedConditions(listed, {name: each.of_rows(listed.row) for name, each in conditions.items()})
 
 
-def _with_unobserved(records: Records, ranks: list[int], times: np.ndarray) -> tuple[Records, Scheme | None]:
+def _with_unobserved(records: Records, ranks: list[int], times: Floats) -> tuple[Records, Scheme | None]:
     left = records.survived
-    parts = [Records.of_scheme(Scheme.from_ranks(ranks[-1], ranks), times)]
-    parts += [Records(records.lower[left], records.upper[left], records.count[left], records.running[left])]
-    complete = Records.pooled(parts)
+    failures = Records.of_scheme(Scheme.from_ranks(ranks[-1], ranks), times)
+    survivors = Records(records.lower[left], records.upper[left], records.count[left], records.running[left])
+    complete = Records.pooled([failures, survivors])
     # The ranks are kept as given, since one that is missed between two equal times looks like a third.
     found = complete.scheme()
     return complete, found and Scheme.from_ranks(found.n, ranks)
-
-
-def _all_survivors(
-    failures: list[Entry], failed: int, survivors: list[Entry], last_failure: float | None, origin: Origin
-) -> tuple[list[Entry], list[str]]:
-    """The survivors with a time for each, those that are not listed included, and notes on them."""
-    surviving = sum(entry.units for entry in survivors)
-    # Dashes after the last time stand for units that are still running.
-    listed = max(failed, sum(entry.units for entry in failures)) + surviving
-    n, n_flag, stop_flag = _size(listed, bool(survivors), origin), origin.flag("n"), origin.flag("stop-time")
-    untimed, notes = [entry for entry in survivors if entry.lower is None], []
-    unlisted = n - failed - surviving
-    if origin.stop_time is not None:
-        stop = _stop_time(last_failure, origin)
-        if not unlisted and not untimed and origin.n is None:
-            raise origin.error(f"{stop_flag} is for units that are not listed; give the total with {n_flag}")
-    elif last_failure is None:
-        stop = math.nan
-        if untimed:
-            raise origin.error(f"a survivor has no time; fill it in, or give {stop_flag}", untimed[0].place)
-    else:
-        stop = last_failure
-        advice = f"is taken to have run until the last failure, {stop:g}; if it ran on, give {stop_flag}"
-        if untimed:
-            origin.warn(f"a survivor with no time {advice}", untimed[0].place)
-        if unlisted and any(entry.lower != entry.upper for entry in failures):
-            notes.append(f"each unit that is not listed {advice}")
-    if origin.n is None and n == failed:
-        if any(entry.rank for entry in failures) and failed > sum(entry.units for entry in failures):
-            raise origin.error(f"ranks are given but not the number of units on test; give it with {n_flag}")
-        notes.append(f"{ALL_FAILED}; if more were on test, give {n_flag}")
-    timed = [entry._replace(lower=stop) if entry.lower is None else entry for entry in survivors]
-    return timed + [Entry(stop_flag, stop, math.inf, unlisted, Running.YES)] * bool(unlisted), notes
-
-
-def _size(listed: int, has_survivors: bool, origin: Origin) -> int:
-    if origin.n is None:
-        return listed
-    n = whole(f"{origin.prefix}n".replace("-", "_"), origin.n, 1, MAX_FLEET)
-    if n < listed or (has_survivors and n != listed and origin.stop_time is None):
-        unlisted = f", or say how long the others ran with {origin.flag('stop-time')}" * (n > listed)
-        raise origin.error(
-            f"{listed} units are listed, but {origin.flag('n')} is {n}; correct it or leave it out{unlisted}"
-        )
-    return n
-
-
-def _stop_time(last_failure: float | None, origin: Origin) -> float:
-    given, flag = origin.stop_time, origin.flag("stop-time")
-    if isinstance(given, bool) or not isinstance(given, Real) or not math.isfinite(as_float(given)):
-        raise origin.error(f"{flag} must be a number, not {given!r:.40}")
-    stop = as_float(given)
-    if last_failure is not None and snapped(np.array([stop]), np.array([last_failure]))[0] < last_failure:
-        raise origin.error(f"{flag} is {stop:g}, before the last failure at {last_failure:g}; correct it")
-    return stop
-
-
-def _stop_at_last_failure(
-    lower: np.ndarray, upper: np.ndarray, last_failure: float | None, origin: Origin, notes: list[str]
-) -> float | None:
-    """If asked to, move later survivors back to the last failure. Returns how long they had run."""
-    if not origin.stop_at_last_failure or last_failure is None:
-        return None
-    late = (upper == np.inf) & (lower > last_failure)
-    if not late.any():
-        return None
-    ran = float(lower[late].max())
-    lower[late] = last_failure
-    notes.append(
-        f"treated as stopped at the last failure, {last_failure:g}; this ignores that the survivors ran on "
-        f"to {ran:g} without failing, so limits tend to be early, and their level is approximate"
-    )
-    return ran

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lifepivot.lifedata.dates import is_date
-from lifepivot.lifedata.numerals import Cell, clock_text, is_dash, is_measure, looks_numeric
+from lifepivot.lifedata.numerals import Cell, clock_text, is_bound, is_dash, is_measure, looks_numeric
 from lifepivot.schemes.checks import as_float
 
 _NO_VALUE = frozenset({"", "na", "n/a", "nan", "nat", "<na>", "null", "none", "?", ".", "*"})
@@ -22,10 +22,20 @@ class Row(NamedTuple):
     cells: list[Cell]
 
 
+class Merge(NamedTuple):
+    """A cell of a workbook that is merged down over several rows."""
+
+    column: int  # from 0
+    first_row: int
+    last_row: int
+
+
 class CellGrid(NamedTuple):
     rows: list[Row]
     semicolons: bool = False
     notes: Sequence[str] = ()
+    merges: Sequence[Merge] = ()
+    warnings: Sequence[str] = ()
 
 
 class Uncalculated(str):
@@ -68,7 +78,7 @@ def is_value(cell: Cell) -> bool:
 
 
 def is_datum(cell: Cell) -> bool:
-    return is_value(cell) or is_date(cell) or isinstance(cell, Uncalculated)
+    return is_value(cell) or is_date(cell) or is_bound(cell) or isinstance(cell, Uncalculated)
 
 
 def is_error(cell: Cell) -> bool:

@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from lifepivot.lifedata.conditions import ListedConditions, combinations
 from lifepivot.lifedata.records import Records
 from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.checks import numbers
-from lifepivot.schemes.errors import LifepivotError
+from lifepivot.schemes.errors import LifepivotError, import_extra
 from lifepivot.schemes.scheme import Scheme
 from lifepivot.schemes.spelling import counted
 
@@ -25,6 +26,8 @@ class Listing(NamedTuple):
     is_repair_log: bool = False
     all_failed_note: str = ""  # the note, if there is one, that no unit is taken to be running
     subset: str = ""  # the failure mode and the rows that were chosen
+    roles: tuple[tuple[str, str], ...] = ()  # each column's name, with what it was taken for
+    conditions: ListedConditions | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,9 +88,26 @@ class LifeTest:
     def design(self) -> str:
         return self.records.design()
 
+    def rows(self) -> list[dict[str, Any]]:
+        """The records, with any stress or group. An open bound is None, as is an unknown `running`."""
+        conditions = self._listing.conditions
+        if conditions is None:
+            return self.records.rows()
+        entries, by_name = conditions
+        firsts, group_of_entry = combinations([condition.codes for condition in by_name.values()])
+        merged, groups = Records.merged_within(
+            group_of_entry, entries.lower, entries.upper, entries.units, entries.running
+        )
+        values = [{name: each.value(first) for name, each in by_name.items()} for first in firsts.tolist()]
+        return [row | values[group] for row, group in zip(merged.rows(), groups.tolist(), strict=True)]
+
+    def to_frame(self) -> Any:
+        """The rows, as a `pandas.DataFrame`."""
+        return import_extra("pandas", "pandas", "to_frame").DataFrame(self.rows())
+
     def __str__(self) -> str:
         if scheme := self.scheme:
-            ranks = f"rank{'s' * (scheme.failures > 1)} {scheme.observed}"
+            ranks = f"{'ranks' if scheme.failures > 1 else 'rank'} {scheme.observed}"
             parts = [
                 f"{counted(scheme.failures, 'failure')} ({ranks})",
                 counted(scheme.last - scheme.failures, "missing rank"),

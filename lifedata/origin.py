@@ -1,9 +1,29 @@
-"""Where records come from, and what the user has said about them."""
+"""Where records come from, what the user has said about them, and the doubts that arise in reading them."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from lifepivot.lifedata.options import Choice, ReadingOptions
 from lifepivot.schemes.errors import LifepivotError, warn
-from lifepivot.schemes.spelling import option
+from lifepivot.schemes.spelling import is_command_line, option
+
+Place = Callable[[int], str]  # from an entry's position to where the user will find it: "row 7"
+
+
+class Doubt(LifepivotError):
+    """Something that the data leave open. Raised, it stops a reading; otherwise it becomes a warning.
+
+    `choices` might settle it, the likeliest first; each is tried before it is offered. If they are
+    `exhaustive`, and only one of them works, that one is the answer.
+    """
+
+    def __init__(
+        self, problem: str, place: str = "", choices: Sequence[Choice] = (), exhaustive: bool = False
+    ) -> None:
+        super().__init__(problem)
+        self.place = place
+        self.choices = choices
+        self.exhaustive = exhaustive
 
 
 @dataclass(frozen=True)
@@ -15,15 +35,23 @@ class Origin:
     stop_time: float | None = None
     stop_at_last_failure: bool = False
     prefix: str = ""  # of a second file's flags: "past_" makes past_n
+    takes_groups: bool = False  # whether the question has `by` and `stress`
+    keeps_groups: bool = False  # whether groups that are stacked in a file are kept without being named
+    doubts: list[Doubt] | None = None  # where warnings wait, while a reading is only being tried
 
     def flag(self, name: str) -> str:
-        return option(self.prefix + name.replace("-", "_"))
+        if name not in ReadingOptions._fields:
+            return option(self.prefix + name)
+        return option(name) if is_command_line() else f"{option(name)} (of `read_life_test`)"
 
     def error(self, message: str, place: str = "") -> LifepivotError:
-        return LifepivotError(self._located(message, place))
+        return LifepivotError(self.located(message, place))
 
-    def warn(self, message: str, place: str = "") -> None:
-        warn(self._located(message, place))
+    def warn(self, message: str, place: str = "", choices: Sequence[Choice] = ()) -> None:
+        if self.doubts is None:
+            warn(self.located(message, place))
+        else:
+            self.doubts.append(Doubt(message, place, choices))
 
-    def _located(self, message: str, place: str) -> str:
-        return f"{self.name}{', ' if place else ''}{place}: {message}"
+    def located(self, message: str, place: str) -> str:
+        return f"{self.name}, {place}: {message}" if place else f"{self.name}: {message}"

@@ -1,46 +1,41 @@
 """Reading a life test from a file, as its owner saved it. `docs/data-files.md` has the rules."""
 
-import re
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from typing import Any
 
-from lifepivot.lifedata.assembly import ALL_FAILED, assemble, check_size
-from lifepivot.lifedata.cells import CellGrid, cell_of, text_of
-from lifepivot.lifedata.columns.column import Column, Sheet
-from lifepivot.lifedata.columns.selection import select
-from lifepivot.lifedata.columns.sheet import read_sheet
-from lifepivot.lifedata.formats.grid import MAX_FILE_BYTES, read_grid
-from lifepivot.lifedata.layouts.entries import read_entries
-from lifepivot.lifedata.life_test import LifeTest, annotated, listing_of
+from lifepivot.lifedata.columns.containers import has_columns, sheet_of
+from lifepivot.lifedata.columns.header import read_sheet
+from lifepivot.lifedata.columns.sheet import Sheet
+from lifepivot.lifedata.formats.grid import MAX_FILE_BYTES, SMALLER, File
+from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.lifedata.numerals import DECIMALS
-from lifepivot.lifedata.options import Codes, Name, ReadingOptions, several
-from lifepivot.lifedata.origin import Origin
+from lifepivot.lifedata.options import Codes, Name, ReadingOptions
+from lifepivot.lifedata.origin import Doubt, Origin
+from lifepivot.lifedata.readings.deciding import decide
+from lifepivot.lifedata.readings.trying import carry_out
 from lifepivot.schemes.checks import one_of
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.paths import as_path, read_bytes, read_limited
-
-_STATED_SIZE = re.compile(
-    r"\b(?:n|size|units|on test|tested)\W{1,3}(\d+)\b|\b(\d+) (?:\w+ )?(?:units|specimens|on test|tested)\b"
-)
-_STATED_STOP = re.compile(
-    r"\b(?:stop|end|terminat|suspend|censor)\w*(?: at| after| time)?\W{1,3}(\d+(?:\.\d+)?)"
-)
 
 
 def read_life_test(
     path: Any,
     n: int | None = None,
     *,
+    layout: str | None = None,
     time_column: Name | None = None,
     status_column: Name | None = None,
     count_column: Name | None = None,
     lower_column: Name | None = None,
     upper_column: Name | None = None,
     mode_column: Name | None = None,
+    survivors_column: Name | None = None,
+    units_column: Name | None = None,
     ignore_columns: Sequence[Name] = (),
+    columns: Sequence[Name] = (),
     failed: Codes = (),
     failed_before: Codes = (),
     censored: Codes = (),
@@ -53,15 +48,19 @@ def read_life_test(
     stop_time: float | None = None,
     stop_at_last_failure: bool = False,
 ) -> LifeTest:
-    """Read a text file, an .xlsx workbook, or a `pandas.DataFrame` or dictionary laid out like one.
+    """Read a text file, an .xlsx workbook, or a table of pandas, polars or Arrow, or a dictionary of columns.
+
+    Most files need no option. One that can be read in several ways raises `AmbiguousData`, which lists them.
 
     Parameters
     ----------
     path : the file or the columns; "-" is standard input.
     n : the number of units on test, where the file does not list those still running.
     stop_time : how long those units ran; by default, until the last failure.
-    time_column, status_column, count_column, lower_column, upper_column, mode_column, ignore_columns :
-        headings in any case, or numbers from 1. The lower and upper column may hold dates in and out.
+    layout : "times", "bounds", "dates", "two-lists", "life-table", "units-left", "cohorts" or "warranty".
+    time_column to units_column, ignore_columns : headings in any case, or numbers from 1. The lower and upper
+        column may hold dates in and out. The units are those at risk, inspected or sold.
+    columns : those to keep with each unit, as a stress or a group.
     failed, failed_before, censored : the status codes with each meaning; needed for numeric codes.
     mode : the failure modes of interest. Units that failed by others count as survivors.
     where : a value for each of some columns, to pick one group from a stacked file.
@@ -78,86 +77,45 @@ def read_life_test(
     """
     given = locals()
     options = ReadingOptions(**{name: given[name] for name in ReadingOptions._fields})
-    return read_source(
-        path, Origin(n=n, stop_time=stop_time, stop_at_last_failure=stop_at_last_failure), options
-    )
-
-
-def has_columns(source: object) -> bool:
-    return isinstance(source, Mapping) or (hasattr(source, "columns") and hasattr(source, "items"))
+    origin = Origin(n=n, stop_time=stop_time, stop_at_last_failure=stop_at_last_failure)
+    return read_source(path, origin, options)
 
 
 def read_source(source: Any, origin: Origin, options: ReadingOptions) -> LifeTest:
     if options.decimal:
         one_of("decimal", options.decimal, DECIMALS)
     if has_columns(source):
-        grid, sheet = CellGrid([]), _sheet_of_columns(source, origin)
-    else:
-        name, content = _content(source)
-        origin = replace(origin, name=name)
-        grid = read_grid(content, options.sheet, options.decimal, origin)
-        sheet = read_sheet(grid.rows, origin)
-    check_size(len(sheet.places), origin)
-    selection = select(sheet, options, origin)
-    entries, unit, is_repair_log = read_entries(selection, options, grid.semicolons, origin)
-    test = assemble(entries, origin, is_repair_log=is_repair_log)
-    _warn_of_stated_size(sheet, test, origin)
-    _warn_of_stated_stop(sheet, test, origin)
-    chosen = [f"mode {name}" for name in several(options.mode)]
-    chosen += [f"{name} = {value}" for name, value in (options.where or {}).items()]
-    test = replace(test, _listing=listing_of(test)._replace(subset=", ".join(chosen)))
-    return annotated(test, unit, [*selection.notes, *grid.notes])
+        sheet = sheet_of(source, origin)
+        return decide(lambda chosen, trial: carry_out(sheet, chosen, trial), options, origin)
+    name, content = _content(source)
+    origin = replace(origin, name=name)
+    sheets = _Sheets(File(content, origin))
+    return decide(
+        lambda chosen, trial: carry_out(sheets.under(chosen, trial), chosen, trial), options, origin
+    )
+
+
+class _Sheets:
+    """A file's header is found once, however many readings are tried."""
+
+    def __init__(self, file: File) -> None:
+        self._file = file
+        self._found: dict[int, tuple[Sheet, list[Doubt]]] = {}
+
+    def under(self, options: ReadingOptions, origin: Origin) -> Sheet:
+        grid = self._file.grid(options.sheet, options.decimal)
+        if id(grid) not in self._found:
+            doubts = [Doubt(warning) for warning in grid.warnings]
+            self._found[id(grid)] = read_sheet(grid, replace(origin, doubts=doubts)), doubts
+        sheet, doubts = self._found[id(grid)]
+        for doubt in doubts:
+            origin.warn(str(doubt), doubt.place)
+        return sheet
 
 
 def _content(path: object) -> tuple[str, bytes]:
     if isinstance(path, str) and path == "-":
         if sys.stdin is None:
             raise LifepivotError("standard input is closed; name a file")
-        return "standard input", read_limited(sys.stdin.buffer, "standard input", MAX_FILE_BYTES)
-    return str(as_path(path)), read_bytes(as_path(path), MAX_FILE_BYTES)
-
-
-def _sheet_of_columns(source: Any, origin: Origin) -> Sheet:
-    if any(getattr(getattr(source, "index", None), "names", ())):  # a named index is a column too
-        source = source.reset_index()
-    try:
-        pairs = [(name, values) for name, values in source.items() if not isinstance(values, str)]
-        (length,) = {len(values) for _, values in pairs}
-    except (TypeError, ValueError):
-        length = 0
-    if not length or len(pairs) < len(source.keys()):
-        raise origin.error("expected columns of equal length, with at least one row")
-    check_size(length, origin)
-    columns = [
-        Column(number, name.strip() if isinstance(name, str) else None, list(map(cell_of, values)))
-        for number, (name, values) in enumerate(pairs, 1)
-    ]
-    return Sheet([f"row {number}" for number in range(1, length + 1)], columns)
-
-
-def _warn_of_stated_size(sheet: Sheet, test: LifeTest, origin: Origin) -> None:
-    """A title is skipped, but it may say that more units were on test."""
-    if not any(note.startswith(ALL_FAILED) for note in test.notes):
-        return
-    for row in sheet.titles:
-        match = _STATED_SIZE.search(" ".join(map(text_of, row.cells)).casefold()[:200])
-        if match and (size := int(match[1] or match[2])) > test.n:
-            origin.warn(
-                f"this title is skipped, but it speaks of {size} units, and {test.n} are listed; "
-                f"if the others are still running, give {origin.flag('n')} {size}",
-                f"row {row.number}",
-            )
-
-
-def _warn_of_stated_stop(sheet: Sheet, test: LifeTest, origin: Origin) -> None:
-    """A title may also say that the units which are not listed ran on after the last failure."""
-    if origin.n is None or origin.stop_time is not None or origin.stop_at_last_failure or not test.scheme:
-        return
-    for row in sheet.titles:
-        match = _STATED_STOP.search(" ".join(map(text_of, row.cells)).casefold()[:200])
-        if match and float(match[1]) > test.times[-1]:
-            origin.warn(
-                f"this title is skipped, but it speaks of a stop at {match[1]}; if the survivors ran until "
-                f"then, give {origin.flag('stop-time')} {match[1]}",
-                f"row {row.number}",
-            )
+        return "standard input", read_limited(sys.stdin.buffer, "standard input", MAX_FILE_BYTES, SMALLER)
+    return str(as_path(path)), read_bytes(as_path(path), MAX_FILE_BYTES, SMALLER)

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lifepivot.schemes.arrays import Flags, Floats, Wholes
+from lifepivot.schemes.arrays import Flags, Floats, Indices, Wholes
 from lifepivot.schemes.checks import MAX_UNITS
 from lifepivot.schemes.scheme import Scheme
 
@@ -36,13 +36,21 @@ class Records:
 
     @classmethod
     def merged(cls, lower: ArrayLike, upper: ArrayLike, count: ArrayLike, running: ArrayLike) -> Self:
-        low, high, units, state = np.broadcast_arrays(lower, upper, count, running)
-        keys = np.array([np.where(high == np.inf, state, Running.NO), high, low], float)[:, units > 0]
-        order = np.lexsort(keys)
+        return cls.merged_within(0, lower, upper, count, running)[0]
+
+    @classmethod
+    def merged_within(
+        cls, group: ArrayLike, lower: ArrayLike, upper: ArrayLike, count: ArrayLike, running: ArrayLike
+    ) -> tuple[Self, Indices]:
+        """Sorted by group first, and merged only within each. Returns each record's group too."""
+        groups, low, high, units, state = np.broadcast_arrays(group, lower, upper, count, running)
+        keys = np.array([np.where(high == np.inf, state, Running.NO), high, low, groups], float)[:, units > 0]
+        order = np.lexsort(keys if np.ndim(group) else keys[:3])
         keys = keys[:, order]
         starts = np.flatnonzero(np.append(True, (keys[:, 1:] != keys[:, :-1]).any(axis=0)))
         total = np.add.reduceat(units[units > 0][order].astype(np.int64), starts)
-        return cls(keys[2, starts], keys[1, starts], total, keys[0, starts].astype(np.int64))
+        state, high, low, groups = keys[:, starts]
+        return cls(low, high, total, state.astype(np.int64)), groups.astype(np.intp)
 
     @classmethod
     def pooled(cls, parts: Sequence[Self]) -> Self:
@@ -76,6 +84,18 @@ class Records:
     def between(self) -> Flags:
         return ~(self.exact | self.survived | self.before)
 
+    def rows(self) -> list[dict[str, Any]]:
+        columns = (each.tolist() for each in (self.lower, self.upper, self.count, self.running))
+        return [
+            {
+                "lower": lower if lower > -np.inf else None,
+                "upper": upper if upper < np.inf else None,
+                "count": count,
+                "running": None if running == Running.UNSETTLED else bool(running),
+            }
+            for lower, upper, count, running in zip(*columns, strict=True)
+        ]
+
     def units(self, which: Flags) -> int:
         return int(self.count[which].sum())
 
@@ -91,7 +111,8 @@ class Records:
 
     def scheme(self) -> Scheme | None:
         """The observed ranks, if the test stopped at a failure and each unseen one is in a known gap."""
-        exact, n = self.exact, int(self.count.sum())
+        exact = self.exact
+        n = int(self.count.sum())
         withdrawn = self.survived & (self.running == Running.NO)
         if n > MAX_UNITS or not self.is_censored_by_failures or withdrawn.any():
             return None
@@ -102,7 +123,8 @@ class Records:
 
     def design(self) -> str:
         """How the data were censored, in a few words."""
-        survived, ages = self.survived, np.unique(self.lower[self.survived])
+        survived = self.survived
+        ages = np.unique(self.lower[survived])
         if survived.all():
             return "no failures"
         if not (self.exact | survived).all():

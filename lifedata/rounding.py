@@ -11,7 +11,8 @@ _SINGLE_ROUNDING = 1.2e-7
 def snapped(times: Floats, failures: Floats) -> Floats:
     """Move each censoring time onto the failure time, or other censoring time, that it stands for."""
     known = np.unique(np.append(times[np.isfinite(times)], failures))
-    is_failure, moved = np.isin(known, failures), known.copy()
+    is_failure = np.isin(known, failures)
+    moved = known.copy()
     for at in np.flatnonzero(np.diff(known) <= _SINGLE_ROUNDING * np.abs(known[1:])).tolist():
         pair = slice(at, at + 2)
         if not is_failure[pair].all() and _are_one_time(*known[pair].tolist()):

@@ -1,7 +1,7 @@
 """The words that people head columns with, and write in a status column."""
 
 import re
-from enum import Enum, auto
+from enum import IntEnum, auto
 from functools import lru_cache
 
 UNIT_NAMES = {
@@ -36,16 +36,22 @@ _SURVIVORS = (
     r"(right )?censor(ed|ing|ings)?|suspen(ded|sions?)|surviv(ed|ing|ors?)|remov(ed|als?)|withdraw(n|als?)"
     r"|run ?outs?|remaining|unfailed|(still )?running"
 )
+_LAST_INSPECTION = (
+    rf"(({_TIME}) ((of|at) )?)?(last|previous|prev|prior) "
+    rf"(insp(ect(ed|ion))?|check(ed)?|read ?out|good|ok|seen working|known good){_OF_TIME}"
+)
+_SYSTEMS = "system|engine|machine|vehicle|truck|aircraft|locomotive|asset|patient|subject|unit|equipment"
 _PATTERNS = {
     "entry": (
-        rf"(late |delayed )?(entry|enter|entered){_OF_TIME}|(left )?trunc[a-z]*{_OF_TIME}|tl|tr"
+        rf"(late |delayed )?(entry|enter|entered){_OF_TIME}"
+        rf"|(left |right )?trun(c[a-z]*|time)?{_OF_TIME}|tl|tr"
         rf"|({_TIME}) (at|of|on|when) (entry|entered|start|install\w*|purchased?|first seen)"
-        rf"|initial ({_TIME})"
+        rf"|initial ({_TIME})|({_TIME}) (of |at )?(left |right )?trunc[a-z]*"
     ),
     "lower": (
         rf"(({_TIME}|interval|inspection) )?(lower|start|begin|from|left)( (bound|limit|end))?{_OF_TIME}"
         rf"|({_TIME}|x) ?(l|lo|low)"
-        rf"|(last|previous) (inspect(ed|ion)|good|ok|seen working){_OF_TIME}|lb|lo|low"
+        rf"|{_LAST_INSPECTION}|lb|lo|low"
     ),
     "upper": (
         rf"(({_TIME}|interval|inspection|state) )?(upper|end|to|right)( (bound|limit|end))?{_OF_TIME}"
@@ -57,13 +63,18 @@ _PATTERNS = {
     ),
     "at risk": rf"({_NUMBER_OF} )?(at risk|risk|risk set|entering|exposed|on test)",
     "inspected": rf"({_NUMBER_OF} )?(inspected|tested|examined)|trials|sample size",
+    "sold": (
+        rf"(({_NUMBER_OF}|total) )?(sold|shipped|produced|built|delivered|in (the )?field)( qty| units)?"
+        r"|sales|shipments?|production|population|(cohort|fleet) size|units (installed|in service)"
+    ),
     "count": (
-        r"counts?|freq(uency)?|qty|quantity|anzahl|failures|deaths|failure count"
+        r"counts?|freq(s|uency|uencies)?|qty|quantity|quantities|anzahl|occurrences"
+        r"|failures|deaths|failure count"
         rf"|{_NUMBER_OF} (failed|failing|in state|units|items|failures|specimens|events?)"
     ),
     "rank": r"ranks?|order|order statistic|failure (rank|order|number|no)",
     "label": (
-        r"|#|row ?(names?|number|no)?|index|idx|id|no|nr|obs|unnamed \d+|sn|s n|vin|trunc[a-z]* (code|type)"
+        r"|#|row ?(names?|number|no)?|index|idx|id|no|nr|obs|unnamed \d+|sn|s n|vin|trun[a-z]* ?(code|type)"
         r"|(\w+ )?serial( number| no)?|(unit|item|specimen|part|component|device|asset|tag)( id| no| number)?"
         r"|(?!lot|batch|group)\w+ id|notes?|comments?|remarks?"
     ),
@@ -82,7 +93,8 @@ _CONDITIONS = (
 )
 
 
-class Status(Enum):
+class Status(IntEnum):
+    UNSAID = 0
     FAILED = auto()
     BEFORE = auto()  # failed, at some time before the one given
     BETWEEN = auto()
@@ -112,6 +124,16 @@ STATUS_WORDS = {word: status for status, words in _WORDS.items() for word in wor
 SURVIVOR_WORDS = frozenset(
     word for word, status in STATUS_WORDS.items() if not status.is_failure and status is not Status.STARTED
 )
+# These speak only under a heading such as Status, or beside a word for a failure.
+_LESSER_WORDS = {
+    Status.FAILED: "nok|ng|uncensored|observed|detect|detected",
+    Status.BEFORE: "l censored|left cens|lc|nd|nondetect|non detect|not detected|bdl",
+    Status.BETWEEN: "i censored|interval cens|ic",
+    Status.SURVIVED: "r censored|right cens|rc|pass|passed|ok|good|intact|working|no fail",
+}
+LESSER_STATUS_WORDS = {word: status for status, words in _LESSER_WORDS.items() for word in words.split("|")}
+MARKS = {"<": Status.BEFORE, "\u2264": Status.BEFORE, "<=": Status.BEFORE, "=": Status.FAILED}
+MARKS |= {">": Status.SURVIVED, "\u2265": Status.SURVIVED, ">=": Status.SURVIVED}
 # These are as likely a side, a batch or a place, unless the heading or another word shows a status.
 WEAK_STATUS_WORDS = frozenset({"c", "left", "right"})
 YES_OR_NO = frozenset({"true", "false", "t", "f", "yes", "no", "y", "n"})
@@ -122,7 +144,23 @@ SUMMARY = re.compile(
     r"((grand|sub|overall) ?)?(totals?|sum|average|avg|mean|median|std( dev)?|stdev|sd|mttf|mtbf"
     rf"|summe|gesamt|mittelwert|moyenne|promedio){_OF_TIME}"
 )
+TRUNCATION = (
+    "That is truncation, which these methods do not cover; they need every unit to be watched from new, "
+    "and counted whether or not it failed"
+)
+_LAWS = {
+    "arrhenius-k": r"kelvin|\bk\b",
+    "arrhenius-f": r"fahrenheit|\bf\b|deg ?f",
+    "arrhenius": r"temp|celsius|\bc\b|deg",
+    "power": "volt|kv|stress|strain|load|pressure|current|speed|rpm|torque|power|force",
+    "linear": r"humid|\brh\b",
+}
 _SHARE = re.compile(r"%|\b(percent|pct)", re.IGNORECASE)
+
+
+def status_word(cell: str | float) -> Status | None:
+    """What the cell says, if it stands in a status column."""
+    return MARKS.get(str(cell)) or STATUS_WORDS.get(plain(cell)) or LESSER_STATUS_WORDS.get(plain(cell))
 
 
 @lru_cache(4096, typed=True)
@@ -136,12 +174,11 @@ def role_of(heading: str) -> str | None:
     """What a column so headed holds, as a key of `_PATTERNS`; None if the heading does not say."""
     words = plain(heading)
     role = next((role for role, pattern in _PATTERNS.items() if re.fullmatch(pattern, words)), None)
-    if role in ("cumulative", "at risk", "inspected", "count", "survivors", "status") and _SHARE.search(
-        heading
-    ):
+    is_about_units = role in ("cumulative", "at risk", "inspected", "sold", "count", "survivors", "status")
+    if is_about_units and _SHARE.search(heading):
         return None
     # A count has no unit: "Frequency (Hz)" is something else.
-    return None if role == "count" and re.search(r"[(\[]", heading) else role
+    return None if role in ("count", "sold") and re.search(r"[(\[]", heading) else role
 
 
 def names_failures(heading: str | None) -> bool:
@@ -156,6 +193,20 @@ def names_survivors(heading: str | None) -> bool:
 def _is_about(subject: str, heading: str | None) -> bool:
     pattern = rf"(({_NUMBER_OF}|({_TIME})( (to|at|of))?) )?({subject})( count| units| data)?{_OF_TIME}"
     return re.fullmatch(pattern, plain(heading)) is not None and not _SHARE.search(heading or "")
+
+
+def names_returns(heading: str | None) -> bool:
+    return _is_about(rf"({_FAILURES}|events?|return(s|ed)|claims)( so far| to date)?", heading)
+
+
+def names_a_last_inspection(heading: str | None) -> bool:
+    return re.fullmatch(_LAST_INSPECTION, plain(heading)) is not None
+
+
+def names_a_system(heading: str | None) -> bool:
+    """Whether a column so headed tells one unit or system from another."""
+    pattern = rf"({_SYSTEMS})( (id|no|number))?|(\w+ )?serial( number| no)?|sn|s n|vin|id"
+    return re.fullmatch(pattern, plain(heading)) is not None
 
 
 def names_those_left(heading: str | None) -> bool:
@@ -187,3 +238,9 @@ def unit_named(text: str) -> str | None:
 def is_unit(text: str) -> bool:
     """Whether a cell under a heading merely gives its unit."""
     return re.fullmatch(rf"[(\[][^0-9]+[)\]]|{UNITS}", text.casefold()) is not None
+
+
+def law_suggested_by(heading: str) -> str | None:
+    """The usual law of life for a stress so headed; None if it names no stress."""
+    words = re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)).casefold()
+    return next((law for law, pattern in _LAWS.items() if re.search(pattern, words)), None)

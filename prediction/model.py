@@ -130,13 +130,13 @@ def _lack_of_spread(records: Records) -> str:
     if failures == 1:
         return "too few failures; an unknown shape needs at least 2, and there is 1"
     lowers = records.lower[failed]
+    if records.lower.max() > earliest + 1e-12 * abs(earliest):
+        return ""
     if records.between[failed].all() and not np.ptp(lowers) and not np.ptp(records.upper[failed]):
         return (
             f"all {failures} failures lie in one interval, {lowers[0]:g} to {earliest:g}, "
             "so they show no spread; inspect more often"
         )
-    if records.lower.max() > earliest + 1e-12 * abs(earliest):
-        return ""
     if records.exact[failed].all():
         return (
             f"all {failures} failure times are equal ({earliest:g}), so they show no spread; "

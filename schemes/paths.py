@@ -26,13 +26,13 @@ def explained(action: str, path: Path) -> Iterator[None]:
         raise LifepivotError(f"cannot {action} {path}: {error.strerror or error}") from None
 
 
-def read_bytes(path: Path, limit: int) -> bytes:
+def read_bytes(path: Path, limit: int, remedy: str = "split it") -> bytes:
     with explained("read", path), path.open("rb") as file:
-        return read_limited(file, str(path), limit)
+        return read_limited(file, str(path), limit, remedy)
 
 
-def read_limited(file: BinaryIO, name: str, limit: int) -> bytes:
+def read_limited(file: BinaryIO, name: str, limit: int, remedy: str = "split it") -> bytes:
     content = file.read(limit + 1)
     if len(content) > limit:
-        raise LifepivotError(f"{name} is past the size limit of {limit // 10**6} MB")
+        raise LifepivotError(f"{name} is past the size limit of {limit // 10**6} MB; {remedy}")
     return content

@@ -8,6 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 import lifepivot as lp
+from lifepivot.schemes.spelling import command_line
 
 ROOT = Path(__file__).parent.parent
 FILES = ROOT / "tests/data/files"
@@ -28,6 +29,13 @@ def cli(tmp_path, monkeypatch):
         return CliRunner().invoke(main, arguments, input=input, catch_exceptions=False)
 
     return run
+
+
+@pytest.fixture
+def at_a_terminal():
+    """Messages name flags, and not keywords."""
+    with command_line():
+        yield
 
 
 @pytest.fixture

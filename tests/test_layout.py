@@ -11,7 +11,7 @@ from conftest import ROOT
 LAYERS = ["schemes", "reports", "engine", "tables", "lifedata", "prediction", "plots", "cli"]
 SUBFOLDERS = {
     "tables": ["format", "lookup", "building", "published"],
-    "lifedata": ["formats", "columns", "layouts"],
+    "lifedata": ["formats", "columns", "layouts", "readings"],
 }
 
 

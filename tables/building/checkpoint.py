@@ -85,7 +85,8 @@ def _opened(output: Path, fingerprint: str) -> Iterator[Checkpoint]:
         _prepare(database)
         if database.execute("SELECT 1 FROM work WHERE fingerprint != ?", (fingerprint,)).fetchone():
             warn(
-                f"{path} holds work from another spec or engine version, or an edited statistic; none of that is used"
+                f"{path} holds work from another spec or engine version, or an edited statistic; "
+                "none of that is used"
             )
         try:
             yield Checkpoint(database, fingerprint)

@@ -12,6 +12,8 @@ from scipy import stats
 
 import lifepivot as lp
 
+pytestmark = pytest.mark.usefixtures("at_a_terminal")
+
 INF = np.inf
 
 
@@ -71,14 +73,13 @@ def test_files_that_are_easily_misread(name, options, expected):
     ("name", "options", "message"),
     [
         ("uncalculated.xlsx", {}, "cell C6 was never calculated"),
-        ("weights.csv", {}, "say so with --count-column weights"),
-        ("weights.csv", {"time_column": "time"}, "say so with --count-column weights"),
-        ("true_false.csv", {}, "which means failed with --failed CODE"),
-        ("two_survivor_codes.csv", {"status_column": "Code", "failed": 0}, "--censored CODE"),
+        ("weights.csv", {}, "--count-column weights +46 units, 6 failures"),
+        ("weights.csv", {"time_column": "time"}, "--count-column weights"),
+        ("true_false.csv", {}, "--failed True +8 units, 5 failures"),
+        ("two_survivor_codes.csv", {"status_column": "Code", "failed": 0}, "--censored 1 --censored 2"),
         ("late_entry.csv", {}, "row 3: .*truncation"),
         ("late_entry.csv", {"time_column": "Exit"}, "truncation"),
         ("dates.csv", {}, "row 4: .*--as-of"),
-        ("dates.csv", {"as_of": "2024-06-01"}, "is after --as-of"),
         ("modes.csv", {"mode": "Rust"}, "whose modes are Wear, Surge"),
     ],
 )

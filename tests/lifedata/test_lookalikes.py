@@ -8,6 +8,8 @@ from conftest import records_of
 
 import lifepivot as lp
 
+pytestmark = pytest.mark.usefixtures("at_a_terminal")
+
 INF = np.inf
 THREE = [(41, 41, 1), (87, 87, 1), (93, 93, 1)]
 ONE_LEFT = [*THREE[:2], (93, INF, 1)]
@@ -107,7 +109,7 @@ def test_these_are_refused(read, text, message):
         ("Lower,Upper\n10,20\n20,999999", {}, "row 3: 999999"),
         ("Start hours,End hours\n1000,1500\n200,1800", {}, "meter"),
         ("Hours,Mode\n41,Seal\n87,OK\n93,Censored", {}, "OK in column 'Mode'"),
-        ("Hours,Failed on\n41,2024-01-05\n87,\n93,2024-02-01", {}, "empty here survived"),
+        ("Hours,Failed on\n41,2024-01-05\n87,\n93,2024-02-01", {}, "empty survived"),
         ("Failure time,Censoring time\n41,93\n,93\n87,93", {}, "two units"),
         ("Installed,Removed\n2024-01-01,2024-01-11", {}, "taken as a failure"),
         ("In,Out,Warranty months\n2024-01-01,2024-01-11,24\n2024-01-01,2024-01-12,24", {}, "come from dates"),

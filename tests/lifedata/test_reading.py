@@ -9,6 +9,8 @@ import pytest
 
 import lifepivot as lp
 
+pytestmark = pytest.mark.usefixtures("at_a_terminal")
+
 TIMES = [0.5, 12.25, 12.25, 40.0, 1250.5]
 SCHEME = lp.Scheme(8, k=5)
 ROWS = [[time, "Failed"] for time in TIMES] + [[1250.5, "Suspended"]] * 3
@@ -111,7 +113,7 @@ STACKED = '"","Temp","fail","time","status"\n' + "".join(
 @pytest.mark.parametrize(
     ("text", "message", "options", "n", "times"),
     [
-        ("t,status\n1,1\n2,1\n2,0", "row 2: numeric codes.*--failed", {"failed": 1}, 3, [1, 2]),
+        ("t,status\n1,1\n2,1\n2,0", "(?s)row 2: numeric codes.*--failed", {"failed": 1}, 3, [1, 2]),
         ("t,event\n1,no\n2,no\n2,yes", "--failed", {"failed": "NO"}, 3, [1, 2]),
         (
             "1.5,0\n2.5,0\n2.5,1",
@@ -122,7 +124,7 @@ STACKED = '"","Temp","fail","time","status"\n' + "".join(
         ),
         (
             STACKED,
-            "row 4: several groups.*--where Temp=170",
+            "(?s)row 4: several groups.*--where Temp=170",
             {"where": {"TEMP": 180.0}, "failed": 1},
             3,
             [2, 3],
@@ -154,7 +156,7 @@ def test_a_doubt_is_refused_and_the_flag_settles_it(read, text, message, options
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR and more", {}, "neither text"),
         (b"\xd0\xcf\x11\xe0", {}, "save it as .xlsx"),
         (b"PK\x03\x04 cut", {}, "cannot be read as an .xlsx"),
-        pytest.param("1\n" * 5_000_001, {}, "size limit of 10 MB", id="large"),
+        pytest.param("1\n" * 5_000_001, {}, "limit of 500,000 rows", id="large"),
         ("time\n1\nabc\n3", {}, "row 3: 'abc' is not a number"),
         ("time\nabc\n2\n3", {}, "row 2: 'abc'"),
         ("4l\n52\n63", {}, "row 1: '4l'"),
@@ -167,14 +169,14 @@ def test_a_doubt_is_refused_and_the_flag_settles_it(read, text, message, options
         ("Unit,Hours\n1,41\n2,87\n3,93\nAverage,73.7", {"time_column": "hours"}, "row 5: 'Average'"),
         ("Unit,Hours\n1,41\n2,87\n3,93\n\n,221", {}, "row 6: .*summary"),
         ("Temperature,85\n\nA1,41\nA2,87\nA3,93", {}, "row 1: 'Temperature'"),
-        ("Hours,Comment\n41,\n93,\n93,still running", {}, "row 4: .*status"),
+        ("Hours,Comment\n41,\n93,\n93,still running", {}, "(?s)row 4: .*--status-column"),
         ("Hours\n1\n2\nHours\n3\n4\n5", {}, "row 4: 'Hours'"),
         ("Failure times\n41,1\n87,1\n93,0", {}, "--decimal"),
         ("Failure,time\n3,41\n4,87\n5,93\n7,116", {}, "ranks 'rank'"),
         ("[41, 87, 93]", {}, "value 1"),
         ("*\n41\n93", {}, "row 1"),
         ("10 20 30 30*", {}, "still running"),
-        ("t,status\n1,Failed\n2,F\n2,S", {"failed": "Failed"}, "repeat --failed"),
+        ("t,status\n1,Failed\n2,F\n2,S", {"failed": "Failed"}, "leave out F"),
         ("Unit,Weight,Hours\n1,12,100\n2,12,200", {}, "--count-column Weight"),
         ("Zyklen\n950\n1.200\n1.870", {}, "row 3: '1.200' could be"),
         ("41 min\n2 h\n3 days", {}, "mixed units"),
@@ -185,7 +187,7 @@ def test_a_doubt_is_refused_and_the_flag_settles_it(read, text, message, options
         ("t,status\n1,F\n2,\n3,F", {}, "row 3: the status"),
         ("t,status\n1,F\n2,Faild\n3,F", {}, "row 3: 'Faild'"),
         ("t,status\n1,F\n2,F\n2,S", {"n": 5}, "3 units are listed"),
-        ("t,status\n1,1\n2,2\n2,0", {"failed": 1}, "only one can mean still running"),
+        ("t,status\n1,1\n2,2\n2,0", {"failed": 1}, "--censored 2 --censored 0"),
         ("t,status\n1,1\n2,1", {"failed": 2}, "not in column"),
         ("t\n1\n2", {"failed": 1}, "no status column"),
         ("t,count\n1,1\n2,1.5", {}, "row 3: the count"),
@@ -257,4 +259,4 @@ def test_random_text_never_raises_anything_else(read):
             outcomes.add(type(read("".join(rng.choice(pieces, rng.integers(1, 25))))))
         except lp.LifepivotError as error:
             outcomes.add(type(error))
-    assert outcomes == {lp.LifeTest, lp.LifepivotError}
+    assert outcomes == {lp.LifeTest, lp.LifepivotError, lp.AmbiguousData}

@@ -174,3 +174,80 @@ def test_hidden_sheets_hidden_rows_and_hours_past_a_day(tmp_path):
     test = lp.read_life_test(tmp_path / "d.xlsx")
     assert test.times.tolist() == [6, 36, 1692]
     assert any("hidden rows" in note for note in test.notes) and "the times are in hours" in test.notes
+
+
+def edited(tmp_path, *changes):
+    """in.xlsx, with these replacements in its XML."""
+    with zipfile.ZipFile(tmp_path / "in.xlsx") as old, zipfile.ZipFile(tmp_path / "d.xlsx", "w") as new:
+        for name in old.namelist():
+            text = old.read(name).decode()
+            for before, after in changes:
+                text = text.replace(before, after)
+            new.writestr(name, text)
+    return tmp_path / "d.xlsx"
+
+
+def test_a_cell_that_is_merged_down_applies_to_each_row(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "d.xlsx") as book:
+        page = book.add_worksheet()
+        page.write_row(0, 0, ["Hours", "Status", "Count"])
+        page.write_column(1, 0, [41, 87, 93, 120])
+        for span, value in ("B2:B3", "F"), ("B4:B5", "S"), ("C2:C4", 2):
+            page.merge_range(span, value)
+        page.write("C5", 7)
+    expected = [(41, 41, 2), (87, 87, 2), (93, np.inf, 2), (120, np.inf, 7)]
+    assert records_of(lp.read_life_test(tmp_path / "d.xlsx")) == expected
+
+
+@pytest.mark.parametrize("setting", ["", ' calcMode="manual"'])
+def test_a_stored_zero_is_checked(tmp_path, setting):
+    def path_with(formula):
+        by_xlsxwriter(tmp_path / "in.xlsx", [["Hours", "Status", "Count"], [41, "F", 3], [90, "S", formula]])
+        return edited(tmp_path, (' fullCalcOnLoad="1"', setting))
+
+    assert lp.read_life_test(path_with("=3-SUM(C2:C2)")).n == 3
+    with pytest.raises(lp.LifepivotError, match="cell C3 was never calculated"):
+        lp.read_life_test(path_with("=7-$C$2"))
+    unsure = pytest.raises(lp.LifepivotError) if setting else pytest.warns(lp.LifepivotWarning, match="C3")
+    with unsure:
+        lp.read_life_test(path_with('=COUNTIF(B:B,"F")'))
+
+
+@pytest.mark.parametrize("code", ["d:hh:mm", "h:mm", "[h]:mm", 'd "days" hh:mm', "[mm]:ss"])
+def test_durations_in_any_format(tmp_path, code):
+    with xlsxwriter.Workbook(tmp_path / "d.xlsx") as book:
+        book.add_worksheet().write_column(
+            0, 0, ["Time", 0.25, 59.5, 60.5, 61.5], book.add_format({"num_format": code})
+        )
+    assert lp.read_life_test(tmp_path / "d.xlsx").times.tolist() == [6, 1428, 1452, 1476]
+
+
+@pytest.mark.parametrize("number", [14, 27, 31, 57])
+def test_dates_in_built_in_formats(tmp_path, number):
+    with xlsxwriter.Workbook(tmp_path / "in.xlsx") as book:
+        page = book.add_worksheet()
+        for row, cells in enumerate([["A", "B"], [45301, 45352], [45323, 45427]]):
+            page.write_row(row, 0, cells, book.add_format({"num_format": 14}))
+    path = edited(tmp_path, ('numFmtId="14"', f'numFmtId="{number}"'))
+    assert lp.read_life_test(path).times.tolist() == [51, 104]
+
+
+def test_strict_open_xml(tmp_path):
+    by_xlsxwriter(tmp_path / "in.xlsx", [["Hours"], [41], [87]])
+    usual, strict = "http://schemas.openxmlformats.org/", "http://purl.oclc.org/ooxml/"
+    path = edited(
+        tmp_path,
+        (f"{usual}spreadsheetml/2006/main", f"{strict}spreadsheetml/main"),
+        (f"{usual}officeDocument/2006/relationships", f"{strict}officeDocument/relationships"),
+    )
+    assert lp.read_life_test(path).times.tolist() == [41, 87]
+
+
+def test_a_warranty_table_with_real_dates(tmp_path):
+    months = [datetime(2024, month, 1) for month in (1, 2, 3)]
+    by_xlsxwriter(
+        tmp_path / "d.xlsx",
+        [["Shipped", "Units", *months[1:]], [months[0], 100, 2, 3], [months[1], 50, None, 1]],
+    )
+    test = lp.read_life_test(tmp_path / "d.xlsx")
+    assert (test.n, test.failures, test.unit) == (150, 6, "months")

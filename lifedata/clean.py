@@ -1,0 +1,55 @@
+"""How a file was understood: each column's role and the records, to be shown or written out clean."""
+
+import csv
+import io
+from dataclasses import dataclass
+from typing import Any
+
+from lifepivot.lifedata.life_test import LifeTest, listing_of
+from lifepivot.reports.report import Report
+from lifepivot.reports.result import Tabular
+from lifepivot.reports.typeset import spreadsheet_safe
+
+_MOST_SHOWN = 40
+
+
+@dataclass(frozen=True)
+class Understanding(Tabular):
+    test: LifeTest
+
+    def rows(self) -> list[dict[str, Any]]:
+        return self.test.rows()
+
+    def _report(self) -> Report:
+        roles = [f"{name}: {role}" for name, role in listing_of(self.test).roles]
+        notes = [note for note in self.test.notes if " in column " not in note or "is taken" in note]
+        heading = {"Data": [str(self.test), *notes], "Columns": roles}
+        rows = self.rows()
+        shown = [{name: _shown(name, value) for name, value in row.items()} for row in rows[:_MOST_SHOWN]]
+        closing = [f"The first {_MOST_SHOWN} of {len(rows):,} records."] if len(rows) > _MOST_SHOWN else []
+        return Report(heading=heading, rows=shown, closing=closing)
+
+
+def _shown(name: str, value: object) -> object:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if value is None:
+        return "-"
+    return f"{value:.10g}" if isinstance(value, float) else value
+
+
+def clean_text(test: LifeTest) -> str:
+    """CSV that reads back with no option. A repair log stays one, so that it is never taken for lives."""
+    rows = test.rows()
+    if listing_of(test).is_repair_log:
+        events = [
+            (row["lower"], "End" if row["upper"] is None else "Repair")
+            for row in rows
+            for _ in range(row["count"])
+        ]
+        rows = [{"time": time, "event": event} for time, event in [(0, "Start"), *events]]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(spreadsheet_safe, rows[0]))
+    writer.writerows(map(spreadsheet_safe, row.values()) for row in rows)
+    return text.getvalue()

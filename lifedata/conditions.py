@@ -1,0 +1,49 @@
+"""What is known of each unit beside its life: its group, or the stress that it ran at."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from lifepivot.lifedata.entries import Entries
+from lifepivot.schemes.arrays import Floats, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """Its distinct values, in the order of their first appearance, and which each entry has."""
+
+    labels: list[str]
+    numbers: Floats  # NaN for a label that is no number
+    places: Sequence[str]  # where each first stands
+    codes: Indices
+
+    def value(self, entry: int) -> str | float:
+        """A number, if every label is one, and each a different one."""
+        code = self.codes[entry]
+        return float(self.numbers[code]) if self.is_numeric else self.labels[code]
+
+    @cached_property
+    def is_numeric(self) -> bool:
+        return not np.isnan(self.numbers).any() and len(np.unique(self.numbers)) == len(self.labels)
+
+    def of_rows(self, rows: Indices) -> "Condition":
+        return replace(self, codes=self.codes[rows])
+
+
+class ListedConditions(NamedTuple):
+    entries: Entries  # each with both its bounds
+    by_name: dict[str, Condition]
+
+
+def combinations(codes: Sequence[Indices]) -> tuple[Indices, Indices]:
+    """The first row of each distinct combination of these codes, in order; and which each row has."""
+    combined = np.zeros(len(codes[0]), np.intp)
+    for more in codes:
+        _, firsts, combined = np.unique(
+            combined * (more.max() + 1) + more, return_index=True, return_inverse=True
+        )
+    order = firsts.argsort()
+    return firsts[order], order.argsort()[combined]

@@ -1,0 +1,65 @@
+"""Units as the user listed them, before they are sorted and merged into records."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lifepivot.lifedata.records import Running
+from lifepivot.schemes.arrays import Flags, Floats, Indices, Wholes
+
+UNLISTED = -1  # the row of units that no row lists
+NO_RANK = -1
+
+
+class Entries(NamedTuple):
+    """Each has `units` with lifetimes in (lower, upper], bounded as in `Records`.
+
+    Both bounds are NaN for an unobserved rank, and the lower for a survivor whose time is not given.
+    """
+
+    row: Indices
+    lower: Floats
+    upper: Floats
+    units: Floats  # whole, but not yet known to be within the limit
+    running: Wholes
+    rank: Floats
+
+    @classmethod
+    def of(
+        cls,
+        row: ArrayLike,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        units: ArrayLike = 1,
+        running: ArrayLike = Running.UNSETTLED,
+    ) -> Self:
+        """A single value holds for every entry."""
+        parts = np.broadcast_arrays(np.atleast_1d(row), lower, upper, units, running, NO_RANK)
+        kinds = np.intp, float, float, float, np.int64, float
+        return cls._make(part.astype(kind) for part, kind in zip(parts, kinds, strict=True))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Entries"]) -> Self:
+        return cls._make(map(np.concatenate, zip(*parts, strict=True)))
+
+    def pick(self, which: Flags | Indices) -> Self:
+        return self._make(part[which] for part in self)
+
+    @property
+    def survived(self) -> Flags:
+        return np.asarray(self.upper == np.inf)
+
+    @property
+    def exact(self) -> Flags:
+        return np.asarray(self.lower == self.upper)
+
+    @property
+    def unobserved(self) -> Flags:
+        return np.isnan(self.upper)
+
+    @property
+    def last_seen(self) -> Floats:
+        """The time that a row speaks of: its upper bound, or a survivor's age."""
+        return np.where(self.survived, self.lower, self.upper)

@@ -18,7 +18,7 @@ DATE = (
 TIME_OF_DAY = r"(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?(?: ?([ap])m)?(?: ?(z|utc|[-+]\d\d(?::?\d\d)?))?"
 _MOMENT = re.compile(rf"({DATE})(?:[t ]{TIME_OF_DAY})?", re.IGNORECASE)
 _PERIODS = [
-    ("months", re.compile(r"(?P<year>\d{4})[-/m](?P<part>\d\d?)")),
+    ("months", re.compile(r"x?(?P<year>\d{4})(?:[-/m_ ]|\.(?=\d\d))(?P<part>\d\d?)")),
     ("months", re.compile(r"(?P<part>\d\d?)[-/](?P<year>\d{4})")),
     ("months", re.compile(rf"(?P<part>{_MONTH})[-/ ']*(?P<year>\d\d|\d{{4}})?")),
     ("months", re.compile(rf"(?P<year>\d\d|\d{{4}})[-/ ](?P<part>{_MONTH})")),

@@ -25,7 +25,7 @@ def _returns_sign(pool: Pool) -> list[Column]:
 
 
 def _shipped_sign(pool: Pool) -> list[Column]:
-    before = pool.where(lambda column: column.number < pool.roles.returns[0].number and column.is_whole)
+    before = pool.where(lambda column: column.number < pool.roles.returns[0].number and column.is_numeric)
     return [
         column for column in before if column.role in ("sold", "count") or column.words == "units"
     ] or before[-1:]

@@ -24,9 +24,9 @@ if TYPE_CHECKING:
     from lifepivot.lifedata.life_test import LifeTest
     from lifepivot.lifedata.reading import read_life_test
     from lifepivot.lifedata.readings.deciding import AmbiguousData, Reading
+    from lifepivot.plots.estimates import plot_estimate
     from lifepivot.plots.goodness import plot_goodness
     from lifepivot.plots.predictions import plot_prediction
-    from lifepivot.plots.probability import plot_estimate
     from lifepivot.plots.quantiles import plot_quantiles
     from lifepivot.prediction.estimates import Estimate, Estimates
     from lifepivot.prediction.questions.counts import Count, Forecast
@@ -67,7 +67,7 @@ _HOMES = {
     "lifedata.readings.deciding": ["AmbiguousData", "Reading"],
     "plots.goodness": ["plot_goodness"],
     "plots.predictions": ["plot_prediction"],
-    "plots.probability": ["plot_estimate"],
+    "plots.estimates": ["plot_estimate"],
     "plots.quantiles": ["plot_quantiles"],
     "prediction.estimates": ["Estimate", "Estimates"],
     "prediction.questions.counts": ["Count", "Forecast"],

@@ -1,6 +1,6 @@
 """One question of some data in one call: each fits the model, and asks it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
@@ -9,6 +9,7 @@ from lifepivot.engine.team import Progress
 from lifepivot.fitted_model import unchecked_fit
 from lifepivot.lifedata.inputs import Data
 from lifepivot.lifedata.origin import Origin
+from lifepivot.prediction.designs.design import Design
 from lifepivot.prediction.estimates import Estimates
 from lifepivot.prediction.questions.counts import Forecast
 from lifepivot.prediction.questions.goodness import Goodness
@@ -34,18 +35,33 @@ def estimate(
     level: float = 0.95,
     side: str = "two",
     stop_time: float | None = None,
+    stress: Mapping[str, str] | None = None,
+    use: Mapping[str, float] | None = None,
+    slope: Mapping[str, float] | None = None,
+    by: str | None = None,
+    common_shape: bool = False,
 ) -> Estimates:
     """Estimates of the parameters, the mean, lives and reliabilities, with conditional limits.
 
     `share` has the shares failed whose lives are wanted: 0.1 gives B10. `at` has the times at which the
     reliability is wanted. The other arguments are `predict_next`'s. With `shape`, no failure is needed.
 
+    Parameters
+    ----------
+    stress : up to four columns on which life depends, each with its law: `{"Celsius": "arrhenius"}`.
+        The laws are "arrhenius" (Celsius), "arrhenius-k", "arrhenius-f", "power" and "linear".
+    use : the value of each stress that the answer is for.
+    slope : any slope that is known, such as an activation energy in eV.
+    by : a column of groups. Each is answered for, and compared with the first.
+    common_shape : the groups share the shape, and any slopes.
+
     >>> times = [0.22, 0.50, 0.88, 1.00, 1.32, 1.33, 1.54, 1.76, 2.50, 3.00]
     >>> b10 = estimate(times, n=13, share=0.1)[-1]
     >>> b10.quantity, round(b10.lower, 4), round(b10.estimate, 4), round(b10.upper, 4)
     ('life', 0.0762, 0.4647, 0.9123)
     """
-    model = unchecked_fit(data, Origin(n=n, stop_time=stop_time), dist, shape)
+    design = Design.asked(stress, use, slope, by, common_shape)
+    model = unchecked_fit(data, Origin(n=n, stop_time=stop_time, takes_groups=True), dist, shape, design)
     return model.estimate(share=share, at=at, level=level, side=side)
 
 
@@ -183,20 +199,26 @@ def predict_new(
     side: str = "two",
     stop_time: float | None = None,
     stop_at_last_failure: bool = False,
+    stress: Mapping[str, str] | None = None,
+    use: Mapping[str, float] | None = None,
+    slope: Mapping[str, float] | None = None,
+    by: str | None = None,
+    common_shape: bool = False,
     progress: Progress | None = None,
 ) -> Prediction:
     """Prediction intervals for failure `j`, by default the first, among `future_n` new units.
 
     With `side="lower"` the limit is a time by which fewer than j are likely to have failed.
     A system that works while `k_out_of` of its
-    `future_n` units do fails at j = future_n - k_out_of + 1. The other arguments are `predict_next`'s.
+    `future_n` units do fails at j = future_n - k_out_of + 1.
+    The other arguments are those of `estimate` and `predict_next`.
 
     >>> system = predict_new([1000, 3750], n=5, future_n=4, k_out_of=2, dist="exponential", side="lower")
     >>> round(system[0].lower, 2)
     1858.36
     """
-    origin = Origin(n=n, stop_time=stop_time, stop_at_last_failure=stop_at_last_failure)
-    model = unchecked_fit(data, origin, dist, shape)
+    origin = Origin(n=n, stop_time=stop_time, stop_at_last_failure=stop_at_last_failure, takes_groups=True)
+    model = unchecked_fit(data, origin, dist, shape, Design.asked(stress, use, slope, by, common_shape))
     found = model.predict_new(
         future_n=future_n, j=j, k_out_of=k_out_of, pivotal=pivotal, level=level, side=side
     )
@@ -216,6 +238,11 @@ def predict_inspections(
     level: float = 0.95,
     stop_time: float | None = None,
     stop_at_last_failure: bool = False,
+    stress: Mapping[str, str] | None = None,
+    use: Mapping[str, float] | None = None,
+    slope: Mapping[str, float] | None = None,
+    by: str | None = None,
+    common_shape: bool = False,
 ) -> Prediction:
     """The first `count` inspection times for a fleet of `future_n` new units.
 
@@ -225,6 +252,6 @@ def predict_inspections(
     >>> round(predict_inspections([30, 90, 120, 170], n=10, future_n=5, dist="exponential")[0].lower, 3)
     3.691
     """
-    origin = Origin(n=n, stop_time=stop_time, stop_at_last_failure=stop_at_last_failure)
-    model = unchecked_fit(data, origin, dist, shape)
+    origin = Origin(n=n, stop_time=stop_time, stop_at_last_failure=stop_at_last_failure, takes_groups=True)
+    model = unchecked_fit(data, origin, dist, shape, Design.asked(stress, use, slope, by, common_shape))
     return model.predict_inspections(future_n=future_n, count=count, level=level)

@@ -1,8 +1,8 @@
 """Fit once, ask many times."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
@@ -11,9 +11,10 @@ from lifepivot.engine.team import Progress, thread_count
 from lifepivot.lifedata.inputs import Data, as_life_test
 from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.lifedata.origin import Origin
+from lifepivot.plots.estimates import plot_fitted
 from lifepivot.plots.figures import Canvas
-from lifepivot.plots.probability import plot_analysis
 from lifepivot.prediction.analysis import Analysis, Study
+from lifepivot.prediction.designs.design import NO_DESIGN, Design
 from lifepivot.prediction.estimates import Estimate, Estimates
 from lifepivot.prediction.factors import Percentiles, opened
 from lifepivot.prediction.model import Model
@@ -30,9 +31,10 @@ from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.level import asked_level
 from lifepivot.schemes.paths import PathLike
 from lifepivot.schemes.settings import DEFAULT_SEED, MAX_SEED
-from lifepivot.schemes.spelling import option
+from lifepivot.schemes.spelling import command, option
 
 if TYPE_CHECKING:
+    from lifepivot.prediction.designs.populations import Member, Populations
     from lifepivot.tables.lookup.table import Table
 
 
@@ -44,46 +46,111 @@ def fit(
     shape: float | None = None,
     stop_time: float | None = None,
     stop_at_last_failure: bool = False,
+    stress: Mapping[str, str] | None = None,
+    use: Mapping[str, float] | None = None,
+    slope: Mapping[str, float] | None = None,
+    by: str | None = None,
+    common_shape: bool = False,
 ) -> "FittedModel":
     """Fit a distribution to any life data, and keep it for any number of questions.
 
-    The arguments are `predict_next`'s.
+    The arguments are those of `estimate` and `predict_next`.
 
     >>> model = fit([0.22, 0.50, 0.88, 1.00, 1.32, 1.33, 1.54, 1.76, 2.50, 3.00], n=13)
     >>> round(model.shape, 4), round(model.life(0.1).lower, 4)
     (1.4175, 0.0762)
     """
-    model = unchecked_fit(
-        data, Origin(n=n, stop_time=stop_time, stop_at_last_failure=stop_at_last_failure), dist, shape
-    )
+    origin = Origin(n=n, stop_time=stop_time, stop_at_last_failure=stop_at_last_failure, takes_groups=True)
+    model = unchecked_fit(data, origin, dist, shape, Design.asked(stress, use, slope, by, common_shape))
     _ = model.notes  # whatever is wrong with the data or the model is said now, and once
     return model
 
 
-def unchecked_fit(data: Data, origin: Origin, dist: str, shape: float | None) -> "FittedModel":
+def unchecked_fit(
+    data: Data, origin: Origin, dist: str, shape: float | None, design: Design = NO_DESIGN
+) -> "FittedModel":
     """The checks wait for the first question, since one that pools a past test needs less of these data."""
     model = Model.asked(dist, shape)
-    return FittedModel(Study((as_life_test(data, origin),), model), origin.stop_at_last_failure)
+    test = as_life_test(data, replace(origin, has_group=design.by is not None), design.columns)
+    design.warn_of_unused_columns(test)
+    return FittedModel(Study((test,), model, design), origin.stop_at_last_failure)
 
 
 class FittedModel(Tabular):
     """From `fit`. Its methods take the arguments of the functions of the same names, but for the data's.
 
+    With stresses, every answer is for the use condition.
+
     Attributes
     ----------
     mu, sigma : the maximum likelihood location and scale of log life. `mu` is None if no unit has failed.
     shape, scale : 1 / sigma and exp(mu), in any distribution. For the Weibull these are beta and eta.
+    slopes : the slope of each stress, by its name.
+    groups : with `by`, a `FittedModel` for each group, by its name. Ask it for whatever differs between them.
     log_likelihood, is_exact, notes : as in `Estimates`.
     data, dist : the `LifeTest`, and the distribution's name.
     """
 
-    def __init__(self, _study: Study, _stop_at_last_failure: bool = False) -> None:
+    def __init__(
+        self, _study: Study, _stop_at_last_failure: bool = False, _populations: "Populations | None" = None
+    ) -> None:
         self._study = _study
         self._stop_at_last_failure = _stop_at_last_failure
+        if _populations:
+            self._populations = _populations
+
+    @cached_property
+    def _populations(self) -> "Populations":
+        """Only a model with stresses or groups has them, and loads their code."""
+        from lifepivot.prediction.designs.populations import Populations
+
+        return Populations(self._study)
 
     @cached_property
     def _analysis(self) -> Analysis:
-        return _analysed(self._study)
+        """Of the one population."""
+        if not self._study.design:
+            return _analysed(self._study)
+        first, *others = self._populations.members
+        if others:
+            raise LifepivotError(
+                f"this differs from one {self._study.design.by} to another; "
+                f"ask one of the model's groups, such as .groups[{first.label!r}]"
+            )
+        return first
+
+    def _sample(self, question: str) -> Analysis:
+        """For a question about the very units that were tested."""
+        if self._study.design.stresses or self._study.design.common_shape:
+            raise LifepivotError(
+                f"{command(question)} takes no stress and no common shape; "
+                "fit one level or group alone, which where= in `read_life_test` picks out"
+            )
+        return _analysed(self._analysis.study) if self._study.design else self._analysis
+
+    @cached_property
+    def groups(self) -> dict[str, "FittedModel"]:
+        if self._study.design.by is None:
+            return {}
+        whole = self._populations
+        return {
+            member.label: FittedModel(self._study, self._stop_at_last_failure, whole.only(member))
+            for member in whole.members
+        }
+
+    @property
+    def slopes(self) -> dict[str, float]:
+        stresses = self._study.design.stresses
+        if not stresses:
+            return {}
+        slopes = self._sharing().fit.slopes.tolist()
+        return {stress.name: slope for stress, slope in zip(stresses, slopes, strict=True)}
+
+    def _sharing(self) -> "Member":
+        """A population whose shape and slopes are those of all."""
+        if not self._study.design.common_shape:
+            _ = self._analysis
+        return self._populations.members[0]
 
     @property
     def data(self) -> LifeTest:
@@ -95,7 +162,7 @@ class FittedModel(Tabular):
 
     @property
     def shape(self) -> float:
-        return self._analysis.shape
+        return self._sharing().shape if self._study.design else self._analysis.shape
 
     @property
     def sigma(self) -> float:
@@ -111,15 +178,15 @@ class FittedModel(Tabular):
 
     @property
     def log_likelihood(self) -> float:
-        return self._analysis.log_likelihood
+        return (self._populations if self._study.design else self._analysis).log_likelihood
 
     @property
     def is_exact(self) -> bool:
-        return self._analysis.is_exact
+        return (self._populations if self._study.design else self._analysis).is_exact
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return tuple(self._analysis.fit_notes)
+        return tuple(self._populations.notes if self._study.design else self._analysis.fit_notes)
 
     def life(self, share: float, *, level: float = 0.95, side: str = "two") -> Estimate:
         """The life by which this share has failed: 0.1 gives B10."""
@@ -134,13 +201,17 @@ class FittedModel(Tabular):
     ) -> Estimates:
         """The parameters, the mean, lives and reliabilities."""
         question = LifeQuestion.asked(self._study.model, share, at, asked_level(level, side))
-        return estimates(self._analysis, question)
+        if not self._study.design:
+            return estimates(self._analysis, question)
+        from lifepivot.prediction.questions.by_design import design_estimates
+
+        return design_estimates(self._populations, question)
 
     def predict_count(
         self, *, within: ArrayLike, level: float = 0.95, side: str = "two", running: str | None = None
     ) -> Forecast:
         """How many of the running units fail within each time from now."""
-        return forecast(self._analysis, within, asked_level(level, side), running)
+        return forecast(self._sample("predict count"), within, asked_level(level, side), running)
 
     def predict_next(
         self,
@@ -170,11 +241,12 @@ class FittedModel(Tabular):
                 raise LifepivotError(
                     f"{option('past_n')} was given without {option('past')}, the earlier test"
                 )
-            return next_failures(self._analysis, question)
+            return next_failures(self._sample("predict next"), question)
         origin = Origin(
             "the past data", past_n, stop_at_last_failure=self._stop_at_last_failure, prefix="past_"
         )
-        pooled = replace(self._study, tests=(self.data, as_life_test(past, origin)))
+        study = self._sample("predict next").study if self._study.design else self._study
+        pooled = replace(study, tests=(*study.tests, as_life_test(past, origin)))
         return next_failures(_analysed(pooled), question)
 
     def predict_new(
@@ -189,18 +261,20 @@ class FittedModel(Tabular):
     ) -> Prediction:
         """When failure `j`, by default the first, comes among `future_n` new units."""
         question = NewQuestion(future_n, j, k_out_of, pivotal, asked_level(level, side))
-        return new_failures(self._analysis, question)
+        return self._predicted(partial(new_failures, question=question))
 
     def predict_inspections(self, *, future_n: int, count: int = 5, level: float = 0.95) -> Prediction:
         """The first `count` inspection times for a fleet of `future_n` new units."""
-        return inspections(self._analysis, future_n, count, asked_level(level, "lower"))
+        lower = asked_level(level, "lower")
+        return self._predicted(partial(inspections, future_n=future_n, count=count, level=lower))
 
     def goodness(
         self, *, dist: str | Sequence[str] | None = None, seed: int = DEFAULT_SEED, threads: int | None = None
     ) -> Goodness:
         """Tests of this model's fit; or with `dist`, of those distributions' on the same data."""
         models = [self._study.model] if dist is None else models_named(dist)
-        return compare_fits(self.data, models, whole("seed", seed, 0, MAX_SEED), thread_count(threads))
+        [test] = self._sample("goodness").tests if self._study.design else self._study.tests
+        return compare_fits(test, models, whole("seed", seed, 0, MAX_SEED), thread_count(threads))
 
     def plot(
         self,
@@ -210,9 +284,11 @@ class FittedModel(Tabular):
         title: str | None = None,
         level: float = 0.95,
         side: str = "two",
+        against: str | None = None,
     ) -> Any:
-        """The probability plot of `plot_estimate`. Returns the matplotlib figure."""
-        return plot_analysis(self._analysis, asked_level(level, side), Canvas(path, ax, title))
+        """The plot of `plot_estimate`. Returns the matplotlib figure."""
+        fitted = self._populations if self._study.design else self._analysis
+        return plot_fitted(fitted, asked_level(level, side), Canvas(path, ax, title), against)
 
     def rows(self) -> list[dict[str, Any]]:
         """Those of `estimate()`."""
@@ -223,7 +299,16 @@ class FittedModel(Tabular):
 
     def __repr__(self) -> str:
         title = self._study.model.distribution.title
-        return f"<FittedModel: {title}, {self._analysis.parameters_text()}; {self.data.failures} failures>"
+        count = len(self._populations.members) if self._study.design else 1
+        found = self._analysis.parameters_text() if count == 1 else f"{count} groups"
+        return f"<FittedModel: {title}, {found}; {self.data.failures} failures>"
+
+    def _predicted(self, predict: Callable[[Analysis], Prediction]) -> Prediction:
+        if not self._study.design:
+            return predict(self._analysis)
+        from lifepivot.prediction.questions.by_design import design_prediction
+
+        return design_prediction(self._populations, predict)
 
     def _lone_estimate(self, share: list[float], at: list[float], level: float, side: str) -> Estimate:
         question = LifeQuestion.asked(self._study.model, share, at, asked_level(level, side))

@@ -1,7 +1,8 @@
 """The options that say how to read a user's file, and the reading itself."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -11,6 +12,9 @@ from lifepivot.cli.options import choice, together
 from lifepivot.lifedata.options import LAYOUTS, ReadingOptions
 from lifepivot.schemes.distributions.catalogue import DEFAULT_DIST, DISTRIBUTIONS
 from lifepivot.schemes.errors import LifepivotError
+
+if TYPE_CHECKING:
+    from lifepivot.prediction.designs.design import Design
 
 FILE_HELP = """\
 DATA is a text file, an .xlsx workbook, or - for standard input, as you saved it: failure times, perhaps with
@@ -82,6 +86,30 @@ model = together(
 )
 
 
+_about_design = option_in("Stresses and groups")
+design = together(
+    _about_design(
+        "--stress",
+        metavar="NAME=LAW",
+        multiple=True,
+        help="A column and its law: arrhenius (Celsius), arrhenius-k, arrhenius-f, power or linear.",
+    ),
+    _about_design(
+        "--use", metavar="NAME=VALUE", multiple=True, help="The condition to answer for; one for each stress."
+    ),
+    _about_design(
+        "--slope",
+        metavar="NAME=VALUE",
+        multiple=True,
+        help="A known slope, such as an activation energy in eV.",
+    ),
+    _about_design(
+        "--by", metavar="NAME", multiple=True, help="Answer for each group in this column, and compare them."
+    ),
+    _about_design("--common-shape", is_flag=True, help="The groups share the shape, and any slopes."),
+)
+
+
 def second_file(name: str) -> options.Decorator:
     return together(
         about_data(
@@ -106,6 +134,47 @@ def _conditions(pairs: Any) -> dict[str, str]:
     return conditions
 
 
+def _named(flag: str, pairs: Sequence[str], what: str) -> dict[str, str]:
+    named = {}
+    for pair in pairs:
+        name, _, value = (part.strip() for part in pair.rpartition("="))
+        if not name or not value or name in named:
+            raise LifepivotError(f"cannot use --{flag} {pair}; write NAME={what}, once for each column")
+        named[name] = value
+    return named
+
+
+def _named_numbers(flag: str, pairs: Sequence[str]) -> dict[str, float]:
+    numbers = {}
+    for name, value in _named(flag, pairs, "VALUE").items():
+        try:
+            numbers[name] = float(value)
+        except ValueError:
+            raise LifepivotError(
+                f"--{flag} must give {name} a number, such as 40 or 0.7 with no unit, not {value!r:.40}"
+            ) from None
+    return numbers
+
+
+def _design_of(asked: dict[str, Any]) -> "Design":
+    """Turns the flags in `asked` into the library's arguments."""
+    from lifepivot.prediction.designs.design import NO_DESIGN, Design
+
+    if "stress" not in asked:
+        return NO_DESIGN
+    if len(asked["by"]) > 1:
+        raise LifepivotError("--by takes one column; pick a value of the other with --where")
+    arguments = {
+        "stress": _named("stress", asked["stress"], "LAW"),
+        "use": _named_numbers("use", asked["use"]),
+        "slope": _named_numbers("slope", asked["slope"]),
+        "by": next(iter(asked["by"]), None),
+        "common_shape": asked["common_shape"],
+    }
+    asked |= arguments
+    return Design.asked(**arguments)
+
+
 def read_files(asked: dict[str, Any], plot: str | None, second: str = "", keeps_groups: bool = False) -> None:
     """Replace each file's name in `asked` by its life test, and take out the options that served for that."""
     from lifepivot.lifedata.origin import Origin
@@ -113,6 +182,14 @@ def read_files(asked: dict[str, Any], plot: str | None, second: str = "", keeps_
     from lifepivot.plots.figures import check_plot_path
 
     how = ReadingOptions(**{name: asked.pop(name) for name in ReadingOptions._fields if name in asked})
+    design = _design_of(asked)
+    if design:
+        how = how._replace(columns=design.columns)
+    groups = {
+        "takes_groups": "stress" in asked,
+        "has_group": design.by is not None,
+        "keeps_groups": keeps_groups,
+    }
     stop_at_last_failure = asked.pop("stop_at_last_failure", False)
     files = {}
     for key in filter(None, ["data", second]):
@@ -121,7 +198,7 @@ def read_files(asked: dict[str, Any], plot: str | None, second: str = "", keeps_
         stop_time = asked.pop(f"{prefix}stop_time", None)
         where = _conditions(asked.pop(f"{prefix}where", None) or how.where)
         if asked[key] is not None:
-            origin = Origin("", n, stop_time, stop_at_last_failure, prefix, keeps_groups=keeps_groups)
+            origin = Origin("", n, stop_time, stop_at_last_failure, prefix, **groups)
             files[key] = origin, how._replace(where=where)
         elif n is not None or stop_time is not None:
             flag = "stop-time" if n is None else "n"

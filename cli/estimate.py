@@ -6,7 +6,7 @@ import click
 
 import lifepivot as lp
 from lifepivot.cli import options
-from lifepivot.cli.data_files import FILE_HELP, data, file, model, read_files, stop_time
+from lifepivot.cli.data_files import FILE_HELP, data, design, file, model, read_files, stop_time
 from lifepivot.cli.help import Command
 from lifepivot.cli.options import example, given
 from lifepivot.cli.output import print_result
@@ -17,6 +17,8 @@ from lifepivot.cli.output import print_result
     epilog=example(
         "estimate examples/pumps.csv --at 5000 --plot pumps.png",
         "estimate examples/demonstration.csv --shape 2 --at 1000 --side lower --level 0.9",
+        "estimate examples/capacitors.csv --stress Celsius=arrhenius --use Celsius=55",
+        "estimate examples/suppliers.csv --by Supplier",
         after=(FILE_HELP,),
     ),
 )
@@ -33,6 +35,7 @@ from lifepivot.cli.output import print_result
     "--at", type=float, multiple=True, metavar="T", help="The reliability at this time; may be repeated."
 )
 @model
+@design
 @options.level
 @options.side
 @file

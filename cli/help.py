@@ -5,7 +5,16 @@ from typing import Any
 import click
 
 _OUTPUT = "Output"
-_ORDER = ("The question", "The scheme", "The model", "The data", "Reading the file", "Simulation", _OUTPUT)
+_ORDER = (
+    "The question",
+    "The scheme",
+    "The model",
+    "Stresses and groups",
+    "The data",
+    "Reading the file",
+    "Simulation",
+    _OUTPUT,
+)
 
 
 class Option(click.Option):

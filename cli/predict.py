@@ -13,6 +13,7 @@ from lifepivot.cli.data_files import (
     about_data,
     about_model,
     data,
+    design,
     file,
     model,
     read_files,
@@ -125,6 +126,7 @@ def count(**asked: Any) -> None:
 @stop_time
 @model
 @about_model("--pivotal", metavar="NAME", help="There is one: conditional, or new-sample if exponential.")
+@design
 @_limits
 @_file
 def new(**asked: Any) -> None:
@@ -141,6 +143,7 @@ def new(**asked: Any) -> None:
 @click.option("--count", type=int, default=5, show_default=True, help="How many inspections to schedule.")
 @stop_time
 @model
+@design
 @click.option(
     "--level",
     type=float,

@@ -247,10 +247,8 @@ class _Assembly:
 
 
 def _with_unobserved(records: Records, ranks: list[int], times: Floats) -> tuple[Records, Scheme | None]:
-    left = records.survived
     failures = Records.of_scheme(Scheme.from_ranks(ranks[-1], ranks), times)
-    survivors = Records(records.lower[left], records.upper[left], records.count[left], records.running[left])
-    complete = Records.pooled([failures, survivors])
+    complete = Records.pooled([failures, records.some(records.survived)])
     # The ranks are kept as given, since one that is missed between two equal times looks like a third.
     found = complete.scheme()
     return complete, found and Scheme.from_ranks(found.n, ranks)

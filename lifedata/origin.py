@@ -36,6 +36,7 @@ class Origin:
     stop_at_last_failure: bool = False
     prefix: str = ""  # of a second file's flags: "past_" makes past_n
     takes_groups: bool = False  # whether the question has `by` and `stress`
+    has_group: bool = False  # whether `by` is given already
     keeps_groups: bool = False  # whether groups that are stacked in a file are kept without being named
     doubts: list[Doubt] | None = None  # where warnings wait, while a reading is only being tried
 

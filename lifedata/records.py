@@ -99,9 +99,16 @@ class Records:
     def units(self, which: Flags) -> int:
         return int(self.count[which].sum())
 
-    def at_failures(self, times: Floats) -> Flags:
-        """Which of these are exact failure times."""
-        return np.isin(times, self.lower[self.exact])
+    def some(self, which: Flags | slice) -> Self:
+        return type(self)(self.lower[which], self.upper[which], self.count[which], self.running[which])
+
+    def at_failures(self, times: Floats, levels: Indices | None = None) -> Flags:
+        """Which of these are exact failure times. With each record's level, which are so at their own."""
+        if levels is None:
+            return np.isin(times, self.lower[self.exact])
+        _, codes = np.unique(np.append(times, self.lower), return_inverse=True)
+        asked, known = (codes * (levels.max() + 1)).reshape(2, -1) + levels
+        return np.isin(asked, known[self.exact])
 
     @property
     def is_censored_by_failures(self) -> bool:

@@ -11,8 +11,9 @@ import numpy as np
 from lifepivot.plots.counts import plot_forecast
 from lifepivot.plots.figures import COLOURS, GREY, INK, Canvas, time_label, with_subset
 from lifepivot.plots.history import draw_history
+from lifepivot.prediction.designs.design import NO_DESIGN
 from lifepivot.prediction.questions.counts import Forecast
-from lifepivot.prediction.results import Prediction, age_now, rounded_limits
+from lifepivot.prediction.results import Prediction, age_now, inspection_numbers, rounded_limits
 from lifepivot.reports.digits import percent
 from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.errors import LifepivotError
@@ -61,7 +62,7 @@ def plot_prediction(
 
 def _title(prediction: Prediction) -> str:
     if prediction.kind == "inspections":
-        return "Inspection schedule"
+        return f"Inspection schedule{prediction._among}"
     first = prediction[0]
     last = prediction[-1]
     limits = f"{percent(first.level)} limits on"
@@ -110,11 +111,18 @@ def _draw_in_rows(axes: Any, prediction: Prediction) -> None:
     if len(rows) == len(prediction) <= _MOST_LABELLED:
         _label_limits(axes, prediction, heights)
     shown = list(rows)[:: 1 + len(rows) // _MOST_LABELLED]
-    axes.set_yticks([strip, *(rows[name] for name in shown)], ["the data", *shown])
+    axes.set_yticks([strip, *(rows[name] for name in shown)], [_data_name(prediction), *shown])
     handles = [
         handle for each in dict.fromkeys([data_axes, axes]) for handle in each.get_legend_handles_labels()[0]
     ]
     axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1.01, 1), fontsize=9, frameon=False)
+
+
+def _data_name(prediction: Prediction) -> str:
+    design = prediction._study.design if prediction._study else NO_DESIGN
+    if design.stresses:
+        return "the data,\nat test levels"
+    return "all the data" if design else "the data"
 
 
 def _age_strip(axes: Any, prediction: Prediction, share: float) -> Any:
@@ -131,8 +139,13 @@ def _age_strip(axes: Any, prediction: Prediction, share: float) -> Any:
 
 
 def _row_names(prediction: Prediction) -> list[str]:
+    pairs = zip(prediction, _events(prediction), strict=True)
+    return [event if row.group is None else f"{row.group[:30]}: {event}" for row, event in pairs]
+
+
+def _events(prediction: Prediction) -> list[str]:
     if prediction.kind == "inspections":
-        return [f"inspection {number}" for number in range(1, len(prediction) + 1)]
+        return [f"inspection {number}" for number in inspection_numbers(prediction)]
     if prediction.kind == "range":
         return ["new units"]
     if prediction.kind == "scale-ratio":

@@ -7,31 +7,15 @@ import numpy as np
 from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.plots.figures import COLOURS, INK, Canvas, time_label, with_subset
 from lifepivot.plots.paper import frame_times, mark_shares, share_range
-from lifepivot.prediction.analysis import Analysis, Study
-from lifepivot.prediction.estimates import Estimates
+from lifepivot.prediction.analysis import Analysis
 from lifepivot.prediction.model import Model
 from lifepivot.prediction.population import Population
 from lifepivot.prediction.positions import positions
 from lifepivot.reports.digits import percent
 from lifepivot.schemes.arrays import Floats
-from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.level import Level
-from lifepivot.schemes.paths import PathLike
 
 _BAND_POINTS = 41
-
-
-def plot_estimate(
-    estimates: Estimates, path: PathLike | None = None, *, ax: Any = None, title: str | None = None
-) -> Any:
-    """Draw the data, the fitted line and the band of its limits. Returns the matplotlib figure.
-
-    `ax` is a matplotlib Axes to draw on, and `title` replaces the usual one.
-    """
-    if not isinstance(estimates, Estimates):
-        raise LifepivotError(f"expected the result of `estimate`, not {estimates!r:.40}")
-    study = estimates._study or Study(estimates.data, Model.asked(estimates.dist, estimates.shape))
-    return plot_analysis(Analysis(study), Level(estimates[0].level, estimates.side), Canvas(path, ax, title))
 
 
 def plot_analysis(analysis: Analysis, level: Level, canvas: Canvas) -> Any:
@@ -69,13 +53,16 @@ def paper_title(model: Model) -> str:
 
 
 def draw_band(
-    axes: Any, analysis: Analysis, level: Level, z: Floats, colour: str = COLOURS[0]
+    axes: Any, analysis: Analysis, level: Level, z: Floats, colour: str = COLOURS[0], name: str = ""
 ) -> tuple[Floats, list[Floats]]:
-    """The fitted line and the limits on each life. Returns the times of the line, and of each limit."""
+    """The fitted line and the limits on each life. Returns the times of the line, and of each limit.
+
+    One of several has a `name`, which is all that the legend says of it.
+    """
     population = Population(analysis, level)
     line, *sides = population.scale.times(population.lives(z)).T
     if analysis.has_failures:
-        axes.plot(line, z, color=colour, linewidth=1.8, label="maximum likelihood fit")
+        axes.plot(line, z, color=colour, linewidth=1.8, label=name or "maximum likelihood fit")
     limits = [each.clip(-1e300, 1e300) for each in sides if not np.isnan(each).all()]
     if len(limits) == 2:
         label = f"{percent(level.level)} limits on life"
@@ -84,6 +71,8 @@ def draw_band(
         label = f"{percent((1 + level.level) / 2)} lower limit on life"
     else:
         label = f"{percent(level.level)} {level.side} limit on life"
+    if name:
+        label = "" if analysis.has_failures else f"{name}, {label}"
     for number, limit in enumerate(limits):
         axes.plot(limit, z, color=colour, linewidth=0.9, linestyle="--", label=None if number else label)
     return line, limits

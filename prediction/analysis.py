@@ -10,9 +10,10 @@ import numpy as np
 
 from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.lifedata.records import Records
+from lifepivot.prediction.designs.design import NO_DESIGN, Design
 from lifepivot.prediction.model import Model, holds_exactly
 from lifepivot.prediction.posterior.density import ClockShares, Density, SampleDensity
-from lifepivot.prediction.posterior.grid import Posterior
+from lifepivot.prediction.posterior.grid import Posterior, usual_tail
 from lifepivot.prediction.posterior.likelihood import Likelihood
 from lifepivot.prediction.spacings import check_fit
 from lifepivot.reports.digits import three_digits
@@ -21,8 +22,6 @@ from lifepivot.schemes.spelling import option, options
 
 MUCH_BETTER = 3.0  # in log-likelihood: the data are then twenty times as likely
 
-_USUAL_TAIL = 1e-3  # one posterior serves every level down to this
-
 
 @dataclass(frozen=True)
 class Study:
@@ -30,10 +29,13 @@ class Study:
 
     tests: tuple[LifeTest, ...]
     model: Model
+    design: Design = NO_DESIGN
 
 
 class Analysis:
     """Of one population, from one test or from several pooled. Each part is made when it is first needed."""
+
+    is_plain = True  # whether its tests are samples of that population, and all that is known of it
 
     def __init__(self, study: Study) -> None:
         self.study = study
@@ -53,13 +55,12 @@ class Analysis:
     @cached_property
     def density(self) -> Density:
         distribution = self.model.distribution
-        shares = ClockShares.of([self.records], distribution.is_logged)
+        shares = ClockShares.of(self.records, distribution.is_logged)
         return SampleDensity.of(self.records, distribution, self.model.shape, shares)
 
     def posterior(self, p: Sequence[float]) -> Posterior:
         """For limits at these probabilities."""
-        tail = min(_USUAL_TAIL, *(min(each, 1 - each) for each in p))
-        tail = 10.0 ** np.floor(np.log10(tail) + 1e-9)
+        tail = usual_tail(p)
         if tail not in self._posteriors:
             self._posteriors[tail] = Posterior(self.density, tail)
         return self._posteriors[tail]
@@ -92,15 +93,7 @@ class Analysis:
         return {name: value for name, value in found.items() if value is not None}
 
     def rival_notes(self) -> list[str]:
-        """The best of the distributions that could be asked for instead, if it fits much better."""
-        rivals = self._rival_log_likelihoods
-        best = max(rivals, key=rivals.__getitem__, default="")
-        if not best or rivals[best] < self.log_likelihood + MUCH_BETTER:
-            return []
-        instead = options(dist=best)
-        if self.model.given_shape:
-            instead += f" without {option('shape')}"
-        return [f"{instead} fits much better: its log-likelihood is {rivals[best]:.2f}"]
+        return rival_notes(self.model, self.log_likelihood, self._rival_log_likelihoods)
 
     @property
     def shape(self) -> float:
@@ -128,5 +121,20 @@ class Analysis:
             f"{name} {three_digits(value)}" for name, value in values.items() if value is not None
         )
 
+    def forget(self) -> None:
+        """The grids, which can be made again."""
+        self._posteriors.clear()
+
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_posteriors": {}}
+
+
+def rival_notes(model: Model, log_likelihood: float, rivals: dict[str, float]) -> list[str]:
+    """The best of the distributions that could be asked for instead, if it fits much better."""
+    best = max(rivals, key=rivals.__getitem__, default="")
+    if not best or rivals[best] < log_likelihood + MUCH_BETTER:
+        return []
+    instead = options(dist=best)
+    if model.given_shape:
+        instead += f" without {option('shape')}"
+    return [f"{instead} fits much better: its log-likelihood is {rivals[best]:.2f}"]

@@ -1,10 +1,11 @@
 """What `estimate` returns."""
 
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, ClassVar, Self
 
 from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.prediction.analysis import Study
+from lifepivot.prediction.designs.design import NO_DESIGN, Design
 from lifepivot.prediction.headings import data_lines, level_line
 from lifepivot.prediction.results import or_none
 from lifepivot.reports.digits import percent, told_apart
@@ -14,6 +15,7 @@ from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS, Distribution
 from lifepivot.schemes.distributions.standard import EXTREME_VALUE
 from lifepivot.schemes.level import Level
+from lifepivot.schemes.spelling import joined
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,8 @@ class Estimate:
     """The maximum likelihood value of a quantity, with its limits; None where there is none.
 
     `quantity` is "shape" and "scale", or "mu" and "sigma"; "mean"; "life", by which the share `at` has
-    failed; or "reliability", at the time `at`.
+    failed; or "reliability", at the time `at`. With stresses it may also be the "slope" `of` one, or the
+    "acceleration" `of` a level; and with groups, one `group`'s "life-ratio" or "shape-ratio" to the first.
     """
 
     quantity: str
@@ -31,6 +34,10 @@ class Estimate:
     lower: float | None
     upper: float | None
 
+    # Only the rows of an accelerated test or a comparison have others.
+    of: ClassVar[str | None] = None
+    group: ClassVar[str | None] = None
+
     @classmethod
     def _of(cls, quantity: str, at: float | None, values: Floats, level: Level) -> Self:
         """`values` are the estimate and then its limits, with NaN for none."""
@@ -38,11 +45,18 @@ class Estimate:
         return cls(quantity, at, estimate, level.level, *level.ends(limits))
 
 
+@dataclass(frozen=True)
+class DesignEstimate(Estimate):
+    of: str | None = None  # type: ignore[misc]
+    group: str | None = None  # type: ignore[misc]
+
+
 @dataclass(frozen=True, repr=False)
 class Estimates(Rows[Estimate]):
     """A sequence of estimates, with the data as read and what was asked.
 
-    Index it by position, or by name: `["shape"]`, `["life", 0.1]`, `["reliability", 5000]`.
+    Index it by position, or by name: `["shape"]`, `["life", 0.1]`, `["reliability", 5000]`,
+    `["slope", "Celsius"]`, `["South", "life", 0.1]`.
     `shape` is the shape that was given as known, if any.
     `is_exact` says whether the level is exact; with an unknown shape, that of a mean life never is.
     `notes` say how the model fits, whether another fits much better, and why a value is missing.
@@ -64,7 +78,18 @@ class Estimates(Rows[Estimate]):
         return self.estimates
 
     def _key_of(self, row: Estimate) -> tuple[object, ...]:
-        return tuple(part for part in (row.quantity, row.at) if part is not None)
+        return tuple(part for part in (row.group, row.quantity, row.of, row.at) if part is not None)
+
+    @property
+    def _design(self) -> Design:
+        return self._study.design if self._study else NO_DESIGN
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One dictionary for each estimate. With stresses it has `of`, and with groups `group`."""
+        is_unasked = {"of": not self._design.stresses, "group": self._design.by is None}
+        return [
+            {key: value for key, value in row.items() if not is_unasked.get(key)} for row in super().rows()
+        ]
 
     def _report(self) -> Report:
         distribution = DISTRIBUTIONS[self.dist]
@@ -72,23 +97,28 @@ class Estimates(Rows[Estimate]):
         model = f"{self.model} (Weibayes)" if self.shape else self.model
         sides = "two-sided" if self.side == "two" else self.side
         level = level_line(self.is_exact, self.data)
-        if self.is_exact and distribution.is_logged and not is_shape_known:
-            level += ", but approximate for the mean"
+        rough = ["the mean"] if distribution.is_logged and not is_shape_known else []
+        if any(row.quantity == "shape-ratio" for row in self):
+            rough.append("the comparison of lives")
+        if self.is_exact and rough:
+            level += f", but approximate for {joined(rough)}"
+        limits = f"{percent(self[0].level)} {sides} limits (conditional)"
+        at_use = f", at {self._design.use_text}" if self._design.stresses else ""
         heading = {
             "Data": data_lines(self.data),
             "Model": [f"{model}; log-likelihood {self.log_likelihood:.4f}"],
-            "Method": [
-                f"maximum likelihood estimates, with {percent(self[0].level)} {sides} limits (conditional)"
-            ],
+            "Method": [f"maximum likelihood estimates, with {limits}{at_use}"],
             "Level": [level],
             "Notes": self.notes,
         }
         rows = []
         for row in self:
             estimate, lower, upper = rounded(row)
-            label = _label(row, distribution, is_shape_known)
-            rows.append({"quantity": label, "estimate": estimate, "lower": lower, "upper": upper})
-        return Report(heading=heading, rows=rows, left=["quantity"])
+            label = _label(row, distribution, is_shape_known, self._design)
+            rows.append(
+                {"group": row.group, "quantity": label, "estimate": estimate, "lower": lower, "upper": upper}
+            )
+        return Report(heading=heading, rows=rows, left=["group", "quantity"])
 
     def __repr__(self) -> str:
         parameters = ", ".join(f"{row.quantity} {rounded(row)[0]}" for row in self.estimates[:2])
@@ -101,7 +131,7 @@ def rounded(row: Estimate) -> list[str | None]:
     return told_apart([row.estimate, row.lower, row.upper], certainty)
 
 
-def _label(row: Estimate, distribution: Distribution, is_shape_known: bool) -> str:
+def _label(row: Estimate, distribution: Distribution, is_shape_known: bool, design: Design) -> str:
     """With the engineer's name beside ours."""
     at = row.at or 0.0
     match row.quantity:
@@ -117,4 +147,13 @@ def _label(row: Estimate, distribution: Distribution, is_shape_known: bool) -> s
             return "B50 life (median)" if at == 0.5 else f"B{100 * at:.10g} life"
         case "reliability":
             return f"reliability at {at:.10g}"
+        case "life-ratio" | "life-difference":
+            return f"B{100 * at:.10g} {row.quantity.replace('-', ' ')}"
+        case "shape-ratio":
+            return "shape ratio"
+        case "slope":
+            stress = next(each for each in design.stresses if each.name == row.of)
+            return f"{stress.law.slope_name} ({row.of}{'' if stress.slope is None else '; known'})"
+        case "acceleration":
+            return f"acceleration at {row.of}"
     return row.quantity

@@ -58,7 +58,7 @@ def conditional_limits(analysis: Analysis, fleet: Fleet, aheads: Sequence[int], 
 def has_time_on_test(analysis: Analysis) -> bool:
     """Whether the closed form for exponential lifetimes applies."""
     is_type_2 = all(test.scheme and test.scheme.is_right_censored for test in analysis.tests)
-    return is_type_2 and analysis.model.distribution.name == "exponential"
+    return is_type_2 and analysis.is_plain and analysis.model.distribution.name == "exponential"
 
 
 def exponential_waits(

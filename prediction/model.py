@@ -65,6 +65,10 @@ class Model:
     def logs(self, times: Floats) -> Floats:
         return np.log(times) if self.distribution.is_logged else times
 
+    def times(self, logs: Floats) -> Floats:
+        """For drawing, so held within floating point."""
+        return np.exp(np.clip(logs, -690, 690)) if self.distribution.is_logged else logs
+
     def rivals(self) -> list["Model"]:
         """The other models with an unknown shape that take the same kind of data."""
         free = [Model(each, None) for each in DISTRIBUTIONS.values() if each.known_shape is None]

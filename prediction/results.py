@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -37,6 +37,13 @@ class Interval:
     upper_se: float | None
     source: str
 
+    group: ClassVar[str | None] = None  # only the rows of a comparison have one
+
+
+@dataclass(frozen=True)
+class GroupInterval(Interval):
+    group: str | None = None  # type: ignore[misc]
+
 
 @dataclass(frozen=True, repr=False)
 class Prediction(Rows[Interval]):
@@ -64,14 +71,18 @@ class Prediction(Rows[Interval]):
         return self.intervals
 
     def _key_of(self, row: Interval) -> tuple[object, ...]:
+        key: tuple[object, ...] = (row.pivotal,) if row.j is None else (row.pivotal, "j", row.j)
         if self.kind == "inspections":
-            return "inspection", self.intervals.index(row) + 1
-        return (row.pivotal,) if row.j is None else (row.pivotal, "j", row.j)
+            key = "inspection", inspection_numbers(self)[self.intervals.index(row)]
+        return key if row.group is None else (row.group, *key)
 
     def rows(self) -> list[dict[str, Any]]:
         """One dictionary for each interval."""
         if self.kind == "inspections":
-            return [{"inspection": number, **row} for number, row in enumerate(super().rows(), 1)]
+            return [
+                {"inspection": number, **row}
+                for number, row in zip(inspection_numbers(self), super().rows(), strict=True)
+            ]
         return super().rows()
 
     def _report(self) -> Report:
@@ -87,16 +98,18 @@ class Prediction(Rows[Interval]):
             "Level": [level_line(self.is_exact, self.data)],
             "Notes": self.notes,
         }
-        return Report(heading=heading, rows=self._printed_rows())
+        return Report(heading=heading, rows=self._printed_rows(), left=["group"])
 
     def _printed_rows(self) -> list[dict[str, object]]:
         is_simulated = any(each.source not in ("exact", "approximate") for each in self)
         suffix = " (from now)" if self.from_now else ""  # lest they be read as ages
         rows = []
-        for number, (interval, limits) in enumerate(zip(self, rounded_limits(self), strict=True), 1):
-            row: dict[str, object] = {"pivotal": interval.pivotal, "j": interval.j}
+        for number, interval, limits in zip(
+            inspection_numbers(self), self, rounded_limits(self), strict=True
+        ):
+            row: dict[str, object] = {"group": interval.group, "pivotal": interval.pivotal, "j": interval.j}
             if self.kind == "inspections":
-                row = {"inspection": number, "pivotal": interval.pivotal}
+                row = {"group": interval.group, "inspection": number, "pivotal": interval.pivotal}
             row["level"] = f"{interval.level:.6g}"
             row[f"lower{suffix}"], row[f"upper{suffix}"] = limits
             if is_simulated:
@@ -108,6 +121,12 @@ class Prediction(Rows[Interval]):
 
     def __repr__(self) -> str:
         return f"<Prediction ({self.kind}): {counted(len(self), 'interval')} at {percent(self[0].level)}>"
+
+
+def inspection_numbers(prediction: Prediction) -> list[int]:
+    """Each group's rows count from 1."""
+    in_each = len(prediction) // len({row.group for row in prediction})
+    return [at % in_each + 1 for at in range(len(prediction))]
 
 
 def age_now(prediction: Prediction) -> float | None:

@@ -12,6 +12,14 @@ _IS_COMMAND_LINE = ContextVar("is_command_line", default=False)
 _IRREGULAR_FLAGS = {"p": "-p", "ignore_columns": "--ignore-column", "columns": "--keep-column"}
 
 
+class _Blank:
+    def __str__(self) -> str:
+        return "VALUE"
+
+
+A_VALUE = _Blank()  # for the user to fill in
+
+
 @contextmanager
 def command_line() -> Iterator[None]:
     """Messages that are made in here are for someone at a terminal."""

@@ -31,7 +31,7 @@ from lifepivot.lifedata.vocabulary import (
     plain,
     status_word,
 )
-from lifepivot.schemes.spelling import options
+from lifepivot.schemes.spelling import A_VALUE, options
 
 _TELLING = re.compile(
     rf"\b({'|'.join(sorted(SURVIVOR_WORDS - {'s', 'c', 'right', 'end'})).replace(' ', '.?')})\b",
@@ -348,21 +348,23 @@ def _stacked(groups: list[Column], attempt: Attempt) -> Exception:
     is_surely_grouped = any(
         names_a_condition(each.heading) or each.role == "label" or not each.is_numeric for each in groups
     )
-    if attempt.origin.takes_groups:
-        problem += f". To use them all, give {_as_model(groups, attempt)}"
+    if attempt.origin.takes_groups and (as_model := _as_model(groups, attempt.origin.has_group)):
+        problem += f". To use them all, give {as_model}"
     choices = as_groups + as_roles if is_surely_grouped else as_roles + as_groups
     return attempt.ask(int((groups[0].codes > 0).argmax()), problem, *choices)
 
 
-def _as_model(groups: list[Column], attempt: Attempt) -> str:
-    """The options of an accelerated test, or of a comparison."""
-    laws = {
-        str(each.name): law
-        for each in groups
-        if each.is_numeric and (law := law_suggested_by(each.heading or ""))
-    }
-    others = [str(column.name) for column in groups if str(column.name) not in laws]
-    given = {"stress": laws, "use": dict.fromkeys(laws, "VALUE")} if laws else {}
-    if others:
-        given |= {"by": others[0]}  # type: ignore[dict-item]
-    return options(**given)
+def _as_model(groups: list[Column], has_group: bool) -> str:
+    """The options of an accelerated test or a comparison that take in all these columns; or nothing."""
+    laws = {str(each.name): law_suggested_by(each.heading or "") for each in groups if each.is_numeric}
+    plain = [str(each.name) for each in groups if not laws.get(str(each.name))]
+    plain.sort(key=lambda name: name in laws)  # words can only be groups
+    by = {"by": plain.pop(0)} if plain and not has_group else {}
+    if not set(plain) <= set(laws):
+        return ""
+    stress = {name: law or "linear" for name, law in laws.items() if name not in by.values()}
+    if not stress:
+        return options(**by)
+    return (
+        f"{options(stress=stress, use=dict.fromkeys(stress, A_VALUE), **by)}, with the use condition as VALUE"
+    )

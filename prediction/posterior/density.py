@@ -5,7 +5,6 @@ factors move the prior towards the reference prior of the Poisson process that a
 resembles. At w = f = 0 it is the prior under which limits are exact.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol, Self
 
@@ -13,7 +12,7 @@ import numpy as np
 
 from lifepivot.lifedata.records import Records
 from lifepivot.prediction.posterior.likelihood import Likelihood, Peak, TimeScale
-from lifepivot.schemes.arrays import Floats
+from lifepivot.schemes.arrays import Floats, Indices
 from lifepivot.schemes.distributions.catalogue import Distribution
 from lifepivot.schemes.distributions.standard import Standard
 
@@ -23,17 +22,13 @@ class ClockShares(NamedTuple):
     f: float  # of the failures: those known only to precede such a time
 
     @classmethod
-    def of(cls, parts: Sequence[Records], is_logged: bool) -> Self:
-        """A time counts as a failure's only within its own part."""
-        stopped = early = units = failures = 0
-        for records in parts:
-            failed = ~records.survived
-            has_no_lower = records.lower <= 0 if is_logged else records.before
-            stopped += records.units(records.survived & ~records.at_failures(records.lower))
-            early += records.units(failed & has_no_lower & ~records.at_failures(records.upper))
-            units += int(records.count.sum())
-            failures += records.units(failed)
-        return cls(stopped / units, early / max(failures, 1))
+    def of(cls, records: Records, is_logged: bool, levels: Indices | None = None) -> Self:
+        """With `levels`, a time counts as a failure's only at its own."""
+        failed = ~records.survived
+        has_no_lower = records.lower <= 0 if is_logged else records.before
+        stopped = records.units(records.survived & ~records.at_failures(records.lower, levels))
+        early = records.units(failed & has_no_lower & ~records.at_failures(records.upper, levels))
+        return cls(stopped / int(records.count.sum()), early / max(records.units(failed), 1))
 
     def b_power(self, coefficients: int = 1) -> float:
         """Where log life has this many coefficients."""
@@ -47,14 +42,18 @@ class Frame(NamedTuple):
     scale: TimeScale
     peak: Peak  # of the likelihood
     is_shape_known: bool
+    hub: Peak | None = None  # where the density lies, if that is far from the peak
 
 
 class Density(Protocol):
     @property
     def frame(self) -> Frame: ...
 
+    def ridge_at(self, b: Floats) -> Floats:
+        """Roughly, the best a."""
+
     def log(self, a: Floats, b: Floats) -> Floats:
-        """Up to a constant. a and b broadcast."""
+        """Up to a constant, for a of shape (rows, columns) and b of shape (rows, 1)."""
 
     def condensed(self, largest_b: float) -> "Density":
         """The same for any b up to this, and perhaps cheaper."""
@@ -84,6 +83,10 @@ class SampleDensity:
             peak = likelihood.maximum(known_b)
         frame = Frame(distribution.standard, likelihood.scale, peak, shape is not None)
         return cls(frame, likelihood, hazard_power, shares.b_power())
+
+    def ridge_at(self, b: Floats) -> Floats:
+        peak = self.frame.peak
+        return peak.a + peak.tilt * (b - peak.b)
 
     def log(self, a: Floats, b: Floats) -> Floats:
         return self.likelihood.log(a, b, self.hazard_power) + self.b_power * np.log(b)

@@ -5,6 +5,7 @@ they stretch, since few failures leave the posterior long. The trapezoid rule co
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -21,6 +22,7 @@ from lifepivot.schemes.spelling import option
 
 WIDEST_SPREAD = 1.5  # in a: a flat top still has edges about this sharp
 
+_USUAL_TAIL = 1e-3
 _FIRST_STEP = 0.5
 _STRETCH = 4.0  # columns are evenly spaced out to about this many standard deviations
 _DEPTH = 21.0  # how far the log density must fall below the smallest tail before it is left out
@@ -125,12 +127,19 @@ class Grid:
         return float(ripple(self.masses.sum(axis=1))), float(ripple(self.masses).sum())
 
 
+def usual_tail(p: Sequence[float]) -> float:
+    """A power of ten that is no larger than any of their tails, so that one posterior serves many levels."""
+    tail = min(_USUAL_TAIL, *(min(each, 1 - each) for each in p))
+    return float(10.0 ** np.floor(np.log10(tail) + 1e-9))
+
+
 class Posterior:
     """Good for tail probabilities down to `tail`. It keeps each grid that it has made."""
 
     def __init__(self, density: Density, tail: float) -> None:
-        self.standard, self.scale, self.peak, self.is_shape_known = density.frame
-        self.log_b_spread = log_b_spread(self.peak)
+        self.standard, self.scale, self.peak, self.is_shape_known, hub = density.frame
+        self.hub = hub or self.peak
+        self.log_b_spread = log_b_spread(self.hub)
         self._depth = _DEPTH - np.log(tail)
         self.negligible = float(np.exp(-self._depth)) / 100  # the mass of one node
         self._grids: dict[tuple[Fineness, float], Grid] = {}
@@ -141,7 +150,7 @@ class Posterior:
     def log_b(self, s: Floats) -> Floats:
         if self.is_shape_known:
             return np.full(np.shape(s), math.log(self.peak.b))
-        return log_b_at(self.peak, s)
+        return log_b_at(self.hub, s)
 
     def grid(self, fineness: Fineness, least_b: float = 0.0) -> Grid:
         """With `least_b`, the posterior above it alone, on rows that crowd towards it."""
@@ -232,7 +241,7 @@ def find_ridge(density: Density, b: Floats) -> tuple[Ridge, Floats]:
         is_lost = near[rows, 1] == -1e300  # where a hazard overflows, a is too small
         return np.where(is_lost, -700, np.arcsinh(2 * (near[rows, 0] - near[rows, 2])))
 
-    start = Roots(peak.a + peak.tilt * (b - peak.b), np.full(len(b), 1 / (4 * step)))
+    start = Roots(density.ridge_at(b), np.full(len(b), 1 / (4 * step)))
     centre = rising_roots(descent, start, tolerance=0.1).at
     curvature = np.maximum(2 * near[:, 1] - near[:, 0] - near[:, 2], (step / WIDEST_SPREAD) ** 2)
     return Ridge(b, centre, step / np.sqrt(curvature)), near[:, 1]

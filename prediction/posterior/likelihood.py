@@ -1,6 +1,5 @@
 """The likelihood of any records, and its maximum."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -97,33 +96,22 @@ class Likelihood:
     widths: Floats  # of `between`
 
     @classmethod
-    def of(cls, records: Records, distribution: Distribution) -> Self:
-        scale = TimeScale.of(records, distribution.is_logged)
+    def of(cls, records: Records, distribution: Distribution, scale: TimeScale | None = None) -> Self:
+        scale = scale or TimeScale.of(records, distribution.is_logged)
         counts = records.count.astype(float)
-        return cls.of_bounds(
-            distribution.standard,
-            scale,
-            (scale.x(records.lower), scale.x(records.upper), records.exact),
-            lambda x, which: Terms(x[which], counts[which]),
-        )
-
-    @classmethod
-    def of_bounds(
-        cls,
-        standard: Standard,
-        scale: TimeScale,
-        bounds: tuple[Floats, Floats, Flags],
-        terms: Callable[[Floats, Flags], Terms],
-    ) -> Self:
-        """`bounds` are the lower and the upper x, and which are exact. `terms(x, which)` picks some."""
-        lower, upper, is_exact = bounds
+        lower = scale.x(records.lower)
+        upper = scale.x(records.upper)
         has_lower = lower > -np.inf
         has_upper = upper < np.inf
-        is_between = has_lower & has_upper & ~is_exact
+        is_between = has_lower & has_upper & ~records.exact
+
+        def terms(x: Floats, which: Flags) -> Terms:
+            return Terms(x[which], counts[which])
+
         return cls(
-            standard,
+            distribution.standard,
             scale,
-            exact=terms(lower, is_exact),
+            exact=terms(lower, records.exact),
             survived=terms(lower, has_lower & ~has_upper),
             before=terms(upper, has_upper & ~has_lower),
             between=terms(lower, is_between),

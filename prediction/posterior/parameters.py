@@ -87,7 +87,7 @@ def b_tails(grid: Grid, s: Floats, is_upper: Flags) -> Tails:
 
 def spread_at(posterior: Posterior, x: Floats) -> Floats:
     """Roughly, the standard deviation of b x - a."""
-    peak = posterior.peak
+    peak = posterior.hub
     b_spread = 0.0 if posterior.is_shape_known else posterior.log_b_spread * peak.b
     return np.hypot(peak.a_spread, b_spread * (x - peak.tilt))
 
@@ -97,13 +97,13 @@ def first_fineness(posterior: Posterior, x: Floats) -> Fineness:
 
     Reading between columns takes closer ones than summing over them.
     """
-    a_spread = posterior.peak.a_spread
+    a_spread = posterior.hub.a_spread
     crossing = spread_at(posterior, x).max(initial=a_spread) / a_spread
     return Fineness(min(int(np.ceil(np.log2(crossing) - 0.1)), 4), 1)
 
 
 def _x_limits(posterior: Posterior, grid_at: Callable[[Fineness], Grid], z_of: Variates, p: Floats) -> Floats:
-    peak = posterior.peak
+    peak = posterior.hub
     with np.errstate(all="ignore"):
         z = np.broadcast_to(z_of(np.arange(len(p)), np.array([peak.b])), (len(p), 1))[:, 0]
     middle = (peak.a + np.where(np.isfinite(z), z, 1)) / peak.b

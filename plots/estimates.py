@@ -1,0 +1,53 @@
+"""The plot of a fit: of one population, or of an accelerated test or a comparison."""
+
+from typing import TYPE_CHECKING, Any
+
+from lifepivot.plots.figures import Canvas
+from lifepivot.plots.probability import plot_analysis
+from lifepivot.prediction.analysis import Analysis, Study
+from lifepivot.prediction.estimates import Estimates
+from lifepivot.prediction.model import Model
+from lifepivot.schemes.errors import LifepivotError
+from lifepivot.schemes.level import Level
+from lifepivot.schemes.paths import PathLike
+
+if TYPE_CHECKING:
+    from lifepivot.prediction.designs.populations import Populations
+
+
+def plot_estimate(
+    estimates: Estimates,
+    path: PathLike | None = None,
+    *,
+    ax: Any = None,
+    title: str | None = None,
+    against: str | None = None,
+) -> Any:
+    """Draw the data, the fitted line and the band of its limits. Returns the matplotlib figure.
+
+    `ax` is a matplotlib Axes to draw on, and `title` replaces the usual one.
+    An accelerated test also gets a panel of life against each stress. On one `ax` it gets the probability
+    plot alone, unless `against` names the stress whose panel is wanted instead.
+    """
+    if not isinstance(estimates, Estimates):
+        raise LifepivotError(f"expected the result of `estimate`, not {estimates!r:.40}")
+    study = estimates._study or Study(estimates.data, Model.asked(estimates.dist, estimates.shape))
+    level = Level(estimates[0].level, estimates.side)
+    canvas = Canvas(path, ax, title)
+    if not study.design:
+        return plot_fitted(Analysis(study), level, canvas, against)
+    from lifepivot.prediction.designs.populations import Populations
+
+    return plot_fitted(Populations(study), level, canvas, against)
+
+
+def plot_fitted(fitted: "Analysis | Populations", level: Level, canvas: Canvas, against: str | None) -> Any:
+    names = [stress.name for stress in fitted.study.design.stresses]
+    if against is not None and against not in names:
+        stresses = ", ".join(names) or "none"
+        raise LifepivotError(f"against= must name a stress, not {against!r:.40}; this model has {stresses}")
+    if isinstance(fitted, Analysis):
+        return plot_analysis(fitted, level, canvas)
+    from lifepivot.plots.designs import plot_populations
+
+    return plot_populations(fitted, level, canvas, against)

@@ -1,6 +1,5 @@
 """An accelerated test or a comparison: probability paper with a line for each level or group."""
 
-from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +15,7 @@ from lifepivot.reports.digits import percent
 from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.level import Level
 
-_MOST_LEVELS = 9
-_MARKERS = "osD^vP<X>"
+_MARKERS = "osD^vP<X"
 _BAND_POINTS = 21
 
 
@@ -57,7 +55,7 @@ def _draw_paper(axes: Any, populations: Populations, members: list[Member], leve
     model = populations.model
     standard = model.distribution.standard
     levels = sum(int((member.strata.failures > 0).sum()) for member in members)
-    is_by_level = bool(design.stresses) and levels <= _MOST_LEVELS
+    is_by_level = bool(design.stresses) and levels <= len(COLOURS)
     samples = [each for member in members for each in (_levels(member) if is_by_level else _at_use(member))]
     shares = np.concatenate([np.zeros(0), *(sample.points.shares for sample in samples)])
     bottom, top = share_range(shares, populations.test.n, standard)
@@ -67,11 +65,11 @@ def _draw_paper(axes: Any, populations: Populations, members: list[Member], leve
     optional = []
     colours = dict(zip(members, COLOURS if design.by else [INK], strict=False))
     for member in members:
-        name = ", ".join(filter(None, [member.label, design.stresses and f"use: {design.use_text}"]))
+        name = ", ".join(filter(None, [member.label, "at use" if design.stresses else ""]))
         line, limits = draw_band(axes, member, level, z, colours[member], name)
         shown.append(line if member.has_failures else limits[0])
         optional += limits
-    for sample, marker, own_colour in zip(samples, cycle(_MARKERS), cycle(COLOURS)):
+    for sample, marker, own_colour in zip(samples, _MARKERS, COLOURS, strict=False):
         colour = colours[sample.member] if design.by else own_colour
         heights = standard.quantile(sample.points.shares)
         style = {"color": colour, "markersize": 4, "zorder": 3, "label": sample.label}
@@ -88,7 +86,8 @@ def _draw_paper(axes: Any, populations: Populations, members: list[Member], leve
     detail = with_subset(f"dashed: {limits_text}", populations.test)
     if len(members) < len(populations.members):
         detail += f"; the first {len(members)} of {len(populations.members):,} groups"
-    return f"{paper_title(model)}\n{detail}"
+    use = f"; use at {design.use_text}" if design.stresses else ""
+    return f"{paper_title(model)}{use}\n{detail}"
 
 
 def _levels(member: Member) -> list[_Sample]:

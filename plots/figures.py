@@ -18,7 +18,7 @@ from lifepivot.tables.format.drafts import check_writable, replacing
 
 INK = "#222222"
 GREY = "#888888"
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7B3294", "#8C510A")
 
 _ENDINGS = (".png", ".svg", ".pdf")
 _LONGEST_LABEL = 80

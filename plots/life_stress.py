@@ -32,7 +32,7 @@ def draw_life_against_stress(
     _mark_stresses(axes, stress, ends)
     if populations.model.distribution.is_logged:
         axes.set_yscale("log")
-        mark_log_axis(axes.yaxis, float(np.ptp(np.log(axes.get_ylim()))))
+        mark_log_axis(axes.yaxis)
     axes.set_ylabel(time_label(populations.test))
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=2, fontsize=9, frameon=False)
     others = ", ".join(f"{each.name} = {each.use:g}" for each in stresses if each is not stress)
@@ -86,7 +86,7 @@ def _mark_stresses(axes: Any, stress: Stress, ends: Floats) -> None:
     """Round values of the stress itself, rising to the right."""
     ticker = matplotlib("ticker")
     is_wide = stress.law_name == "power" and ends[1] > 10 * ends[0]
-    locator = ticker.LogLocator(subs=(1, 2, 5)) if is_wide else ticker.MaxNLocator(7)
+    locator = ticker.LogLocator(subs=(1, 2, 5)) if is_wide else ticker.MaxNLocator(9, steps=(1, 2, 5, 10))
     ticks = locator.tick_values(*ends)
     ticks = ticks[ticks > stress.law.least]
     axes.set_xticks(stress.law.transform(ticks), [f"{tick:,.10g}" for tick in ticks])

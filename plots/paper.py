@@ -10,6 +10,7 @@ from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.distributions.standard import Standard
 
 _MOST_TICKS = 15
+_CHARACTERS_ACROSS = 72
 _ROOM = 0.2  # how far the time axis may reach beyond the data and the line, as a share of their extent
 
 
@@ -54,17 +55,24 @@ def frame_times(axes: Any, shown: Floats, optional: Floats, model: Model) -> Non
         return
     axes.set_xscale("log")
     axes.set_xlim(np.exp(np.clip([low, high], -690, 690)))
-    mark_log_axis(axes.xaxis, high - low)
+    mark_log_axis(axes.xaxis)
     axes.grid(axis="x", which="minor", alpha=0.1)
 
 
-def mark_log_axis(axis: Any, log_span: float) -> None:
+def mark_log_axis(axis: Any) -> None:
     """Plain numbers, as many as there is room for."""
     ticker = matplotlib("ticker")
-    if log_span < np.log(4):
-        axis.set_major_locator(ticker.MaxNLocator(7))
-    elif log_span < np.log(3000):
+    low, high = np.log10(axis.get_view_interval())
+    decades = high - low
+    characters = 2 + 4 / 3 * max(high, -low, 2)  # of a label, with its commas and a gap
+    if axis.axis_name == "y":
+        characters = 4
+    if decades < 0.6:
+        axis.set_major_locator(ticker.MaxNLocator(min(7, int(_CHARACTERS_ACROSS / characters))))
+    elif decades < 3.5 and 3.3 * decades * characters < _CHARACTERS_ACROSS:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-    if log_span < np.log(1e7):
+    elif decades < 2:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 3)))
+    if decades < 7 and decades * characters < _CHARACTERS_ACROSS:
         axis.set_major_formatter("{x:,.12g}")
     axis.set_minor_formatter(ticker.NullFormatter())

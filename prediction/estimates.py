@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.prediction.analysis import Study
 from lifepivot.prediction.designs.design import NO_DESIGN, Design
-from lifepivot.prediction.headings import data_lines, level_line
+from lifepivot.prediction.headings import data_lines, design_data_lines, level_line
 from lifepivot.prediction.results import or_none
 from lifepivot.reports.digits import percent, told_apart
 from lifepivot.reports.report import Report
@@ -105,7 +105,7 @@ class Estimates(Rows[Estimate]):
         limits = f"{percent(self[0].level)} {sides} limits (conditional)"
         at_use = f", at {self._design.use_text}" if self._design.stresses else ""
         heading = {
-            "Data": data_lines(self.data),
+            "Data": design_data_lines(self.data[0]) if self._design else data_lines(self.data),
             "Model": [f"{model}; log-likelihood {self.log_likelihood:.4f}"],
             "Method": [f"maximum likelihood estimates, with {limits}{at_use}"],
             "Level": [level],

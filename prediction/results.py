@@ -8,7 +8,7 @@ import numpy as np
 
 from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.prediction.analysis import Study
-from lifepivot.prediction.headings import data_lines, level_line
+from lifepivot.prediction.headings import data_lines, design_data_lines, level_line
 from lifepivot.reports.digits import percent, told_apart
 from lifepivot.reports.report import Report
 from lifepivot.reports.result import Rows
@@ -88,6 +88,8 @@ class Prediction(Rows[Interval]):
     def _report(self) -> Report:
         test = self.data[0]
         data = data_lines(self.data)
+        if self._study and self._study.design:
+            data = design_data_lines(test)
         if self.kind == "process":
             data[0] = f"{test.name}: {len(test.times)} failures of one system"
         heading = {

@@ -13,6 +13,7 @@ from lifepivot.lifedata.layouts.modes import pooled_modes
 from lifepivot.lifedata.layouts.status import choices_for_mark, has_status_words, repeats_the_bounds
 from lifepivot.lifedata.numerals import is_dash
 from lifepivot.lifedata.options import Choice
+from lifepivot.lifedata.origin import Origin
 from lifepivot.lifedata.readings.proposing import guessed_choices
 from lifepivot.lifedata.readings.uncovered import DEGRADATION, is_measured, late_entries, refuse_truncation
 from lifepivot.lifedata.vocabulary import (
@@ -68,8 +69,11 @@ def account_for(unused: Sequence[Column], set_aside: Sequence[Column], attempt: 
         elif doubt := _doubt(column, attempt):
             problem, choices = doubt
             quiet = options(ignore_columns=[column.name])
+            as_stress = stress_hint([str(column.name)], attempt.origin) if column.is_numeric else ""
             attempt.origin.warn(
-                f"column {column} is not used; {problem} ({quiet} says that it is not needed)", "", choices
+                f"column {column} is not used; {problem} ({quiet} says that it is not needed){as_stress}",
+                "",
+                choices,
             )
         elif not column.is_row_number:
             attempt.notes.append(f"column {column} is not used")
@@ -352,6 +356,14 @@ def _stacked(groups: list[Column], attempt: Attempt) -> Exception:
         problem += f". To use them all, give {as_model}"
     choices = as_groups + as_roles if is_surely_grouped else as_roles + as_groups
     return attempt.ask(int((groups[0].codes > 0).argmax()), problem, *choices)
+
+
+def stress_hint(names: Sequence[str], origin: Origin) -> str:
+    """A sentence on the first of these columns that is headed like a stress, if the question takes one."""
+    for name in names if origin.takes_groups else ():
+        if law := law_suggested_by(name):
+            return f". If {name} is a stress, give {options(stress={name: law}, use={name: A_VALUE})}"
+    return ""
 
 
 def _as_model(groups: list[Column], has_group: bool) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.lifedata.options import Choice, ReadingOptions
 from lifepivot.lifedata.origin import Doubt, Origin
+from lifepivot.lifedata.readings.accounting import stress_hint
 from lifepivot.schemes.errors import LifepivotError, warn
 from lifepivot.schemes.spelling import counted, is_command_line, options
 
@@ -116,6 +117,9 @@ def _are_alike(one: LifeTest, other: LifeTest) -> bool:
 def _ambiguity(outcomes: list[_Outcome], given: ReadingOptions, origin: Origin) -> AmbiguousData:
     doubts = outcomes[0].settled
     problem = origin.located("; and ".join(map(str, doubts)), doubts[0].place)
+    ignored = set(np.atleast_1d(given.ignore_columns).tolist())
+    passed_over = np.atleast_1d(outcomes[0].options.ignore_columns).tolist()
+    problem += stress_hint([str(name) for name in passed_over if name not in ignored], origin)
     verdict = "It can be read in more than one way" if len(outcomes) > 1 else "One reading works"
     sizes = {
         "n": origin.n,

@@ -17,7 +17,7 @@ from lifepivot.prediction.model import Model
 from lifepivot.prediction.posterior.density import Density
 from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.errors import LifepivotError, warn
-from lifepivot.schemes.spelling import joined
+from lifepivot.schemes.spelling import joined, options
 
 _MOST_NAMED = 5
 _MOST_CHECKED = 12  # among more, some would be doubted by chance alone
@@ -149,6 +149,8 @@ class Populations:
                     fits.append(SharedFit(own, stresses, model))
             except LifepivotError as error:
                 left_out[label] = str(error)
+                if own.failures.any() and not self.design.common_shape:
+                    left_out[label] += f"; or let the groups share it, with {options(common_shape=True)}"
         if len(left_out) == len(strata.labels):
             raise LifepivotError(
                 f"no group can be fitted. For {strata.labels[0]}: {left_out[strata.labels[0]]}"

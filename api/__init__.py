@@ -26,9 +26,16 @@ if TYPE_CHECKING:
     from lifepivot.lifedata.readings.deciding import AmbiguousData, Reading
     from lifepivot.plots.estimates import plot_estimate
     from lifepivot.plots.goodness import plot_goodness
+    from lifepivot.plots.plans import plot_plan
     from lifepivot.plots.predictions import plot_prediction
     from lifepivot.plots.quantiles import plot_quantiles
     from lifepivot.prediction.estimates import Estimate, Estimates
+    from lifepivot.prediction.plans.demonstration import (
+        DemonstrationPlan,
+        DemonstrationRow,
+        plan_demonstration,
+    )
+    from lifepivot.prediction.plans.precision import PrecisionPlan, PrecisionRow, plan_precision
     from lifepivot.prediction.questions.counts import Count, Forecast
     from lifepivot.prediction.questions.goodness import Goodness, GoodnessRow
     from lifepivot.prediction.questions.process import predict_process
@@ -68,6 +75,9 @@ _HOMES = {
     "plots.goodness": ["plot_goodness"],
     "plots.predictions": ["plot_prediction"],
     "plots.estimates": ["plot_estimate"],
+    "plots.plans": ["plot_plan"],
+    "prediction.plans.demonstration": ["DemonstrationPlan", "DemonstrationRow", "plan_demonstration"],
+    "prediction.plans.precision": ["PrecisionPlan", "PrecisionRow", "plan_precision"],
     "plots.quantiles": ["plot_quantiles"],
     "prediction.estimates": ["Estimate", "Estimates"],
     "prediction.questions.counts": ["Count", "Forecast"],
@@ -94,6 +104,8 @@ __all__ = [
     "AmbiguousData",
     "Built",
     "Count",
+    "DemonstrationPlan",
+    "DemonstrationRow",
     "Estimate",
     "Estimates",
     "FittedModel",
@@ -108,6 +120,8 @@ __all__ = [
     "NotCovered",
     "Performance",
     "Plan",
+    "PrecisionPlan",
+    "PrecisionRow",
     "Prediction",
     "Quantiles",
     "Reading",
@@ -128,8 +142,11 @@ __all__ = [
     "open_table",
     "pivotal",
     "pivotals",
+    "plan_demonstration",
+    "plan_precision",
     "plot_estimate",
     "plot_goodness",
+    "plot_plan",
     "plot_prediction",
     "plot_quantiles",
     "predict_count",

@@ -40,6 +40,7 @@ def estimate(
     slope: Mapping[str, float] | None = None,
     by: str | None = None,
     common_shape: bool = False,
+    conservative: bool = False,
 ) -> Estimates:
     """Estimates of the parameters, the mean, lives and reliabilities, with conditional limits.
 
@@ -54,6 +55,7 @@ def estimate(
     slope : any slope that is known, such as an activation energy in eV.
     by : a column of groups. Each is answered for, and compared with the first.
     common_shape : the groups share the shape, and any slopes.
+    conservative : the handbook's chi-squared limits, for a known shape or the exponential.
 
     >>> times = [0.22, 0.50, 0.88, 1.00, 1.32, 1.33, 1.54, 1.76, 2.50, 3.00]
     >>> b10 = estimate(times, n=13, share=0.1)[-1]
@@ -62,7 +64,7 @@ def estimate(
     """
     design = Design.asked(stress, use, slope, by, common_shape)
     model = unchecked_fit(data, Origin(n=n, stop_time=stop_time, takes_groups=True), dist, shape, design)
-    return model.estimate(share=share, at=at, level=level, side=side)
+    return model.estimate(share=share, at=at, level=level, side=side, conservative=conservative)
 
 
 def goodness(
@@ -192,6 +194,7 @@ def predict_new(
     future_n: int,
     j: int | Sequence[int] | None = None,
     k_out_of: int | None = None,
+    samples: int = 1,
     dist: str = "weibull",
     shape: float | None = None,
     pivotal: str | None = None,
@@ -209,8 +212,8 @@ def predict_new(
     """Prediction intervals for failure `j`, by default the first, among `future_n` new units.
 
     With `side="lower"` the limit is a time by which fewer than j are likely to have failed.
-    A system that works while `k_out_of` of its
-    `future_n` units do fails at j = future_n - k_out_of + 1.
+    A system that works while `k_out_of` of its `future_n` units do fails at j = future_n - k_out_of + 1.
+    With `samples`, the limits hold for that many samples of `future_n` units, all at once.
     The other arguments are those of `estimate` and `predict_next`.
 
     >>> system = predict_new([1000, 3750], n=5, future_n=4, k_out_of=2, dist="exponential", side="lower")
@@ -220,7 +223,7 @@ def predict_new(
     origin = Origin(n=n, stop_time=stop_time, stop_at_last_failure=stop_at_last_failure, takes_groups=True)
     model = unchecked_fit(data, origin, dist, shape, Design.asked(stress, use, slope, by, common_shape))
     found = model.predict_new(
-        future_n=future_n, j=j, k_out_of=k_out_of, pivotal=pivotal, level=level, side=side
+        future_n=future_n, j=j, k_out_of=k_out_of, samples=samples, pivotal=pivotal, level=level, side=side
     )
     if progress:
         progress(1.0)

@@ -28,13 +28,13 @@ from lifepivot.reports.report import Report
 from lifepivot.reports.result import Tabular, report_of
 from lifepivot.schemes.checks import whole
 from lifepivot.schemes.errors import LifepivotError
-from lifepivot.schemes.level import asked_level
+from lifepivot.schemes.level import Level, asked_level
 from lifepivot.schemes.paths import PathLike
 from lifepivot.schemes.settings import DEFAULT_SEED, MAX_SEED
 from lifepivot.schemes.spelling import command, option
 
 if TYPE_CHECKING:
-    from lifepivot.prediction.designs.populations import Member, Populations
+    from lifepivot.prediction.designs.populations import Group, Populations
     from lifepivot.tables.lookup.table import Table
 
 
@@ -146,7 +146,7 @@ class FittedModel(Tabular):
         slopes = self._sharing().fit.slopes.tolist()
         return {stress.name: slope for stress, slope in zip(stresses, slopes, strict=True)}
 
-    def _sharing(self) -> "Member":
+    def _sharing(self) -> "Group":
         """A population whose shape and slopes are those of all."""
         if not self._study.design.common_shape:
             _ = self._analysis
@@ -188,19 +188,29 @@ class FittedModel(Tabular):
     def notes(self) -> tuple[str, ...]:
         return tuple(self._populations.notes if self._study.design else self._analysis.fit_notes)
 
-    def life(self, share: float, *, level: float = 0.95, side: str = "two") -> Estimate:
+    def life(
+        self, share: float, *, level: float = 0.95, side: str = "two", conservative: bool = False
+    ) -> Estimate:
         """The life by which this share has failed: 0.1 gives B10."""
-        return self._lone_estimate([share], [], level, side)
+        return self._lone_estimate([share], [], asked_level(level, side, conservative))
 
-    def reliability(self, at: float, *, level: float = 0.95, side: str = "two") -> Estimate:
+    def reliability(
+        self, at: float, *, level: float = 0.95, side: str = "two", conservative: bool = False
+    ) -> Estimate:
         """The share that survives to this time."""
-        return self._lone_estimate([], [at], level, side)
+        return self._lone_estimate([], [at], asked_level(level, side, conservative))
 
     def estimate(
-        self, *, share: ArrayLike = DEFAULT_SHARES, at: ArrayLike = (), level: float = 0.95, side: str = "two"
+        self,
+        *,
+        share: ArrayLike = DEFAULT_SHARES,
+        at: ArrayLike = (),
+        level: float = 0.95,
+        side: str = "two",
+        conservative: bool = False,
     ) -> Estimates:
         """The parameters, the mean, lives and reliabilities."""
-        question = LifeQuestion.asked(self._study.model, share, at, asked_level(level, side))
+        question = LifeQuestion.asked(self._study.model, share, at, asked_level(level, side, conservative))
         if not self._study.design:
             return estimates(self._analysis, question)
         from lifepivot.prediction.questions.by_design import design_estimates
@@ -255,12 +265,13 @@ class FittedModel(Tabular):
         future_n: int,
         j: int | Sequence[int] | None = None,
         k_out_of: int | None = None,
+        samples: int = 1,
         pivotal: str | None = None,
         level: float = 0.95,
         side: str = "two",
     ) -> Prediction:
         """When failure `j`, by default the first, comes among `future_n` new units."""
-        question = NewQuestion(future_n, j, k_out_of, pivotal, asked_level(level, side))
+        question = NewQuestion(future_n, j, k_out_of, pivotal, asked_level(level, side), samples)
         return self._predicted(partial(new_failures, question=question))
 
     def predict_inspections(self, *, future_n: int, count: int = 5, level: float = 0.95) -> Prediction:
@@ -310,8 +321,8 @@ class FittedModel(Tabular):
 
         return design_prediction(self._populations, predict)
 
-    def _lone_estimate(self, share: list[float], at: list[float], level: float, side: str) -> Estimate:
-        question = LifeQuestion.asked(self._study.model, share, at, asked_level(level, side))
+    def _lone_estimate(self, share: list[float], at: list[float], level: Level) -> Estimate:
+        question = LifeQuestion.asked(self._study.model, share, at, level)
         if len(question.shares) + len(question.times) != 1:
             raise LifepivotError("this takes one number; for several, use `estimate`")
         return lone_estimate(self._analysis, question)

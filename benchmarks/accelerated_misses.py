@@ -32,6 +32,7 @@ class Plan(NamedTuple):
     failures: int | None = None  # at which each level stops
     clock: float | None = None
     inspections: tuple = ()
+    is_destructive: bool = False  # each unit gets just one of the inspections
 
 
 PLANS = {
@@ -46,6 +47,9 @@ PLANS = {
     "3 levels of 15, inspected 4 times": Plan(
         "weibull", [[0], [0.5], [1]], 15, inspections=(0.15, 0.25, 0.4, 0.6)
     ),
+    "3 levels of 40, each unit tried once": Plan(
+        "weibull", [[0], [0.5], [1]], 40, inspections=(0.2, 0.35, 0.6, 1), is_destructive=True
+    ),
 }
 
 
@@ -54,6 +58,10 @@ def draw(plan, rng):
     stresses = np.array(plan.levels, float).repeat(plan.units, axis=0)
     noise = STANDARDS[plan.dist].rvs(size=(len(plan.levels), plan.units), random_state=rng)
     lives = np.exp(SLOPE * stresses.sum(axis=1) + SIGMA * np.sort(noise).ravel())
+    if plan.is_destructive:
+        tried_at = rng.permuted(np.resize(plan.inspections, noise.shape), axis=1).ravel()
+        has_failed = lives <= tried_at
+        return stresses, np.where(has_failed, 0, tried_at), np.where(has_failed, tried_at, np.inf)
     if plan.inspections:
         edges = np.array([0, *plan.inspections, np.inf])
         after = edges.searchsorted(lives)

@@ -38,6 +38,11 @@ from lifepivot.cli.output import print_result
 @design
 @options.level
 @options.side
+@click.option(
+    "--conservative",
+    is_flag=True,
+    help="The handbook's chi-squared limits; needs a known shape, or the exponential.",
+)
 @file
 def estimate(format: str, plot: str | None, title: str | None, **asked: Any) -> None:
     """How long the units last: shape (beta), scale (eta), MTTF, B10 life and reliability."""

@@ -11,6 +11,7 @@ from lifepivot.cli import percentiles, table_files
 from lifepivot.cli.estimate import estimate
 from lifepivot.cli.goodness import goodness
 from lifepivot.cli.options import SCHEME_HELP, example
+from lifepivot.cli.plan import plan
 from lifepivot.cli.predict import predict
 from lifepivot.cli.read import read
 from lifepivot.cli.terminal import plain_messages, say
@@ -55,6 +56,7 @@ class _Commands(click.Group):
         estimate,
         goodness,
         predict,
+        plan,
         *(percentiles.quantile, percentiles.lookup, percentiles.compare, percentiles.plot),
         *(table_files.reproduce, table_files.build, table_files.info, table_files.verify, table_files.export),
     ],

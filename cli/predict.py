@@ -123,6 +123,7 @@ def count(**asked: Any) -> None:
 @click.option(
     "--k-out-of", type=int, metavar="K", help="In place of --j: a system that needs K of its units."
 )
+@click.option("--samples", type=int, metavar="K", help="Limits that hold for K such samples, all at once.")
 @stop_time
 @model
 @about_model("--pivotal", metavar="NAME", help="There is one: conditional, or new-sample if exponential.")

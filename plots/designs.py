@@ -8,7 +8,7 @@ from lifepivot.plots.figures import COLOURS, INK, Canvas, matplotlib, time_label
 from lifepivot.plots.life_stress import draw_life_against_stress
 from lifepivot.plots.paper import frame_times, mark_shares, share_range
 from lifepivot.plots.probability import draw_band, paper_title
-from lifepivot.prediction.designs.populations import Member, Populations
+from lifepivot.prediction.designs.populations import Group, Populations
 from lifepivot.prediction.designs.strata import as_test
 from lifepivot.prediction.positions import Positions, positions
 from lifepivot.reports.digits import percent
@@ -19,11 +19,11 @@ _MARKERS = "osD^vP<X"
 _BAND_POINTS = 21
 
 
-class _Sample(NamedTuple):
+class _Series(NamedTuple):
     """Points, and the line that the model puts through them."""
 
     label: str
-    member: Member
+    member: Group
     points: Positions
     shift: float  # of log life, from the use condition
 
@@ -49,7 +49,7 @@ def plot_populations(populations: Populations, level: Level, canvas: Canvas, aga
     return canvas.finish(*panels)
 
 
-def _draw_paper(axes: Any, populations: Populations, members: list[Member], level: Level) -> str:
+def _draw_paper(axes: Any, populations: Populations, members: list[Group], level: Level) -> str:
     """Returns its title."""
     design = populations.design
     model = populations.model
@@ -90,28 +90,28 @@ def _draw_paper(axes: Any, populations: Populations, members: list[Member], leve
     return f"{paper_title(model)}{use}\n{detail}"
 
 
-def _levels(member: Member) -> list[_Sample]:
+def _levels(member: Group) -> list[_Series]:
     """Those that have failures."""
     strata = member.strata
     samples = []
     for at in np.flatnonzero(strata.failures).tolist():
         test = as_test(strata.at_level(at), member.tests[0], "")
         label = ", ".join(filter(None, [member.label, member.setting(at)]))
-        samples.append(_Sample(label, member, positions(test), float(member.shifts[at])))
+        samples.append(_Series(label, member, positions(test), float(member.shifts[at])))
     return samples
 
 
-def _at_use(member: Member) -> list[_Sample]:
+def _at_use(member: Group) -> list[_Series]:
     """All its units together, each with the life that it would have had there."""
     if not member.has_failures:
         return []
     moved = member.strata.moved(member.shifts, member.model.distribution.is_logged)
     test = as_test(moved.pooled(), member.tests[0], "")
     what = "failures, moved to the use condition" if member.fit.stresses else "failures"
-    return [_Sample(", ".join(filter(None, [member.label, what])), member, positions(test), 0.0)]
+    return [_Series(", ".join(filter(None, [member.label, what])), member, positions(test), 0.0)]
 
 
-def _line(sample: _Sample, z: Floats) -> Floats:
+def _line(sample: _Series, z: Floats) -> Floats:
     member = sample.member
     assert member.mu is not None
     return member.model.times(member.mu + sample.shift + z / member.shape)

@@ -32,7 +32,7 @@ def plot_estimate(
     if not isinstance(estimates, Estimates):
         raise LifepivotError(f"expected the result of `estimate`, not {estimates!r:.40}")
     study = estimates._study or Study(estimates.data, Model.asked(estimates.dist, estimates.shape))
-    level = Level(estimates[0].level, estimates.side)
+    level = Level(estimates[0].level, estimates.side, estimates._is_conservative)
     canvas = Canvas(path, ax, title)
     if not study.design:
         return plot_fitted(Analysis(study), level, canvas, against)

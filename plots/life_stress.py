@@ -7,7 +7,7 @@ import numpy as np
 from lifepivot.plots.figures import COLOURS, GREY, matplotlib, time_label
 from lifepivot.plots.paper import mark_log_axis
 from lifepivot.prediction.designs.design import Stress
-from lifepivot.prediction.designs.populations import Member, Populations
+from lifepivot.prediction.designs.populations import Group, Populations
 from lifepivot.prediction.population import Population
 from lifepivot.reports.digits import percent
 from lifepivot.schemes.arrays import Floats
@@ -18,7 +18,7 @@ _MARGIN = 0.06
 
 
 def draw_life_against_stress(
-    axes: Any, populations: Populations, members: list[Member], which: int, level: Level
+    axes: Any, populations: Populations, members: list[Group], which: int, level: Level
 ) -> str:
     """Any other stress is held at its use condition. Returns the title."""
     stresses = populations.design.stresses
@@ -39,7 +39,7 @@ def draw_life_against_stress(
     return f"Life against {stress.name}" + (f"\nwith every unit moved to {others}" if others else "")
 
 
-def _draw_units(axes: Any, member: Member, which: int, colour: str, is_labelled: bool) -> None:
+def _draw_units(axes: Any, member: Group, which: int, colour: str, is_labelled: bool) -> None:
     stress = member.fit.stresses[which]
     values = member.strata.stresses[:, which]
     by_others = member.shifts - member.fit.slopes[which] * stress.from_use(values)
@@ -64,7 +64,7 @@ def _draw_units(axes: Any, member: Member, which: int, colour: str, is_labelled:
 
 
 def _draw_lines(
-    axes: Any, member: Member, which: int, ends: Floats, level: Level, colour: str, is_labelled: bool
+    axes: Any, member: Group, which: int, ends: Floats, level: Level, colour: str, is_labelled: bool
 ) -> None:
     """The median and B10, with their limits at the use condition."""
     stress = member.fit.stresses[which]

@@ -71,6 +71,8 @@ def draw_band(
         label = f"{percent((1 + level.level) / 2)} lower limit on life"
     else:
         label = f"{percent(level.level)} {level.side} limit on life"
+    if level.is_conservative:
+        label += " (conservative)"
     if name:
         label = "" if analysis.has_failures else f"{name}, {label}"
     for number, limit in enumerate(limits):

@@ -52,6 +52,11 @@ class Analysis:
     def records(self) -> Records:
         return Records.pooled([test.records for test in self.tests])
 
+    @property
+    def records_at_use(self) -> Records | None:
+        """As they would have been at the condition asked about; None if that is not known."""
+        return self.records
+
     @cached_property
     def density(self) -> Density:
         distribution = self.model.distribution

@@ -72,6 +72,7 @@ class Estimates(Rows[Estimate]):
     shape: float | None
     side: str
     _study: Study | None = field(default=None, kw_only=True, compare=False)
+    _is_conservative: bool = field(default=False, kw_only=True)
 
     @property
     def _rows(self) -> tuple[Estimate, ...]:
@@ -102,7 +103,13 @@ class Estimates(Rows[Estimate]):
             rough.append("the comparison of lives")
         if self.is_exact and rough:
             level += f", but approximate for {joined(rough)}"
-        limits = f"{percent(self[0].level)} {sides} limits (conditional)"
+        kind = "conditional"
+        if self._is_conservative and self.is_exact:
+            kind = "the handbook's chi-squared, with 2r degrees of freedom, since the test ended at a failure"
+        elif self._is_conservative:
+            kind = "the handbook's chi-squared, with 2r + 2 degrees of freedom for a lower limit"
+            level = "conservative; the limits are meant to hold more often than stated"
+        limits = f"{percent(self[0].level)} {sides} limits ({kind})"
         at_use = f", at {self._design.use_text}" if self._design.stresses else ""
         heading = {
             "Data": design_data_lines(self.data[0]) if self._design else data_lines(self.data),

@@ -9,6 +9,7 @@ from lifepivot.prediction.factors import exact_factors
 from lifepivot.prediction.fleet import Fleet
 from lifepivot.prediction.posterior.futures import failure_limits
 from lifepivot.prediction.posterior.outlook import Outlook
+from lifepivot.prediction.posterior.samples import JointLimits
 from lifepivot.prediction.results import within_range
 from lifepivot.reports.digits import percent
 from lifepivot.schemes.arrays import Floats
@@ -53,6 +54,20 @@ def conditional_limits(analysis: Analysis, fleet: Fleet, aheads: Sequence[int], 
     limits = np.full((len(aheads), len(level.probabilities)), np.nan)
     limits[:, : len(p)] = conditional_waits(analysis, fleet, aheads, p)
     return limits
+
+
+def joint_limits(analysis: Analysis, units: int, samples: int, ranks: Sequence[int], level: Level) -> Floats:
+    """Like `conditional_limits`, but each holds for all of several samples of new units at once."""
+    p = limited_probabilities(analysis, level)
+    joint = JointLimits(analysis.posterior(p), units, samples)
+    limits = np.full((len(ranks), len(level.probabilities)), np.nan)
+    if len(p) == 2:
+        limits[:] = [joint.both(rank, 1 - level.level) for rank in ranks]
+    elif level.side == "upper":
+        limits[:, 0] = joint.upper(ranks, 1 - level.level)
+    else:
+        limits[:, 0] = joint.lower(ranks, p[0])
+    return within_range(limits, is_positive=analysis.model.distribution.is_logged)
 
 
 def has_time_on_test(analysis: Analysis) -> bool:

@@ -2,12 +2,15 @@
 
 import numpy as np
 
+from lifepivot.prediction import handbook
 from lifepivot.prediction.analysis import Analysis
 from lifepivot.prediction.further_failures import limited_probabilities
 from lifepivot.prediction.posterior.parameters import life_limits, mean_limits, shape_limits, standard_limits
 from lifepivot.prediction.results import within_range
 from lifepivot.schemes.arrays import Floats
+from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.level import Level
+from lifepivot.schemes.spelling import option
 
 
 class Population:
@@ -23,10 +26,18 @@ class Population:
         self._posterior = analysis.posterior(level.probabilities)
         self._peak = self._posterior.peak
         self.scale = self._posterior.scale
+        self._handbook_a = None
+        if level.is_conservative:
+            if problem := handbook.obstacle(analysis):
+                raise LifepivotError(f"{option('conservative')} {problem}")
+            self._handbook_a = handbook.a_limits(analysis, level, self._p)
 
     def lives(self, z: Floats) -> Floats:
         """As x, where the standard variate is each z."""
-        limits = life_limits(self._posterior, z.repeat(len(self._p)), np.tile(self._p, len(z)))
+        if self._handbook_a is None:
+            limits = life_limits(self._posterior, z.repeat(len(self._p)), np.tile(self._p, len(z)))
+        else:
+            limits = (self._handbook_a + z[:, None]) / self._peak.b
         return self._with_limits((self._peak.a + z) / self._peak.b, limits)
 
     def times(self, x: Floats) -> Floats:
@@ -49,12 +60,17 @@ class Population:
         standard = self._posterior.standard
         sigma = np.array([self.scale.unit / self._peak.b])
         z = standard.log_moment(sigma) / sigma if self.scale.is_logged else np.array([standard.mean])
+        if self._handbook_a is not None:
+            return self.times(self.lives(z)[0])
         estimate = np.where(np.isinf(z), np.nan, (self._peak.a + z) / self._peak.b)
         return self.times(self._with_limits(estimate, mean_limits(self._posterior, self._p))[0])
 
     def reliabilities(self, times: Floats) -> Floats:
         x = self.scale.x(times)
-        limits = standard_limits(self._posterior, x.repeat(len(self._p)), np.tile(1 - self._p, len(x)))
+        if self._handbook_a is None:
+            limits = standard_limits(self._posterior, x.repeat(len(self._p)), np.tile(1 - self._p, len(x)))
+        else:
+            limits = self._peak.b * x[:, None] - self._handbook_a
         z = self._with_limits(self._peak.b * x - self._peak.a, limits)
         with np.errstate(over="ignore"):
             return np.exp(-self._posterior.standard.cumulative_hazard(z))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from decimal import ROUND_CEILING, Context, Decimal
 
 _FEWEST_DIGITS = 3
 _MOST_DIGITS = 15
@@ -23,6 +24,12 @@ def told_apart(values: Sequence[float | None], marks: Iterable[float | None] = (
 
 def three_digits(value: float) -> str:
     return _rounded(value, 0)
+
+
+def rounded_up(value: float) -> str:
+    """To six digits, for a time that must not be cut short."""
+    shortest = Decimal(f"{value:.14g}")
+    return f"{float(Context(prec=6, rounding=ROUND_CEILING).plus(shortest)):.10g}"
 
 
 def supported_digits(value: float, se: float) -> str:

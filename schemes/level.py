@@ -16,10 +16,11 @@ Limit = TypeVar("Limit")
 
 @dataclass(frozen=True)
 class Level:
-    """Two-sided limits have equal tails."""
+    """Two-sided limits have equal tails. Conservative ones are the handbook's."""
 
     level: float
     side: str
+    is_conservative: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "level", fraction("level", self.level))
@@ -42,9 +43,9 @@ class Level:
         return lower, upper
 
 
-def asked_level(level: float, side: str) -> Level:
+def asked_level(level: float, side: str, conservative: bool = False) -> Level:
     """A user's level, with a warning if it looks like its own complement."""
-    asked = Level(level, side)
+    asked = Level(level, side, bool(conservative))
     if asked.level < 0.5:
         warn(
             f"at level {asked.level:g} the limits hold only {100 * asked.level:g}% of the time; "

@@ -20,7 +20,7 @@ class Roots(NamedTuple):
     slope: Floats
 
 
-class _Search(NamedTuple):
+class _Unsolved(NamedTuple):
     """What is known of the functions that are not solved yet."""
 
     cells: Indices
@@ -47,7 +47,7 @@ def rising_roots(
 
     unknown = np.full(len(at), np.nan)
     infinite = np.full(len(at), np.inf)
-    search = _Search(cells, -infinite, infinite, unknown, unknown)
+    search = _Unsolved(cells, -infinite, infinite, unknown, unknown)
     for number in range(_MOST_STEPS):
         x = at[search.cells]
         is_close = np.abs(found) <= tolerance
@@ -65,13 +65,13 @@ def rising_roots(
         goes_on = ~is_close & (np.abs(ahead - x) > 1e-14 * (1 + np.abs(x)))
         if not goes_on.any():
             return Roots(at, slope)
-        search = _Search(*(each[goes_on] for each in (search.cells, search.low, search.high, x, found)))
+        search = _Unsolved(*(each[goes_on] for each in (search.cells, search.low, search.high, x, found)))
         found = miss(search.cells, at[search.cells])
     at[search.cells] = np.nan
     return Roots(at, slope)
 
 
-def _safeguarded(search: _Search, x: Floats, found: Floats, step: Floats) -> Floats:
+def _safeguarded(search: _Unsolved, x: Floats, found: Floats, step: Floats) -> Floats:
     """With no bracket yet, slow progress calls for a longer step; with one, for halving it."""
     is_slow = np.abs(found) > np.abs(search.last_miss) / 2
     is_open = np.isinf(search.high - search.low)

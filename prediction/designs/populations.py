@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from lifepivot.lifedata.life_test import listing_of
+from lifepivot.lifedata.records import Records
 from lifepivot.prediction.analysis import Analysis, Study
 from lifepivot.prediction.designs.checks import check_notes, warn_of_the_scale
 from lifepivot.prediction.designs.design import Design
@@ -23,7 +24,7 @@ _MOST_NAMED = 5
 _MOST_CHECKED = 12  # among more, some would be doubted by chance alone
 
 
-class Member(Analysis):
+class Group(Analysis):
     """One group of a fit. Its test has the group's records as they were seen, and its density is at use."""
 
     def __init__(self, study: Study, fit: SharedFit, group: int) -> None:
@@ -39,6 +40,10 @@ class Member(Analysis):
     @property
     def is_exact(self) -> bool:
         return self.fit.strata.is_censored_by_failures and listing_of(self.tests[0]).cut_from is None
+
+    @property
+    def records_at_use(self) -> Records | None:
+        return None if self.fit.unknown else self.fit.shifted.of_group(self.group).pooled()
 
     @cached_property
     def density(self) -> Density:
@@ -79,7 +84,7 @@ class Populations:
         except LifepivotError as error:
             raise LifepivotError(f"{self.test.name}: {error}") from None
         self.members = [
-            Member(study, fit, group) for fit in self.fits for group in range(len(fit.strata.labels))
+            Group(study, fit, group) for fit in self.fits for group in range(len(fit.strata.labels))
         ]
 
     @property
@@ -103,7 +108,7 @@ class Populations:
             warn_of_the_scale(stress, values, self.test.name)
         return [*notes, *self._fit_notes()]
 
-    def only(self, member: Member) -> Self:
+    def only(self, member: Group) -> Self:
         """One of the groups, with whatever it shares with the others."""
         one = copy(self)
         one.fits = [member.fit]

@@ -31,7 +31,12 @@ class ClockShares(NamedTuple):
         return cls(stopped / int(records.count.sum()), early / max(records.units(failed), 1))
 
     def b_power(self, coefficients: int = 1) -> float:
-        """Where log life has this many coefficients."""
+        """Where log life has this many coefficients.
+
+        If no failure has a lower bound, the likelihood does not vanish with b, so the power must be positive.
+        """
+        if self.f == 1:
+            return self.w
         return coefficients * (self.w - 1) + self.f
 
 

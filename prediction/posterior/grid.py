@@ -42,7 +42,9 @@ class NotConverged(LifepivotError):
     def __init__(self) -> None:
         super().__init__(
             "the integral behind these limits did not converge, so none is given; "
-            f"use a less extreme {option('level')}, or give the shape with {option('shape')}"
+            f"the data say too little for this model. Use a less extreme {option('level')}, "
+            f"or give what is known from experience: a Weibull {option('shape')}, "
+            f"or a stress's {option('slope')}"
         )
 
 

@@ -61,6 +61,10 @@ class Outlook:
         """The share of the units that is expected to fail, at each of these nodes."""
         return self._each(lambda _, hazards: self.units @ -np.expm1(-hazards) / self.size, steps, cells, a, b)
 
+    def chance(self, j: Floats, hazards: Floats) -> Floats:
+        """Of the event, at given parameters."""
+        return at_least(j, hazards, self.units)
+
     def tails(self, grid: Grid, events: Events) -> Tails:
         rule = self._in_band if grid.fineness.columns >= _BAND_FINENESS else self._on_grid
         size = max(1, _NODES_AT_ONCE // grid.masses.size)
@@ -93,7 +97,7 @@ class Outlook:
         """Mass times chance, at nodes of shape (cells, rows, columns)."""
 
         def chance_of(cells: Indices, hazards: Floats) -> Floats:
-            chance = at_least(events.j[cells], hazards, self.units)
+            chance = self.chance(events.j[cells], hazards)
             return np.where(events.is_upper[cells], 1 - chance, chance)
 
         is_live = masses > self.posterior.negligible * 0.5 ** sum(grid.fineness)

@@ -7,10 +7,15 @@ from functools import partial
 import numpy as np
 
 from lifepivot.prediction.analysis import Analysis, rival_notes
-from lifepivot.prediction.designs.populations import Member, Populations
+from lifepivot.prediction.designs.populations import Group, Populations
 from lifepivot.prediction.estimates import DesignEstimate, Estimate, Estimates
 from lifepivot.prediction.posterior.parameters import life_limits, shape_limits
-from lifepivot.prediction.questions.lives import LifeQuestion, estimate_rows, missing_value_notes
+from lifepivot.prediction.questions.lives import (
+    LifeQuestion,
+    estimate_rows,
+    handbook_notes,
+    missing_value_notes,
+)
 from lifepivot.prediction.regression.ratios import Spread, independent_difference
 from lifepivot.prediction.results import GroupInterval, Prediction, exponentiated
 from lifepivot.schemes.arrays import Floats
@@ -22,13 +27,14 @@ _MOST_FACTORS = 12
 def design_estimates(populations: Populations, question: LifeQuestion) -> Estimates:
     design = populations.design
     first = populations.members[0]
-    comparison = _Comparison(first, question)
+    comparison = _Contrasts(first, question)
     rows = []
     notes = [*_distance_notes(populations), *populations.notes]
     notes += rival_notes(populations.model, populations.log_likelihood, populations.rival_log_likelihoods)
     for member in populations.members:
         own = estimate_rows(member, question)
         notes += missing_value_notes(member, own, question.level)
+        notes += handbook_notes(member, question.level)
         own += [*_slopes(member, question.level), *_accelerations(member, question.level)]
         if member is not first:
             own += comparison.rows(member)
@@ -40,6 +46,8 @@ def design_estimates(populations: Populations, question: LifeQuestion) -> Estima
         ]
     if len(populations.members) > 1:
         notes.append(f"each group is compared with the first, {design.by} = {first.label}")
+        if question.level.is_conservative:
+            notes.append("the handbook has no limits on a ratio, so those are the usual ones")
     return Estimates(
         data=populations.study.tests,
         model=design.describing(populations.model),
@@ -51,6 +59,7 @@ def design_estimates(populations: Populations, question: LifeQuestion) -> Estima
         shape=populations.model.given_shape,
         side=question.level.side,
         _study=populations.study,
+        _is_conservative=question.level.is_conservative,
     )
 
 
@@ -88,7 +97,7 @@ def _row(
     return DesignEstimate(**vars(Estimate._of(quantity, at, values, level)), of=of)
 
 
-def _slopes(member: Member, level: Level) -> Iterator[Estimate]:
+def _slopes(member: Group, level: Level) -> Iterator[Estimate]:
     fit = member.fit
     p = np.array(level.probabilities)
     for at, stress in enumerate(fit.stresses):
@@ -96,7 +105,7 @@ def _slopes(member: Member, level: Level) -> Iterator[Estimate]:
         yield _row("slope", None, np.append(fit.slopes[at], limits), level, stress.name)
 
 
-def _accelerations(member: Member, level: Level) -> Iterator[Estimate]:
+def _accelerations(member: Group, level: Level) -> Iterator[Estimate]:
     """Life at use over life at each level. It has limits where one unknown slope decides it."""
     fit = member.fit
     if not fit.stresses or not member.model.distribution.is_logged:
@@ -136,10 +145,10 @@ def _distance_notes(populations: Populations) -> Iterator[str]:
         yield note if where == "among" else f"{note}; the limits hold only if the law does that far"
 
 
-class _Comparison:
+class _Contrasts:
     """Of each group with the first."""
 
-    def __init__(self, first: Member, question: LifeQuestion) -> None:
+    def __init__(self, first: Group, question: LifeQuestion) -> None:
         self._first = first
         self._level = question.level
         self._p = np.array(question.level.probabilities)
@@ -148,7 +157,7 @@ class _Comparison:
         self._z = first.model.distribution.standard.quantile(question.shares)
         self._first_spreads: list[Spread] = []
 
-    def rows(self, member: Member) -> list[Estimate]:
+    def rows(self, member: Group) -> list[Estimate]:
         first = self._first
         if not (member.has_failures and first.has_failures):
             return []
@@ -171,7 +180,7 @@ class _Comparison:
             rows.append(_row("life-ratio" if is_logged else "life-difference", share, values, self._level))
         return [*rows, *shape_rows]
 
-    def _spreads(self, member: Member) -> list[Spread]:
+    def _spreads(self, member: Group) -> list[Spread]:
         """Of the log life at each share, and last of the log shape if that is unknown."""
         posterior = member.posterior([self._tail / 100])
 

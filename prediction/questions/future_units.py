@@ -14,6 +14,7 @@ from lifepivot.prediction.further_failures import (
     conditional_waits,
     exponential_waits,
     has_time_on_test,
+    joint_limits,
     no_failure_notes,
 )
 from lifepivot.prediction.results import Interval, Kind, Limits, Prediction, intervals_from
@@ -23,11 +24,14 @@ from lifepivot.schemes.level import SMALLEST_TAIL, Level
 from lifepivot.schemes.spelling import counted, option, options
 
 MAX_INSPECTIONS = 1000
+MAX_SAMPLES = 1_000_000
+MAX_JOINT_RANKS = 100
 
 _METHODS = {
     "conditional": "conditional limits (Nechval et al., Theorem 1)",
     "new-sample": "exact limits (Nechval et al., Theorem 2)",
 }
+_JOINT_METHOD = "simultaneous conditional limits (Chowdhury, section 4)"
 
 
 class NewQuestion(NamedTuple):
@@ -38,11 +42,13 @@ class NewQuestion(NamedTuple):
     k_out_of: int | None
     pivotal: str | None
     level: Level
+    samples: int = 1
 
 
 def new_failures(analysis: Analysis, question: NewQuestion) -> Prediction:
     level = question.level
     units = whole("future_n", question.future_n, 1, MAX_FLEET)
+    samples = _checked_samples(question.samples, level)
     name = "conditional" if question.pivotal == "conditional" else _pivotal(analysis, units)
     if question.pivotal is not None:
         dist = options(dist=analysis.model.distribution.name)
@@ -52,13 +58,20 @@ def new_failures(analysis: Analysis, question: NewQuestion) -> Prediction:
             dict.fromkeys([name, "conditional", "all"]),
         )
     ranks, quantity = _ranks(question, units)
-    if name == "new-sample":
+    among = f"among {counted(units, 'new unit')}"
+    if samples > 1:
+        whole("the number of values for j, with several samples,", len(ranks), 1, MAX_JOINT_RANKS)
+        name = "conditional"
+        quantity += f", in all of {samples:,} such samples at once"
+        among += f", in all of {samples:,} samples"
+        values = joint_limits(analysis, units, samples, ranks, level)
+    elif name == "new-sample":
         values = exponential_waits(analysis, units, ranks, level.probabilities)
     else:
         values = conditional_limits(analysis, new_units(units), ranks, level)
     intervals = intervals_from(name, ranks, level, Limits.computed(values, analysis.is_exact))
     answer = _answer("new", analysis, quantity, intervals, level)
-    return replace(answer, _among=f"among {counted(units, 'new unit')}")
+    return replace(answer, method=_JOINT_METHOD if samples > 1 else answer.method, _among=among)
 
 
 def inspections(analysis: Analysis, future_n: int, count: int, level: Level) -> Prediction:
@@ -84,6 +97,16 @@ def inspections(analysis: Analysis, future_n: int, count: int, level: Level) -> 
         f"inspection times (lower) for {units} new units; level is the chance that none has failed by then"
     )
     return _answer("inspections", analysis, quantity, intervals, level)
+
+
+def _checked_samples(samples: int, level: Level) -> int:
+    count = whole("samples", samples, 1, MAX_SAMPLES)
+    if count > 1 and min(min(p, 1 - p) for p in level.probabilities) / count < SMALLEST_TAIL:
+        raise LifepivotError(
+            f"level = {level.level} leaves each of {count:,} samples a tail past the limit of "
+            f"{SMALLEST_TAIL:g}; give a less extreme {option('level')}, or fewer {option('samples')}"
+        )
+    return count
 
 
 def _ranks(question: NewQuestion, units: int) -> tuple[Sequence[int], str]:

@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lifepivot.prediction import handbook
 from lifepivot.prediction.analysis import Analysis
 from lifepivot.prediction.estimates import Estimate, Estimates
 from lifepivot.prediction.further_failures import no_failure_notes
@@ -13,9 +14,11 @@ from lifepivot.prediction.population import Population
 from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.checks import few_numbers, probabilities
 from lifepivot.schemes.level import Level
-from lifepivot.schemes.spelling import option
+from lifepivot.schemes.spelling import option, options
 
 DEFAULT_SHARES = 0.1, 0.5
+
+_FEW_FAILURES = 20  # with more, the handbook's limit is within about 2% of ours
 
 
 class LifeQuestion(NamedTuple):
@@ -39,6 +42,7 @@ def estimates(analysis: Analysis, question: LifeQuestion) -> Estimates:
         *analysis.fit_notes,
         *analysis.rival_notes(),
         *missing_value_notes(analysis, rows, question.level),
+        *handbook_notes(analysis, question.level),
     ]
     return Estimates(
         data=analysis.tests,
@@ -51,6 +55,7 @@ def estimates(analysis: Analysis, question: LifeQuestion) -> Estimates:
         shape=model.given_shape,
         side=question.level.side,
         _study=analysis.study,
+        _is_conservative=question.level.is_conservative,
     )
 
 
@@ -78,6 +83,18 @@ def lone_estimate(analysis: Analysis, question: LifeQuestion) -> Estimate:
         return Estimate._of("life", question.shares.item(), population.times(x), question.level)
     [values] = population.reliabilities(question.times)
     return Estimate._of("reliability", question.times.item(), values, question.level)
+
+
+def handbook_notes(analysis: Analysis, level: Level) -> list[str]:
+    """Where the limit that a contract may call for is not the one given."""
+    if level.is_conservative or level.side == "upper" or analysis.is_exact or handbook.obstacle(analysis):
+        return []
+    if not 0 < analysis.records.units(analysis.records.exact) <= _FEW_FAILURES:
+        return []
+    return [
+        "the handbook's chi-squared limit (2r + 2 degrees of freedom), which contracts quote, is lower; "
+        f"for that, give {options(conservative=True)}"
+    ]
 
 
 def missing_value_notes(analysis: Analysis, rows: list[Estimate], level: Level) -> list[str]:

@@ -140,7 +140,8 @@ class SharedShape:
 
     def _rough_log_masses(self, b: Floats) -> Floats:
         _, spread, heights = self._blocks.ridges(b)
-        return np.asarray((heights + np.log(spread)).sum(axis=1) + self._b_power * np.log(b))
+        with np.errstate(divide="ignore"):
+            return np.asarray((heights + np.log(spread)).sum(axis=1) + self._b_power * np.log(b))
 
     def _end(self, sign: int) -> float:
         top = self._rough_log_masses(np.array([self._hub.b]))[0]

@@ -31,12 +31,11 @@ _PROBES = np.array([-2.9, -1.1, 0.6, 2.4])
 # In the log density, near the peak. A limit then errs by about a third as many standard deviations.
 _TOLERANCE = 3e-4
 _TOLERANCE_OF_MANY = 5e-3  # with more dimensions than a grid can have
-_TERMS_IN_A_TABLE = (
-    30_000_000  # beyond this, most nodes are not integrated, but corrected like their neighbours
-)
+_TERMS_IN_A_TABLE = 30_000_000  # beyond this, most nodes are corrected like their neighbours
+_MOST_TERMS = 300_000_000  # once so many are spent, a table that fails its check is not refined again
 
 
-class _Rows(NamedTuple):
+class _RidgeRows(NamedTuple):
     """For each b: the best coefficients, how they follow a, and the spread of a."""
 
     b: Floats
@@ -91,6 +90,7 @@ class _Marginal:
     def __init__(self, joint: Joint, target: Floats) -> None:
         self._joint = joint
         self._target = target
+        self._terms_spent = 0
         self._others = linalg.null_space(target[None])
         is_on_a_grid = self._others.shape[1] <= MOST_ON_A_GRID
         self._tolerance = _TOLERANCE if is_on_a_grid else _TOLERANCE_OF_MANY
@@ -113,6 +113,8 @@ class _Marginal:
             a = probes.centre[:, None] + probes.spread[:, None] * stretched(_PROBES)
             if self._agree(density.log(a, probes.b[:, None]), truth):
                 return density
+            if self._terms_spent > _MOST_TERMS:
+                break
         raise NotConverged
 
     def _peak_at(self, b: float, log_b_spread: float) -> Peak:
@@ -123,16 +125,18 @@ class _Marginal:
     def _b(self, s: Floats) -> Floats:
         return np.full(len(s), self._hub.b) if self._joint.known_b else np.exp(log_b_at(self._hub, s))
 
-    def _rows(self, s: Floats) -> _Rows:
+    def _rows(self, s: Floats) -> _RidgeRows:
         return self._rows_at(self._b(s))
 
-    def _rows_at(self, b: Floats) -> _Rows:
+    def _rows_at(self, b: Floats) -> _RidgeRows:
         summit = self._joint.summits(b)
         covariances = np.linalg.inv(softened(summit.information)) @ self._target
         variances = covariances @ self._target
         following = covariances / variances[:, None]
         centre = summit.at @ self._target
-        return _Rows(b, summit.at, following, centre, np.sqrt(variances), self._joint.log_masses(b, summit))
+        return _RidgeRows(
+            b, summit.at, following, centre, np.sqrt(variances), self._joint.log_masses(b, summit)
+        )
 
     def _range_of_rows(self) -> tuple[float, float]:
         if self._joint.known_b:
@@ -150,7 +154,7 @@ class _Marginal:
                 raise NotConverged
         return ends[0], ends[1]
 
-    def _converged_rule(self, probes: _Rows) -> tuple[Rule, Floats]:
+    def _converged_rule(self, probes: _RidgeRows) -> tuple[Rule, Floats]:
         """The first that a finer one bears out; and the finer one's log densities at the probes."""
         nodes = self._nodes(probes, _PROBES)
         tried: list[tuple[Rule, Floats]] = []
@@ -168,7 +172,7 @@ class _Marginal:
         depths = truth.max() - truth
         return bool((np.abs(errors) <= share * self._tolerance * np.exp(depths / 2)).all())
 
-    def _nodes(self, rows: _Rows, t: Floats) -> "_Nodes":
+    def _nodes(self, rows: _RidgeRows, t: Floats) -> "_Nodes":
         """At each a, the peak over the other coefficients."""
         joint = self._joint
         deviations = rows.spread[:, None] * stretched(t)
@@ -193,6 +197,7 @@ class _Marginal:
         joint = self._joint
         rows = joint.rows.T
         logs = np.empty(len(nodes.b) * len(rule.nodes))
+        self._terms_spent += len(logs) * len(joint.units.x)
         for start in range(0, len(logs), joint.nodes_at_once):
             node, point = np.divmod(
                 np.arange(start, min(start + joint.nodes_at_once, len(logs))), len(rule.nodes)
@@ -202,7 +207,7 @@ class _Marginal:
         terms = np.nan_to_num(logs, nan=-np.inf).reshape(len(nodes.b), -1) + rule.log_weights
         return np.asarray(special.logsumexp(terms, axis=1) + nodes.log_volumes)
 
-    def _table(self, rows: _Rows, step: float, rule: Rule) -> TabulatedDensity:
+    def _table(self, rows: _RidgeRows, step: float, rule: Rule) -> TabulatedDensity:
         at_the_peak = Rule(np.zeros((1, self._others.shape[1])), np.zeros(1))
         for reach in _REACHES:
             t = np.linspace(-reach, reach, 2 * round(reach / step) + 1)

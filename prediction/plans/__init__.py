@@ -1,0 +1,1 @@
+"""Before a test: how many units to run, and for how long."""

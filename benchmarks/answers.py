@@ -69,7 +69,7 @@ def beside_the_peer(name, test):
         times = medians(tasks, 5 if test.n < 100_000 else 1)
         peer = times.pop("peer")
         shares = ", ".join(f"{task} {taken / peer:.2f}" for task, taken in times.items())
-        show(f"{name}, {dist}", f"of the peer's {1000 * peer:.0f} ms: {shares}", "< 1")
+        show(f"{name}, {dist}", f"of the peer's {1000 * peer:.0f} ms: {shares}")
 
 
 def large(folder):
@@ -79,7 +79,7 @@ def large(folder):
         path.write_text("\n".join(rows))
         memory = []
         taken = seconds(lambda: memory.append(run([*LIFEPIVOT, *arguments, path])[1]))
-        show(what, f"{taken:.1f} s, {memory[0]:.0f} MB, cold", "< 1000 MB")
+        show(what, f"{taken:.1f} s, {memory[0]:.0f} MB, cold")
 
     for units in (10_000, 100_000):
         lives, ages = 1000 * rng.weibull(2, units), rng.uniform(1, 1000, units)

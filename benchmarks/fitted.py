@@ -150,7 +150,7 @@ if __name__ == "__main__":
             measured = (
                 f"{times['ours']:.3f} s against {times['peer']:.2f} s: {times['peer'] / times['ours']:.1f} x"
             )
-            show(name, measured, "45" if name == "weibull" else "30")
-            show("  rms of their difference / se", f"{agreement(name, output):.2f}", "< 1.5")
+            show(name, measured)
+            show("  rms of their difference / se", f"{agreement(name, output):.2f}")
             for n, k in (9, 2), (6, 3), (5, 5), (1000, 3), (20, 20):
-                show(f"  a million fits of {k} of {n}", rounding(name, n, k), "bias < 1")
+                show(f"  a million fits of {k} of {n}", rounding(name, n, k))

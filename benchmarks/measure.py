@@ -59,5 +59,5 @@ def cold_lookup(*table):
     return against_import(arguments, "pyarrow.parquet, click, scipy.interpolate")
 
 
-def show(what, measured, target=""):
-    print(f"{what:58} {measured}" + f"   [target: {target}]" * bool(target), flush=True)
+def show(what, measured):
+    print(f"{what:58} {measured}", flush=True)

@@ -3,7 +3,7 @@
 Limits are two-sided at 90%, so each tail should miss 5% of the time. A cell gives the percentage of
 answered samples with the truth below the lower limit / above the upper one; a missing limit never
 misses. Every survivor runs on, and its simulated life is the future that predictions are judged by.
-If the `reliability` package is installed, it is given the same samples of some designs.
+If `reliability` or `surpyval` is installed, it is given the same samples of some designs.
 """
 
 import argparse
@@ -197,9 +197,32 @@ def ask_reliability(tally, design, sample):
             tally.judge(question, truth, *pair)
 
 
+def ask_surpyval(tally, design, sample, how="MLE", method="wald"):
+    import surpyval
+
+    failures, survivors = sample.exact
+    with tally.asking("fit", ValueError):
+        is_censored = np.repeat([0, 1], [len(failures), len(survivors)])
+        fit = surpyval.Weibull.fit(np.append(failures, survivors), is_censored, how=how)
+        asked = {"alpha_ci": 1 - LEVEL, "method": method, "random_state": SEED}
+        limits = [fit.param_cb("beta", **asked), *fit.quantile_cb(SHARES, **asked)]
+        for question, truth, pair in zip(ESTIMATES, truths(design.dist), limits, strict=True):
+            tally.judge(question, truth, *pair)
+
+
+def peers_for(name):
+    """Those that are installed, and that take this design."""
+    peers = {"reliability": ask_reliability, "surpyval": ask_surpyval} if DESIGNS[name].compared else {}
+    if name.startswith("type II"):
+        peers["surpyval pivotal"] = partial(ask_surpyval, how="MPP", method="pivotal")
+    return {tool: ask for tool, ask in peers.items() if importlib.util.find_spec(tool.split()[0])}
+
+
 def simulate(name, numbers):
-    """Tallies for lifepivot and for `reliability`. A sample depends only on its design and its number."""
-    design, ours, theirs = DESIGNS[name], Tally(), Tally()
+    """A tally for each tool. A sample depends only on its design and its number."""
+    design = DESIGNS[name]
+    tallies = defaultdict(Tally)
+    ours = tallies["lifepivot"]
     for number in numbers:
         rng = np.random.default_rng([SEED, zlib.crc32(name.encode()), number])
         try:
@@ -213,12 +236,12 @@ def simulate(name, numbers):
                 for one in caught:
                     if "contradict" not in str(one.message):
                         print(f"{name}, sample {number}: {one.message!r}", file=sys.stderr)
-                if design.compared and importlib.util.find_spec("reliability"):
-                    ask_reliability(theirs, design, sample)
+                for tool, ask in peers_for(name).items():
+                    ask(tallies[tool], design, sample)
         except Exception as error:
             error.add_note(f"{name}, sample {number}")
             raise
-    return ours, theirs
+    return tallies
 
 
 def cells(tally):
@@ -253,10 +276,10 @@ def main():
     refusals = []
     with multiprocessing.Pool(options.processes) as pool:
         for name in (name for name in DESIGNS if options.only in name):
-            tallies = {"lifepivot": Tally(), "reliability": Tally()}
+            tallies = defaultdict(Tally)
             for parts in pool.imap(partial(simulate, name), batches):
-                for tally, part in zip(tallies.values(), parts, strict=True):
-                    tally.add(part)
+                for tool, part in parts.items():
+                    tallies[tool].add(part)
             failures = f"{np.mean(tallies['lifepivot'].values['failures']):.1f}"
             for tool, tally in tallies.items():
                 if tally.values:

@@ -16,15 +16,18 @@ P = YARDSTICK["probabilities"]
 BATCH = 10_000
 
 
+def needed_rows(scheme):
+    return np.append(np.array(scheme.ranks) - 1, [scheme.last, scheme.last + 1])
+
+
 def ten_ratios(scheme):
-    """A function from unsorted samples (batch, n) to U, shape (pivotal, rank, batch)."""
+    """A function from the logs at `needed_rows`, shape (rows, batch), to U, shape (pivotal, rank, batch)."""
     ranks = np.array(scheme.ranks)
-    columns, low = np.append(ranks - 1, [scheme.last, scheme.last + 1]), np.array(gap_starts(scheme), int)
+    low = np.array(gap_starts(scheme), int)
     w1, w2, _, _, amle = (pivotal.scale(scheme) for pivotal in WEIBULL.values())
     means, count = np.array([w1.weights, w2.weights]), len(ranks)
 
-    def ratios(sample):
-        x = np.log(np.sort(sample, axis=-1).T[columns])
+    def ratios(x):
         d = x[:count] - x[0]
         distances = np.concatenate([d[1:], (d[low] + d[low + 1]) / 2]) if len(low) else d[1:]
         y = d - amle.curvature @ d / amle.curvature.sum()
@@ -48,10 +51,10 @@ def scipy_peer(replicates=600_000, seed=0):
     """
     draw, results = np.random.default_rng(seed).standard_exponential, []
     for scheme in SCHEMES:
-        ratios, batches = ten_ratios(scheme), []
+        ratios, batches, rows = ten_ratios(scheme), [], needed_rows(scheme)
 
-        def statistic(sample, axis, ratios=ratios, batches=batches):
-            batches.append(ratios(np.atleast_2d(sample)))
+        def statistic(sample, axis, ratios=ratios, batches=batches, rows=rows):
+            batches.append(ratios(np.log(np.sort(np.atleast_2d(sample), axis=-1).T[rows])))
             return batches[-1][0, 0].reshape(sample.shape[:-1])
 
         stats.monte_carlo_test(
@@ -64,6 +67,25 @@ def scipy_peer(replicates=600_000, seed=0):
         )
         results.append(_percentiles(batches[1:]))
     return np.array(results)
+
+
+def numpy_peer(replicates=600_000, seed=0):
+    """One sample for each n, as lifepivot has, from running sums with no sorting. Shape as `scipy_peer`'s."""
+    rng = np.random.default_rng(seed)
+    results = {}
+    for n in dict.fromkeys(scheme.n for scheme in SCHEMES):
+        work = {scheme: (ten_ratios(scheme), needed_rows(scheme), []) for scheme in SCHEMES if scheme.n == n}
+        ranks = max(scheme.last for scheme in work) + 2
+        at_risk = n - np.arange(ranks)[:, None]
+        for _ in range(replicates // BATCH):
+            times = rng.standard_exponential((ranks, BATCH)) / at_risk
+            for rank in range(1, ranks):  # quicker than cumsum along this axis
+                times[rank] += times[rank - 1]
+            logs = np.log(times)
+            for ratios, rows, batches in work.values():
+                batches.append(ratios(logs[rows]))
+        results |= {scheme: _percentiles(batches) for scheme, (_, _, batches) in work.items()}
+    return np.array([results[scheme] for scheme in SCHEMES])
 
 
 def draws_only(replicates=600_000):

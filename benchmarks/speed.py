@@ -56,6 +56,7 @@ def yardstick(table):
     build(table, method="qmc", replicates=10_000)
     tasks = {
         "SciPy peer": peers.scipy_peer,
+        "NumPy peer": peers.numpy_peer,
         "mc": lambda: build(table),
         "mc, one thread": lambda: build(table, 1),
         "qmc at rel_error 1e-4": lambda: build(table, rel_error=1e-4),
@@ -64,19 +65,21 @@ def yardstick(table):
     times = medians(tasks, 5, {"mc": 9, "mc, one thread": 5})
     for name, taken in times.items():
         show(name, f"{taken:7.3f} s")
-    show("mc against the peer", f"{times['SciPy peer'] / times['mc']:.1f} x", "60, goal 100")
-    show("two threads against one", f"{times['mc, one thread'] / times['mc']:.2f} x", "1.7")
-    show(
-        "qmc at 1e-4, share of the peer's time",
-        f"{times['qmc at rel_error 1e-4'] / times['SciPy peer']:.2f}",
-        "< 1",
-    )
-    show("the peer's relative rms error", f"{rms(peers.scipy_peer().ravel() / TRUTH - 1):.3%}")
+    build(table)
+    quantile, se = cells_of(table)
+    # A plain simulation's error falls as the root of its time, and its worst cell decides.
+    stretch = (max(se / quantile) / 1e-4) ** 2
+    for peer in "SciPy peer", "NumPy peer":
+        show(f"mc against the {peer}", f"{times[peer] / times['mc']:.1f} x")
+        ratio = stretch * times[peer] / times["qmc at rel_error 1e-4"]
+        show(f"to 1e-4 in every cell, by {stretch:.0f} times its replicates", f"{ratio:,.0f} x")
+    for name, peer in ("SciPy", peers.scipy_peer), ("NumPy", peers.numpy_peer):
+        show(f"the {name} peer's relative rms error", f"{rms(peer().ravel() / TRUTH - 1):.3%}")
     for name, settings in ("mc", {}), ("qmc at 1e-4", {"rel_error": 1e-4}):
         build(table, **settings)
         quantile, se = cells_of(table)
         z = (quantile - TRUTH) / np.hypot(se, TRUTH_SE)
-        show(f"{name}: rms and largest error / se", f"{rms(z):.2f}, {np.abs(z).max():.2f}", "< 1.5, < 4.5")
+        show(f"{name}: rms and largest error / se", f"{rms(z):.2f}, {np.abs(z).max():.2f}")
         show(
             f"{name}: relative rms error, largest relative se",
             f"{rms(quantile / TRUTH - 1):.4%}, {max(se / quantile):.2g}",
@@ -91,9 +94,7 @@ def honesty(table):
     ):
         runs = (cells_of(build(table, seed=seed, **settings).path) for seed in range(40))
         z = [(quantile - TRUTH) / np.hypot(se, TRUTH_SE) for quantile, se in runs]
-        show(
-            f"{name}, 40 seeds: rms and mean of error / se", f"{rms(z):.2f}, {np.mean(z):.2f}", "0.8 to 1.25"
-        )
+        show(f"{name}, 40 seeds: rms and mean of error / se", f"{rms(z):.2f}, {np.mean(z):.2f}")
     p, z = [0.001, 0.02, 0.1, 0.5, 0.9, 0.975, 0.999], {"mc": [], "qmc": []}
     for n, ranks, j in UNLISTED:
         for name in PIVOTALS:
@@ -107,18 +108,27 @@ def honesty(table):
         show(
             f"{method} on unlisted schemes: rms of error / se",
             f"{rms(scores):.2f}; by p {by_p}",
-            "0.8 to 1.25",
         )
     question = "quantile u3 --n 12 --r 5 --k 3 --j 9 -p 0.001 -p 0.05 -p 0.5 -p 0.95 -p 0.999 --format json"
     for replicates in (10**6, 10**8):
         output, memory = run([*LIFEPIVOT, *question.split(), "--replicates", replicates])
-        show(f"{replicates:,} replicates of u3: peak memory", f"{memory:.0f} MB", "< 500")
+        show(f"{replicates:,} replicates of u3: peak memory", f"{memory:.0f} MB")
     p, plain, se = np.array([(row["p"], row["quantile"], row["se"]) for row in json.loads(output)]).T
     precise = lp.quantile("u3", lp.Scheme(12, 5, 3), 9, p, method="qmc", replicates=2**25)
     show(
         "  their differences from qmc, in se",
         str(((plain - precise.quantile) / np.hypot(se, precise.se)).round(1)),
     )
+
+
+def families(table):
+    entry = {"pivotals": PIVOTALS, "n": 14, "censoring": "any"}
+    tasks = {
+        "mc": lambda: lp.build({"table": [entry]}, table, 2),
+        "rel_error 2e-3": lambda: lp.build({"table": [entry], "rel_error": 2e-3}, table, 2),
+    }
+    for name, taken in medians(tasks, 3).items():
+        show(f"every one-gap scheme of n = 14, {name}", f"{taken:.2f} s")
 
 
 def scaling():
@@ -133,7 +143,7 @@ def scaling():
     for (small, large), what in zip(
         pairwise(times), ("replicates", "n, from 40", "n, from 400"), strict=True
     ):
-        show(f"ten times {what}", f"{times[large] / times[small]:.1f} x the time", "about 10")
+        show(f"ten times {what}", f"{times[large] / times[small]:.1f} x the time")
 
 
 def same_bits(table):
@@ -143,9 +153,9 @@ def same_bits(table):
 
 
 def latency(folder):
-    show("cold lookup", cold_lookup(), "1.5 x")
+    show("cold lookup", cold_lookup())
     predict = ["predict", "next", EXAMPLES / "components.csv"]
-    show("cold predict next", against_import(predict, "numpy, scipy.stats, numba"), "2 x")
+    show("cold predict next", against_import(predict, "numpy, scipy.stats, numba"))
     table, scheme = lp.open_table(), lp.Scheme(13, k=10)
     pchip = PchipInterpolator(np.arange(23.0), np.arange(23.0) ** 2)
     calls = {
@@ -160,7 +170,6 @@ def latency(folder):
         show(
             f"repeated lookup of {name}",
             f"{1000 * times[name]:.0f} us, {times[name] / times['pchip']:.1f} x PCHIP",
-            "20 x",
         )
     for method in ("exact", "mc", "qmc"):
         pivotal = "lawless" if method == "exact" else "u1"
@@ -180,14 +189,15 @@ def plot(table, path):
     def ours(method, replicates):
         return point(lambda: build(table, method=method, replicates=replicates), lambda: cells_of(table)[0])
 
-    def peer(replicates):
+    def peer(simulate, replicates):
         found = []
-        return point(lambda: found.append(peers.scipy_peer(replicates)), lambda: found[0].ravel())
+        return point(lambda: found.append(simulate(replicates)), lambda: found[0].ravel())
 
     figure = Figure(figsize=(7, 4.2), layout="constrained")
     axes = figure.subplots()
     for label, points in {
-        "SciPy peer": [peer(6 * 10**power) for power in (3, 4, 5)],
+        "SciPy peer": [peer(peers.scipy_peer, 6 * 10**power) for power in (3, 4, 5)],
+        "NumPy peer": [peer(peers.numpy_peer, 6 * 10**power) for power in (4, 5)],
         "lifepivot mc": [ours("mc", 6 * 10**power) for power in (4, 5, 6, 7)],
         "lifepivot qmc": [ours("qmc", 2**power) for power in (15, 17, 19, 21, 23)],
     }.items():
@@ -204,6 +214,7 @@ if __name__ == "__main__":
         output = Path(scratch, "yardstick.parquet")
         yardstick(output)
         honesty(output)
+        families(output)
         scaling()
         same_bits(output)
         latency(Path(scratch))

@@ -6,7 +6,12 @@ import numpy as np
 
 from lifepivot.plots.figures import COLOURS, GREY, INK, Canvas
 from lifepivot.plots.paper import mark_log_axis
-from lifepivot.prediction.plans.demonstration import Claim, DemonstrationPlan, DemonstrationRow, claim_text
+from lifepivot.prediction.plans.demonstration import (
+    DemonstrationPlan,
+    DemonstrationRow,
+    Requirement,
+    required_text,
+)
 from lifepivot.prediction.plans.precision import MAX_FAILURES, PrecisionPlan, PrecisionRow
 from lifepivot.prediction.posterior.beta import beta_quantile
 from lifepivot.reports.digits import percent, rounded_up, three_digits
@@ -46,34 +51,34 @@ def plot_plan(
 
 def _draw_demonstration(axes: Any, plan: DemonstrationPlan) -> str:
     """With no shape the time cannot be traded, so the units are set against what they show."""
-    claim = plan._claim
+    required = plan._required
     shown = plan.tests[: len(COLOURS)]
     reach = np.geomspace(shown[0].n / _REACH, shown[-1].n * _REACH, _CURVE_POINTS)
     for row, colour in zip(shown, COLOURS, strict=False):
         units = np.unique(np.append(reach.round(), row.n))
         units = units[units > row.failures]
         label = f"{counted(row.failures, 'failure')} allowed: {counted(row.n, 'unit')}"
-        if claim.shape:
+        if required.shape:
             label += f" for {rounded_up(row.test_time)}"
-        axes.plot(units, _shown_by(units, row, claim), color=colour, label=label)
-        axes.plot(row.n, row.test_time if claim.shape else claim.reliability, "o", color=colour)
+        axes.plot(units, _shown_by(units, row, required), color=colour, label=label)
+        axes.plot(row.n, row.test_time if required.shape else required.reliability, "o", color=colour)
     axes.set(xscale="log", xlabel="units on test")
     mark_log_axis(axes.xaxis)
-    if not claim.shape:
-        axes.axhline(claim.reliability, color=GREY, linestyle=":")
-        axes.set_ylabel(f"reliability shown at {claim.at:.10g}")
+    if not required.shape:
+        axes.axhline(required.reliability, color=GREY, linestyle=":")
+        axes.set_ylabel(f"reliability shown at {required.at:.10g}")
         axes.ticklabel_format(axis="y", useOffset=False)
-        return f"Tests that show {claim_text(claim)}"
+        return f"Tests that show {required_text(required)}"
     axes.set(yscale="log", ylabel="test time of each unit")
     mark_log_axis(axes.yaxis)
-    return f"Tests that show {claim_text(claim)}\nWeibull shape {claim.shape:g}"
+    return f"Tests that show {required_text(required)}\nWeibull shape {required.shape:g}"
 
 
-def _shown_by(units: Floats, row: DemonstrationRow, claim: Claim) -> Floats:
+def _shown_by(units: Floats, row: DemonstrationRow, required: Requirement) -> Floats:
     """The test time that they need; or with no shape, the reliability that they show."""
-    if claim.shape:
-        return np.array([claim.time_for(int(n), row.failures) for n in units])
-    return beta_quantile(units - row.failures, row.failures + 1, 1 - claim.level)
+    if required.shape:
+        return np.array([required.time_for(int(n), row.failures) for n in units])
+    return beta_quantile(units - row.failures, row.failures + 1, 1 - required.level)
 
 
 def _draw_precision(axes: Any, plan: PrecisionPlan) -> str:

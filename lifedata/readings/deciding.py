@@ -36,7 +36,7 @@ class AmbiguousData(LifepivotError):
         self.readings = readings
 
 
-class _Attempt(NamedTuple):
+class _Tried(NamedTuple):
     options: ReadingOptions
     test: LifeTest
     settled: list[Doubt]  # on the way to it
@@ -72,7 +72,7 @@ class _Search:
         self._trials = 0
         self._failures: list[tuple[list[Doubt], LifepivotError]] = []
 
-    def outcomes(self, starts: list[ReadingOptions], most: int = _MOST_READINGS) -> list[_Attempt]:
+    def outcomes(self, starts: list[ReadingOptions], most: int = _MOST_READINGS) -> list[_Tried]:
         """Those with different records."""
         found = []
         for outcome in (outcome for start in starts for outcome in self._from(start, [], 0)):
@@ -93,7 +93,7 @@ class _Search:
         # The likeliest reading was only a guess, so the doubt that led to it is part of the cause.
         return LifepivotError(f"{error}. Also, {settled[0]}")
 
-    def _from(self, options: ReadingOptions, settled: list[Doubt], detours: int) -> Iterator[_Attempt]:
+    def _from(self, options: ReadingOptions, settled: list[Doubt], detours: int) -> Iterator[_Tried]:
         self._trials += 1
         warnings: list[Doubt] = []
         try:
@@ -107,14 +107,14 @@ class _Search:
         except LifepivotError as error:
             self._failures.append((settled, error))
         else:
-            yield _Attempt(options, test, settled, warnings, detours)
+            yield _Tried(options, test, settled, warnings, detours)
 
 
 def _are_alike(one: LifeTest, other: LifeTest) -> bool:
     return all(map(np.array_equal, vars(one.records).values(), vars(other.records).values()))
 
 
-def _ambiguity(outcomes: list[_Attempt], given: ReadingOptions, origin: Origin) -> AmbiguousData:
+def _ambiguity(outcomes: list[_Tried], given: ReadingOptions, origin: Origin) -> AmbiguousData:
     doubts = outcomes[0].settled
     problem = origin.located("; and ".join(map(str, doubts)), doubts[0].place)
     ignored = set(np.atleast_1d(given.ignore_columns).tolist())
@@ -131,7 +131,7 @@ def _ambiguity(outcomes: list[_Attempt], given: ReadingOptions, origin: Origin) 
     return AmbiguousData(f"{problem}. {verdict}; {_listed(outcomes, given, origin)}", readings)
 
 
-def _listed(outcomes: list[_Attempt], given: ReadingOptions, origin: Origin) -> str:
+def _listed(outcomes: list[_Tried], given: ReadingOptions, origin: Origin) -> str:
     """Each reading's options, and what it would give."""
     spelt = [_spelt(outcome.options, given, origin) for outcome in outcomes]
     width = min(max(map(len, spelt)), 60)

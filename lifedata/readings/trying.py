@@ -66,7 +66,8 @@ class _Wishes:
     def _restates_one(self, column: Column) -> bool:
         """Whether it is a kept column over again, as kelvin is beside Celsius."""
         twins = [kept for kept in self.kept.values() if np.array_equal(kept.codes, column.codes)]
-        if not twins or column.role or column.is_two_valued or has_status_words(column):
+        may_be_status = column.is_two_valued and not law_suggested_by(column.heading or "")
+        if not twins or column.role or may_be_status or has_status_words(column):
             return False
         if not column.is_numeric:
             return True

@@ -25,7 +25,7 @@ _ROUNDING = 1e-12  # a chance that meets the level but for this does meet it
 _LARGEST_LOG = 690.0
 
 
-class Claim(NamedTuple):
+class Requirement(NamedTuple):
     """What is to be shown."""
 
     reliability: float
@@ -79,7 +79,7 @@ class DemonstrationPlan(Rows[DemonstrationRow]):
 
     tests: tuple[DemonstrationRow, ...]
     notes: tuple[str, ...]
-    _claim: Claim = field(kw_only=True)
+    _required: Requirement = field(kw_only=True)
 
     @property
     def _rows(self) -> tuple[DemonstrationRow, ...]:
@@ -93,9 +93,9 @@ class DemonstrationPlan(Rows[DemonstrationRow]):
         return [{key: value for key, value in row.items() if value is not None} for row in super().rows()]
 
     def _report(self) -> Report:
-        shape = self._claim.shape
+        shape = self._required.shape
         heading = {
-            "To show": [claim_text(self._claim)],
+            "To show": [required_text(self._required)],
             "Model": [f"Weibull, shape known to be {shape:g}" if shape else "any distribution"],
             "Method": ["binomial: run n units for test_time each, and pass if no more than `failures` fail"],
             "Notes": self.notes,
@@ -112,11 +112,12 @@ class DemonstrationPlan(Rows[DemonstrationRow]):
         return Report(heading=heading, rows=rows)
 
     def __repr__(self) -> str:
-        return f"<DemonstrationPlan: {claim_text(self._claim)}; {counted(len(self), 'test')}>"
+        return f"<DemonstrationPlan: {required_text(self._required)}; {counted(len(self), 'test')}>"
 
 
-def claim_text(claim: Claim) -> str:
-    return f"reliability {claim.reliability:.12g} at {claim.at:.10g}, with {percent(claim.level)} confidence"
+def required_text(required: Requirement) -> str:
+    confidence = percent(required.level)
+    return f"reliability {required.reliability:.12g} at {required.at:.10g}, with {confidence} confidence"
 
 
 def plan_demonstration(
@@ -143,48 +144,50 @@ def plan_demonstration(
     >>> [row.n for row in plan_demonstration(reliability=0.9, at=100, shape=1.5, test_time=48)]
     [86, 136, 181]
     """
-    claim = Claim(
+    required = Requirement(
         fraction("reliability", reliability),
         positive("at", at),
         asked_level(level, "lower").level,
         Model.asked("weibull", shape).shape,
     )
-    if claim.reliability < 0.5:
+    if required.reliability < 0.5:
         warn(
-            f"the reliability is the share that survives; if {claim.reliability:g} is the share that may "
-            f"fail, give {options(reliability=round(1 - claim.reliability, 12))}"
+            f"the reliability is the share that survives; if {required.reliability:g} is the share that may "
+            f"fail, give {options(reliability=round(1 - required.reliability, 12))}"
         )
     allowed = _USUAL_FAILURES if failures is None else wholes("failures", failures)
     whole("the number of values for failures", len(allowed), 1, MAX_ROWS_ASKED)
     if n is None:
-        time = claim.at if test_time is None else positive("test_time", test_time)
-        tests = _with_units_found(claim, time, allowed)
+        time = required.at if test_time is None else positive("test_time", test_time)
+        tests = _with_units_found(required, time, allowed)
     elif test_time is None:
         units = whole("n", n, 1, MAX_FLEET)
-        tests = _with_times_found(claim, units, allowed[:units] if failures is None else allowed)
+        tests = _with_times_found(required, units, allowed[:units] if failures is None else allowed)
     else:
         raise LifepivotError(
             f"give {option('test_time')} or {option('n')}, not both; the plan finds the other"
         )
 
     notes = []
-    if any(row.test_time != claim.at for row in tests):
-        direction = "smaller" if tests[0].test_time > claim.at else "larger"
+    if any(row.test_time != required.at for row in tests):
+        direction = "smaller" if tests[0].test_time > required.at else "larger"
         notes.append(f"the plan rests on the shape; for the first test, a {direction} one would ask for more")
     if true_life is not None:
         life = positive("true_life", true_life)
-        _require_shape(claim, "the chance of passing")
-        tests = [_with_pass_chance(row, claim, life) for row in tests]
+        _require_shape(required, "the chance of passing")
+        tests = [_with_pass_chance(row, required, life) for row in tests]
         notes.append(f"pass_chance is for a product that really has that reliability at {life:.10g}")
-    return DemonstrationPlan(tuple(tests), tuple(notes), _claim=claim)
+    return DemonstrationPlan(tuple(tests), tuple(notes), _required=required)
 
 
-def _with_units_found(claim: Claim, test_time: float, allowed: Sequence[int]) -> list[DemonstrationRow]:
-    if test_time != claim.at:
-        _require_shape(claim, f"a test to {test_time:g}, in place of {claim.at:g},")
+def _with_units_found(
+    required: Requirement, test_time: float, allowed: Sequence[int]
+) -> list[DemonstrationRow]:
+    if test_time != required.at:
+        _require_shape(required, f"a test to {test_time:g}, in place of {required.at:g},")
     tests = []
     for failures in allowed:
-        n = claim.units_for(test_time, failures)
+        n = required.units_for(test_time, failures)
         if n is None:
             raise LifepivotError(
                 f"no test can show that: allowing {counted(failures, 'failure')}, it would take more than "
@@ -195,28 +198,28 @@ def _with_units_found(claim: Claim, test_time: float, allowed: Sequence[int]) ->
     return tests
 
 
-def _with_times_found(claim: Claim, n: int, allowed: Sequence[int]) -> list[DemonstrationRow]:
-    _require_shape(claim, f"the test time for {counted(n, 'unit')}")
+def _with_times_found(required: Requirement, n: int, allowed: Sequence[int]) -> list[DemonstrationRow]:
+    _require_shape(required, f"the test time for {counted(n, 'unit')}")
     if allowed[-1] >= n:
         raise LifepivotError(
             f"a test of {counted(n, 'unit')} that allows {counted(allowed[-1], 'failure')} is always passed, "
             f"so it shows nothing; give a larger {option('n')}, or fewer {option('failures')}"
         )
-    tests = [DemonstrationRow(failures, n, claim.time_for(n, failures)) for failures in allowed]
+    tests = [DemonstrationRow(failures, n, required.time_for(n, failures)) for failures in allowed]
     if not all(0 < row.test_time < math.inf for row in tests):
         raise LifepivotError(
-            f"the test time is beyond the range of floating point; check {options(shape=claim.shape)}"
+            f"the test time is beyond the range of floating point; check {options(shape=required.shape)}"
         )
     return tests
 
 
-def _with_pass_chance(row: DemonstrationRow, claim: Claim, true_life: float) -> DemonstrationRow:
-    chance = claim.pass_chance(row.n, row.test_time, row.failures, true_life)
+def _with_pass_chance(row: DemonstrationRow, required: Requirement, true_life: float) -> DemonstrationRow:
+    chance = required.pass_chance(row.n, row.test_time, row.failures, true_life)
     return DemonstrationRow(row.failures, row.n, row.test_time, chance)
 
 
-def _require_shape(claim: Claim, what: str) -> None:
-    if claim.shape is None:
+def _require_shape(required: Requirement, what: str) -> None:
+    if required.shape is None:
         raise LifepivotError(
             f"{what} depends on the Weibull shape; give it with {option('shape')}, "
             "which is 1 for a constant failure rate"

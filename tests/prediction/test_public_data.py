@@ -69,3 +69,42 @@ def test_the_other_data_sets():
     assert_digits([shape.estimate, scale.estimate, *ends(at_5)], "1.345515 23.61992 0.733792 0.949891")
     mu, sigma, _, b10, _ = lp.estimate(data("turbine"), dist="lognormal")
     assert_digits([sigma.estimate, np.exp(mu.estimate), *ends(b10)], "0.719886 40.44357 13.2090 18.6080")
+
+
+@pytest.mark.parametrize(
+    ("name", "dist", "stresses", "log_likelihood", "limits"),
+    [
+        (
+            "DeviceA",
+            "lognormal",
+            {"Celsius": ("arrhenius", 10)},
+            "-321.70278",
+            [28140, 171800, 27059, 2.665e6],
+        ),
+        (
+            "ICDevice2",
+            "lognormal",
+            {"Celsius": ("arrhenius", 100)},
+            "-88.35780",
+            [7.536e5, 1.3725e7, 1.0243e6, 4.018e7],
+        ),
+        ("ifluid", "weibull", {"voltage": ("power", 20)}, "-160.82020", [869.5, 71710, 848.6, 1.822e6]),
+        (
+            "ZelenCap",
+            "weibull",
+            {"Celsius": ("linear", 150), "Volts": ("linear", 200)},
+            "-244.24234",
+            [487.5, 2416, 517.9, 7019.5],
+        ),
+    ],
+)
+def test_accelerated_tests(name, dist, stresses, log_likelihood, limits):
+    """The limits are on B10 and on one new unit."""
+    model = lp.fit(
+        data(name, columns=list(stresses)),
+        dist=dist,
+        stress={column: law for column, (law, _) in stresses.items()},
+        use={column: value for column, (_, value) in stresses.items()},
+    )
+    assert_digits([model.log_likelihood], log_likelihood)
+    assert ends(model.life(0.1), *model.predict_new(future_n=1)) == pytest.approx(limits, rel=1e-3)

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import textwrap
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
@@ -22,6 +23,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7
 
 _ENDINGS = (".png", ".svg", ".pdf")
 _LONGEST_LABEL = 80
+_TITLE_WIDTH = 70
 
 
 class Canvas(NamedTuple):
@@ -51,7 +53,9 @@ class Canvas(NamedTuple):
     def entitle(self, axes: Any, usual: str, **place: float) -> None:
         """The caller's title stands where matplotlib puts one, and ours to the left."""
         if self.title is None:
-            axes.set_title(usual, loc="left", fontsize=11, wrap=True, **place)
+            # Matplotlib's own wrapping comes after the layout, and can push a title off the figure.
+            lines = [textwrap.fill(line, _TITLE_WIDTH) for line in usual.splitlines()]
+            axes.set_title("\n".join(lines), loc="left", fontsize=11, **place)
         else:
             axes.set_title(str(self.title), fontsize=11, wrap=True, **place)
 

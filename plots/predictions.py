@@ -47,7 +47,8 @@ def plot_prediction(
         axes = canvas.axes()
         _draw_at_ranks(axes, prediction)
     else:
-        axes = canvas.axes(height=min(2.6 + 0.4 * len(prediction), 6))
+        height = 3.2 if prediction.from_now else 2.6
+        axes = canvas.axes(height=min(height + 0.4 * len(prediction), 6))
         _draw_in_rows(axes, prediction)
 
     if prediction.kind == "scale-ratio":
@@ -131,7 +132,6 @@ def _age_strip(axes: Any, prediction: Prediction, share: float) -> Any:
     strip = axes.inset_axes((0, 1 - share, 1, share), facecolor="#f3f3f3")
     _frame(strip, draw_history(strip, test, "survivors", height=0), prediction)
     strip.set(yticks=[], xlabel=f"age in the data ({time_label(test)})" if test.unit else "age in the data")
-    strip.set_in_layout(False)
     strip.xaxis.tick_top()
     strip.xaxis.set_label_position("top")
     strip.spines[["left", "right"]].set_visible(False)

@@ -102,11 +102,11 @@ def _csv_columns(content: bytes, name: str, lines: list[int]) -> dict[str, Any]:
                 'ranks with a comma need quotes, as in "3-6,9,10"'
             )
     columns = {}
-    for heading, cells in zip(header, zip(*rows, strict=True), strict=True):
+    for heading, column in zip(header, zip(*rows, strict=True), strict=True):
         if heading in columns:
             raise LifepivotError(f"{name} has two columns named {heading}; keep one")
-        if heading or any(cells):
-            columns[heading] = _parsed(heading, cells, name, lines)
+        if heading or any(column):
+            columns[heading] = _parsed(heading, column, name, lines)
     return columns
 
 

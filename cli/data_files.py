@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from lifepivot.cli import options
-from lifepivot.cli.help import option_in
+from lifepivot.cli.help import Decorator, option_in
 from lifepivot.cli.options import choice, together
 from lifepivot.lifedata.options import LAYOUTS, ReadingOptions
 from lifepivot.schemes.distributions.catalogue import DEFAULT_DIST, DISTRIBUTIONS
@@ -27,11 +27,11 @@ about_data = option_in("The data")
 about_model = option_in("The model")
 
 
-def _column(name: str, holds: str) -> options.Decorator:
+def _column(name: str, holds: str) -> Decorator:
     return reading(f"--{name}-column", metavar="NAME", help=f"The column {holds}.")
 
 
-def _codes(name: str, meaning: str) -> options.Decorator:
+def _codes(name: str, meaning: str) -> Decorator:
     return reading(f"--{name}", metavar="CODE", multiple=True, help=f"A status code that means {meaning}.")
 
 
@@ -110,7 +110,7 @@ design = together(
 )
 
 
-def second_file(name: str) -> options.Decorator:
+def second_file(name: str) -> Decorator:
     return together(
         about_data(
             f"--{name}-n", type=int, help=f"Units in the {name} test, if its file does not list them all."
@@ -185,7 +185,7 @@ def read_files(asked: dict[str, Any], plot: str | None, second: str = "", keeps_
     design = _design_of(asked)
     if design:
         how = how._replace(columns=design.columns)
-    groups = {
+    groups: dict[str, Any] = {
         "takes_groups": "stress" in asked,
         "has_group": design.by is not None,
         "keeps_groups": keeps_groups,

@@ -1,8 +1,11 @@
 """`--help`, with the options under headings."""
 
+from collections.abc import Callable
 from typing import Any
 
 import click
+
+Decorator = Callable[[Any], Any]
 
 _OUTPUT = "Output"
 _ORDER = (
@@ -41,11 +44,11 @@ class Command(click.Command):
                     formatter.write_dl(records)
 
 
-def option_in(section: str) -> Any:
+def option_in(section: str) -> Callable[..., Decorator]:
     """Like `click.option`, for options that belong under this heading."""
     assert section in _ORDER
 
-    def option(*declarations: str, **settings: Any) -> Any:
+    def option(*declarations: str, **settings: Any) -> Decorator:
         return click.option(*declarations, cls=Option, section=section, **settings)
 
     return option

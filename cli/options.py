@@ -1,11 +1,10 @@
 """Options that several commands share."""
 
-from collections.abc import Callable
 from typing import Any
 
 import click
 
-from lifepivot.cli.help import option_in
+from lifepivot.cli.help import Decorator, option_in
 from lifepivot.schemes.distributions.catalogue import DEFAULT_DIST
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.level import SIDES
@@ -13,8 +12,6 @@ from lifepivot.schemes.pivotals.catalogue import pivotals
 from lifepivot.schemes.pivotals.definition import LIFETIME_DISTS
 from lifepivot.schemes.scheme import Scheme
 from lifepivot.schemes.settings import DEFAULT_REPLICATES, DEFAULT_SEED, DEFAULT_WORK_LIMIT, METHODS
-
-Decorator = Callable[[Any], Any]
 
 SCHEME_HELP = """\b
 A scheme lists the n units in order of failure (x observed, - missing, > running):

@@ -141,7 +141,7 @@ def plot(
             curves += [whole_curve(opened, case) for case in cases]
     else:
         for case in _cases(pivotals, defined_by(define), asked):
-            question = case.arguments() | {"pivotal": case.definition, "p": DEFAULT_GRID}
+            question: dict[str, Any] = case.arguments() | {"pivotal": case.definition, "p": DEFAULT_GRID}
             with progress_bar("computing") as progress:
                 curves.append(lp.quantile(progress=progress, **question, **given(asked)))
     lp.plot_quantiles(curves, output, title=title)

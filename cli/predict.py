@@ -20,7 +20,7 @@ from lifepivot.cli.data_files import (
     second_file,
     stop_time,
 )
-from lifepivot.cli.help import Command
+from lifepivot.cli.help import Command, Decorator
 from lifepivot.cli.options import choice, example, given, together
 from lifepivot.cli.output import print_result
 from lifepivot.cli.terminal import progress_bar
@@ -62,7 +62,7 @@ def predict() -> None:
     """When units will fail, and how many."""
 
 
-def _command(name: str, *examples: str) -> options.Decorator:
+def _command(name: str, *examples: str) -> Decorator:
     return predict.command(
         name,
         cls=Command,

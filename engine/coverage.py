@@ -48,7 +48,7 @@ class IntervalFactors(NamedTuple):
     se: float
 
 
-class Ranking(list[Performance], Rows[Performance]):  # type: ignore[misc]
+class Ranking(list[Performance], Rows[Performance]):
     """A list of `Performance`, which can also be indexed by a pivotal's name."""
 
     __str__ = Rows.__str__

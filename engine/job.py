@@ -1,7 +1,7 @@
 """What every method is given, and what it returns."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -50,6 +50,6 @@ class Solution(NamedTuple):
         se = se.astype(np.float32).astype(float)
         return cls(quantile, se, se / size, np.broadcast_to(replicates, quantile.shape))
 
-    def fill(self, where: object, found: "Solution") -> None:
+    def fill(self, where: Any, found: "Solution") -> None:
         for ours, theirs in zip(self, found, strict=True):
-            ours[where] = theirs  # type: ignore[call-overload]
+            ours[where] = theirs

@@ -28,4 +28,4 @@ def counts_below(cases: Sequence[Case], observed: Floats, replicates: int, seed:
             counts += [(row < threshold).sum() for row, threshold in zip(rows, thresholds, strict=True)]
         return counts
 
-    return np.sum(team.share(-(-replicates // source.chunk), count_chunks), axis=0)
+    return np.asarray(np.sum(team.share(-(-replicates // source.chunk), count_chunks), axis=0))

@@ -58,6 +58,6 @@ def refine(job: Job, one_round: Round) -> Solution:
     return found
 
 
-def rounded_up(replicates: Floats, limit: int) -> Wholes:
+def rounded_up(replicates: Floats | Wholes, limit: int) -> Wholes:
     """To a power of two, or to the limit."""
     return np.minimum(np.exp2(np.ceil(np.log2(replicates))), limit).astype(np.int64)

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lifepivot.engine.job import Job, Solution
 from lifepivot.engine.kernels.sifting import sift
@@ -37,7 +38,7 @@ class Source(Protocol):
     def reader(self, stream: Words) -> Callable[[int, int], Any]:
         """For one thread. From the replicates' start and stop to a row of values for each cell."""
 
-    def finished(self, cell: int, first: Floats, quantile: Floats, se: Floats) -> tuple[Floats, ...]:
+    def finished(self, cell: int, first: NDArray[Any], quantile: Floats, se: Floats) -> tuple[Floats, ...]:
         """The quantile, se and relative error to report. `first` are the first stage's values, in order."""
 
 

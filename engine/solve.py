@@ -12,7 +12,8 @@ def solve(job: Job) -> Solution:
     method = _method(job.settings.method)
     found = Solution.empty(job.shape)
     meter = Meter(job.progress, len(job.cases))
-    for rows in grouped((type(case.definition), case.dist, case.scheme.n) for case in job.cases).values():
+    kinds = ((type(case.definition).__name__, case.dist, case.scheme.n) for case in job.cases)
+    for rows in grouped(kinds).values():
         found.fill(rows, method(job.part(rows, meter.part(len(rows)))))
     return found
 

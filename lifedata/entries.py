@@ -45,7 +45,7 @@ class Entries(NamedTuple):
         return cls._make(map(np.concatenate, zip(*parts, strict=True)))
 
     def pick(self, which: Flags | Indices) -> Self:
-        return self._make(part[which] for part in self)
+        return type(self)(*(part[which] for part in self))  # type: ignore[arg-type]
 
     @property
     def survived(self) -> Flags:

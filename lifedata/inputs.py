@@ -118,7 +118,7 @@ def _listed_times(data: Data, origin: Origin) -> tuple[Floats, str]:
         )
     # In polars and Arrow a null is a value that is missing, as NaN is in pandas.
     has_nulls = hasattr(data, "null_count")
-    values = as_list(data[: MAX_ENTRIES + 1]) if has_nulls else list(islice(data, MAX_ENTRIES + 1))
+    values = as_list(data[: MAX_ENTRIES + 1]) if has_nulls else list(islice(data, MAX_ENTRIES + 1))  # type: ignore[index]
     check_size(len(values), origin)
     in_hours = any(isinstance(value, timedelta | np.timedelta64) for value in values)
     times = np.full(len(values), np.nan)
@@ -156,7 +156,7 @@ def _numbers(name: str, values: Any, length: int | None, origin: Origin) -> Floa
     try:
         if np.ndim(values) == 1 and not isinstance(values, np.ndarray):
             values = [np.nan if cell_of(each) == "" else each for each in as_list(values)]
-        array = np.ma.filled(np.ma.asarray(np.nan if values is None else values, float), np.nan)
+        array: Floats = np.ma.filled(np.ma.asarray(np.nan if values is None else values, float), np.nan)
         return np.asarray(array if length is None else np.broadcast_to(array, length))
     except (TypeError, ValueError, OverflowError):
         count = "" if length is None else f" of the {length}"

@@ -45,7 +45,7 @@ def mark_shares(axes: Any, standard: Standard, bottom: float, top: float) -> Non
 def frame_times(axes: Any, shown: Floats, optional: Floats, model: Model) -> None:
     """With few failures a band is far wider than the data, so the `optional` times may run off the paper."""
     with np.errstate(divide="ignore"):
-        inner = model.logs(shown[np.isfinite(shown)]).clip(-690 if model.distribution.is_logged else None)
+        inner = model.logs(shown[np.isfinite(shown)]).clip(-690 if model.distribution.is_logged else -np.inf)
         outer = model.logs(optional)
     span = np.ptp(inner)
     low = max(outer.min(initial=inner.min() - 0.03 * span), inner.min() - _ROOM * span)

@@ -68,7 +68,7 @@ class Rows(Tabular, Generic[Row]):
 
     def __getitem__(self, key: Any) -> Row:
         if isinstance(key, Integral | slice):
-            return self._rows[key]  # type: ignore[call-overload, no-any-return]
+            return self._rows[key]  # type: ignore[index, return-value]
         found = self._named(key)
         if len(found) == 1:
             return found[0]

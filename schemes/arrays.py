@@ -19,4 +19,4 @@ def logit(p: Floats) -> Floats:
 
 def expit(x: Floats) -> Floats:
     """The inverse of `logit`. SciPy has both, but is slow to import."""
-    return 1 / (1 + np.exp(-x))
+    return np.asarray(1 / (1 + np.exp(-x)))

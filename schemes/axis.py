@@ -5,7 +5,7 @@ Against logit p, a quantile is nearly straight along its axis. Which axis that i
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -45,7 +45,9 @@ class Axis:
 
     def at(self, which: Indices) -> Self:
         """Of axes that were `stacked`, those at these places."""
-        picked = {name: each[which] for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        picked: dict[str, Any] = {
+            name: each[which] for name, each in vars(self).items() if isinstance(each, np.ndarray)
+        }
         return replace(self, **picked) if picked else self
 
 

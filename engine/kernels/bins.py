@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lifepivot.engine.kernels.jit import block_kernel, part
+from lifepivot.engine.kernels.jit import as_index, block_kernel, part
 from lifepivot.engine.kernels.streams import Words
 from lifepivot.engine.kernels.tally import FIRST_BIN, SHIFT, SKIP_FROM, SKIP_SPAN
 from lifepivot.schemes.arrays import Floats
@@ -15,10 +15,10 @@ def centre_bins(pilot: Words, bins_in_a_deviation: Floats, bins: int, layout: Wo
     """Fill in each cell's shift and first bin, from the mean and the deviation of its pilot's bits."""
     size = pilot.shape[1]
     for cell in range(len(pilot)):
-        origin = np.int64(pilot[cell, 0])
+        origin = as_index(pilot[cell, 0])
         total = squares = 0
         for at in range(size):
-            coarse = (np.int64(pilot[cell, at]) - origin) >> _COARSE
+            coarse = (as_index(pilot[cell, at]) - origin) >> _COARSE
             total += coarse
             squares += coarse * coarse
         mean = total / size
@@ -26,7 +26,7 @@ def centre_bins(pilot: Words, bins_in_a_deviation: Floats, bins: int, layout: Wo
         shift = 0
         while 2 << shift <= deviation / bins_in_a_deviation[cell]:
             shift += 1
-        middle = (np.int64((1 << _COARSE) * mean) + origin) >> shift
+        middle = (as_index((1 << _COARSE) * mean) + origin) >> shift
         layout[cell, SHIFT] = shift
         layout[cell, FIRST_BIN] = max(middle - bins // 2, 0)
 
@@ -50,9 +50,9 @@ def read_bins(counts: Words, layout: Words, logits: Floats, replicates: int, log
     """
     bins = counts.shape[1]
     for cell in range(len(counts)):
-        shift = np.int64(layout[cell, SHIFT])
-        first = np.int64(layout[cell, FIRST_BIN])
-        skip_from = np.int64(layout[cell, SKIP_FROM])
+        shift = as_index(layout[cell, SHIFT])
+        first = as_index(layout[cell, FIRST_BIN])
+        skip_from = as_index(layout[cell, SKIP_FROM])
         first_skipped = min(max((skip_from >> shift) - first, 0), bins - 1)
         after_skipped = ((skip_from + layout[cell, SKIP_SPAN]) >> shift) - first
         skipped = replicates

@@ -10,12 +10,10 @@ and a like term for the last step of a censored sample. Each term there is small
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from lifepivot.engine.kernels.blocks import Block, Singles
 from lifepivot.engine.kernels.elementary import LN2, log2, log_shortfall
 from lifepivot.engine.kernels.fits import INVERSE_SIGMA, POINTS, FitProgram, fit_failures, order_statistics
-from lifepivot.engine.kernels.jit import block_kernel, part, stage
+from lifepivot.engine.kernels.jit import as_index, block_kernel, part, stage
 from lifepivot.engine.kernels.lanes import LANES, Lanes, filled, lanewise
 from lifepivot.engine.kernels.likelihood import A
 from lifepivot.engine.kernels.memory import load, store
@@ -57,9 +55,10 @@ def _shares(standard: Any, halfway: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @lanewise
-def _excess(failed: Lanes, alive: Lanes, below: Lanes, above: Lanes) -> Lanes:
+def _excess(failed: Lanes, alive: Lanes, below: Any, above: Any) -> Lanes:
     """Of the share failed over `below`, which is 1 - `above`, from whichever tail has the digits."""
-    return (below < above).choose(failed - below, above - alive)
+    excess: Lanes = (below < above).choose(failed - below, above - alive)
+    return excess
 
 
 @lanewise
@@ -160,7 +159,7 @@ def measure_fits(
 ) -> None:
     """Fill whole blocks of `out`, shape (4, replicates), from `start`, where a run begins, up to `stop`."""
     rows = block.rows
-    width = np.intp(rows.shape[1] - LANES)
+    width = as_index(rows.shape[1] - LANES)
     for first in range(start, stop, width):
         draw_words(stream, first, width, block.states, block.words)
         order_statistics(program, block, width)

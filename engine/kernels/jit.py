@@ -7,9 +7,13 @@ from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# A cast to the one signed type that kernels index with, which to a type checker is a plain int.
+as_index: Callable[[Any], int] = np.intp  # type: ignore[assignment]
 
 # "contract" allows fused multiply-adds and nothing else: NaN and infinity keep their meaning.
 # Kernels release the GIL and run on plain threads, which unlike prange are safe to nest and to interrupt.

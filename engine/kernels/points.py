@@ -52,9 +52,9 @@ def _logistic(word: Bits, tilt: Any) -> tuple[Lanes, Lanes]:
 @lanewise
 def _log_density(offset: Lanes, tilt: Any) -> Lanes:
     """Its true one, up to a constant. It is written from the side with fewer ranks, where least cancels."""
-    fewer = tilt.after.at_most(tilt.before)
-    ranks = tilt.after + tilt.before
-    toward_fewer = (tilt.after < tilt.before).choose(offset, -offset)
+    fewer: Lanes = tilt.after.at_most(tilt.before)
+    ranks: Lanes = tilt.after + tilt.before
+    toward_fewer: Lanes = (tilt.after < tilt.before).choose(offset, -offset)
     return fewer * toward_fewer - ranks * log2_growth(ranks, fewer * exp2_minus_one(toward_fewer))
 
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lifepivot.engine.kernels.blocks import Singles
-from lifepivot.engine.kernels.jit import block_kernel, part, stage
+from lifepivot.engine.kernels.jit import as_index, block_kernel, part, stage
 from lifepivot.engine.kernels.lanes import LANES, Lanes, filled, lanewise
 from lifepivot.engine.kernels.memory import load, store
 from lifepivot.engine.kernels.spreading import POWERS
@@ -155,7 +155,7 @@ def read_cells(slides: Slides, cells: Any, notes: Notes) -> None:
         if is_new_grid:
             _pool(slides, cell.grid)
             for row in range(scrambles + 1):
-                masses[row] = _product(slides, cell, row, np.intp(LOWER), cell.most)
+                masses[row] = _product(slides, cell, row, as_index(LOWER), cell.most)
         if is_new_grid or cell.table != cells[at - 1].table:
             for step in range(cell.most - cell.least + 1):
                 known[LOWER, step] = known[UPPER, step] = np.nan

@@ -11,7 +11,7 @@ import numpy as np
 
 from lifepivot.engine.kernels.blocks import Block, Singles
 from lifepivot.engine.kernels.elementary import log2
-from lifepivot.engine.kernels.jit import block_kernel, stage
+from lifepivot.engine.kernels.jit import as_index, block_kernel, stage
 from lifepivot.engine.kernels.lanes import LANES, Bits, Lanes, lanewise
 from lifepivot.engine.kernels.memory import load, store
 from lifepivot.engine.kernels.points import PointRows, Tilt, plain_spacings, weighted_spacings
@@ -66,7 +66,7 @@ def _shares(fraction: Lanes) -> Lanes:
 
 
 @lanewise
-def _located(place: Lanes, panel: Lanes, nodes: Lanes) -> tuple[Bits, Lanes]:
+def _located(place: Lanes, panel: Lanes, nodes: Lanes | float) -> tuple[Bits, Lanes]:
     """The column of the node before, from the grid's start; and the fraction of a step beyond that."""
     place = place.at_least(0).at_most(nodes - 2)
     node = place.truncated().signed_value()
@@ -74,7 +74,7 @@ def _located(place: Lanes, panel: Lanes, nodes: Lanes) -> tuple[Bits, Lanes]:
 
 
 @lanewise
-def _in_panel(place: Lanes, panels: Lanes) -> tuple[Lanes, Lanes]:
+def _in_panel(place: Lanes, panels: Lanes | float) -> tuple[Lanes, Lanes]:
     """The panel, and s."""
     place = place.at_least(0).at_most(panels)
     panel = place.at_most(panels - 0.5).truncated().signed_value()
@@ -139,6 +139,6 @@ def spread_points(
             for at in range(len(program.operations)):
                 operation = program.operations[at]
                 if operation.kind == COUNT:
-                    _spread(plan, np.intp(operation.out), np.intp(operation.right), scratch, sums, scramble)
+                    _spread(plan, as_index(operation.out), as_index(operation.right), scratch, sums, scramble)
                 else:
                     perform(program, operation, rows, width)

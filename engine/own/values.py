@@ -1,8 +1,10 @@
 """Calling a user's function, and refusing what cannot be the values of a statistic."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lifepivot.engine.kernels.streams import RUN, Words
 from lifepivot.engine.own.drawing import Drawer
@@ -38,7 +40,7 @@ class OwnValues:
 
         return read
 
-    def finished(self, cell: int, first: Floats, quantile: Floats, se: Floats) -> tuple[Floats, ...]:
+    def finished(self, cell: int, first: NDArray[Any], quantile: Floats, se: Floats) -> tuple[Floats, ...]:
         case = self._cases[cell]
         apart = max(int(_LARGEST_ATOM * len(first)), 3)
         atoms = np.append(first[apart:][first[apart:] == first[:-apart]], quantile[se == 0])

@@ -1,8 +1,10 @@
 """The program for the statistics of fit of one scheme."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lifepivot.engine.kernels import goodness
 from lifepivot.engine.kernels.blocks import Singles
@@ -53,7 +55,7 @@ class FitStatistics:
 
         return read
 
-    def finished(self, cell: int, first: Floats, quantile: Floats, se: Floats) -> tuple[Floats, ...]:
+    def finished(self, cell: int, first: NDArray[Any], quantile: Floats, se: Floats) -> tuple[Floats, ...]:
         quantile = quantile.astype(np.float32).astype(float)
         se = np.hypot(se, _ROUNDING * quantile).astype(np.float32).astype(float)
         quantile += self.offsets[cell]

@@ -92,7 +92,7 @@ def future_for(mesh: Mesh, j: int) -> Future:
         series = np.diff(series, 2, axis=2)
     remainder = last_term
     remainder[..., -1] = sharpened[..., -1]
-    table = np.zeros((4, mesh.panels, sharpened.shape[2] + 1, POWERS), np.float32)
+    table = np.zeros((4, mesh.panels, np.size(sharpened, 2) + 1, POWERS), np.float32)
     table[:, :, :-1] = np.concatenate([sharpened, remainder]) @ _TO_POWERS
     table[np.abs(table) < _TAIL / 100] = 0  # products of such numbers would be subnormal, and slow
     return Future(first, table.reshape(4, mesh.panels, -1))

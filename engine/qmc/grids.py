@@ -58,6 +58,8 @@ def is_tilted(case: Case) -> bool:
 class Grids:
     """One for each of these cases' (scheme, pivotal), in each scramble. The cases can share their points."""
 
+    _plan: Spreading
+
     def __init__(self, cases: Sequence[Case], points: PointSet, fineness: int) -> None:
         scheme = cases[0].scheme
         self._width = min(block_width(scheme.last, 1), FIRST_POINTS, points.most_points)

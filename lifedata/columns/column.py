@@ -51,7 +51,7 @@ class Column:
         return np.array([function(cell) for cell in self.distinct], kind)[self.codes]
 
     def cell(self, row: int) -> Cell:
-        return self.distinct[self.codes[row]]
+        return self.distinct[int(self.codes[row])]
 
     def first_row(self, cell: Cell) -> int:
         return int((self.codes == self.distinct.index(cell)).argmax())

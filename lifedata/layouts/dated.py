@@ -109,7 +109,7 @@ def dated_rows(attempt: Attempt, units: Floats) -> Entries:
         is_open |= is_later
         ends = np.where(is_open, np.maximum(as_of, starts), ends)
         said = np.where(is_open, Status.RUNNING, said)
-    _check_unlisted(starts, as_of, units, is_open.any(), attempt)
+    _check_unlisted(starts, as_of, units, bool(is_open.any()), attempt)
     return entries_at((ends - starts) / DAY, said, units, attempt)
 
 
@@ -166,10 +166,11 @@ def moments(attempt: Attempt, *columns: Column) -> tuple[list[Floats], float | N
         attempt.notes.append(
             "the dates are read as a spreadsheet's numbers, in which 45292 is 1 January 2024"
         )
-    found = [
-        column.each(lambda cell, each=each: seconds(each.get(cell)), float)
-        for column, each in zip(columns, dates, strict=True)
-    ]
+
+    def of_column(column: Column, known: dict[Cell, datetime | None]) -> Floats:
+        return np.asarray(column.each(lambda cell: seconds(known.get(cell)), float))
+
+    found = list(map(of_column, columns, dates))
     return found, seconds(_dates_in(as_of, order)[given]) if given != "" else None
 
 

@@ -186,6 +186,7 @@ def _ages_since(shipped: Column, attempt: Attempt) -> Floats:
         ages = now - shipped.each(lambda cell: numbers.get(cell, np.nan), float)
     else:
         [dates], as_of = moments(attempt, shipped)
+        assert as_of is not None
         attempt.unit = "days"
         ages = (as_of - dates) / DAY
     attempt.refuse(ages < 0, f"this is after {flag}; correct one")

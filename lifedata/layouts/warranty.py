@@ -58,9 +58,8 @@ def _entries(attempt: Attempt) -> Entries:
         else _by_calendar(run, attempt)
     )
 
-    attempt.refuse(
-        ((ages < 0) & (returns > 0)).any(axis=1), "units come back before they were shipped; correct it"
-    )
+    is_early = np.asarray(((ages < 0) & (returns > 0)).any(axis=1))
+    attempt.refuse(is_early, "units come back before they were shipped; correct it")
     attempt.refuse(
         ages[:, 0] > 1,
         "these units were shipped before the returns begin, so their early failures are unknown; "

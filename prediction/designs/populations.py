@@ -56,7 +56,7 @@ class Group(Analysis):
     @cached_property
     def shifts(self) -> Floats:
         """The fitted log life at each of its levels, less that at the use condition."""
-        return self.fit.transformed[self.fit.strata.groups == self.group] @ self.fit.slopes
+        return np.asarray(self.fit.transformed[self.fit.strata.groups == self.group] @ self.fit.slopes)
 
     def setting(self, level: int) -> str:
         pairs = zip(self.fit.stresses, self.strata.stresses[level].tolist(), strict=True)

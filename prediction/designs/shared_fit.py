@@ -117,7 +117,7 @@ class SharedFit:
             lives = np.array([each.scale.times(np.array(each.peak.a / each.peak.b)) for each in frames])
             u = b * units.scale.x(lives)[self.strata.groups]
         logs = units.counts * units.logs(u[units.levels], np.array(b))
-        return np.bincount(units.levels, logs, len(self.strata.groups))
+        return np.asarray(np.bincount(units.levels, logs, len(self.strata.groups)), float)
 
     def density(self, group: int) -> Density:
         """At the use condition."""
@@ -175,7 +175,7 @@ class SharedFit:
 
     @cached_property
     def _spans(self) -> Floats:
-        return np.ptp(self.transformed[self.strata.failures > 0][:, self.unknown], axis=0) / 2
+        return np.asarray(np.ptp(self.transformed[self.strata.failures > 0][:, self.unknown], axis=0) / 2)
 
     def _known_b(self, units: Units) -> float | None:
         return None if self.model.shape is None else self.model.shape * units.scale.unit

@@ -87,7 +87,7 @@ class Strata:
     @cached_property
     def failures(self) -> Floats:
         """At each level."""
-        return np.bincount(self.levels, self.records.count * ~self.records.survived)
+        return np.asarray(np.bincount(self.levels, self.records.count * ~self.records.survived), float)
 
     def clock_shares(self, is_logged: bool) -> ClockShares:
         return ClockShares.of(self.records, is_logged, self.levels)

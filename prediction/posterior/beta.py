@@ -17,7 +17,7 @@ def beta_quantile(a: ArrayLike, b: ArrayLike, p: ArrayLike) -> Floats:
     is_wrong = ~(np.abs(special.logit(special.betainc(a, b, x)) - special.logit(p)) <= _TOLERANCE)
     if is_wrong.any():
         x[is_wrong] = _solved(a[is_wrong], b[is_wrong], p[is_wrong])
-    return x
+    return np.asarray(x, float)
 
 
 def _solved(a: Floats, b: Floats, p: Floats) -> Floats:

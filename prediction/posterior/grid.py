@@ -176,7 +176,7 @@ class Posterior:
             log_width -= np.logaddexp(0, -height)
         ridge = self._ridge.between(np.exp(log_b))
         logs = self._known_logs(fineness, least_b, (len(s), len(t)))
-        is_new = np.isnan(logs).any(axis=1)
+        is_new = np.asarray(np.isnan(logs).any(axis=1))
         if is_new.any():
             logs[is_new] = self._log_masses(ridge.some(is_new), t) + log_width[is_new, None]
         return Grid(fineness, s, t, ridge, logs)

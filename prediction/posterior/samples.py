@@ -56,7 +56,7 @@ class _OnlyEarly(_Samples):
     def chance(self, j: Floats, hazards: Floats) -> Floats:
         by_lower = self._in_one(j, hazards[:1])
         by_upper = self._in_one(j, hazards[1:])
-        return by_upper**self._samples - (by_upper - by_lower).clip(0) ** self._samples
+        return np.asarray(by_upper**self._samples - (by_upper - by_lower).clip(0) ** self._samples)
 
 
 class JointLimits:

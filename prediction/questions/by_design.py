@@ -40,10 +40,8 @@ def design_estimates(populations: Populations, question: LifeQuestion) -> Estima
             own += comparison.rows(member)
         if len(populations.members) > _MOST_FACTORS and member is not first:
             member.forget()
-        rows += [
-            DesignEstimate(**vars(row) | {"group": None if design.by is None else member.label})
-            for row in own
-        ]
+        group = None if design.by is None else member.label
+        rows += [replace(DesignEstimate(**vars(row)), group=group) for row in own]
     if len(populations.members) > 1:
         notes.append(f"each group is compared with the first, {design.by} = {first.label}")
         if question.level.is_conservative:
@@ -190,7 +188,7 @@ class _Contrasts:
         def shapes(p: Floats) -> Floats:
             return np.log(shape_limits(posterior, p) / posterior.scale.unit)
 
-        quantiles = [partial(lives, z) for z in self._z.tolist()]
-        return [
-            Spread.of(each, self._tail) for each in [*quantiles, *([] if member.model.shape else [shapes])]
-        ]
+        spreads = [Spread.of(partial(lives, z), self._tail) for z in self._z.tolist()]
+        if member.model.shape is None:
+            spreads.append(Spread.of(shapes, self._tail))
+        return spreads

@@ -103,7 +103,9 @@ class Joint:
 
     def log_masses(self, b: Floats, summit: Summit) -> Floats:
         """Of each b, by Laplace's approximation."""
-        return self.log(summit.at @ self.rows.T, b) - np.linalg.slogdet(softened(summit.information))[1] / 2
+        return np.asarray(
+            self.log(summit.at @ self.rows.T, b) - np.linalg.slogdet(softened(summit.information))[1] / 2
+        )
 
     @cached_property
     def centre(self) -> tuple[float, float]:

@@ -50,7 +50,7 @@ def _hermite(dimensions: int, order: int) -> Rule:
 def _trapezoid(dimensions: int, step: float, reach: float) -> Rule:
     """Stretched for the long tails of few failures, and with the corners left out."""
     count = int(reach / step)
-    t = _product(step * np.arange(-count, count + 1), dimensions)
+    t = _product(np.linspace(-count * step, count * step, 2 * count + 1), dimensions)
     t = t[np.linalg.norm(t, axis=1) <= reach]
     widths = (stretched(t + 1e-4) - stretched(t - 1e-4)) / 2e-4 * step
     return Rule(stretched(t), np.log(widths).sum(axis=1))

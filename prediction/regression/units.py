@@ -67,7 +67,7 @@ class Units:
     @property
     def failed(self) -> Floats:
         """The number of failures in each record."""
-        return self.counts * (self.kinds != _SURVIVED)
+        return np.asarray(self.counts * (self.kinds != _SURVIVED))
 
     def logs(self, u: Floats, b: Floats) -> Floats:
         """For one unit of each record. `b` has a last axis of length one."""
@@ -91,7 +91,7 @@ class Units:
     def hazards(self, u: Floats, b: Floats) -> Floats:
         """Of each record's units together, when they were last known to be alive."""
         z = np.minimum(b * self.x - u, _LARGEST_Z)
-        return self.standard.cumulative_hazard(z) * (self.counts * (self.kinds != _BEFORE))
+        return np.asarray(self.standard.cumulative_hazard(z) * (self.counts * (self.kinds != _BEFORE)))
 
     def derivatives(self, u: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
         """Of each record's units together: the log-likelihood, its slope in u, and minus its curvature."""

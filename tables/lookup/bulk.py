@@ -60,7 +60,7 @@ def _alike(batch: Batch, find: Callable[[Case], Found]) -> Iterator[tuple[Curves
 
 def _kind_of(found: Found) -> Hashable:
     if isinstance(found, Curve):
-        return found.p.tobytes(), type(found.axis)
+        return found.p.tobytes(), type(found.axis).__name__
     return found and (len(found.numerator), len(found.denominator))
 
 

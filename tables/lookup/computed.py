@@ -71,7 +71,7 @@ def _race(a: Floats, b: Floats) -> Floats:
         mass[low:high] = share * a[low:high]
         mass[low + 1 : high + 1] += share * rival
     b_first = mass[:-1].cumsum(axis=0)[-1]  # in one order, however many cells there are
-    return np.log(np.maximum(mass[-1], _NEGLIGIBLE) / np.maximum(b_first, _NEGLIGIBLE))
+    return np.asarray(np.log(np.maximum(mass[-1], _NEGLIGIBLE) / np.maximum(b_first, _NEGLIGIBLE)))
 
 
 def _exact_points(p: Floats, quantile: Floats) -> CurvePoints:

@@ -55,7 +55,7 @@ class Splines:
         return np.asarray((p >= self._p[0] * (1 - _SAME)) & (p <= self._p[-1] * (1 + _SAME)))
 
     def covers_values(self, which: Indices, values: Floats) -> Flags:
-        return (values >= self._quantile[0, which]) & (values <= self._quantile[-1, which])
+        return np.asarray((values >= self._quantile[0, which]) & (values <= self._quantile[-1, which]))
 
     def holds(self, p: Floats) -> bool:
         """Whether every one is stored."""

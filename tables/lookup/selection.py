@@ -90,7 +90,7 @@ def _checked(file: TableFile, wanted: Wanted) -> dict[str, list[Any]]:
                 f"{file.path} has no rows with {column} = {missing[0]}; it has {column} = {listed}"
             )
         if allowed:
-            values[column] = sorted(set(allowed))
+            values[column] = sorted(set[Any](allowed))
     return values
 
 

@@ -132,4 +132,8 @@ def fit_doubles(variates: Floats, program: FitProgram, rows: Singles, mu: Floats
         fit_failures(program, fit, rows, width)
         for i in range(width):
             sigma[first + i] = 1.0 / rows[program.work + INVERSE_SIGMA, i]
-            mu[first + i] = last[i] - rows[program.work + A, i] * sigma[first + i]
+            # Rounded to single precision, the last residual would tie between samples. A sample's own low
+            # digits spread it over the gap to the next such number.
+            scaled = last[i] * 2.0**20
+            residual = rows[program.work + A, i] * (1 + (scaled - np.floor(scaled) - 0.5) * 2.0**-23)
+            mu[first + i] = last[i] - residual * sigma[first + i]

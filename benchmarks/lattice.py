@@ -17,7 +17,7 @@ SCHEMES = 150
 
 
 def measure(spec, path):
-    [entry] = read_spec(spec).entries
+    [entry] = read_spec(spec).sections
     table, rng, p = lp.open_table(lp.build(spec, path).path), np.random.default_rng(0), entry.probabilities
     misses, bounds = [], []
     while len(misses) < SCHEMES:

@@ -180,5 +180,12 @@ def _inverse_cubic(risen: Floats, start_slope: Floats, end_slope: Floats) -> Flo
     def miss(cells: Indices, from_middle: Floats) -> Floats:
         return _cubic(from_middle + 0.5, start_slope[cells], end_slope[cells]) - risen[cells]
 
-    guess = _cubic(risen, 1 / start_slope, 1 / end_slope)
-    return rising_roots(miss, Roots(guess - 0.5, np.ones(len(risen))), _CLOSE_ENOUGH, 0.5).at + 0.5
+    # These curves are so nearly straight that two of Newton's steps seldom leave anything to search for.
+    cubed = start_slope + end_slope - 2
+    squared = 1 - start_slope - cubed
+    guess = risen
+    for _ in range(2):
+        slope = start_slope + guess * (2 * squared + 3 * cubed * guess)
+        guess = guess - (guess * (start_slope + guess * (squared + guess * cubed)) - risen) / slope
+        guess = np.minimum(np.maximum(guess, 0), 1)
+    return rising_roots(miss, Roots(guess - 0.5, slope), _CLOSE_ENOUGH, 0.5).at + 0.5

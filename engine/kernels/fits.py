@@ -17,7 +17,7 @@ import numpy as np
 
 from lifepivot.engine.kernels.blocks import Block, Singles
 from lifepivot.engine.kernels.elementary import LN2, log2, log2_uniform
-from lifepivot.engine.kernels.jit import as_index, block_kernel, part, stage
+from lifepivot.engine.kernels.jit import as_index, block_kernel, part
 from lifepivot.engine.kernels.lanes import LANES, Lanes, filled, lanewise
 from lifepivot.engine.kernels.likelihood import FIT_ROWS, ORIGIN, UNIT, A, B, Failures, maximise
 from lifepivot.engine.kernels.memory import load, load_columns, store
@@ -84,7 +84,7 @@ class FitProgram(NamedTuple):
     most_steps: int  # of the fast method, before bisection takes over
 
 
-@stage
+@part
 def order_statistics(program: FitProgram, block: Block, width: int) -> None:
     rows = block.rows
     for rank in range(len(program.waits)):
@@ -126,7 +126,7 @@ def _deviation(evenness: Lanes) -> Lanes:
     return (1 / evenness - 1).at_least(0).sqrt()
 
 
-@stage
+@part
 def _prepare(program: FitProgram, fit: Any, rows: Singles, width: int) -> Failures:
     """Scale the failures to y, and guess the fit from their *evenness*: one over the mean square of y."""
     work = program.work

@@ -117,7 +117,7 @@ def _toward(at: Lanes, gradient: Lanes, reach: Lanes | float) -> Lanes:
     return (gradient > 0).choose(at + reach, at - reach)
 
 
-@stage
+@part
 def _bisect(standard: Any, rows: Singles, sample: Failures, i: int) -> tuple[Lanes, Lanes]:
     """Slow and sure: the best a for each b, and then the best b, by the signs of the gradient alone."""
     a = filled(0.0)

@@ -205,7 +205,7 @@ def plot(table, path):
     axes.axhline(rms(TRUTH_SE / TRUTH), color="grey", linestyle=":", label="the reference's own error")
     axes.set(xlabel="seconds for the 360 cells", ylabel="relative rms error")
     axes.grid(alpha=0.25)
-    axes.legend(frameon=False)
+    figure.legend(loc="outside upper center", ncols=3, frameon=False)
     figure.savefig(path, dpi=110)
 
 

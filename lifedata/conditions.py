@@ -19,6 +19,7 @@ class Condition:
     numbers: Floats  # NaN for a label that is no number
     places: Sequence[str]  # where each first stands
     codes: Indices
+    heading: str = ""  # in full, with any unit
 
     def value(self, entry: int) -> str | float:
         """A number, if every label is one, and each a different one."""
@@ -27,7 +28,9 @@ class Condition:
 
     @cached_property
     def is_numeric(self) -> bool:
-        return not np.isnan(self.numbers).any() and len(np.unique(self.numbers)) == len(self.labels)
+        has_units = any(label[-1:].isalpha() or label.endswith("%") for label in self.labels)
+        are_numbers = not has_units and not np.isnan(self.numbers).any()
+        return are_numbers and len(np.unique(self.numbers)) == len(self.labels)
 
     def of_rows(self, rows: Indices) -> "Condition":
         return replace(self, codes=self.codes[rows])

@@ -148,13 +148,15 @@ TRUNCATION = (
     "That is truncation, which these methods do not cover; they need every unit to be watched from new, "
     "and counted whether or not it failed"
 )
-_LAWS = {
-    "arrhenius-k": r"kelvin|\bk\b",
-    "arrhenius-f": r"fahrenheit|\bf\b|deg ?f",
-    "arrhenius": r"temp|celsius|\bc\b|deg",
-    "power": "volt|kv|stress|strain|load|pressure|current|speed|rpm|torque|power|force",
-    "linear": r"humid|\brh\b",
-}
+# The first that fits a heading decides.
+_LAWS = (
+    ("power", r"(temp|thermal).*(swing|range)|(delta|\u03b4) ?t|\bc rate"),
+    ("arrhenius-k", r"kelvin|\bk\b"),
+    ("arrhenius-f", r"fahrenheit|\bf\b|deg ?f"),
+    ("arrhenius", r"temp|celsius|\bc\b|deg"),
+    ("power", "volt|kv|field|stress|strain|load|pressure|current|speed|rpm|torque|power|force"),
+    ("linear", r"humid|\brh\b"),
+)
 _SHARE = re.compile(r"%|\b(percent|pct)", re.IGNORECASE)
 
 
@@ -174,6 +176,8 @@ def role_of(heading: str) -> str | None:
     """What a column so headed holds, as a key of `_PATTERNS`; None if the heading does not say."""
     words = plain(heading)
     role = next((role for role, pattern in _PATTERNS.items() if re.fullmatch(pattern, words)), None)
+    if words == "t" and law_suggested_by(heading):  # "T (°C)"
+        return None
     is_about_units = role in ("cumulative", "at risk", "inspected", "sold", "count", "survivors", "status")
     if is_about_units and _SHARE.search(heading):
         return None
@@ -240,7 +244,11 @@ def is_unit(text: str) -> bool:
     return re.fullmatch(rf"[(\[][^0-9]+[)\]]|{UNITS}", text.casefold()) is not None
 
 
+def names_celsius(heading: str) -> bool:
+    return re.search(r"celsius|(\b|deg|_)c\b", heading.casefold()) is not None
+
+
 def law_suggested_by(heading: str) -> str | None:
     """The usual law of life for a stress so headed; None if it names no stress."""
-    words = re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)).casefold()
-    return next((law for law, pattern in _LAWS.items() if re.search(pattern, words)), None)
+    words = re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", heading)).casefold()
+    return next((law for law, pattern in _LAWS if re.search(pattern, words)), None)

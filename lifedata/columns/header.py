@@ -12,11 +12,21 @@ from lifepivot.lifedata.columns.sheet import CLEAN_HEADINGS, Sheet
 from lifepivot.lifedata.dates import is_date
 from lifepivot.lifedata.numerals import Cell, is_dash
 from lifepivot.lifedata.origin import Origin
-from lifepivot.lifedata.vocabulary import STATUS_WORDS, is_unit, names_failures, plain, role_of
+from lifepivot.lifedata.vocabulary import (
+    MAYBE_COUNTS,
+    STATUS_WORDS,
+    is_unit,
+    names_a_condition,
+    names_failures,
+    plain,
+    role_of,
+)
 
 # A value gone wrong, such as "4l", ">300" or "[41". It must not pass for a heading.
 _BOTCHED = re.compile(r"\W*[0-9]\S*(\s\S{1,5})?|=.*|[-+]?inf(inity)?|[oli][.,]?[0-9]+", re.IGNORECASE)
 _RULE = re.compile(r"[-=_:+ ]{3,}")
+_LABEL_ENDING = re.compile(r" ?[0-9]+$|(^| )[a-z]$")
+_JOINING_WORDS = frozenset({"in", "of", "to", "the", "for", "at", "and"})
 _MOST_TITLES = 100
 _ROWS_JUDGED = 500  # of the later half, which is data whatever stands above it
 
@@ -87,8 +97,29 @@ def _is_one_row(rows: list[Row]) -> bool:
         return False
     if any(plain(cell) in STATUS_WORDS or is_date(cell) for cell in set(last[:_ROWS_JUDGED])):
         return False
-    above = [role_of(text_of(cell)) for cell in _filled(rows[-2])] if len(rows) > 1 else []
-    return not (len(above) == len(last) and all(above))
+    return len(rows) == 1 or not _heads(rows[-2], len(last))
+
+
+def _heads(row: Row, values: int) -> bool:
+    """Whether it is the header of one row of so many values, as in a summary of a test."""
+    names = [text_of(cell) for cell in _filled(row)]
+    roles = list(map(role_of, names))
+    if len(names) == values and all(roles):
+        return True
+    is_known = [
+        role is not None or plain(name) in MAYBE_COUNTS or names_a_condition(name)
+        for name, role in zip(names, roles, strict=True)
+    ]
+    return _may_head(row, values) and sum(is_known) >= 2
+
+
+def _may_head(row: Row, values: int) -> bool:
+    """A word over each value; but neither a sentence, nor labels such as "Unit A, Unit B"."""
+    cells = _filled(row)
+    if len(cells) != values or not all(map(_is_word, cells)):
+        return False
+    stems = {_LABEL_ENDING.sub("", plain(cell)) for cell in cells}
+    return len(stems) > 1 and not any(plain(cell) in _JOINING_WORDS for cell in cells)
 
 
 def _turned(grid: CellGrid, origin: Origin) -> Sheet:
@@ -97,6 +128,12 @@ def _turned(grid: CellGrid, origin: Origin) -> Sheet:
     above = titles[-1].cells if titles else []
     if len(above) == len(cells) and above[0] == "" and all(above[1:]) and counts_up(cells[:1]):
         cells.pop(0)  # the row's name
+    if titles and _may_head(titles[-1], len(_filled(row))):
+        origin.warn(
+            "every value is read as a failure time; if the words above are the headings of different things, "
+            "use headings such as Hours, Tested and Failures",
+            f"row {row.number}",
+        )
     filled = [at for at, cell in enumerate(cells) if cell != ""]
     cells = cells[filled[0] : filled[-1] + 1]
     heading = text_of(cells.pop(0)) if _is_word(cells[0]) else None

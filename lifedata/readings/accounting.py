@@ -32,7 +32,7 @@ from lifepivot.lifedata.vocabulary import (
     plain,
     status_word,
 )
-from lifepivot.schemes.spelling import A_VALUE, options
+from lifepivot.schemes.spelling import A_VALUE, is_command_line, options
 
 _TELLING = re.compile(
     rf"\b({'|'.join(sorted(SURVIVOR_WORDS - {'s', 'c', 'right', 'end'})).replace(' ', '.?')})\b",
@@ -354,6 +354,9 @@ def _stacked(groups: list[Column], attempt: Attempt) -> Exception:
     )
     if attempt.origin.takes_groups and (as_model := _as_model(groups, attempt.origin.has_group)):
         problem += f". To use them all, give {as_model}"
+    elif not is_command_line():
+        kept = options(columns=[column.name for column in groups])
+        problem += f". To keep them as groups or stresses, give `read_life_test` {kept}"
     choices = as_groups + as_roles if is_surely_grouped else as_roles + as_groups
     return attempt.ask(int((groups[0].codes > 0).argmax()), problem, *choices)
 
@@ -366,9 +369,15 @@ def stress_hint(names: Sequence[str], origin: Origin) -> str:
     return ""
 
 
+def _may_be_stress(column: Column) -> bool:
+    """Numbers, perhaps each with its unit."""
+    are_measures = all(text_of(cell)[:1].isdigit() for cell in column.values)
+    return column.is_numeric or (are_measures and law_suggested_by(column.heading or "") is not None)
+
+
 def _as_model(groups: list[Column], has_group: bool) -> str:
     """The options of an accelerated test or a comparison that take in all these columns; or nothing."""
-    laws = {str(each.name): law_suggested_by(each.heading or "") for each in groups if each.is_numeric}
+    laws = {str(each.name): law_suggested_by(each.heading or "") for each in groups if _may_be_stress(each)}
     plain = [str(each.name) for each in groups if not laws.get(str(each.name))]
     plain.sort(key=lambda name: name in laws)  # words can only be groups
     by = {"by": plain.pop(0)} if plain and not has_group else {}

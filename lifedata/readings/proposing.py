@@ -39,7 +39,10 @@ def _doubt_between(layout: Layout, proposals: list[Roles]) -> Doubt:
         f"the columns {joined([str(column) for column in first[:8]])} could each be the {disputed[0].label}"
     )
     if disputed[0].name == "time" and any(column.role != "time" for column in first):
-        problem += " (or else head a column of ranks 'rank', and put all failure times in one column)"
+        problem += (
+            " (or else put all the times in one column, beside one for their group or stress, "
+            "or one headed 'rank')"
+        )
 
     options = []
     for roles in proposals:

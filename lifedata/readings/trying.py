@@ -1,5 +1,6 @@
 """Carrying out one reading of a sheet, from its options to a life test."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -15,7 +16,7 @@ from lifepivot.lifedata.layouts.attempt import Attempt
 from lifepivot.lifedata.layouts.layout import Layout, Pool, Roles
 from lifepivot.lifedata.layouts.status import has_status_words
 from lifepivot.lifedata.life_test import LifeTest, listing_of
-from lifepivot.lifedata.numerals import DECIMALS, convention, parse
+from lifepivot.lifedata.numerals import DECIMALS, Cell, convention, parse
 from lifepivot.lifedata.options import LAYOUTS, NAMED_ROLES, ReadingOptions, several
 from lifepivot.lifedata.origin import Doubt, Origin
 from lifepivot.lifedata.readings.accounting import account_for, warn_of_set_aside
@@ -24,6 +25,8 @@ from lifepivot.lifedata.readings.proposing import proposed
 from lifepivot.lifedata.readings.uncovered import DEGRADATION, is_measured, refuse_uncovered
 from lifepivot.lifedata.vocabulary import law_suggested_by
 from lifepivot.schemes.checks import one_of
+
+_WITH_A_UNIT = re.compile(r"([-+]?[0-9]+(?:\.[0-9]{1,2})?) ?(\N{DEGREE SIGN}? ?[^\W\d_]{1,4}|%)")
 
 
 class _Wishes:
@@ -180,8 +183,19 @@ def _condition(column: Column, attempt: Attempt) -> Condition:
     decimal = attempt.options.decimal or ("point" if attempt.sheet.is_clean else None)
     if column.is_numeric and not decimal:
         decimal = convention(zip(places, first_cells, strict=True), attempt.sheet.semicolons, str)
-    numbers = [_number_in(cell, decimal or DECIMALS[0]) for cell in first_cells]
-    return Condition(list(map(text_of, first_cells)), numbers=np.array(numbers), places=places, codes=codes)
+    values, unit = _without_their_unit(first_cells)
+    numbers = np.array([_number_in(cell, decimal or DECIMALS[0]) for cell in values])
+    heading = f"{column.heading or ''} {unit}".strip()
+    return Condition(list(map(text_of, first_cells)), numbers, places, codes, heading)
+
+
+def _without_their_unit(cells: list[Cell]) -> tuple[list[Cell], str]:
+    """The numbers in "85 C" and "125 C", and the unit, if they all have the same."""
+    parts = [_WITH_A_UNIT.fullmatch(text_of(cell)) for cell in cells]
+    units = {part and part[2] for part in parts}
+    if len(units) > 1 or None in units:
+        return cells, ""
+    return [part[1] for part in parts if part], str(units.pop())
 
 
 def _number_in(cell: str | float, decimal: str) -> float:

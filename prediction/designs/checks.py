@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 from scipy.interpolate import make_interp_spline
 
-from lifepivot.lifedata.vocabulary import law_suggested_by
+from lifepivot.lifedata.vocabulary import law_suggested_by, names_celsius, plain
 from lifepivot.prediction.designs.design import Stress
 from lifepivot.prediction.designs.shared_fit import SharedFit
 from lifepivot.prediction.designs.strata import Strata
@@ -29,23 +29,41 @@ _COLUMNS = np.arange(-9, 9.1, 0.75)
 _FAILURES_AT_A_LEVEL = 2.0  # on average; with fewer, each level's own life is not worth fitting
 
 
-def warn_of_the_scale(stress: Stress, values: Floats, name: str) -> None:
-    """If a temperature seems to be on another scale than its law's."""
+def warn_of_the_law(stress: Stress, values: Floats, heading: str, name: str) -> None:
+    """If a known slope seems to have the wrong sign, or a temperature to be on another scale, or none."""
+    if stress.slope and stress.slope * stress.law.usual_sign < 0:
+        warn(
+            f"{name}: with {options(slope={stress.name: stress.slope})}, "
+            f"a higher {stress.name} lengthens life; "
+            f"if it shortens life, give {options(slope={stress.name: -stress.slope})}"
+        )
     if stress.law_name not in _SCALES:
         return
-    likely = stress.law_name
-    if stress.law_name == "arrhenius" and _KELVIN[0] < values.min() and values.max() < _KELVIN[1]:
-        likely = "arrhenius-k"
-    if stress.law_name == "arrhenius-k" and values.min() < _KELVIN[0] * 0.8:
-        likely = "arrhenius"
-    if (by_heading := law_suggested_by(stress.name)) in ("arrhenius-k", "arrhenius-f"):
-        likely = by_heading
-    if likely != stress.law_name:
+    likely = _likely_law(stress.law_name, values, heading)
+    if likely == stress.law_name:
+        return
+    problem = f"{name}: {stress.name} is taken in {_SCALES[stress.law_name]}"
+    instead = options(stress={stress.name: likely})
+    if likely in _SCALES:
         warn(
-            f"{name}: {stress.name} is taken in {_SCALES[stress.law_name]}, "
-            f"but it looks like {_SCALES[likely]}; "
-            f"if it is, give {options(stress={stress.name: likely})}, and the use condition on that scale"
+            f"{problem}, but it looks like {_SCALES[likely]}; "
+            f"if it is, give {instead}, and the use condition on that scale"
         )
+    else:
+        warn(f"{problem}, but it does not look like a temperature; if it is none, give {instead}")
+
+
+def _likely_law(given: str, values: Floats, heading: str) -> str:
+    by_heading = law_suggested_by(heading)
+    is_vague = by_heading == "arrhenius" or (by_heading == "power" and "stress" in plain(heading).split())
+    if by_heading and not is_vague:
+        return by_heading
+    if given == "arrhenius" and _KELVIN[0] < values.min() and values.max() < _KELVIN[1]:
+        return "arrhenius-k"
+    is_too_cold = given == "arrhenius-k" and values.min() < _KELVIN[0] * 0.8
+    if is_too_cold or names_celsius(heading):
+        return "arrhenius"
+    return given
 
 
 def check_notes(fit: SharedFit, name: str) -> list[str]:

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from lifepivot.lifedata.life_test import LifeTest, listing_of
+from lifepivot.lifedata.vocabulary import plain
 from lifepivot.prediction.designs.laws import LAWS, Law
 from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.checks import as_float, one_of
 from lifepivot.schemes.errors import LifepivotError, warn
-from lifepivot.schemes.spelling import A_VALUE, option, options
+from lifepivot.schemes.spelling import A_VALUE, joined, option, options
 
 MAX_STRESSES = 4
 
@@ -94,9 +95,9 @@ class Design:
 
     def warn_of_unused_columns(self, test: LifeTest) -> None:
         listed = listing_of(test).conditions
-        used = [name.casefold() for name in self.columns]
+        used = {name.casefold() for name in self.columns}
         for name, column in listed.by_name.items() if listed else ():
-            if name.casefold() not in used and np.ptp(column.codes):
+            if not {name.casefold(), plain(name)} & used and np.ptp(column.codes):
                 warn(
                     f"{test.name}: units that differ in {name} are pooled; "
                     f"if it bears on life, give it as {option('stress')} or {option('by')}"
@@ -119,12 +120,16 @@ def _by_name(keyword: str, given: Any, example: str) -> dict[str, Any]:
 
 def _numbers(keyword: str, given: Any, laws: dict[str, Any]) -> dict[str, float]:
     """Under the stresses' own spelling of their names."""
-    spellings = {name.casefold(): name for name in laws}
+    bare = [plain(name) for name in laws]  # without a unit
+    spellings = {each: name for each, name in zip(bare, laws, strict=True) if bare.count(each) == 1}
+    spellings |= {name.casefold(): name for name in laws}
     numbers = {}
     for name, value in _by_name(keyword, given, '{"Celsius": 40}').items():
         if name.casefold() not in spellings:
+            known = f", or name it as there: {joined(list(laws), 'or')}" if laws else ""
             raise LifepivotError(
-                f"{option(keyword)} names {name}, which is no stress; give its law with {option('stress')}"
+                f"{option(keyword)} names {name}, which is no stress; "
+                f"give its law with {option('stress')}{known}"
             )
         if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(as_float(value)):
             raise LifepivotError(f"{option(keyword)} must give {name} a number, not {value!r:.40}")

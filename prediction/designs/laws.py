@@ -17,6 +17,7 @@ class Law:
     transform: Function
     least: float = -np.inf  # the stress must be above this
     too_low: str = ""
+    usual_sign: int = 0  # of the slope, where the stress shortens life; 0 if either is usual
 
 
 def _arrhenius(name: str, absolute_zero: float, degree: float = 1.0) -> Law:
@@ -27,6 +28,7 @@ def _arrhenius(name: str, absolute_zero: float, degree: float = 1.0) -> Law:
         transform=lambda temperature: PER_ELECTRONVOLT / (degree * (temperature - absolute_zero)),
         least=absolute_zero,
         too_low="is not above absolute zero",
+        usual_sign=1,
     )
 
 
@@ -41,6 +43,7 @@ _DEFINITIONS = (
         transform=np.log,
         least=0,
         too_low="is not positive",
+        usual_sign=-1,
     ),
     Law(name="linear", title="linear", slope_name="slope", transform=np.asarray),
 )

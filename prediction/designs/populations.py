@@ -10,10 +10,10 @@ import numpy as np
 from lifepivot.lifedata.life_test import listing_of
 from lifepivot.lifedata.records import Records
 from lifepivot.prediction.analysis import Analysis, Study
-from lifepivot.prediction.designs.checks import check_notes, warn_of_the_scale
+from lifepivot.prediction.designs.checks import check_notes, warn_of_the_law
 from lifepivot.prediction.designs.design import Design
 from lifepivot.prediction.designs.shared_fit import SharedFit
-from lifepivot.prediction.designs.strata import Strata, as_test
+from lifepivot.prediction.designs.strata import Strata, as_test, column_of
 from lifepivot.prediction.model import Model
 from lifepivot.prediction.posterior.density import Density
 from lifepivot.schemes.arrays import Floats
@@ -105,7 +105,8 @@ class Populations:
         for note in notes:
             warn(f"{self.test.name}: {note}")
         for stress, values in zip(self.design.stresses, self.strata.stresses.T, strict=True):
-            warn_of_the_scale(stress, values, self.test.name)
+            heading = column_of(self.test, stress.name).heading or stress.name
+            warn_of_the_law(stress, values, heading, self.test.name)
         return [*notes, *self._fit_notes()]
 
     def only(self, member: Group) -> Self:

@@ -9,6 +9,7 @@ import numpy as np
 from lifepivot.lifedata.conditions import Condition, combinations
 from lifepivot.lifedata.life_test import LifeTest, listing_of
 from lifepivot.lifedata.records import Records
+from lifepivot.lifedata.vocabulary import plain
 from lifepivot.prediction.designs.design import Design, Stress
 from lifepivot.prediction.posterior.density import ClockShares
 from lifepivot.schemes.arrays import Flags, Floats, Indices
@@ -31,7 +32,7 @@ class Strata:
     @classmethod
     def of(cls, test: LifeTest, design: Design) -> Self:
         listed = listing_of(test).conditions
-        columns = [_column(test, name) for name in design.columns]
+        columns = [column_of(test, name) for name in design.columns]
         assert listed
         values = [_stress_values(test, *pair) for pair in zip(design.stresses, columns, strict=False)]
         entries = listed.entries
@@ -120,9 +121,10 @@ def as_test(records: Records, like: LifeTest, name: str) -> LifeTest:
     return LifeTest(records.scheme(), times, name, like.unit, (), records, listing)
 
 
-def _column(test: LifeTest, name: str) -> Condition:
+def column_of(test: LifeTest, name: str) -> Condition:
     listed = listing_of(test).conditions
     by_name = {key.casefold(): column for key, column in (listed.by_name if listed else {}).items()}
+    by_name = {plain(key): column for key, column in by_name.items()} | by_name  # without its unit
     if name.casefold() not in by_name:
         kept = f"only {joined(list(listed.by_name))}" if listed else "no stress or group"
         raise LifepivotError(

@@ -170,8 +170,10 @@ def plan_demonstration(
 
     notes = []
     if any(row.test_time != required.at for row in tests):
-        direction = "smaller" if tests[0].test_time > required.at else "larger"
-        notes.append(f"the plan rests on the shape; for the first test, a {direction} one would ask for more")
+        notes.append(
+            f"the plan rests on the shape: a test longer than {required.at:.10g} shows too little "
+            "if the true shape is smaller, and a shorter test if it is larger"
+        )
     if true_life is not None:
         life = positive("true_life", true_life)
         _require_shape(required, "the chance of passing")

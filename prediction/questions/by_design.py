@@ -9,6 +9,7 @@ import numpy as np
 from lifepivot.prediction.analysis import Analysis, rival_notes
 from lifepivot.prediction.designs.populations import Group, Populations
 from lifepivot.prediction.estimates import DesignEstimate, Estimate, Estimates
+from lifepivot.prediction.handbook import holds_as_stated
 from lifepivot.prediction.posterior.parameters import life_limits, shape_limits
 from lifepivot.prediction.questions.lives import (
     LifeQuestion,
@@ -51,7 +52,7 @@ def design_estimates(populations: Populations, question: LifeQuestion) -> Estima
         model=design.describing(populations.model),
         estimates=tuple(rows),
         log_likelihood=populations.log_likelihood,
-        is_exact=populations.is_exact,
+        is_exact=all(holds_as_stated(member, question.level) for member in populations.members),
         notes=tuple(dict.fromkeys(notes)),
         dist=populations.model.distribution.name,
         shape=populations.model.given_shape,

@@ -49,7 +49,7 @@ def estimates(analysis: Analysis, question: LifeQuestion) -> Estimates:
         model=str(model),
         estimates=tuple(rows),
         log_likelihood=analysis.log_likelihood,
-        is_exact=analysis.is_exact,
+        is_exact=handbook.holds_as_stated(analysis, question.level),
         notes=tuple(notes),
         dist=model.distribution.name,
         shape=model.given_shape,
@@ -89,7 +89,10 @@ def handbook_notes(analysis: Analysis, level: Level) -> list[str]:
     """Where the limit that a contract may call for is not the one given."""
     if level.is_conservative or level.side == "upper" or analysis.is_exact or handbook.obstacle(analysis):
         return []
-    if not 0 < analysis.records.units(analysis.records.exact) <= _FEW_FAILURES:
+    if (
+        not handbook.has_every_time(analysis)
+        or not 0 < analysis.records.units(analysis.records.exact) <= _FEW_FAILURES
+    ):
         return []
     return [
         "the handbook's chi-squared limit (2r + 2 degrees of freedom), which contracts quote, is lower; "

@@ -260,3 +260,16 @@ def test_random_text_never_raises_anything_else(read):
         except lp.LifepivotError as error:
             outcomes.add(type(error))
     assert outcomes == {lp.LifeTest, lp.LifepivotError, lp.AmbiguousData}
+
+
+def test_a_summary_in_one_row_is_no_list_of_times(read):
+    assert read("Temp (°C),Hours,Status,Count\n125,1000,Pass,231\n").n == 231
+    assert read("Temp,Hours,At risk,Failures\n125,1000,231,1\n").failures == 1
+    with pytest.raises(lp.AmbiguousData) as refusal:
+        read("Hours,Units,Failures\n1000,231,2\n")
+    likeliest = refusal.value.readings[0].life_test
+    assert (likeliest.n, likeliest.failures) == (231, 2)
+    with pytest.warns(lp.LifepivotWarning, match="every value is read as a failure time"):
+        read("Dauer,Stück,Ausfälle\n1000,231,2\n")
+    for title in "Failure times in hours", "Unit A,Unit B,Unit C,Unit D":
+        assert read(f"{title}\n41,87,93,116\n").failures == 4

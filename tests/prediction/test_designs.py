@@ -234,3 +234,57 @@ def test_plots(tmp_path):
     assert {"Alder", "Birch"} <= {
         word.strip(",:") for each in axes.get_yticklabels() for word in each.get_text().split()
     }
+
+
+@pytest.mark.parametrize(
+    ("heading", "law"),
+    [
+        ("Voltage [kV]", "power"),
+        ("Load (kN)", "power"),
+        ("Pressure (kPa)", "power"),
+        ("Field (kV/mm)", "power"),
+        ("Temperature swing (K)", "power"),
+        ("C-rate", "power"),
+        ("TempK", "arrhenius-k"),
+        ("Temp (°F)", "arrhenius-f"),
+        ("T (°C)", "arrhenius"),
+        ("Stress temperature", "arrhenius"),
+    ],
+)
+def test_the_hinted_law_suits_the_heading(heading, law):
+    with pytest.raises(lp.AmbiguousData, match=f'"{law}"'):
+        lp.estimate({heading: [20, 20, 20, 30, 30, 30], "Hours": [900, 1500, 2300, 170, 290, 420]})
+
+
+@pytest.mark.parametrize(
+    ("heading", "law", "slope", "message"),
+    [
+        ("Temp (°F)", "arrhenius", None, "looks like Fahrenheit"),
+        ("Temp (°C)", "arrhenius-f", None, "looks like Celsius"),
+        ("Voltage (kV)", "arrhenius-k", None, "does not look like a temperature"),
+        ("Voltage (kV)", "power", 3, "lengthens life.*-3"),
+    ],
+)
+def test_a_doubtful_law_is_warned_of(heading, law, slope, message):
+    name = heading.split()[0]
+    columns = {heading: [185, 185, 185, 257, 257, 257], "Hours": [900, 1500, 2300, 170, 290, 420]}
+    with pytest.warns(lp.LifepivotWarning, match=message):
+        lp.fit(columns, stress={name: law}, use={name: 130}, slope=slope and {name: slope})
+
+
+def test_a_stress_may_have_its_unit_in_each_cell():
+    hours = {"Hours": [900, 1500, 2300, 170, 290, 420]}
+    asked = {"stress": {"Temp": "arrhenius"}, "use": {"Temp": 55}}
+    plain, with_units = (
+        hours | {"Temp": [low] * 3 + [high] * 3} for low, high in [(85, 125), ("85°C", "125°C")]
+    )
+    assert lp.fit(with_units, **asked).slopes == lp.fit(plain, **asked).slopes
+    with pytest.raises(lp.AmbiguousData, match="arrhenius"):
+        lp.fit(with_units)
+
+
+def test_the_hint_keeps_a_group_through_the_reader():
+    columns = {"Hours": [10, 20, 35, 50, 60, 70], "event": [1, 1, 0, 1, 1, 0], "arm": list("aaabbb")}
+    with pytest.raises(lp.AmbiguousData, match=r'columns=\["arm"\]'):
+        lp.read_life_test(columns, failed=1)
+    assert list(lp.fit(lp.read_life_test(columns, failed=1, columns=["arm"]), by="arm").groups) == ["a", "b"]

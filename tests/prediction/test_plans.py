@@ -153,11 +153,16 @@ def test_the_handbooks_limit_at_a_use_condition():
     assert found["mean"].lower == pytest.approx(2 * (2000 * 4 + 2000 * 16) / stats.chi2.ppf(0.6, 2))
 
 
-def test_the_handbook_needs_a_shape_and_times():
+def test_the_handbook_needs_a_shape():
     with pytest.raises(lp.LifepivotError, match="needs a known shape"):
         lp.estimate(COMPONENTS, n=13, conservative=True)
-    with pytest.raises(lp.LifepivotError, match="time of every failure"):
-        lp.estimate(ROOT / "examples/inspections.csv", shape=2, conservative=True)
+
+
+def test_the_handbook_takes_the_cautious_end_of_an_interval():
+    test = lp.life_test(lower=[0, 500, 1000], upper=[500, 1000, None], counts=[1, 1, 229])
+    mean = lp.estimate(test, dist="exponential", conservative=True)["mean"]
+    expected = 2 * np.array([229_500, 230_500]) / stats.chi2.ppf([0.975, 0.025], [6, 4])
+    assert [mean.lower, mean.upper] == pytest.approx(expected)
 
 
 def test_worked_limits_for_several_samples():

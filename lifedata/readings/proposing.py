@@ -40,8 +40,8 @@ def _doubt_between(layout: Layout, proposals: list[Roles]) -> Doubt:
     )
     if disputed[0].name == "time" and any(column.role != "time" for column in first):
         problem += (
-            " (or else put all the times in one column, beside one for their group or stress, "
-            "or one headed 'rank')"
+            " (or else head a column of ranks 'rank'; or put all the times in one column, "
+            "and their group or stress in another)"
         )
 
     options = []

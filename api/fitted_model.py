@@ -119,6 +119,10 @@ class FittedModel(Tabular):
             )
         return first
 
+    @property
+    def _fitted(self) -> "Analysis | Populations":
+        return self._populations if self._study.design else self._analysis
+
     def _sample(self, question: str) -> Analysis:
         """For a question about the very units that were tested."""
         if self._study.design.stresses or self._study.design.common_shape:
@@ -178,11 +182,11 @@ class FittedModel(Tabular):
 
     @property
     def log_likelihood(self) -> float:
-        return (self._populations if self._study.design else self._analysis).log_likelihood
+        return self._fitted.log_likelihood
 
     @property
     def is_exact(self) -> bool:
-        return (self._populations if self._study.design else self._analysis).is_exact
+        return self._fitted.is_exact
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -298,8 +302,7 @@ class FittedModel(Tabular):
         against: str | None = None,
     ) -> Any:
         """The plot of `plot_estimate`. Returns the matplotlib figure."""
-        fitted = self._populations if self._study.design else self._analysis
-        return plot_fitted(fitted, asked_level(level, side), Canvas(path, ax, title), against)
+        return plot_fitted(self._fitted, asked_level(level, side), Canvas(path, ax, title), against)
 
     def rows(self) -> list[dict[str, Any]]:
         """Those of `estimate()`."""

@@ -11,10 +11,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 import lifepivot as lp
-from lifepivot.cli.output import csv_text, print_rows
+from lifepivot.cli.output import print_rows
 from lifepivot.lifedata.formats.encoding import decode
 from lifepivot.lifedata.origin import Origin
 from lifepivot.reports.quantiles import quantile_report
+from lifepivot.reports.typeset import csv_text
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.paths import as_path, read_bytes, read_limited
 from lifepivot.schemes.spelling import option

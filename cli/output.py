@@ -1,16 +1,13 @@
 """What goes to standard output: a result as it prints itself, or its rows as CSV or JSON."""
 
-import csv
-import io
 import json
 import math
-from collections.abc import Iterable
 from typing import Any
 
 import click
 
 from lifepivot.reports.result import Tabular, report_of
-from lifepivot.reports.typeset import spreadsheet_safe
+from lifepivot.reports.typeset import csv_text
 
 
 def print_result(result: Tabular, format: str) -> None:
@@ -29,14 +26,6 @@ def print_rows(rows: list[dict[str, Any]], format: str) -> None:
         click.echo(json.dumps(plain, indent=2, default=str))
     else:
         click.echo(csv_text(list(rows[0]), (row.values() for row in rows)), nl=False)
-
-
-def csv_text(header: list[str], rows: Iterable[Iterable[Any]]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(spreadsheet_safe, header))
-    writer.writerows(map(spreadsheet_safe, row) for row in rows)
-    return text.getvalue()
 
 
 def _in_json(value: Any) -> Any:

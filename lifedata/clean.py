@@ -1,14 +1,12 @@
 """How a file was understood: each column's role and the records, to be shown or written out clean."""
 
-import csv
-import io
 from dataclasses import dataclass
 from typing import Any
 
 from lifepivot.lifedata.life_test import LifeTest, listing_of
 from lifepivot.reports.report import Report
 from lifepivot.reports.result import Tabular
-from lifepivot.reports.typeset import spreadsheet_safe
+from lifepivot.reports.typeset import csv_text
 
 _MOST_SHOWN = 40
 
@@ -48,8 +46,4 @@ def clean_text(test: LifeTest) -> str:
             for _ in range(row["count"])
         ]
         rows = [{"time": time, "event": event} for time, event in [(0, "Start"), *events]]
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(spreadsheet_safe, rows[0]))
-    writer.writerows(map(spreadsheet_safe, row.values()) for row in rows)
-    return text.getvalue()
+    return csv_text(list(rows[0]), (row.values() for row in rows))

@@ -39,14 +39,3 @@ class Condition:
 class ListedConditions(NamedTuple):
     entries: Entries  # each with both its bounds
     by_name: dict[str, Condition]
-
-
-def combinations(codes: Sequence[Indices]) -> tuple[Indices, Indices]:
-    """The first row of each distinct combination of these codes, in order; and which each row has."""
-    combined = np.zeros(len(codes[0]), np.intp)
-    for more in codes:
-        _, firsts, combined = np.unique(
-            combined * (more.max() + 1) + more, return_index=True, return_inverse=True
-        )
-    order = firsts.argsort()
-    return firsts[order], order.argsort()[combined]

@@ -47,6 +47,14 @@ class Entries(NamedTuple):
     def pick(self, which: Flags | Indices) -> Self:
         return type(self)(*(part[which] for part in self))  # type: ignore[arg-type]
 
+    def opened_at_zero(self) -> Self:
+        """A failure after 0 came before its upper bound. Among logs of times, 0 is a bound like any other."""
+        bounds = np.array([self.lower, self.upper])
+        if ((bounds < 0) & (bounds > -np.inf)).any():
+            return self
+        is_from_new = (self.lower == 0) & (self.upper > 0) & (self.upper < np.inf)
+        return self._replace(lower=np.where(is_from_new, -np.inf, self.lower))
+
     @property
     def survived(self) -> Flags:
         return np.asarray(self.upper == np.inf)

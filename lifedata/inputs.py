@@ -78,7 +78,7 @@ def life_test(
         str(name): _condition(str(name), values, len(low), origin)
         for name, values in dict(columns if columns is not None else {}).items()
     }
-    entries = Entries.of(np.arange(len(low)), low, high, units, states)
+    entries = Entries.of(np.arange(len(low)), low, high, units, states).opened_at_zero()
     return annotated(assemble(entries, _place, origin, conditions), unit, ())
 
 
@@ -188,12 +188,8 @@ def _bounds(lower: Any, upper: Any, origin: Origin) -> tuple[Floats, Floats]:
     ):
         raise origin.error("lower and upper must be two lists of one length, with None for an open end")
     check_size(length, origin)
-    low = np.broadcast_to(np.where(np.isnan(low), -np.inf, low), length).copy()
+    low = np.broadcast_to(np.where(np.isnan(low), -np.inf, low), length)
     high = np.broadcast_to(np.where(np.isnan(high), np.inf, high), length)
-    if not (
-        (low > -np.inf) & (low < 0) | (high < 0)
-    ).any():  # among logs of times, 0 is a bound like any other
-        low[(low == 0) & (high > 0) & (high < np.inf)] = -np.inf
     return low, high
 
 

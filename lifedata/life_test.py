@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lifepivot.lifedata.conditions import ListedConditions, combinations
+from lifepivot.lifedata.conditions import ListedConditions
 from lifepivot.lifedata.records import Records
 from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.checks import numbers
 from lifepivot.schemes.errors import LifepivotError, import_extra
+from lifepivot.schemes.grouping import combinations
 from lifepivot.schemes.scheme import Scheme
 from lifepivot.schemes.spelling import counted
 

@@ -51,7 +51,7 @@ class Origin:
     def warn(self, message: str, place: str = "", choices: Sequence[Choice] = ()) -> None:
         if self.doubts is None:
             warn(self.located(message, place))
-        elif not any(str(each) == message and each.place == place for each in self.doubts):
+        else:
             self.doubts.append(Doubt(message, place, choices))
 
     def located(self, message: str, place: str) -> str:

@@ -84,6 +84,11 @@ class Records:
     def between(self) -> Flags:
         return ~(self.exact | self.survived | self.before)
 
+    @property
+    def has_every_time(self) -> bool:
+        """Whether no failure is known only by its bounds."""
+        return bool((self.exact | self.survived).all())
+
     def rows(self) -> list[dict[str, Any]]:
         columns = (each.tolist() for each in (self.lower, self.upper, self.count, self.running))
         return [
@@ -134,7 +139,7 @@ class Records:
         ages = np.unique(self.lower[survived])
         if survived.all():
             return "no failures"
-        if not (self.exact | survived).all():
+        if not self.has_every_time:
             if self.is_censored_by_failures:
                 return "some failure times missed (multiply type II)"
             once = (self.before | survived).all()

@@ -4,8 +4,8 @@ from typing import Any
 
 from lifepivot.plots.figures import Canvas
 from lifepivot.plots.probability import draw_probability_plot
-from lifepivot.prediction.analysis import MUCH_BETTER, Analysis
-from lifepivot.prediction.questions.goodness import Goodness, p_text
+from lifepivot.prediction.analysis import Analysis
+from lifepivot.prediction.questions.goodness import Goodness, count_close, p_text
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.level import Level
 from lifepivot.schemes.paths import PathLike
@@ -51,7 +51,7 @@ def _caption(goodness: Goodness, analysis: Analysis) -> str:
 def _heading(goodness: Goodness, analyses: list[Analysis]) -> str:
     test = goodness.data[0]
     heading = f"{counted(test.failures, 'failure')} among {counted(test.n, 'unit')}"
-    close = sum(analyses[0].log_likelihood - each.log_likelihood < MUCH_BETTER for each in analyses)
+    close = count_close(analyses)
     if close == 1:
         return heading
     return f"{heading}: too few to tell {'these' if close == len(analyses) else f'the first {close}'} apart"

@@ -83,7 +83,7 @@ class Analysis:
             return None
         likelihood = Likelihood.of(self.records, rival.distribution)
         with suppress(LifepivotError):
-            known_b = None if rival.shape is None else rival.shape * likelihood.scale.unit
+            known_b = rival.known_b(likelihood.scale.unit)
             return likelihood.in_time_units(likelihood.maximum(known_b).log_likelihood)
         return None
 

@@ -33,7 +33,7 @@ class Tested(NamedTuple):
 def why_untestable(test: LifeTest) -> str:
     """Empty if the failures are the first k of n, which is what the statistics need."""
     records = test.records
-    if not (records.exact | records.survived).all():
+    if not records.has_every_time:
         return "they need the time of every failure"
     if (records.lower[records.survived] < test.times[-1]).any():
         return "they need every survivor to have outlasted the last failure"
@@ -74,5 +74,5 @@ def tested(test: LifeTest, model: Model, seed: int, threads: int | None) -> Test
 
 def _residuals(scheme: Scheme, times: Floats, model: Model) -> Residuals:
     likelihood = Likelihood.of(Records.of_scheme(scheme, times), model.distribution)
-    peak = likelihood.maximum(None if model.shape is None else model.shape * likelihood.scale.unit)
+    peak = likelihood.maximum(model.known_b(likelihood.scale.unit))
     return Residuals(peak.b * likelihood.scale.x(times) - peak.a, scheme.n, model.distribution.standard)

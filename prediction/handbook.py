@@ -23,13 +23,9 @@ def obstacle(analysis: Analysis) -> str:
     return ""
 
 
-def has_every_time(analysis: Analysis) -> bool:
-    return bool((analysis.records.exact | analysis.records.survived).all())
-
-
 def holds_as_stated(analysis: Analysis, level: Level) -> bool:
     """Whether limits at this level are exact."""
-    return analysis.is_exact and (has_every_time(analysis) or not level.is_conservative)
+    return analysis.is_exact and (analysis.records.has_every_time or not level.is_conservative)
 
 
 def a_limits(analysis: Analysis, level: Level, p: Floats) -> Floats:

@@ -26,7 +26,7 @@ def positions(test: LifeTest) -> Positions:
     if test.scheme:
         ranks = np.array(test.scheme.ranks, float)
         return Positions(test.times, beta_quantile(ranks, n + 1 - ranks, 0.5), "median ranks")
-    if (records.exact | records.survived).all():
+    if records.has_every_time:
         times, ranks = _adjusted_ranks(records)
         shares = beta_quantile(ranks, n + 1 - ranks, 0.5)
         return Positions(times, shares, "median ranks, adjusted for survivors")

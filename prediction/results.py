@@ -73,7 +73,8 @@ class Prediction(Rows[Interval]):
     def _key_of(self, row: Interval) -> tuple[object, ...]:
         key: tuple[object, ...] = (row.pivotal,) if row.j is None else (row.pivotal, "j", row.j)
         if self.kind == "inspections":
-            key = "inspection", inspection_numbers(self)[self.intervals.index(row)]
+            # Each inspection has a level of its own, and the first group's rows come first.
+            key = "inspection", next(number for number, each in enumerate(self, 1) if each.level == row.level)
         return key if row.group is None else (row.group, *key)
 
     def rows(self) -> list[dict[str, Any]]:

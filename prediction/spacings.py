@@ -41,7 +41,7 @@ def ranks_of(test: LifeTest) -> Ranks | None:
     if test.scheme:
         return ranks_in(test.scheme, test.times)
     records = test.records
-    if not (records.exact | records.survived).all():
+    if not records.has_every_time:
         return None
     at_risk = records.count[::-1].cumsum()[::-1][records.exact]
     failed = records.count[records.exact]

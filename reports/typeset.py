@@ -1,7 +1,10 @@
 """Tables for other programs: Markdown and LaTeX with their decimal points aligned, and cells of CSV."""
 
+import csv
+import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 _NUMBER = re.compile(r"[-+][0-9.]+([eE][-+]?[0-9]+)?")
 _FIGURE_SPACE = "\u2007"  # as wide as a digit, in source and on the page
@@ -12,6 +15,14 @@ def spreadsheet_safe(cell: object) -> object:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
     is_formula = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
     return f"'{cell}" if is_formula and not _NUMBER.fullmatch(str(cell)) else cell
+
+
+def csv_text(header: list[str], rows: Iterable[Iterable[Any]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(spreadsheet_safe, header))
+    writer.writerows(map(spreadsheet_safe, row) for row in rows)
+    return text.getvalue()
 
 
 def escaped_name(name: str) -> str:

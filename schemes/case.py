@@ -40,6 +40,11 @@ class Case(NamedTuple):
         return DISTRIBUTIONS[self.dist or self.definition.dists[0]].standard
 
     @property
+    def is_sigma_known(self) -> bool:
+        """Where a distribution is fitted: the exponential has no sigma to estimate."""
+        return DISTRIBUTIONS[str(self.dist)].known_shape is not None
+
+    @property
     def observed(self) -> str | None:
         """The ranks, or None where the pivotal depends on n alone."""
         return None if self.definition.censoring is Censoring.NONE else self.scheme.observed

@@ -14,7 +14,6 @@ from lifepivot.engine.programs.fitted import lone_fit_sampler
 from lifepivot.engine.programs.sampler import Sampler
 from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.case import Case
-from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS
 from lifepivot.schemes.distributions.standard import EXTREME_VALUE
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.pivotals.ratio import spacings
@@ -57,7 +56,7 @@ class Drawer:
 
     def _estimates(self, variates: Floats) -> Floats:
         scheme = self._scheme
-        is_sigma_known = DISTRIBUTIONS[str(self._case.dist)].known_shape is not None
+        is_sigma_known = self._case.is_sigma_known
         if not scheme.is_right_censored or (scheme.last == 1 and not is_sigma_known):
             raise LifepivotError(
                 "sample.mu and sample.sigma need the first k failures, at least two, with none missing; "

@@ -13,7 +13,6 @@ from lifepivot.engine.own.values import finite_values, values_of
 from lifepivot.engine.seeding import stream_for
 from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.case import Case
-from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS
 from lifepivot.schemes.errors import LifepivotError
 from lifepivot.schemes.grouping import grouped
 
@@ -59,7 +58,7 @@ def _check_each_row_alone(case: Case, draws: Draws, values: Floats) -> None:
 
 def _what_moves_it(case: Case, draws: Draws, values: Floats) -> str:
     moves = {"mu": (_OTHER_MU, 1.0)}
-    if DISTRIBUTIONS[str(case.dist)].known_shape is None:
+    if not case.is_sigma_known:
         moves["sigma"] = 0.0, _OTHER_SIGMA
     return " and ".join(name for name, at in moves.items() if _differ(values, values_of(case, draws, *at)))
 

@@ -12,7 +12,6 @@ from lifepivot.engine.kernels.streams import RUN, Words
 from lifepivot.engine.programs.fitted import lone_fit_sampler
 from lifepivot.schemes.arrays import Floats
 from lifepivot.schemes.case import Case
-from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS
 from lifepivot.schemes.pivotals.goodness import anderson_darling_of, plotting_scores, residual_shrinkage
 
 _ROWS = {
@@ -32,12 +31,11 @@ class FitStatistics:
         n = cases[0].scheme.n
         k = cases[0].scheme.last
         standard = cases[0].standard
-        is_sigma_known = DISTRIBUTIONS[str(cases[0].dist)].known_shape is not None
         self._sampler = lone_fit_sampler(standard, n, k)
         self._rows = [_ROWS[case.pivotal] for case in cases]
         self._measures = goodness.FitMeasures(
             n=float(n),
-            is_sigma_known=is_sigma_known,
+            is_sigma_known=cases[0].is_sigma_known,
             shrinkage=residual_shrinkage(standard, n, k),
             scores=plotting_scores(standard, n, k).astype(np.float32),
             least_anderson_darling=_anderson_darling_at_midpoints(n, k),

@@ -160,7 +160,7 @@ def timed_rows(attempt: Attempt, units: Floats) -> Entries:
     )
     entries.lower[is_marked] = lower[is_marked]
     entries.upper[is_marked] = upper[is_marked]
-    return _opened_at_zero(entries)
+    return entries.opened_at_zero()
 
 
 def _refuse_empty_times(time: Column, is_wrong: np.ndarray, attempt: Attempt) -> None:
@@ -213,15 +213,7 @@ def bounded_rows(attempt: Attempt, units: Floats) -> Entries:
     if roles.running:
         runs = roles.running.each(lambda cell: text_of(cell).casefold() in ("true", "t", "yes", "y", "1"))
         entries.running[roles.running.is_filled] = runs[roles.running.is_filled]
-    return _opened_at_zero(entries)
-
-
-def _opened_at_zero(entries: Entries) -> Entries:
-    """A failure after 0 came before its upper bound. Among logs of times, zero is a bound like any other."""
-    bounds = np.array([entries.lower, entries.upper])
-    if not ((bounds < 0) & (bounds > -np.inf)).any():
-        entries.lower[(entries.lower == 0) & (entries.upper > 0) & (entries.upper < np.inf)] = -np.inf
-    return entries
+    return entries.opened_at_zero()
 
 
 def from_running_total(entries: Entries, attempt: Attempt) -> Entries:

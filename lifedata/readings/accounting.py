@@ -7,7 +7,6 @@ import numpy as np
 
 from lifepivot.lifedata.cells import is_blank, is_error, text_of
 from lifepivot.lifedata.columns.column import Column, distinct_texts, listing
-from lifepivot.lifedata.conditions import combinations
 from lifepivot.lifedata.layouts.attempt import Attempt
 from lifepivot.lifedata.layouts.modes import pooled_modes
 from lifepivot.lifedata.layouts.status import choices_for_mark, has_status_words, repeats_the_bounds
@@ -32,6 +31,7 @@ from lifepivot.lifedata.vocabulary import (
     plain,
     status_word,
 )
+from lifepivot.schemes.grouping import combinations
 from lifepivot.schemes.spelling import A_VALUE, is_command_line, options
 
 _TELLING = re.compile(
@@ -378,10 +378,10 @@ def _may_be_stress(column: Column) -> bool:
 def _as_model(groups: list[Column], has_group: bool) -> str:
     """The options of an accelerated test or a comparison that take in all these columns; or nothing."""
     laws = {str(each.name): law_suggested_by(each.heading or "") for each in groups if _may_be_stress(each)}
-    plain = [str(each.name) for each in groups if not laws.get(str(each.name))]
-    plain.sort(key=lambda name: name in laws)  # words can only be groups
-    by = {"by": plain.pop(0)} if plain and not has_group else {}
-    if not set(plain) <= set(laws):
+    without_law = [str(each.name) for each in groups if not laws.get(str(each.name))]
+    without_law.sort(key=lambda name: name in laws)  # words can only be groups
+    by = {"by": without_law.pop(0)} if without_law and not has_group else {}
+    if not set(without_law) <= set(laws):
         return ""
     stress = {name: law or "linear" for name, law in laws.items() if name not in by.values()}
     if not stress:

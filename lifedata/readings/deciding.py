@@ -52,8 +52,10 @@ def decide(carry_out: CarryOut, given: ReadingOptions, origin: Origin) -> LifeTe
     first = outcomes[0]
     if len(outcomes) > 1 or not all(doubt.exhaustive for doubt in first.settled):
         raise _ambiguity(outcomes, given, origin)
+    distinct: dict[str, Doubt] = {}  # groups that are read apart may each raise the same one
     for doubt in first.warnings:
-        message = origin.located(str(doubt), doubt.place)
+        distinct.setdefault(origin.located(str(doubt), doubt.place), doubt)
+    for message, doubt in distinct.items():
         choices = [first.options.adding(choice) for choice in doubt.choices]
         others = _Search(carry_out, origin, first.test).outcomes(choices, _MOST_IN_A_WARNING)
         if others:

@@ -10,7 +10,7 @@ from lifepivot.lifedata.assembly import assemble, check_size
 from lifepivot.lifedata.cells import Uncalculated, text_of
 from lifepivot.lifedata.columns.column import Column, named
 from lifepivot.lifedata.columns.sheet import CLEAN_HEADINGS, Sheet
-from lifepivot.lifedata.conditions import Condition, combinations
+from lifepivot.lifedata.conditions import Condition
 from lifepivot.lifedata.entries import Entries
 from lifepivot.lifedata.layouts.attempt import Attempt
 from lifepivot.lifedata.layouts.layout import Layout, Pool, Roles
@@ -25,6 +25,7 @@ from lifepivot.lifedata.readings.proposing import proposed
 from lifepivot.lifedata.readings.uncovered import DEGRADATION, is_measured, refuse_uncovered
 from lifepivot.lifedata.vocabulary import law_suggested_by
 from lifepivot.schemes.checks import one_of
+from lifepivot.schemes.grouping import combinations
 
 _WITH_A_UNIT = re.compile(r"([-+]?[0-9]+(?:\.[0-9]{1,2})?) ?(\N{DEGREE SIGN}? ?[^\W\d_]{1,4}|%)")
 

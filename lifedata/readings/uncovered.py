@@ -8,7 +8,6 @@ import numpy as np
 from lifepivot.lifedata.cells import is_blank, text_of
 from lifepivot.lifedata.columns.column import Column, key_of
 from lifepivot.lifedata.columns.sheet import Sheet
-from lifepivot.lifedata.conditions import combinations
 from lifepivot.lifedata.layouts.status import has_status_words
 from lifepivot.lifedata.numerals import is_dash, is_measure
 from lifepivot.lifedata.origin import Origin
@@ -21,6 +20,7 @@ from lifepivot.lifedata.vocabulary import (
     plain,
 )
 from lifepivot.schemes.arrays import Flags
+from lifepivot.schemes.grouping import combinations
 from lifepivot.schemes.spelling import command, is_command_line, options
 
 DEGRADATION = (

@@ -68,11 +68,11 @@ class SharedFit:
     def joint_for(self, design: Floats) -> Joint:
         units = Units.of(self.shifted.records, self.shifted.levels, self.model.distribution)
         with np.errstate(all="ignore"):
-            return Joint(units, design, self._shares, self._known_b(units))
+            return Joint(units, design, self._shares, self.model.known_b(units.scale.unit))
 
     def blocks_for(self, strata: Strata, block_of_level: np.ndarray) -> Blocks:
         units = Units.of(strata.records, block_of_level[strata.levels], self.model.distribution)
-        return Blocks(units, self._known_b(units))
+        return Blocks(units, self.model.known_b(units.scale.unit))
 
     @cached_property
     def log_likelihood(self) -> float:
@@ -176,9 +176,6 @@ class SharedFit:
     @cached_property
     def _spans(self) -> Floats:
         return np.asarray(np.ptp(self.transformed[self.strata.failures > 0][:, self.unknown], axis=0) / 2)
-
-    def _known_b(self, units: Units) -> float | None:
-        return None if self.model.shape is None else self.model.shape * units.scale.unit
 
     def _check(self) -> None:
         """Refuse unless the failures alone settle every slope, and leave some to show the shape."""

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from lifepivot.lifedata.conditions import Condition, combinations
+from lifepivot.lifedata.conditions import Condition
 from lifepivot.lifedata.life_test import LifeTest, listing_of
 from lifepivot.lifedata.records import Records
 from lifepivot.lifedata.vocabulary import plain
@@ -14,6 +14,7 @@ from lifepivot.prediction.designs.design import Design, Stress
 from lifepivot.prediction.posterior.density import ClockShares
 from lifepivot.schemes.arrays import Flags, Floats, Indices
 from lifepivot.schemes.errors import LifepivotError
+from lifepivot.schemes.grouping import combinations
 from lifepivot.schemes.spelling import joined, options
 
 MAX_GROUPS = 2000

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -217,7 +217,7 @@ def _with_times_found(required: Requirement, n: int, allowed: Sequence[int]) -> 
 
 def _with_pass_chance(row: DemonstrationRow, required: Requirement, true_life: float) -> DemonstrationRow:
     chance = required.pass_chance(row.n, row.test_time, row.failures, true_life)
-    return DemonstrationRow(row.failures, row.n, row.test_time, chance)
+    return replace(row, pass_chance=chance)
 
 
 def _require_shape(required: Requirement, what: str) -> None:

@@ -72,6 +72,11 @@ def stretched(t: Floats) -> Floats:
     return _STRETCH * np.sinh(t / _STRETCH)
 
 
+def column_width(t: Floats) -> Floats:
+    """The derivative of `stretched`."""
+    return np.cosh(t / _STRETCH)
+
+
 def unstretched(deviations: Floats) -> Floats:
     return _STRETCH * np.arcsinh(deviations / _STRETCH)
 
@@ -193,7 +198,7 @@ class Posterior:
         return logs
 
     def _log_masses(self, ridge: Ridge, t: Floats) -> Floats:
-        column_widths = ridge.spread[:, None] * np.cosh(t / _STRETCH)
+        column_widths = ridge.spread[:, None] * column_width(t)
         return self._density.log(ridge.a(t), ridge.b[:, None]) + np.log(column_widths)
 
     def _survey_rows(self, density: Density) -> tuple[Floats, Ridge]:

@@ -130,13 +130,17 @@ def _method(test: LifeTest, tests: list[Tested], is_exact: bool) -> str:
     return method
 
 
+def count_close(analyses: Sequence[Analysis]) -> int:
+    """How many cannot be told from the likeliest, which comes first and is counted too."""
+    return sum(analyses[0].log_likelihood - each.log_likelihood < MUCH_BETTER for each in analyses)
+
+
 def _comparison(analyses: list[Analysis]) -> list[str]:
     """What the log-likelihoods show. The likeliest comes first."""
     if len(analyses) == 1:
         return []
-    best = analyses[0].log_likelihood
     titles = [f"the {analysis.model.distribution.title}" for analysis in analyses]
-    close = sum(best - analysis.log_likelihood < MUCH_BETTER for analysis in analyses)
+    close = count_close(analyses)
     notes = []
     if close > 1:
         failures = counted(analyses[0].tests[0].failures, "failure")

@@ -89,10 +89,8 @@ def handbook_notes(analysis: Analysis, level: Level) -> list[str]:
     """Where the limit that a contract may call for is not the one given."""
     if level.is_conservative or level.side == "upper" or analysis.is_exact or handbook.obstacle(analysis):
         return []
-    if (
-        not handbook.has_every_time(analysis)
-        or not 0 < analysis.records.units(analysis.records.exact) <= _FEW_FAILURES
-    ):
+    records = analysis.records
+    if not records.has_every_time or not 0 < records.units(records.exact) <= _FEW_FAILURES:
         return []
     return [
         "the handbook's chi-squared limit (2r + 2 degrees of freedom), which contracts quote, is lower; "

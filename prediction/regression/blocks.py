@@ -15,12 +15,14 @@ from lifepivot.prediction.posterior.grid import (
     Grid,
     NotConverged,
     Ridge,
+    column_width,
     log_b_at,
     log_row_width,
     stretched,
 )
 from lifepivot.prediction.posterior.likelihood import Likelihood, Peak
 from lifepivot.prediction.posterior.rules import ripple
+from lifepivot.prediction.regression.rows import range_of_rows
 from lifepivot.prediction.regression.units import Units, best_b
 from lifepivot.schemes.arrays import Floats, Indices
 from lifepivot.schemes.roots import Roots, rising_roots
@@ -79,7 +81,7 @@ class Blocks:
         self, b: Floats, centre: Floats, spread: Floats, t: Floats, hazard_powers: Floats | float
     ) -> Floats:
         """At a = centre + spread * stretched(t), shape (rows, groups, columns), without any power of b."""
-        widths = (stretched(t + 1e-4) - stretched(t - 1e-4)) / 2e-4 * (t[1] - t[0])
+        widths = column_width(t) * (t[1] - t[0])
         logs = np.empty((*centre.shape, len(t)))
         for row in range(len(b)):
             u = (centre[row] + spread[row] * stretched(t)[:, None])[:, self.units.levels]
@@ -108,7 +110,11 @@ class SharedShape:
         if not blocks.known_b:
             b, log_b_spread = best_b(self._rough_log_masses, b, min(log_b_spread, 1) / 4, 0.01)
             self._hub = Peak(0, b, 0, 0, b * log_b_spread, 0)
-            self._s = np.arange(self._end(-1), self._end(1) + _ROW_STEP / 2, _ROW_STEP)
+            top = self._rough_log_masses(np.array([b]))[0]
+            first, last = range_of_rows(
+                lambda s: self._rough_log_masses(np.exp(log_b_at(self._hub, s))), top - _DEPTH
+            )
+            self._s = np.arange(first, last + _ROW_STEP / 2, _ROW_STEP)
         self._b = np.exp(log_b_at(self._hub, self._s)) if len(self._s) > 1 else np.array([b])
         self._centre, self._spread, _ = blocks.ridges(self._b)
         self._t, self._logs = self._summed()
@@ -142,15 +148,6 @@ class SharedShape:
         _, spread, heights = self._blocks.ridges(b)
         with np.errstate(divide="ignore"):
             return np.asarray((heights + np.log(spread)).sum(axis=1) + self._b_power * np.log(b))
-
-    def _end(self, sign: int) -> float:
-        top = self._rough_log_masses(np.array([self._hub.b]))[0]
-        for start in range(3, 60, 4):
-            s = sign * np.arange(start, start + 4, 0.5)
-            is_deep = self._rough_log_masses(np.exp(log_b_at(self._hub, s))) < top - _DEPTH
-            if is_deep.any():
-                return float(s[is_deep.argmax()])
-        raise NotConverged
 
     def _summed(self) -> tuple[Floats, Floats]:
         """The columns, and the log masses of the first step that is fine enough."""

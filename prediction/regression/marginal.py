@@ -20,6 +20,7 @@ from lifepivot.prediction.posterior.grid import NotConverged, log_b_at, stretche
 from lifepivot.prediction.posterior.likelihood import Peak
 from lifepivot.prediction.regression.joint import Joint, climb, softened
 from lifepivot.prediction.regression.nuisance import MOST_ON_A_GRID, Rule, rules
+from lifepivot.prediction.regression.rows import range_of_rows
 from lifepivot.schemes.arrays import Floats
 
 _ROOT = 12
@@ -141,18 +142,8 @@ class _Marginal:
     def _range_of_rows(self) -> tuple[float, float]:
         if self._joint.known_b:
             return 0.0, 0.0
-        ends = []
         top = self._rows(np.zeros(1)).log_masses[0]
-        for sign in -1, 1:
-            for start in range(3, 60, 4):
-                s = sign * np.arange(start, start + 4, 0.5)
-                is_deep = self._rows(s).log_masses < top - _DEPTH
-                if is_deep.any():
-                    ends.append(float(s[is_deep.argmax()]))
-                    break
-            else:
-                raise NotConverged
-        return ends[0], ends[1]
+        return range_of_rows(lambda s: self._rows(s).log_masses, top - _DEPTH)
 
     def _converged_rule(self, probes: _RidgeRows) -> tuple[Rule, Floats]:
         """The first that a finer one bears out; and the finer one's log densities at the probes."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import hermite_e
 
-from lifepivot.prediction.posterior.grid import stretched
+from lifepivot.prediction.posterior.grid import column_width, stretched
 from lifepivot.schemes.arrays import Floats
 
 MOST_ON_A_GRID = 4  # dimensions
@@ -52,7 +52,7 @@ def _trapezoid(dimensions: int, step: float, reach: float) -> Rule:
     count = int(reach / step)
     t = _product(np.linspace(-count * step, count * step, 2 * count + 1), dimensions)
     t = t[np.linalg.norm(t, axis=1) <= reach]
-    widths = (stretched(t + 1e-4) - stretched(t - 1e-4)) / 2e-4 * step
+    widths = column_width(t) * step
     return Rule(stretched(t), np.log(widths).sum(axis=1))
 
 

@@ -125,4 +125,4 @@ def _densities(n: int) -> list[float]:
 
 
 def _normalised(weights: list[float]) -> Floats:
-    return np.asarray(np.array(weights) / sum(weights))
+    return np.divide(weights, sum(weights))

@@ -13,6 +13,7 @@ from lifepivot.schemes.arrays import Floats, Indices
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.checks import fraction
 from lifepivot.schemes.errors import LifepivotError, warn
+from lifepivot.schemes.grouping import combinations
 from lifepivot.schemes.pivotals.defining import Defined
 from lifepivot.schemes.pivotals.definition import Censoring
 from lifepivot.schemes.pivotals.own import OwnPivotal
@@ -53,7 +54,7 @@ def read_batch(source: Any, defined: Defined) -> Batch:
     _check_names(list(columns))
     asks_for_p = "value" in columns
     identity = {name: column for name, column in columns.items() if name in _IDENTITY}
-    first_rows, case_of_row = _distinct_rows(list(identity.values()))
+    first_rows, case_of_row = combinations([_codes(column) for column in identity.values()])
     cells = zip(*(_cells(name, column, first_rows) for name, column in identity.items()), strict=True)
     cases = []
     for row, values in zip(first_rows.tolist(), cells, strict=True):
@@ -140,20 +141,9 @@ def _warn_of_defaults(names: list[str], cases: list[Case]) -> None:
         warn(f"no use is made of {joined([repr(name) for name in others])}, and {joined(assumed)}")
 
 
-def _distinct_rows(columns: list[Any]) -> tuple[Indices, Indices]:
-    """The first row of each kind, in order; and the kind of each row."""
-    kinds = np.zeros(len(columns[0]), np.int64)
-    count = 1
-    for column in columns:
-        coded = _plain(column).dictionary_encode(null_encoding="encode")
-        if count * len(coded.dictionary) >= 2**62:
-            _, kinds = np.unique(kinds, return_inverse=True)
-            count = len(kinds)
-        kinds = kinds * len(coded.dictionary) + array_of(coded.indices)
-        count *= len(coded.dictionary)
-    _, first_rows, kind_of_row = np.unique(kinds, return_index=True, return_inverse=True)
-    order = first_rows.argsort()
-    return first_rows[order], order.argsort()[kind_of_row]
+def _codes(column: Any) -> Indices:
+    """Equal cells have the same one."""
+    return array_of(_plain(column).dictionary_encode(null_encoding="encode").indices)
 
 
 def _plain(column: Any) -> Any:

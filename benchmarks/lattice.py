@@ -86,7 +86,7 @@ def packaged():
             found = table.lookup(**question, p=P)
             how = {"method": "qmc", "replicates": 2**21} if name in WEIBULL else {"replicates": 10**7}
             truth = lp.quantile(**question, p=P, seed=1000, **how)
-            least = question["scheme"].k ** -0.5 if name == "ml-life" else 0
+            least = question["scheme"].last ** -0.5 if name == "ml-life" else 0
             miss = np.abs(found.quantile - truth.quantile)
             misses.append(miss / np.maximum(np.abs(truth.quantile), least))
             covered.append(miss <= found.error)

@@ -148,9 +148,10 @@ def _bias(stencils: list[Stencil], straight: Floats) -> Floats:
     """Along each axis in turn, what dropping a node would change."""
     bias = np.zeros(len(straight))
     for axis, doubted in enumerate(stencils):
-        if len(doubted.nodes) > 1:
-            weights = _outer([each.doubt if at == axis else each.weights for at, each in enumerate(stencils)])
-            bias += _BEYOND_WHAT_IS_SEEN * np.abs(straight @ weights) + doubted.blind_error
+        bias += doubted.blind_error
+        for doubt in doubted.doubts:
+            weights = _outer([doubt if at == axis else each.weights for at, each in enumerate(stencils)])
+            bias += _BEYOND_WHAT_IS_SEEN * np.abs(straight @ weights)
     return bias
 
 

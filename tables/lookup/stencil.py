@@ -13,19 +13,21 @@ _WINDOW = 5  # nodes
 # Two nodes show no curvature. The error is then taken from the whole change between them, plus this
 # much curvature in case the curve turns back on the way.
 _CURVATURE_BOUND = 1.0
+# The change from dropping one node may be near zero by chance, so part of that from the next counts too.
+_SHARE_OF_THE_NEXT = 0.1
 
 
 class Stencil(NamedTuple):
     nodes: tuple[int, ...]
     weights: Floats  # that give the value
-    doubt: Floats  # weights that give its error: what dropping the furthest node would change
+    doubts: list[Floats]  # weights that show its error: what dropping the furthest nodes would change
     blind_error: float  # to add where the nodes are too few to show it
 
 
 @lru_cache(maxsize=8192)
 def stencil_at(at: int, nodes: tuple[int, ...], offset: float) -> Stencil:
     if at in nodes:
-        return Stencil((at,), np.ones(1), np.zeros(1), 0.0)
+        return Stencil((at,), np.ones(1), [], 0.0)
     distances = [math.log((node + offset) / (at + offset)) for node in nodes]
     windows = _widening_windows(distances)
     widest = windows[-1]
@@ -33,10 +35,19 @@ def stencil_at(at: int, nodes: tuple[int, ...], offset: float) -> Stencil:
     if len(windows) == 1:
         below, above = distances[widest]
         doubt = 2 * weights.prod() * np.array([-1, 1])
-        return Stencil(nodes[widest], weights, doubt, -below * above * _CURVATURE_BOUND / 2)
-    narrower = np.zeros(len(nodes))
-    narrower[windows[-2]] = _lagrange(distances[windows[-2]])
-    return Stencil(nodes[widest], weights, narrower[widest] - weights, 0.0)
+        return Stencil(nodes[widest], weights, [doubt], -below * above * _CURVATURE_BOUND / 2)
+    fits = [_weights_of(window, distances)[widest] for window in windows[-3:]]
+    doubts = [fits[-2] - weights]
+    if len(fits) == 3:
+        doubts.append(_SHARE_OF_THE_NEXT * (fits[0] - fits[1]))
+    return Stencil(nodes[widest], weights, doubts, 0.0)
+
+
+def _weights_of(window: slice, distances: list[float]) -> Floats:
+    """For every node: zero outside the window."""
+    weights = np.zeros(len(distances))
+    weights[window] = _lagrange(distances[window])
+    return weights
 
 
 def _widening_windows(distances: list[float]) -> list[slice]:

@@ -61,16 +61,29 @@ def joint_limits():
         )
 
 
+def rejections(name, tests):
+    """Of the verdicts that were given. `tests` has the arguments of `goodness` for each sample."""
+    p_values = np.array(
+        [[row.p_value for row in lp.goodness(**test, dist="weibull")] for test in tests], float
+    )
+    judged = p_values[~np.isnan(p_values).any(axis=1)]
+    rates = ", ".join(f"{rate:.1%}" for rate in (p_values < 0.05).mean(axis=0))
+    show(f"{name}: rejected at 5%", f"{rates}; {len(judged):,} of {len(p_values):,} had every verdict")
+
+
 def tests_of_fit():
-    for n, share in (20, 0.3), (20, 0.7), (25, 0.9):
+    for n, share in (12, 0.5), (20, 0.3), (20, 0.7), (25, 0.2), (25, 0.9), (200, 0.1):
         stop = stats.weibull_min.ppf(share, 2)
-        p_values = []
-        for lives in type_two(n, n):
-            if (lives < stop).sum() >= 3:
-                found = lp.goodness(lives[lives < stop], n, stop_time=stop, dist="weibull")
-                p_values.append([row.p_value for row in found])
-        rates = ", ".join(f"{rate:.1%}" for rate in np.mean(np.array(p_values) < 0.05, axis=0))
-        show(f"{n} units, a clock at B{100 * share:.0f}: rejected at 5%", rates)
+        seen = [lives[lives < stop] for lives in type_two(n, n)]
+        tests = [{"data": times, "n": n, "stop_time": stop} for times in seen if len(times) >= 3]
+        rejections(f"{n} units, a clock at B{100 * share:.0f}", tests)
+
+
+def rounded_times():
+    """The scale is 1."""
+    for n, step in (30, 0.02), (30, 0.1), (30, 0.25), (200, 0.02), (200, 0.1):
+        tests = [{"data": step * np.ceil(lives / step)} for lives in type_two(n, n, 1000)]
+        rejections(f"{n} times, rounded up to {step}", tests)
 
 
 if __name__ == "__main__":
@@ -79,3 +92,4 @@ if __name__ == "__main__":
     handbook()
     joint_limits()
     tests_of_fit()
+    rounded_times()

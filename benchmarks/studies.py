@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow.parquet as pq
+from family import OF_THE_FAMILY, SIZES, P, family_spec
 from measure import EXAMPLES, medians, run, seconds, show
 from scipy import stats
 
@@ -29,8 +30,6 @@ ALTERNATIVES = {
 REPLICATES = 100_000
 PEER_BATCH = 1000
 
-SIZES = (18, 19, 20)
-P = [0.01, 0.05, 0.1, 0.5, 0.9, 0.95, 0.99]
 FAMILY_REPLICATES = 600_000
 FAMILY_BATCH = 5000
 
@@ -58,20 +57,7 @@ def moran(sample):
     return np.log(s.mean(axis=1)) - np.log(s).mean(axis=1)
 
 
-@lp.pivotal
-def last_gap(sample):
-    x = sample.x
-    return (x[:, -1] - x[:, -2]) / (x[:, -1] - x[:, 0])
-
-
-@lp.pivotal
-def studentised_range(sample):
-    x = sample.x
-    return (x[:, -1] - x[:, 0]) / x.std(axis=1, ddof=1)
-
-
 TESTS = [balakrishnan, greenwood, moran]
-OF_THE_FAMILY = [last_gap, studentised_range]
 
 
 class Given:
@@ -183,19 +169,16 @@ def study():
     show_added_share(lambda tests: our_study(tests, threads=1), TESTS)
 
 
-def family_spec(functions=OF_THE_FAMILY):
-    return {"probabilities": P, "table": [{"pivotals": functions, "n": list(SIZES), "censoring": "right"}]}
-
-
-def numpy_family():
-    """One sorted sample for each n serves every k. Each rank is contiguous, which suits the functions."""
+def numpy_family(order="F"):
+    """One sorted sample for each n serves every k. In the order "F", each rank is contiguous."""
     rng = np.random.default_rng(0)
     ranks = np.round(np.array(P) * FAMILY_REPLICATES).astype(int)
     found = {}
     for n in SIZES:
         values = np.empty((n - 2, len(OF_THE_FAMILY), FAMILY_REPLICATES))
         for start in range(0, FAMILY_REPLICATES, FAMILY_BATCH):
-            ordered = np.asfortranarray(np.log(np.sort(rng.standard_exponential((FAMILY_BATCH, n)), axis=1)))
+            ordered = np.log(np.sort(rng.standard_exponential((FAMILY_BATCH, n)), axis=1))
+            ordered = np.asarray(ordered, order=order)
             for k, row in enumerate(values, 3):
                 sample = Given(ordered, n, k)
                 row[:, start : start + FAMILY_BATCH] = [each.function(sample) for each in OF_THE_FAMILY]
@@ -211,12 +194,16 @@ def family():
         rows.sort(key=lambda row: (row["n"], row["k"], row["pivotal"], row["p"]))
         quantile, se = np.array([(row["quantile"], row["se"]) for row in rows]).T
         rms = np.std((quantile - numpy_family().ravel()) / se / 2**0.5)
-        times = medians(
-            {"ours": lambda: lp.build(family_spec(), path, 2), "NumPy": numpy_family}, 5, {"ours": 3}
-        )
-        show("the family", f"{times['ours']:.2f} s")
-        ratio = times["NumPy"] / times["ours"]
-        show("  NumPy", f"{times['NumPy']:.2f} s, {ratio:.1f} x; rms of difference / se {rms:.2f}")
+        tasks = {
+            "ours": lambda: lp.build(family_spec(), path, 2),
+            "NumPy": numpy_family,
+            "NumPy, with the sample left as it is sorted": lambda: numpy_family("C"),
+        }
+        times = medians(tasks, 7, {"ours": 3})
+        taken = times.pop("ours")
+        show("the family", f"{taken:.2f} s; rms of difference / se {rms:.2f}")
+        for name, theirs in times.items():
+            show(f"  {name}", f"{theirs:.2f} s, {theirs / taken:.1f} x")
         show_added_share(lambda functions: lp.build(family_spec(functions), path, 1), OF_THE_FAMILY)
 
 

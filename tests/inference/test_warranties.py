@@ -102,3 +102,26 @@ def test_a_bad_warranty_is_refused(warranty, message):
 def test_the_next_claim_is_not_predicted():
     with pytest.raises(lp.LifepivotError, match="predict_count"):
         lp.fit(ZEROS, warranty=6).predict_next()
+
+
+@pytest.mark.parametrize(
+    "rearranged",
+    [
+        lambda row, is_header: [*row, "Remarks" if is_header else "checked"],
+        lambda row, is_header: [*row, "Total" if is_header else "9", "Remarks" if is_header else ""],
+        lambda row, _: [*row[:2], *row[:1:-1]],
+        lambda row, _: row[::-1],
+    ],
+)
+def test_the_returns_may_stand_anywhere_and_run_either_way(tmp_path, rearranged):
+    rows = [line.split(",") for line in ZEROS.read_text().splitlines()]
+    path = tmp_path / "claims.csv"
+    path.write_text("\n".join(",".join(rearranged(row, row is rows[0])) for row in rows))
+    assert records_of(lp.read_life_test(path, warranty=6)) == records_of(lp.read_life_test(ZEROS, warranty=6))
+
+
+def test_a_first_unit_whose_numbers_follow_one_another_is_no_header(tmp_path):
+    path = tmp_path / "units.csv"
+    path.write_text("Unit,Status,Count,Hours\nA,Failed,1,2\nB,Failed,1,7\nC,Failed,2,12\nD,Running,4,20\n")
+    test = lp.read_life_test(path)
+    assert (test.n, test.failures) == (8, 4)

@@ -7,7 +7,7 @@ import numpy as np
 
 from lifepivot.lifedata.reading.cells import CellGrid, Row, is_blank, is_datum, is_error, is_value, text_of
 from lifepivot.lifedata.reading.columns.column import Column, counts_up
-from lifepivot.lifedata.reading.columns.periods import trailing_periods
+from lifepivot.lifedata.reading.columns.periods import period_run
 from lifepivot.lifedata.reading.columns.sheet import CLEAN_HEADINGS, Sheet
 from lifepivot.lifedata.reading.dates import is_date
 from lifepivot.lifedata.reading.numerals import Cell, is_dash
@@ -149,10 +149,11 @@ def _is_certain_header(row: Row) -> bool:
     levels = [LEVEL.fullmatch(text_of(cell)) for cell in cells if role_of(text_of(cell)) != "status"]
     if len(set(levels)) > 1 and all(each and law_suggested_by(each["unit"]) for each in levels):
         return True
-    periods = trailing_periods(cells)
-    words = cells[: periods.start] if periods else []
-    has_room = bool(periods) and row.cells.index(cells[periods.start if periods else 0]) >= 2
-    return has_room and bool(words) and all(map(_is_word, words)) and any(map(role_of, map(text_of, words)))
+    run = period_run(row.cells)
+    start = min(run.places) if run else 0
+    words = [text_of(cell) for cell in row.cells[:start] if cell != ""]
+    is_headed = any(role_of(word) and plain(word) not in STATUS_WORDS for word in words)
+    return start >= 2 and is_headed and all(map(_is_word, words))
 
 
 def _is_under_header(row: Row) -> bool:

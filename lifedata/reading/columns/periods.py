@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from lifepivot.lifedata.reading.cells import text_of
 from lifepivot.lifedata.reading.dates import ORDERS, Period, parse_date, parse_period, serial_date
 from lifepivot.lifedata.reading.numerals import Cell
-from lifepivot.lifedata.reading.vocabulary import SUMMARY, plain, unit_named
+from lifepivot.lifedata.reading.vocabulary import unit_named
 
 _NUMBERED = re.compile(r"(month|week|year|quarter|period|mis|m|w|y|q)? ?([0-9]{1,5})")
 _MOST_PERIODS = 5000
@@ -37,10 +37,9 @@ class Calendar(NamedTuple):
 
 
 class PeriodRun(NamedTuple):
-    """Cells from `start` up to `stop` that advance by one period each."""
+    """Neighbouring cells that advance by one period each."""
 
-    start: int
-    stop: int
+    places: list[int]  # in the row, the earliest period first
     calendar: Calendar
     first: Period
     step: int
@@ -50,19 +49,19 @@ class PeriodRun(NamedTuple):
 _CALENDARS = [Calendar(""), *(Calendar(counts, order) for counts in _STEPS for order in ORDERS)]
 
 
-def trailing_periods(cells: Sequence[Cell]) -> PeriodRun | None:
-    """The longest run of two or more at the end of a row, but for a last cell that says Total."""
-    stop = len(cells) - 1 if cells and SUMMARY.fullmatch(plain(cells[-1])) else len(cells)
-    runs = (_run(cells[:stop], calendar) for calendar in _CALENDARS if stop < _MOST_PERIODS)
-    return min(filter(None, runs), key=lambda run: run.start, default=None)
+def period_run(cells: Sequence[Cell]) -> PeriodRun | None:
+    """The longest run of two or more in a row. The latest period may come first."""
+    runs = []
+    for calendar in _CALENDARS if len(cells) < _MOST_PERIODS else ():
+        is_period = [calendar.period(cell) is not None for cell in cells]
+        for _, stretch in groupby(range(len(cells)), is_period.__getitem__):
+            places = list(stretch)
+            runs += [_run(cells, order, calendar) for order in (places, places[::-1])]
+    return max(filter(None, runs), key=lambda run: len(run.places), default=None)
 
 
-def _run(cells: Sequence[Cell], calendar: Calendar) -> PeriodRun | None:
-    periods: list[Period] = []
-    for cell in reversed(cells):
-        if (period := calendar.period(cell)) is None:
-            break
-        periods.insert(0, period)
+def _run(cells: Sequence[Cell], places: list[int], calendar: Calendar) -> PeriodRun | None:
+    periods = [period for at in places if (period := calendar.period(cells[at]))]
     steps = {_advance(before, after) for before, after in pairwise(periods)}
     if len(steps) != 1:
         return None
@@ -70,7 +69,7 @@ def _run(cells: Sequence[Cell], calendar: Calendar) -> PeriodRun | None:
     units = _STEPS[calendar.counts] if calendar.counts else {1: periods[0].unit}
     if step not in units:
         return None
-    return PeriodRun(len(cells) - len(periods), len(cells), calendar, periods[0], step, units[step])
+    return PeriodRun(places, calendar, periods[0], step, units[step])
 
 
 def _advance(before: Period, after: Period) -> int:

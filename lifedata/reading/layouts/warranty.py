@@ -12,7 +12,7 @@ from lifepivot.common.spelling import option, options
 from lifepivot.lifedata.entries import Entries
 from lifepivot.lifedata.reading.cells import text_of
 from lifepivot.lifedata.reading.columns.column import Column
-from lifepivot.lifedata.reading.columns.periods import PeriodRun, trailing_periods
+from lifepivot.lifedata.reading.columns.periods import PeriodRun, period_run
 from lifepivot.lifedata.reading.layouts.attempt import Attempt
 from lifepivot.lifedata.reading.layouts.layout import Layout, Pool, Role
 from lifepivot.lifedata.reading.layouts.status import statuses
@@ -25,24 +25,30 @@ _BY_CHANCE = 0.001
 
 def _returns_sign(pool: Pool) -> list[Column]:
     columns = [column for column in pool.columns if column.heading or not column.is_empty]
-    run = trailing_periods([column.heading or "" for column in columns])
-    return columns[run.start : run.stop] if run and run.start else []
+    run = period_run([column.heading or "" for column in columns])
+    return [columns[at] for at in run.places] if run else []
+
+
+def _before_the_returns(pool: Pool) -> list[Column]:
+    return pool.where(lambda column: column.number < pool.roles.returns[0].number)
 
 
 def _shipped_sign(pool: Pool) -> list[Column]:
-    before = pool.where(lambda column: column.number < pool.roles.returns[0].number and column.is_numeric)
-    headed = [column for column in before if column.role in ("sold", "count") or column.words == "units"]
+    before = [column for column in _before_the_returns(pool) if column.is_numeric]
+    numeric = before or pool.where(lambda column: column.is_numeric and not SUMMARY.fullmatch(column.words))
+    headed = [column for column in numeric if column.role in ("sold", "count") or column.words == "units"]
     return headed or before[-1:]
 
 
 def _period_sign(pool: Pool) -> list[Column]:
-    before = pool.where(lambda column: column.number < pool.roles.returns[0].number)
+    before = _before_the_returns(pool)
     calendar = _run_of(pool.roles.returns).calendar
-    return [column for column in before if calendar.period(column.sample[0])] or before[:1]
+    periods = pool.where(lambda column: calendar.period(column.sample[0]))
+    return [column for column in periods if column in before] or before[:1] or periods
 
 
 def _run_of(returns: tuple[Column, ...]) -> PeriodRun:
-    run = trailing_periods([column.heading or "" for column in returns])
+    run = period_run([column.heading or "" for column in returns])
     assert run
     return run
 

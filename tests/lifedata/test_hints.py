@@ -299,3 +299,11 @@ def test_labels_that_differ_stay_apart_or_are_said_to_be_joined(read):
     assert len(lp.fit(FILES / "shift_jis.csv", by="Supplier").groups) == 3
     test = read("Lot,Hours\nA,41\nA,87\na,93\na,99\nB,12\nB,70", columns=["Lot"])
     assert any("differ only in case" in note for note in test.notes)
+
+
+@pytest.mark.parametrize("slip", ["about 1429", "\uff11\uff14\uff12\uff19"])
+def test_a_slip_in_the_first_row_does_not_make_it_the_header(tmp_path, slip):
+    path = tmp_path / "designs.csv"
+    path.write_text(f"Design P,Design Q\n{slip},3894\n1634,4711\n1797,4746\n2138,4823\n", encoding="utf-8")
+    with pytest.raises(lp.LifepivotError, match=f"row 2.*{slip}"):
+        lp.read_life_test(path, layout="side-by-side", columns="Group")

@@ -156,6 +156,12 @@ def _is_certain_header(row: Row) -> bool:
     return start >= 2 and is_headed and all(map(_is_word, words))
 
 
+def _is_mistyped(row: Row) -> bool:
+    """Whether it is data with a slip, such as "about 12": it has a number, and a digit in every cell."""
+    cells = _filled(row)
+    return any(map(is_value, cells)) and all(re.search(r"\d", text_of(cell)) for cell in cells)
+
+
 def _is_under_header(row: Row) -> bool:
     """A rule, or a row of units, in which a dash stands for no unit."""
     texts = [text for text in map(text_of, _filled(row)) if not is_dash(text)]
@@ -187,6 +193,8 @@ class _Shape:
             if not (is_next_to_it and self._spans(rows[start - 1])):
                 return rows[:start], None, rows[start:]
             header = start - 1
+            if header and _is_mistyped(rows[header]) and self._spans(rows[header - 1]):
+                header -= 1
         first = header + 1
         while first < len(rows) - 1 and _is_under_header(rows[first]):
             first += 1

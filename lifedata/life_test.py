@@ -1,7 +1,6 @@
 """A life test's outcome."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -118,10 +117,6 @@ class LifeTest:
         else:
             parts = [counted(self.failures, "failure"), counted(self.n - self.failures, "survivor")]
         return f"{self.name}: {counted(self.n, 'unit')}, {', '.join(parts)}; {self.design}"
-
-
-def annotated(test: LifeTest, unit: str, notes: Sequence[str]) -> LifeTest:
-    return replace(test, unit=unit, notes=(*notes, *test.notes))
 
 
 def listing_of(test: LifeTest) -> Listing:

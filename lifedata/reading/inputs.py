@@ -4,6 +4,7 @@ import math
 import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from datetime import timedelta
 from decimal import Decimal
 from itertools import islice
@@ -17,7 +18,7 @@ from lifepivot.common.checks import as_float
 from lifepivot.lifedata.adjusting import adjusted
 from lifepivot.lifedata.conditions import Condition
 from lifepivot.lifedata.entries import Entries
-from lifepivot.lifedata.life_test import LifeTest, annotated
+from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.lifedata.reading.assembly import MAX_ENTRIES, assemble, check_size
 from lifepivot.lifedata.reading.cells import cell_of, text_of
 from lifepivot.lifedata.reading.columns.column import key_of
@@ -86,7 +87,7 @@ def life_test(
     given = dict(columns if columns is not None else {}).items()
     conditions = {str(name): _condition(str(name), values, len(low), origin) for name, values in given}
     entries = Entries.of(np.arange(len(low)), low, high, units, states).opened_at_zero()
-    return annotated(assemble(entries, _place, origin, conditions), unit, ())
+    return replace(assemble(entries, _place, origin, conditions), unit=unit)
 
 
 def as_life_test(data: Data, origin: Origin, columns: Sequence[str] = ()) -> LifeTest:
@@ -109,7 +110,8 @@ def _as_given(data: Data, origin: Origin) -> LifeTest:
         return _of_censored_data(data, origin)
     times, unit = _listed_times(data, origin)
     test = assemble(Entries.of(np.arange(len(times)), times, times), _place, origin)
-    return annotated(test, unit, ["the times are in hours"] if unit == "hours" else [])
+    notes = ["the times are in hours"] if unit == "hours" else []
+    return replace(test, unit=unit, notes=(*notes, *test.notes))
 
 
 def _place(at: int) -> str:

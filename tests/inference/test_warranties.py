@@ -114,9 +114,9 @@ def test_the_next_claim_is_not_predicted():
     ],
 )
 def test_the_returns_may_stand_anywhere_and_run_either_way(tmp_path, rearranged):
-    rows = [line.split(",") for line in ZEROS.read_text().splitlines()]
-    path = tmp_path / "claims.csv"
-    path.write_text("\n".join(",".join(rearranged(row, row is rows[0])) for row in rows))
+    path = rewritten(
+        tmp_path, lambda header, rows: [rearranged(row, row is header) for row in [header, *rows]]
+    )
     assert records_of(lp.read_life_test(path, warranty=6)) == records_of(lp.read_life_test(ZEROS, warranty=6))
 
 
@@ -125,3 +125,44 @@ def test_a_first_unit_whose_numbers_follow_one_another_is_no_header(tmp_path):
     path.write_text("Unit,Status,Count,Hours\nA,Failed,1,2\nB,Failed,1,7\nC,Failed,2,12\nD,Running,4,20\n")
     test = lp.read_life_test(path)
     assert (test.n, test.failures) == (8, 4)
+
+
+def rewritten(tmp_path, rewrite):
+    """`rewrite` takes the header and the rows of the worked table, and gives new rows."""
+    header, *rows = [line.split(",") for line in ZEROS.read_text().splitlines()]
+    path = tmp_path / "claims.csv"
+    path.write_text("\n".join(",".join(map(str, row)) for row in rewrite(header, rows)))
+    return path
+
+
+def test_a_total_and_a_rate_are_neither_periods_nor_groups(tmp_path):
+    def with_summaries(header, rows):
+        yield *header[:2], "Total returns", *header[2:], "Return rate"
+        for row in rows:
+            total = sum(int(cell or 0) for cell in row[2:])
+            yield *row[:2], total, *row[2:], f"{total / int(row[1]):.0%}"
+
+    test = lp.read_life_test(rewritten(tmp_path, with_summaries), warranty=6)
+    assert records_of(test) == records_of(lp.read_life_test(ZEROS, warranty=6))
+
+
+def test_running_totals_draw_a_warning(tmp_path):
+    def accumulated(header, rows):
+        yield header
+        for row in rows:
+            totals = np.cumsum([int(cell or 0) for cell in row[2:]])
+            yield *row[:2], *(cell and total for cell, total in zip(row[2:], totals, strict=True))
+
+    with pytest.warns(lp.LifepivotWarning, match="running totals"):
+        lp.read_life_test(rewritten(tmp_path, accumulated))
+
+
+@pytest.mark.parametrize("options", [{}, {"as_of": "2026-04-30", "time_column": "Shipped in"}])
+def test_a_shipment_on_several_rows_is_not_several_shipments(tmp_path, options):
+    def lengthened(header, rows):
+        yield "Shipped in", "Return month", "Units sold", "Returns"
+        for row in rows:
+            yield from ((row[0], header[at], row[1], row[at]) for at in range(2, len(row)) if row[at])
+
+    with pytest.raises(lp.LifepivotError, match="a shipment is on several rows"):
+        lp.read_life_test(rewritten(tmp_path, lengthened), **options)

@@ -307,3 +307,25 @@ def test_a_slip_in_the_first_row_does_not_make_it_the_header(tmp_path, slip):
     path.write_text(f"Design P,Design Q\n{slip},3894\n1634,4711\n1797,4746\n2138,4823\n", encoding="utf-8")
     with pytest.raises(lp.LifepivotError, match=f"row 2.*{slip}"):
         lp.read_life_test(path, layout="side-by-side", columns="Group")
+
+
+@pytest.mark.parametrize(
+    ("text", "option", "values"),
+    [
+        ("T,Cycles\n65,910\n65,720\n65,1300\n85,410\n85,260\n85,380", "time_column", {"Cycles"}),
+        ("Stress,N\n200,9100\n200,7200\n200,13000\n300,410\n300,260\n300,380", "time_column", {"N"}),
+        ("Hours A,Status A,Hours B,Status B\n41,F,30,F\n87,F,99,S\n99,S,52,F", "layout", {"side-by-side"}),
+        ("Hours,Flag\n41,0\n87,0\n93,0\n99,1\n99,1\n99,1", "where", {None}),
+    ],
+)
+def test_no_reading_without_evidence_follows_the_true_one(read, text, option, values):
+    with pytest.raises(lp.AmbiguousData) as caught:
+        read(text)
+    assert {reading.options.get(option) for reading in caught.value.readings} == values
+
+
+@pytest.mark.parametrize(("failed", "survived"), ["01", "10"])
+def test_units_that_end_together_at_the_last_time_are_the_likelier_survivors(read, failed, survived):
+    with pytest.raises(lp.AmbiguousData) as caught:
+        read("\n".join(["Hours,Flag", *(f"{hours},{failed}" for hours in (41, 87)), *[f"99,{survived}"] * 3]))
+    assert caught.value.readings[0].life_test.failures == 2

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from lifepivot.common.arrays import Floats
+from lifepivot.common.grouping import combinations
 from lifepivot.lifedata.entries import Entries
 from lifepivot.lifedata.reading.columns.column import Column
 from lifepivot.lifedata.reading.dates import parse_period
@@ -136,6 +137,7 @@ def _cohorts(attempt: Attempt) -> Entries:
     """Each row has units of its own, which were seen once, at its age."""
     roles = attempt.roles
     assert roles.time
+    _refuse_repeated_shipments(attempt)
     failed = attempt.counts(roles.count, empty=0)
     if roles.units:
         alive = attempt.counts(roles.units, "number of units") - failed
@@ -160,6 +162,16 @@ def _cohorts(attempt: Attempt) -> Entries:
         attempt.notes.append(taken)
     survivors = entries_at(ages, Status.RUNNING if heading == "sold" else Status.SURVIVED, alive, attempt)
     return Entries.joined([entries_at(ages, Status.BEFORE, failed, attempt), survivors])
+
+
+def _refuse_repeated_shipments(attempt: Attempt) -> None:
+    """A warranty table in the long form has a shipment again for each period of its returns."""
+    units = attempt.roles.units
+    dated = [each for each in attempt.sheet.columns if each.sample and (each.has_dates or _has_periods(each))]
+    shipments = [len(combinations([each.codes, units.codes])[0]) for each in dated if units]
+    if len(shipments) > 1 and min(shipments) <= attempt.rows / 2:
+        advice = "give each a row, with a column for each period's returns, as a pivot table does"
+        raise attempt.origin.error(f"a shipment is on several rows; {advice}")
 
 
 def _has_periods(column: Column) -> bool:

@@ -261,7 +261,8 @@ def _doubt_of(status: Column, unknown: list[Cell], meanings: Meanings, attempt: 
     is_counted_already = status.is_numeric and attempt.roles.count
     if len(status.values) > 2 and not attempt.options.has_codes and not is_counted_already:
         choices.append({"count_column" if status.is_numeric else "mode_column": status.name})
-    if status.role != "status" and not has_status_words(status) and attempt.options.status_column is None:
+    is_a_status = status.role == "status" or status.words in CODES or has_status_words(status)
+    if not is_a_status and attempt.options.status_column is None:
         choices += [{"where": {str(status.name): value}} for value in status.values[:2]]
     return attempt.ask(row, f"{problem}, and column {status} has {listing(status.values)}", *choices)
 
@@ -306,11 +307,13 @@ def _plausibility(status: Column, survivors: list[str], attempt: Attempt) -> flo
     score = 0.0
     if names_survivors(status.heading) or status.words.startswith("cens"):
         score = 2.0 if affirms else -2.0
-    elif names_failures(status.heading) or status.role != "status":
+    elif names_failures(status.heading):
         score = -2.0 if affirms else 2.0
+    elif status.role != "status":
+        score = -1.0 if affirms else 1.0
     time = attempt.roles.time or attempt.roles.lower
     if time and np.isfinite(time.numbers).any():
         is_last: Flags = time.numbers == np.nanmax(time.numbers)
         is_survivor = status.each(lambda cell: any(same(cell, code) for code in survivors))
-        score += is_survivor[is_last].mean()
+        score += is_survivor[is_last].mean() * min(is_last.sum(), 3)  # several at once show a clock
     return score - 0.1 * len(survivors) - 0.1 * affirms

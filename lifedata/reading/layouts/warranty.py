@@ -4,6 +4,8 @@ A unit that comes back i periods after it was shipped failed in (i - 1, i]. The 
 periods in service, and then each row ends at its last filled cell.
 """
 
+import re
+
 import numpy as np
 
 from lifepivot.common.arrays import Floats
@@ -21,6 +23,13 @@ from lifepivot.lifedata.reading.vocabulary import SUMMARY, plain
 from lifepivot.lifedata.records import Running
 
 _BY_CHANCE = 0.001
+_SUMMING_UP = re.compile(r"\b(totals?|sum|rate|percent\w*)\b|%", re.IGNORECASE)
+_RISES_THAT_TELL = 20
+
+
+def sums_up(column: Column) -> bool:
+    """Whether it is worked out from a row's returns, as their total or their rate is."""
+    return bool(SUMMARY.fullmatch(column.words) or _SUMMING_UP.search(column.heading or ""))
 
 
 def _returns_sign(pool: Pool) -> list[Column]:
@@ -35,7 +44,7 @@ def _before_the_returns(pool: Pool) -> list[Column]:
 
 def _shipped_sign(pool: Pool) -> list[Column]:
     before = [column for column in _before_the_returns(pool) if column.is_numeric]
-    numeric = before or pool.where(lambda column: column.is_numeric and not SUMMARY.fullmatch(column.words))
+    numeric = before or pool.where(lambda column: column.is_numeric and not sums_up(column))
     headed = [column for column in numeric if column.role in ("sold", "count") or column.words == "units"]
     return headed or before[-1:]
 
@@ -43,7 +52,7 @@ def _shipped_sign(pool: Pool) -> list[Column]:
 def _period_sign(pool: Pool) -> list[Column]:
     before = _before_the_returns(pool)
     calendar = _run_of(pool.roles.returns).calendar
-    periods = pool.where(lambda column: calendar.period(column.sample[0]))
+    periods = pool.where(lambda column: calendar.period(column.sample[0]) and not sums_up(column))
     return [column for column in periods if column in before] or before[:1] or periods
 
 
@@ -79,6 +88,13 @@ def _entries(whole: Attempt) -> Entries:
         last_age = last_age + 1
     alive = attempt.counts(roles.units, "number shipped") - returns.sum(axis=1)
     attempt.refuse(alive < 0, "more units come back than were shipped; correct it")
+
+    rises = np.diff(returns)[(returns[:, :-1] > 0) & is_filled[:, 1:]]
+    if len(rises) >= _RISES_THAT_TELL and rises.min() >= 0:
+        problem = "no shipment's returns ever fall from one period to the next"
+        attempt.origin.warn(
+            f"{problem}. If they are running totals, this answer is wrong; give each period's own"
+        )
 
     is_covered = (ages > 0) & (ages <= np.minimum(last_age[:, None], _warranty_of(attempt)))
     exposed = (alive[:, None] * is_covered)[is_covered]

@@ -12,6 +12,7 @@ from lifepivot.lifedata.reading.layouts.attempt import Attempt
 from lifepivot.lifedata.reading.layouts.modes import pooled_modes
 from lifepivot.lifedata.reading.layouts.roles import Roles
 from lifepivot.lifedata.reading.layouts.status import choices_for_mark, has_status_words, repeats_the_bounds
+from lifepivot.lifedata.reading.layouts.warranty import sums_up
 from lifepivot.lifedata.reading.numerals import is_dash
 from lifepivot.lifedata.reading.options import Choice
 from lifepivot.lifedata.reading.readings.evidence import has_levels, is_count, is_status, is_stress
@@ -217,7 +218,7 @@ def _doubt_of_numbers(column: Column, attempt: Attempt) -> tuple[str, list[Choic
     roles = attempt.roles
     choices = choices_for(roles, column)
     is_a_tally = column.role in ("at risk", "inspected", "sold")
-    if (column.is_row_number and column.role is None) or (roles.returns and SUMMARY.fullmatch(column.words)):
+    if (column.is_row_number and column.role is None) or (roles.returns and sums_up(column)):
         return None
     if column.role in ("entry", "lower") and column.has_only(0):
         return None

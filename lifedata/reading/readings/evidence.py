@@ -77,12 +77,17 @@ def likeliest_times(columns: Sequence[Column]) -> list[Column]:
     doubts = {column: _doubts_as_a_time(column) for column in columns}
     least = [each for each in columns if doubts[each] == min(doubts.values())]
     least.sort(key=lambda each: -len(each.distinct))
-    return [each for each in columns if each.role == "time"] or least
+    # A T with levels may well be a temperature.
+    headed = [
+        each for each in columns if each.role == "time" and not (each.words == "t" and has_levels(each))
+    ]
+    return headed or least
 
 
 def _doubts_as_a_time(column: Column) -> int:
     is_named_otherwise = bool(column.role) or column.words in MAYBE_COUNTS or is_condition(column)
-    return is_named_otherwise + has_levels(column) + is_count(column) + 2 * is_status(column)
+    levels = has_levels(column) * (2 if is_condition(column) else 1)
+    return is_named_otherwise + levels + is_count(column) + 2 * is_status(column)
 
 
 def with_column(roles: Roles, column: Column) -> Iterator[Roles]:

@@ -8,10 +8,11 @@ from lifepivot.lifedata.reading.cells import is_blank, text_of
 from lifepivot.lifedata.reading.columns.column import Column, distinct_texts, listing
 from lifepivot.lifedata.reading.layouts.attempt import Attempt
 from lifepivot.lifedata.reading.layouts.status import repeats_the_bounds
+from lifepivot.lifedata.reading.layouts.warranty import sums_up
 from lifepivot.lifedata.reading.options import Choice
 from lifepivot.lifedata.reading.origin import Doubt
 from lifepivot.lifedata.reading.readings.evidence import is_condition, is_stress, restates
-from lifepivot.lifedata.reading.vocabulary import NOTES, SUMMARY
+from lifepivot.lifedata.reading.vocabulary import NOTES
 
 _MOST_GROUPS = 200  # more kinds than this are names or measurements, unless the heading says otherwise
 _GROUPS_OFFERED = 3
@@ -23,7 +24,7 @@ def is_grouping(column: Column, attempt: Attempt) -> bool:
     is_beside_the_point = column.words in NOTES or column.has_dates or repeats_the_bounds(column, attempt)
     if kinds in (1, column.rows) or is_beside_the_point:
         return False
-    if attempt.roles.returns and SUMMARY.fullmatch(column.words):
+    if attempt.roles.returns and sums_up(column):
         return False
     if column.role in ("gap", "lower", "upper", "at risk", "inspected", "cumulative") and column.is_numeric:
         return False

@@ -62,7 +62,7 @@ def _doubt_between(layout: Layout, proposals: list[Roles], pool: Pool) -> Doubt:
     choices.sort(key=lambda choice: "lower_column" not in choice)
     are_alike = len(likeliest_times(times)) > 1 and not any("lower_column" in each for each in choices)
     if are_alike and are_side_by_side(pool.columns):
-        choices.insert(0, {"layout": SIDE_BY_SIDE})
+        choices = [{"layout": SIDE_BY_SIDE}]
     if ranks := [each for each in times if each.role == "status" and (np.diff(each.numbers) > 0).all()]:
         problem += f" (or if {ranks[0]} says which failure each is, head such ranks 'rank')"
     return Doubt(problem, "", choices)

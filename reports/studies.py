@@ -1,5 +1,6 @@
 """The rows of a study of moments or of power."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -79,12 +80,12 @@ class _Results(Rows[StudyRow], Generic[StudyRow]):
         plain = ({name: np.asarray(each).tolist() for name, each in figures_of(row).items()} for row in self)
         return without_empty([key_cells(row) | figures for row, figures in zip(self, plain, strict=True)])
 
-    def _printed(self, rows: list[dict[str, Any]]) -> Report:
+    def _printed(self, rows: list[dict[str, Any]], notes: Sequence[str] = ()) -> Report:
         for row in rows:
             del row["n"]
             if row.get("undefined") is not None:
                 row["undefined"] = f"{row['undefined']:.4g}"
-        closing = [f"{self.replicates:,} replicates, with the seed {self.seed}"]
+        closing = [f"{self.replicates:,} replicates, with the seed {self.seed}", *notes]
         return Report(rows=rows, left=["pivotal", "against"], closing=closing)
 
     def __repr__(self) -> str:
@@ -122,4 +123,13 @@ class Power(_Results[PowerRow]):
             row["size"] = share_text(row["size"], size_se) if size_se else f"{row['size']:g}"
             row["power"] = share_text(row["power"], row["se"])
             row["se"] = f"{row['se']:.2g}"
-        return self._printed(rows)
+        return self._printed(rows, self._notes_of_steps())
+
+    def _notes_of_steps(self) -> list[str]:
+        """An error of the size that is well past the binomial one comes from the critical value."""
+        unsure = [row for row in self if row.size_se > 2 * (row.alpha / self.replicates) ** 0.5]
+        return [
+            f"{pivotal} has a size too near {alpha:g} to tell whether it is allowed, and se spans both "
+            "answers; use more replicates, or another alpha"
+            for pivotal, alpha in dict.fromkeys((row.pivotal, row.alpha) for row in unsure)
+        ]

@@ -243,3 +243,16 @@ def test_a_value_beyond_a_table_is_told_its_bound_and_a_command_that_works(cli):
     assert "0.001" in refused.stderr
     done = cli(refused.stderr.rpartition("lifepivot ")[2] + " --format json")
     assert 0 < json.loads(done.stdout)[0]["above"] < 0.001
+
+
+def test_a_step_near_alpha_is_explained_and_more_replicates_settle_it():
+    """With samples of 3 and 4, the sizes are multiples of 1/35."""
+    samples = lp.Samples(lp.Scheme(3), lp.Scheme(4))
+    alpha = 1 / 35 + 0.001
+    few, many = (
+        lp.power(mann_whitney, samples, "expon; expon(1)", alpha, replicates=each)
+        for each in (5000, 2_000_000)
+    )
+    assert "too near" in str(few)
+    assert "too near" not in str(many)
+    assert many[0].se < 0.001

@@ -73,6 +73,14 @@ def random_question(name, rng):
     return question
 
 
+def simulated(question):
+    """The low percentiles of the next two failures need the most replicates."""
+    if question["pivotal"] in WEIBULL:
+        return lp.quantile(**question, p=P, seed=1000, method="qmc", replicates=2**21)
+    is_next = question.get("j", np.inf) <= question["scheme"].last + 2
+    return lp.quantile(**question, p=P, seed=1000, replicates=10**8 if is_next else 2 * 10**7)
+
+
 def packaged():
     """A miss is a share of the quantile. Where that can be zero, it is a share of at least 1 / sqrt(k)."""
     table = lp.open_table()
@@ -84,8 +92,7 @@ def packaged():
         for _ in range(EACH):
             question = random_question(name, rng)
             found = table.lookup(**question, p=P)
-            how = {"method": "qmc", "replicates": 2**21} if name in WEIBULL else {"replicates": 10**7}
-            truth = lp.quantile(**question, p=P, seed=1000, **how)
+            truth = simulated(question)
             least = question["scheme"].last ** -0.5 if name == "ml-life" else 0
             miss = np.abs(found.quantile - truth.quantile)
             misses.append(miss / np.maximum(np.abs(truth.quantile), least))

@@ -78,10 +78,10 @@ def main(other, *flags):
     with tempfile.TemporaryDirectory() as scratch:
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "cwd": scratch}
         servers = [subprocess.Popen([python, script, "--serve"], **pipes) for python in pythons]
-        for works, rounds in (QUICK, 101), (SLOWER, 9), (ATLAS if "--atlas" in flags else {}, 1):
+        for works, rounds in (QUICK, 101), (SLOWER, 9), (ATLAS if "--atlas" in flags else {}, 3):
             for name in works:
                 tasks = {server: partial(ask, server, name) for server in servers}
-                if rounds > 1:
+                if works is not ATLAS:
                     medians(tasks, 1)  # to warm up
                 compare(name, tasks, rounds)
         for server in servers:

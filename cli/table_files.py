@@ -80,9 +80,11 @@ def build(
     """
     if dry_run:
         from lifepivot.engine.work.team import thread_count
-        from lifepivot.tables.building.dry_run import plan_report
+        from lifepivot.tables.building.dry_run import plan_on, plan_report
+        from lifepivot.tables.building.spec import read_spec
 
-        click.echo(plan_report(lp.dry_run(spec, define=define), thread_count(threads)).text())
+        cores = thread_count(threads)
+        click.echo(plan_report(plan_on(cores, read_spec(spec, define)), cores).text())
         return
     if output is None:
         raise click.UsageError("give the file to write with -o FILE.parquet, or use --dry-run")

@@ -8,7 +8,7 @@ import numpy as np
 
 from lifepivot.common.spelling import counted
 from lifepivot.engine.trials import tried
-from lifepivot.engine.work.team import Team, thread_count
+from lifepivot.engine.work.team import Team, first_done, thread_count
 from lifepivot.reports.digits import duration, file_size
 from lifepivot.reports.report import Report
 from lifepivot.reports.result import Result
@@ -65,9 +65,12 @@ def dry_run(spec: SpecLike, *, define: Define | None = None) -> Plan:
     ------
     LifepivotError : if the spec is faulty or past a limit, or a function of yours fails.
     """
-    checked = read_spec(spec, define)
+    return plan_on(thread_count(None), read_spec(spec, define))
+
+
+def plan_on(threads: int, checked: Spec) -> Plan:
     size = measure(checked)
-    with Team(1) as team:
+    with Team(threads) as team:
         rates = [count * _seconds_of(piece, team) / _cost(piece) for piece, count in _sample(checked, size)]
     seconds = sum(size.costs.values()) * sum(rates) / _PIECES_TIMED
     return Plan(
@@ -121,10 +124,15 @@ def _seconds_of(piece: Piece, team: Team) -> float:
 
 
 def _timed(piece: Piece, team: Team) -> float:
+    """On every thread at once, since they slow one another down."""
     start = time.perf_counter()
     if cases := piece.own_cases():
         team.run(tried, cases)
-    team.run(compute_piece, piece, team)
+    running = {team.submit(compute_piece, piece, team) for _ in range(team.threads)}
+    while running:
+        for future in first_done(running):
+            future.result()
+            running.remove(future)
     return time.perf_counter() - start
 
 

@@ -1,4 +1,4 @@
-"""Studies and families of a user's statistics, beside NumPy and SciPy, in about three minutes.
+"""Studies and families of a user's statistics, beside NumPy and SciPy, in about five minutes.
 
 python benchmarks/studies.py [study] [family] [growth] [dry-run]
 """

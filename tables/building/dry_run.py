@@ -111,15 +111,22 @@ def _seconds_of(piece: Piece, team: Team) -> float:
     """
     share = min(_FIRST_COST / _cost(piece), 1 / _GROWTH)
     _timed(_lightened(piece, share), team)
-    before = 0.0, 0.0
+    cost_before = seconds_before = 0.0
+    enough = np.inf
     while True:
         lighter = _lightened(piece, share)
-        cost, seconds = _cost(lighter), _timed(lighter, team)
+        cost = _cost(lighter)
+        seconds = _timed(lighter, team)
         if share == 1:
             return seconds
-        if before[1] and cost > before[0] and seconds > max(_ENOUGH_SECONDS, 2 * before[1]):
-            return seconds + (seconds - before[1]) * (_cost(piece) - cost) / (cost - before[0])
-        before = cost, seconds
+        if seconds > enough:  # or the machine paused, which the line would multiply
+            seconds = min(seconds, _timed(lighter, team))
+        if seconds > enough and cost > cost_before:
+            slope = (seconds - seconds_before) / (cost - cost_before)
+            return seconds + slope * (_cost(piece) - cost)
+        cost_before = cost
+        seconds_before = seconds
+        enough = max(_ENOUGH_SECONDS, 2 * seconds)
         share = min(_GROWTH * share, 1)
 
 

@@ -42,6 +42,20 @@ def test_the_atlas_has_its_known_size():
     assert (plan.schemes, plan.distributions, plan.rows) == (20_349, 373_065, 373_065 * 23)
 
 
+@pytest.mark.parametrize("paused", range(6))
+def test_a_pause_of_the_machine_is_not_multiplied_by_a_dry_run(monkeypatch, paused):
+    calls = itertools.count()
+
+    def clock(piece, team):
+        replicates = piece.schemes[0][0].settings.replicates
+        return 0.05 + replicates / 1e7 + (0.3 if next(calls) == paused else 0)
+
+    monkeypatch.setattr("lifepivot.tables.building.dry_run._timed", clock)
+    table = {"pivotals": ["u1"], "schemes": [[6, 0, 3, 0, 0, 3]]}
+    plan = lp.dry_run({"replicates": 100_000_000, "table": [table]})
+    assert plan.core_seconds == pytest.approx(10.05, rel=0.01)
+
+
 def test_overlaps_give_each_row_once_under_the_more_demanding_settings(tmp_path):
     named = {"pivotals": ["u1", "u1"], "schemes": [[5, 0, 3, 0, 0, 2], [5, 0, 1, 0, 2, 2]], "ahead": 1}
     family = {"pivotals": ["u1"], "n": [5], "censoring": "right", "replicates": 2000}

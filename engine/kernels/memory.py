@@ -107,31 +107,45 @@ def load_wide_columns(_: Any, table: Any, places: Any) -> Any:
     return returned(table, places), emit
 
 
+def _marked_first(lanes: int) -> Any:
+    """For each marking of the lanes that fill eight words, the order of words that puts the marked first."""
+    words = 8 // lanes
+    orders = []
+    for marks in range(2**lanes):
+        marked = [word for word in range(8) if marks >> (word // words) & 1]
+        others = [word for word in range(8) if word not in marked]
+        orders.append(ir.Constant(_EIGHT, marked + others))
+    return ir.Constant(ir.ArrayType(_EIGHT, len(orders)), orders)
+
+
 @intrinsic  # type: ignore[untyped-decorator]
 def store_marked(_: Any, rows: Any, row: Any, column: Any, value: Any, marks: Any) -> Any:
     """Store side by side the lanes whose bit is set in `marks`, and return the next free column.
 
-    Up to LANES columns from `column` on are overwritten. Eight lanes at a time are ordered from a table.
+    Up to LANES columns from `column` on are overwritten. Eight words at a time are ordered from a table,
+    since AVX2 can shuffle no more in one instruction.
     """
+    at_once = 4 if value.kind is WideLanes else 8
+    eight_singles = ir.VectorType(_SINGLE, 8)
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        orders = [sorted(range(8), key=lambda lane, byte=byte: -(byte >> lane & 1)) for byte in range(256)]  # type: ignore[misc]
-        table = ir.Constant(ir.ArrayType(_EIGHT, 256), [ir.Constant(_EIGHT, order) for order in orders])
-        table = cgutils.global_constant(builder, "orders", table)
+        table = cgutils.global_constant(builder, "orders", _marked_first(at_once))
         array, row, free, lanes, marks = values
-        for start in range(0, LANES, 8):
-            byte = builder.and_(builder.lshr(marks, marks.type(start)), marks.type(255))
-            order = builder.zext(
-                builder.load(builder.gep(table, [marks.type(0), byte])), ir.VectorType(_WORD, 8)
-            )
-            ordered = eight = builder.shuffle_vector(lanes, lanes, picks(range(start, start + 8)))
-            for lane in map(_WORD, range(8)):
-                moved = builder.extract_element(eight, builder.extract_element(order, lane))
-                ordered = builder.insert_element(ordered, moved, lane)
-            builder.store(
-                ordered, _address(context, builder, rows, (array, row, free), value.kind.element, 8), align=4
-            )
-            free = builder.add(free, builder.ctpop(byte))
+        parts = []
+        for start in range(0, LANES, at_once):
+            these = builder.and_(builder.lshr(marks, marks.type(start)), marks.type(2**at_once - 1))
+            order = builder.load(builder.gep(table, [marks.type(0), these]))
+            order = builder.zext(order, ir.VectorType(_WORD, 8))
+            some = builder.shuffle_vector(lanes, lanes, picks(range(start, start + at_once)))
+            ordered = words = builder.bitcast(some, eight_singles)
+            for place in map(_WORD, range(8)):
+                moved = builder.extract_element(words, builder.extract_element(order, place))
+                ordered = builder.insert_element(ordered, moved, place)
+            parts.append((ordered, builder.ctpop(these)))
+        # Storing after each shuffle is slower.
+        for ordered, count in parts:
+            builder.store(ordered, _address(context, builder, rows, (array, row, free), _SINGLE, 8), align=4)
+            free = builder.add(free, count)
         return free
 
     return types.intp(rows, types.intp, types.intp, value, types.int64), emit

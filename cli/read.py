@@ -34,7 +34,7 @@ from lifepivot.common.paths import as_path
 @options.output_format
 def read(output: str | None, format: str, **asked: Any) -> None:
     """Show how a file is understood: each column's role, and the records."""
-    from lifepivot.cli.understanding import Understanding, clean_text
+    from lifepivot.cli.understanding import Understanding, clean_text, warn_of_what_records_lack
     from lifepivot.tables.format.drafts import check_writable, replacing
 
     if output is not None:
@@ -43,6 +43,7 @@ def read(output: str | None, format: str, **asked: Any) -> None:
     if output is not None:
         with replacing(as_path(output)) as file:
             file.write(clean_text(asked["data"]).encode())
+        warn_of_what_records_lack(asked["data"], output)
     print_result(Understanding(asked["data"]), format)
     if output is not None:
         say(f"Wrote {output}")

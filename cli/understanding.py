@@ -1,8 +1,11 @@
 """How a file was understood: each column's role and the records, to be shown or written out clean."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
+from lifepivot.common.errors import warn
+from lifepivot.common.spelling import options
 from lifepivot.lifedata.life_test import LifeTest, listing_of
 from lifepivot.reports.report import Report
 from lifepivot.reports.result import Tabular
@@ -34,6 +37,16 @@ def _shown(name: str, value: object) -> object:
     if value is None:
         return "-"
     return f"{value:.10g}" if isinstance(value, float) else value
+
+
+def warn_of_what_records_lack(test: LifeTest, output: str) -> None:
+    """A forecast needs these two, and they are about no unit."""
+    listing = listing_of(test)
+    if listing.shipments:
+        warn(f"{output} leaves out the shipments still to come; give `predict count` the table itself")
+    elif math.isfinite(listing.warranty):
+        flag = options(warranty=listing.warranty)
+        warn(f"{output} does not say when the warranty ends; give `predict count` {flag} again")
 
 
 def clean_text(test: LifeTest) -> str:

@@ -166,3 +166,34 @@ def test_a_shipment_on_several_rows_is_not_several_shipments(tmp_path, options):
 
     with pytest.raises(lp.LifepivotError, match="a shipment is on several rows"):
         lp.read_life_test(rewritten(tmp_path, lengthened), **options)
+
+
+@pytest.mark.parametrize("shipments", ["first", "last", "elsewhere"])
+def test_a_table_on_its_side_is_refused_with_no_reading(tmp_path, shipments):
+    def turned(header, rows):
+        periods, shipped, *returns = zip(header, *rows, strict=True)
+        body = {"first": [shipped, *returns], "last": [*returns, shipped], "elsewhere": returns}
+        return [periods, *body[shipments]]
+
+    with pytest.raises(lp.LifepivotError, match="give each shipment a row") as caught:
+        lp.read_life_test(rewritten(tmp_path, turned))
+    assert not isinstance(caught.value, lp.AmbiguousData)
+
+
+def test_groups_that_are_headed_by_years_are_no_warranty_table(read):
+    with pytest.raises(lp.AmbiguousData) as caught:
+        read("No,2021,2022\n1,410,520\n2,670,910\n3,880,1300\n4,1400,1800")
+    assert caught.value.readings[0].options["layout"] == "side-by-side"
+
+
+def test_a_clean_file_says_what_a_forecast_would_miss(cli):
+    def forecast(*arguments):
+        done = cli(["predict", "count", *arguments, "--within", "3", "--format", "json"])
+        return json.loads(done.stdout)[0]["expected"]
+
+    warned = cli(["read", str(ZEROS), "--warranty", "6", "-o", "clean.csv"]).stderr
+    assert "give `predict count` --warranty 6 again" in warned
+    assert forecast("clean.csv", "--warranty", "6") == pytest.approx(forecast(str(ZEROS), "--warranty", "6"))
+    warned = cli(["read", str(FILES / "future_shipments.csv"), "-o", "other.csv"]).stderr
+    assert "leaves out the shipments still to come" in warned
+    assert "Warning" not in cli(["read", str(FILES / "two_suppliers.csv"), "-o", "plain.csv"]).stderr

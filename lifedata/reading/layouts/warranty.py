@@ -15,21 +15,41 @@ from lifepivot.lifedata.entries import Entries
 from lifepivot.lifedata.reading.cells import text_of
 from lifepivot.lifedata.reading.columns.column import Column
 from lifepivot.lifedata.reading.columns.periods import PeriodRun, period_run
+from lifepivot.lifedata.reading.columns.sheet import Sheet
 from lifepivot.lifedata.reading.layouts.attempt import Attempt
 from lifepivot.lifedata.reading.layouts.layout import Layout, Pool, Role
 from lifepivot.lifedata.reading.layouts.status import statuses
 from lifepivot.lifedata.reading.numerals import is_dash
-from lifepivot.lifedata.reading.vocabulary import SUMMARY, plain
+from lifepivot.lifedata.reading.origin import Origin
+from lifepivot.lifedata.reading.vocabulary import SUMMARY, plain, role_of
 from lifepivot.lifedata.records import Running
 
 _BY_CHANCE = 0.001
 _SUMMING_UP = re.compile(r"\b(totals?|sum|rate|percent\w*)\b|%", re.IGNORECASE)
 _RISES_THAT_TELL = 20
+_LABELS_JUDGED = 500
 
 
 def sums_up(column: Column) -> bool:
     """Whether it is worked out from a row's returns, as their total or their rate is."""
     return bool(SUMMARY.fullmatch(column.words) or _SUMMING_UP.search(column.heading or ""))
+
+
+def refuse_without_shipments(sheet: Sheet, origin: Origin) -> None:
+    """Returns by period, with no column of shipments: as when those are in a row, or on another sheet."""
+    first = sheet.columns[0]
+    labels = [first.heading or "", *first.values[:_LABELS_JUDGED]]
+    down = period_run(labels)
+    has_a_row_of_them = "sold" in map(role_of, labels)
+    headings = [column.heading or "" for column in sheet.columns]
+    for row in [headings, *(title.cells for title in sheet.titles)]:
+        cells = [cell for cell in row[1:] if cell != "" and not _SUMMING_UP.search(text_of(cell))]
+        across = period_run(cells)
+        if not across or len(across.places) < len(cells):
+            continue
+        if has_a_row_of_them or (down and down.unit == across.unit != "periods"):
+            advice = "give each shipment a row: its period, the number shipped, and then its returns"
+            raise origin.error(f"this looks like a warranty table with no column of shipments; {advice}")
 
 
 def _returns_sign(pool: Pool) -> list[Column]:

@@ -315,6 +315,8 @@ def test_a_slip_in_the_first_row_does_not_make_it_the_header(tmp_path, slip):
         ("T,Cycles\n65,910\n65,720\n65,1300\n85,410\n85,260\n85,380", "time_column", {"Cycles"}),
         ("Stress,N\n200,9100\n200,7200\n200,13000\n300,410\n300,260\n300,380", "time_column", {"N"}),
         ("Hours A,Status A,Hours B,Status B\n41,F,30,F\n87,F,99,S\n99,S,52,F", "layout", {"side-by-side"}),
+        ("Hours,fracture\n41,True\n87,True\n99,False\n99,False", "where", {None}),
+        ("Hours,Code\n41,1\n87,1\n93,2\n99,0", "count_column", {None}),
         ("Hours,Flag\n41,0\n87,0\n93,0\n99,1\n99,1\n99,1", "where", {None}),
     ],
 )

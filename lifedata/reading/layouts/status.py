@@ -258,13 +258,14 @@ def _doubt_of(status: Column, unknown: list[Cell], meanings: Meanings, attempt: 
     if attempt.options.has_codes:
         problem = f"the codes given leave out {listing(distinct_texts(unknown))}"
     choices = _splits(status, distinct_texts(unknown), meanings, attempt)
-    is_counted_already = status.is_numeric and attempt.roles.count
-    if len(status.values) > 2 and not attempt.options.has_codes and not is_counted_already:
+    may_count = names_failures(status.heading) and not attempt.roles.count
+    if len(status.values) > 2 and not attempt.options.has_codes and (may_count or not status.is_numeric):
         choices.append({"count_column" if status.is_numeric else "mode_column": status.name})
+    problem += f", and column {status} has {listing(status.values)}"
     is_a_status = status.role == "status" or status.words in CODES or has_status_words(status)
     if not is_a_status and attempt.options.status_column is None:
-        choices += [{"where": {str(status.name): value}} for value in status.values[:2]]
-    return attempt.ask(row, f"{problem}, and column {status} has {listing(status.values)}", *choices)
+        problem += f"; if instead those are groups, pick one with {attempt.origin.flag('where')}"
+    return attempt.ask(row, problem, *choices)
 
 
 def choices_for_mark(column: Column, attempt: Attempt) -> list[Choice]:

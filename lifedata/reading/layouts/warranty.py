@@ -19,7 +19,7 @@ from lifepivot.lifedata.reading.columns.sheet import Sheet
 from lifepivot.lifedata.reading.layouts.attempt import Attempt
 from lifepivot.lifedata.reading.layouts.layout import Layout, Pool, Role
 from lifepivot.lifedata.reading.layouts.status import statuses
-from lifepivot.lifedata.reading.numerals import is_dash
+from lifepivot.lifedata.reading.numerals import Cell, is_dash
 from lifepivot.lifedata.reading.origin import Origin
 from lifepivot.lifedata.reading.vocabulary import SUMMARY, plain, role_of
 from lifepivot.lifedata.records import Running
@@ -41,7 +41,7 @@ def refuse_without_shipments(sheet: Sheet, origin: Origin) -> None:
     labels = [first.heading or "", *first.values[:_LABELS_JUDGED]]
     down = period_run(labels)
     has_a_row_of_them = "sold" in map(role_of, labels)
-    headings = [column.heading or "" for column in sheet.columns]
+    headings: list[Cell] = [column.heading or "" for column in sheet.columns]
     for row in [headings, *(title.cells for title in sheet.titles)]:
         cells = [cell for cell in row[1:] if cell != "" and not _SUMMING_UP.search(text_of(cell))]
         across = period_run(cells)

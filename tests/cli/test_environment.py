@@ -1,11 +1,11 @@
 """What the machine around lifepivot may do to it."""
 
-import inspect
 import os
 import shutil
 import subprocess
 import sys
 import threading
+import traceback
 
 import pytest
 from conftest import COMMAND, ROOT
@@ -96,13 +96,14 @@ def test_the_main_thread_never_waits_without_a_timeout(monkeypatch, tmp_path):
     wait = threading.Condition.wait
 
     def watched(condition, timeout=None):
-        is_starting_a_thread = "start" in (each.function for each in inspect.stack(0)[:3])
+        callers = [frame.f_code.co_name for frame, _ in traceback.walk_stack(sys._getframe(1))]
+        is_starting_a_thread = "start" in callers[:2]
         if (
             timeout is None
             and threading.current_thread() is threading.main_thread()
             and not is_starting_a_thread
         ):
-            endless.append(inspect.stack(0)[2:5])
+            endless.append(callers[:4])
         return wait(condition, timeout)
 
     monkeypatch.setattr(threading.Condition, "wait", watched)

@@ -6,6 +6,8 @@ from conftest import ROOT, WEIBULL, python
 from scipy import special
 
 import lifepivot as lp
+from lifepivot.tables.building.plan import measure
+from lifepivot.tables.building.spec import read_spec
 from lifepivot.tables.format.reader import TableFile
 from lifepivot.tables.lookup.table import PACKAGED_TABLE
 
@@ -238,7 +240,7 @@ assert not {"numba", "llvmlite"} & set(sys.modules)
 def test_the_packaged_table_is_small_precise_and_made_from_its_spec(reference):
     table, spec = lp.open_table(), ROOT / "tables/data/default.toml"
     assert table.info().bytes <= 11_000_000  # with the code, under 12 MB
-    assert table.info().spec == spec.read_text() and table.info().rows == lp.dry_run(spec).rows
+    assert table.info().spec == spec.read_text() and table.info().rows == measure(read_spec(spec)).rows
     z = []
     for question, (truth, truth_se) in reference.items():
         found = table.lookup(*question)

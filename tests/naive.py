@@ -1,7 +1,7 @@
 """Slow, obvious twins, written from the formulas. Nothing here comes from lifepivot."""
 
 import math
-from functools import cache
+from functools import cache, lru_cache, partial
 from itertools import pairwise
 
 import mpmath as mp
@@ -12,8 +12,8 @@ from scipy import integrate, optimize, special, stats
 @cache
 def expected_log(n, i):
     """E X(i) of a standard smallest-extreme-value sample."""
-    uniform = stats.beta(i, n - i + 1)
-    return integrate.quad(lambda q: np.log(-np.log1p(-uniform.ppf(q))), 0, 1, epsabs=1e-9, limit=200)[0]
+    uniform = partial(special.betaincinv, i, n - i + 1)
+    return integrate.quad(lambda q: np.log(-np.log1p(-uniform(q))), 0, 1, epsabs=1e-9, limit=200)[0]
 
 
 def scale(pivotal, n, ranks, x):
@@ -132,11 +132,20 @@ def _tally(values):
     return zip(found.tolist(), counts.tolist(), strict=True)
 
 
+@lru_cache(maxsize=4096)
+def _time_on_test(logs, shape, digits):
+    """Each limit of a sample is checked at the same shapes, so these are worth keeping."""
+    with mp.workdps(digits):
+        return mp.fsum(
+            mp.fsum(mp.exp(shape * each) for each in x) + left * mp.exp(shape * x[-1]) for x, left in logs
+        )
+
+
 def conditional_survival(samples, running, last, ahead, time):
     """P(Y > time) by high-precision quadrature of Nechval's formula. `samples` are (times, survivors)."""
     with mp.workdps(20 + len(str(math.comb(running, ahead) * 2**ahead))):
         top = max(max(times) for times, _ in samples)
-        logs = [([mp.log(mp.mpf(t) / top) for t in times], survivors) for times, survivors in samples]
+        logs = tuple((tuple(mp.log(mp.mpf(t) / top) for t in times), left) for times, left in samples)
         count, total = sum(len(x) for x, _ in logs), mp.fsum(mp.fsum(x) for x, _ in logs)
         h, low = mp.log(mp.mpf(time) / top), running - ahead + 1
         terms = [
@@ -146,9 +155,7 @@ def conditional_survival(samples, running, last, ahead, time):
 
         @cache
         def weight(v):
-            s = mp.fsum(
-                mp.fsum(mp.exp(v * each) for each in x) + left * mp.exp(v * x[-1]) for x, left in logs
-            )
+            s = _time_on_test(logs, v, mp.mp.dps)
             return v ** (count - 2) * mp.exp(v * total) * (s / count) ** -count, s
 
         def weighted_survival(v):

@@ -80,8 +80,8 @@ def moments(
         others = f" and {len(doubtful) - 1} more" if doubtful[1:] else ""
         warn(
             f"a few replicates carry much of the sum of squares of {doubtful[0]}{others}, "
-            "so the moments may not "
-            "exist, and their standard errors cannot be trusted; quantiles always exist"
+            "so the moments may not exist, and their standard errors cannot be trusted; "
+            "quantiles always exist"
         )
     rows = [_moments_row(*each, settings) for each in zip(cases, shapes, found, strict=True)]
     return Moments(tuple(rows), settings.replicates, settings.seed)

@@ -55,8 +55,7 @@ def plot_power(
     if len(panels) > _MOST_PANELS or len(tests) > _MOST_TESTS or len(ticks) > _MOST_TICKS:
         raise LifepivotError(
             f"a figure holds {_MOST_PANELS} panels of {_MOST_TESTS} tests at {_MOST_TICKS} points, "
-            "and this study "
-            f"needs {len(panels)} of {len(tests)} at {len(ticks)}; plot a smaller one"
+            f"and this study needs {len(panels)} of {len(tests)} at {len(ticks)}; plot a smaller one"
         )
 
     canvas = Canvas(path, ax, title)

@@ -81,9 +81,8 @@ def _title(prediction: Prediction) -> str:
     limits = f"{percent(first.level)} limits on"
     if first.j is None:
         return f"{limits} {prediction.quantity}"
-    measure = {"wait": "the wait before", "process": "the system's age at"}.get(
-        prediction.kind, "the time of"
-    )
+    measures = {"wait": "the wait before", "process": "the system's age at"}
+    measure = measures.get(prediction.kind, "the time of")
     if prediction.from_now:
         measure = "the time from now to"
     failures = f"failure {first.j:,}" if first.j == last.j else f"failures {first.j:,} to {last.j:,}"

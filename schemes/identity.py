@@ -44,9 +44,8 @@ class Identity(NamedTuple):
         """What only one of the two reads is no edit: caches fill, and edited code shows elsewhere."""
         now = Identity.of(Case.of(tuple(self.probe))._replace(own=own))
         shared = self.reads.keys() & now.reads.keys() if now.python == self.python else ()
-        return all(self.reads[place] == now.reads[place] for place in shared) and _are_close(
-            self.gives, now.gives
-        )
+        reads_the_same = all(self.reads[place] == now.reads[place] for place in shared)
+        return reads_the_same and _are_close(self.gives, now.gives)
 
 
 def strict_digest(own: OwnPivotal, identity: Identity) -> str | None:
@@ -84,8 +83,8 @@ def _are_close(ours: list[float | None], theirs: list[float | None]) -> bool:
     if len(ours) != len(theirs):
         return False
     first: Floats = np.array(ours, float)
-    is_close = np.isclose(first, np.array(theirs, float), rtol=1e-5, atol=0, equal_nan=True)
-    is_negligible = np.abs(first - np.array(theirs, float)) <= 1e-9 * np.nanmedian(
-        np.append(np.abs(first), 0)
-    )
+    second: Floats = np.array(theirs, float)
+    is_close = np.isclose(first, second, rtol=1e-5, atol=0, equal_nan=True)
+    typical_size = np.nanmedian(np.append(np.abs(first), 0))
+    is_negligible = np.abs(first - second) <= 1e-9 * typical_size
     return bool((is_close | is_negligible).all())

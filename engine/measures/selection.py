@@ -118,10 +118,10 @@ def _has_enough(case: Case, sieve: Sieve, p: Floats, replicates: int, is_final: 
     """Only a statistic that is often undefined can lack values. With no round to come, that is refused."""
     needed = max(replicates_needed(p[0]), replicates_needed(p[-1]))
     if sieve.total < needed and is_final:
+        remedy = "use more replicates" if sieve.total else "check the function"
         raise LifepivotError(
             f"{case} is defined in only {sieve.total:,} of {replicates:,} replicates, "
-            "and these probabilities "
-            f"need {needed:,}; {'use more replicates' if sieve.total else 'check the function'}"
+            f"and these probabilities need {needed:,}; {remedy}"
         )
     return sieve.total >= needed
 

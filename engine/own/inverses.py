@@ -60,9 +60,8 @@ class Inverse:
             values = self._exactly(EDGES[:-1] + np.diff(EDGES) * (0.5 + places[:, None]))
             rises = values - values[0]
             coefficients = np.linalg.solve(np.vander(_NODES, increasing=True), rises[:TERMS])
-            errors = np.abs(np.vander(_CHECKS, TERMS, increasing=True) @ coefficients - rises[TERMS:]).max(
-                axis=0
-            )
+            at_checks = np.vander(_CHECKS, TERMS, increasing=True) @ coefficients
+            errors = np.abs(at_checks - rises[TERMS:]).max(axis=0)
             allowed = _TOLERANCE * np.ptp(values, axis=0) + _ROUNDING * np.abs(values[0])
         coefficients[0] += values[0]
         coefficients[:, ~(errors <= allowed) | ~np.isfinite(allowed)] = np.nan

@@ -47,9 +47,7 @@ class SampleValues:
                     count = min(self.batch, stop - first)
                     for at, drawn in draw(first, first + count):
                         found = values_of(self._cases[at], drawn, (count, *self._shapes[at]))
-                        rows = (found if found.flags.carray and found.ndim == 1 else found.T.copy()).reshape(
-                            -1, count
-                        )
+                        rows = _as_rows(found)
                         if count_beyond(rows, LARGEST_VALUE):
                             check_finite(self._cases[at], drawn, found)
                         take(at, rows)
@@ -76,3 +74,10 @@ class SampleValues:
                     yield at, list(zip(draws, self._experiments[at], strict=True))
 
         return draw
+
+
+def _as_rows(values: Floats) -> Floats:
+    """As the kernels take them: contiguous and writable, with the replicates last."""
+    is_ready = values.ndim == 1 and values.flags.carray
+    rows = values if is_ready else values.T.copy()
+    return rows.reshape(-1, len(values))

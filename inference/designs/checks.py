@@ -66,8 +66,7 @@ def _warn_of_the_use(stress: Stress, values: Floats, name: str) -> None:
         return
     warn(
         f"{name}: the use condition {stress.use:g} is taken in {_SCALES[stress.law_name]}, "
-        f"as {stress.name} is; "
-        f"if you meant {scale}, give {options(use={stress.name: round(converted, 6)})}"
+        f"as {stress.name} is; if you meant {scale}, give {options(use={stress.name: round(converted, 6)})}"
     )
 
 

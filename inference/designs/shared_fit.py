@@ -202,8 +202,7 @@ class SharedFit:
         if self.unknown and groups + len(self.unknown) > MAX_COEFFICIENTS:
             raise LifepivotError(
                 f"{groups} groups and {counted(len(self.unknown), 'unknown slope')} are together past the "
-                "limit of "
-                f"{MAX_COEFFICIENTS}; leave out {options(common_shape=True)}, "
+                f"limit of {MAX_COEFFICIENTS}; leave out {options(common_shape=True)}, "
                 f"or give the slopes with {option('slope')}"
             )
         for count in range(1, len(self.unknown) + 1):

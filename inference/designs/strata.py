@@ -158,11 +158,10 @@ def _refuse_modes(test: LifeTest, by: str, labels: list[str], groups: Indices, s
         is_blank(labels[at]) or is_dash(labels[at]) or status_word(labels[at]) for at in of_survivors
     ]
     if role_of(by) == "mode" or (is_no_mode and all(is_no_mode) and len(labels) > 2):
+        one_mode = options(mode=labels[groups[survived.argmin()]])
         raise LifepivotError(
             f"{test.name}: {by} holds failure modes, and groups of them would lack the units that survived "
-            f"each; in place of {option('by')}, "
-            f"read the data with {options(mode=labels[groups[survived.argmin()]])}, "
-            "and so for each mode"
+            f"each; in place of {option('by')}, read the data with {one_mode}, and so for each mode"
         )
 
 
@@ -189,6 +188,6 @@ def _check_use(test: LifeTest, stress: Stress, tested: Floats) -> None:
     if is_far or abs(stress.use) > _MOST_TIMES * np.abs(tested).max() > 0:
         raise LifepivotError(
             f"{test.name}: the use condition {stress.name} = {stress.use:g} is too far from the "
-            f"{tested.min():g} "
-            f"to {tested.max():g} that were tested; correct {option('use')}, or check its unit"
+            f"{tested.min():g} to {tested.max():g} that were tested; "
+            f"correct {option('use')}, or check its unit"
         )

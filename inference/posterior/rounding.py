@@ -61,9 +61,9 @@ def unrounded(test: LifeTest, step: float, model: Model) -> Iterator[LifeTest]:
     old = test.records
     standard = model.distribution.standard
     times, counts = old.lower[old.exact], old.count[old.exact]
-    shares = (np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts) + 0.5) / counts.repeat(
-        counts
-    )
+    first_of_each_tie = counts.cumsum() - counts
+    places_in_ties = np.arange(counts.sum()) - first_of_each_tie.repeat(counts)
+    shares = (places_in_ties + 0.5) / counts.repeat(counts)
     for way, start in ROUNDINGS.items():
         with suppress(LifepivotError), np.errstate(all="ignore"):
             likelihood = Likelihood.of(with_rounding(test, step, way).records, model.distribution)

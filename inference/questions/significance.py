@@ -128,7 +128,7 @@ def _agreeing(given: Sampling, shown: list[OneSample], tests: list[LifeTest]) ->
         if part != own and not own.failures == own.n == part.failures:
             raise LifepivotError(
                 f"{test.name}: the scheme {part.text:.60} has {counted(part.failures, 'value')}, "
-                "but the data "
-                f"show {own.text:.60}; give a bare list of that many, or leave out {option('scheme')}"
+                f"but the data show {own.text:.60}; "
+                f"give a bare list of that many, or leave out {option('scheme')}"
             )
     return given

@@ -167,9 +167,8 @@ class _Marginal:
         """At each a, the peak over the other coefficients."""
         joint = self._joint
         deviations = rows.spread[:, None] * stretched(t)
-        guesses = (rows.at[:, None] + deviations[:, :, None] * rows.following[:, None]).reshape(
-            -1, len(self._target)
-        )
+        guesses = rows.at[:, None] + deviations[:, :, None] * rows.following[:, None]
+        guesses = guesses.reshape(-1, len(self._target))
         b = rows.b.repeat(len(t))
         at = np.empty(guesses.shape)
         information = np.empty((len(b), *[self._others.shape[1]] * 2))

@@ -82,9 +82,8 @@ def _split(requests: Requests) -> Iterable[Requests]:
     parts: dict[tuple[int, int], Requests] = {}
     for request in requests:
         for block, ranks in groupby(request.ranks, lambda j: (j or 0) // _RANKS_TOGETHER):
-            parts.setdefault((request.case.future_n or 0, block), []).append(
-                request._replace(ranks=list(ranks))
-            )
+            key = request.case.future_n or 0, block
+            parts.setdefault(key, []).append(request._replace(ranks=list(ranks)))
     return (parts[key] for key in sorted(parts))
 
 

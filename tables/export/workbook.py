@@ -141,9 +141,8 @@ class _Workbook:
         sheet.freeze_panes = f"A{_TOP + 1}"
         sheet.sheet_view.showGridLines = False
         sheet.page_setup.orientation = "landscape"
-        sheet.sheet_properties.pageSetUpPr = self._openpyxl.worksheet.properties.PageSetupProperties(
-            fitToPage=True
-        )
+        properties = self._openpyxl.worksheet.properties
+        sheet.sheet_properties.pageSetUpPr = properties.PageSetupProperties(fitToPage=True)
         for row, (key, choices) in enumerate(self._choices.items(), 2):
             menu = self._openpyxl.worksheet.datavalidation.DataValidation(
                 type="list",

@@ -1,6 +1,7 @@
 """From a warranty table to a forecast of its claims."""
 
 import json
+import warnings
 
 import numpy as np
 import pytest
@@ -197,3 +198,73 @@ def test_a_clean_file_says_what_a_forecast_would_miss(cli):
     warned = cli(["read", str(FILES / "future_shipments.csv"), "-o", "other.csv"]).stderr
     assert "leaves out the shipments still to come" in warned
     assert "Warning" not in cli(["read", str(FILES / "two_suppliers.csv"), "-o", "plain.csv"]).stderr
+
+
+def by_age(columns):
+    """The table of shipments still to come, with periods in service across it."""
+    returns = [5, 15, 25, 34]
+    table = {"Shipped in": [f"2030-0{month}" for month in range(1, 8)], "Shipped": [2000] * 5 + [20_000] * 2}
+    for age in range(1, columns + 1):
+        table[f"Month {age}"] = [returns[age - 1] if row + age <= 4 else None for row in range(7)]
+    return table
+
+
+def forecast_of(data, **options):
+    return lp.predict_count(data, within=3, **options)[0].expected
+
+
+def test_periods_in_service_know_the_dates_of_their_shipments():
+    assert forecast_of(by_age(4)) == pytest.approx(forecast_of(FILES / "future_shipments.csv"))
+    with pytest.warns(lp.LifepivotWarning, match="older than its last filled cell.*warranty=3"):
+        lp.read_life_test(by_age(3))
+    in_full = forecast_of(FILES / "future_shipments.csv", warranty=3)
+    assert forecast_of(by_age(3), warranty=3) == pytest.approx(in_full)
+
+
+def test_months_with_no_year_may_still_be_to_come(tmp_path):
+    text = (FILES / "future_shipments.csv").read_text()
+    for number, name in enumerate(["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul"], 1):
+        text = text.replace(f"2030-0{number}", name)
+    (tmp_path / "d.csv").write_text(text)
+    assert forecast_of(tmp_path / "d.csv") == pytest.approx(forecast_of(FILES / "future_shipments.csv"))
+
+
+def test_columns_for_periods_still_to_come_are_not_periods_without_returns(tmp_path):
+    def with_later_columns(cell):
+        later = ["2026-05", "2026-06"]
+        return rewritten(
+            tmp_path, lambda header, rows: [header + later, *([*row, cell, cell] for row in rows)]
+        )
+
+    with pytest.warns(lp.LifepivotWarning, match="last 2 periods, so that time is taken as still to come"):
+        assert_digits([forecast_of(with_later_columns(""), warranty=6)], "112.810")
+    with pytest.warns(lp.LifepivotWarning, match="last 2 periods. If that time is still to come"):
+        lp.read_life_test(with_later_columns(0), warranty=6)
+
+
+def test_goodwill_claims_do_not_move_the_end(tmp_path):
+    def with_late_claims(header, rows):
+        rows[0][10] = rows[1][12] = 1
+        return [header, *rows]
+
+    with pytest.warns(lp.LifepivotWarning, match="hardly a unit.*warranty=6"):
+        lp.read_life_test(rewritten(tmp_path, with_late_claims))
+
+
+@pytest.mark.parametrize("heading", ["Returns", "Gesamt", "Cumulative"])
+def test_the_sum_of_the_returns_is_not_the_shipment(tmp_path, heading):
+    def with_sums(header, rows):
+        yield header[0], "Volume", heading, *header[2:]
+        yield from ((*row[:2], sum(int(cell or 0) for cell in row[2:]), *row[2:]) for row in rows)
+
+    with warnings.catch_warnings(action="ignore"):
+        test = lp.read_life_test(rewritten(tmp_path, with_sums), warranty=6)
+    assert records_of(test) == records_of(lp.read_life_test(ZEROS, warranty=6))
+
+
+def test_periods_in_an_unknown_style_are_refused_with_no_reading(tmp_path):
+    path = tmp_path / "d.csv"
+    path.write_text(ZEROS.read_text().replace("2025-", "FY25 P").replace("2026-", "FY26 P"))
+    with pytest.raises(lp.LifepivotError, match="'FY25 P02' is not in a run of periods") as caught:
+        lp.read_life_test(path)
+    assert not isinstance(caught.value, lp.AmbiguousData)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from itertools import groupby, pairwise
+from itertools import accumulate, groupby, pairwise
 from typing import NamedTuple
 
 from lifepivot.lifedata.reading.cells import text_of
@@ -58,6 +58,19 @@ def period_run(cells: Sequence[Cell]) -> PeriodRun | None:
             places = list(stretch)
             runs += [_run(cells, order, calendar) for order in (places, places[::-1])]
     return max(filter(None, runs), key=lambda run: len(run.places), default=None)
+
+
+def periods_in(cells: Sequence[Cell], unit: str) -> list[float] | None:
+    """Each cell's place in time, if the first two are a period apart. The unit "periods" stands for any."""
+    run = period_run(cells[:2])
+    if not run or (unit != run.unit and "periods" not in (unit, run.unit)):
+        return None
+    periods = [period for cell in cells if (period := run.calendar.period(cell))]
+    if len(periods) < len(cells):
+        return None
+    forwards = 1 if run.places[0] == 0 else -1
+    steps = [forwards * _advance(*pair[::forwards]) / run.step for pair in pairwise(periods)]
+    return [0.0, *accumulate(steps)]
 
 
 def _run(cells: Sequence[Cell], places: list[int], calendar: Calendar) -> PeriodRun | None:

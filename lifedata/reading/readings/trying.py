@@ -20,7 +20,7 @@ from lifepivot.lifedata.reading.columns.side_by_side import SIDE_BY_SIDE, stacke
 from lifepivot.lifedata.reading.layouts.attempt import Attempt
 from lifepivot.lifedata.reading.layouts.catalogue import LAYOUT_NAMES
 from lifepivot.lifedata.reading.layouts.layout import Layout, Pool
-from lifepivot.lifedata.reading.layouts.warranty import refuse_without_shipments
+from lifepivot.lifedata.reading.layouts.warranty import refuse_near_misses
 from lifepivot.lifedata.reading.numerals import DECIMALS, Cell, convention, parse
 from lifepivot.lifedata.reading.options import ReadingOptions, several
 from lifepivot.lifedata.reading.origin import Doubt, Origin
@@ -60,7 +60,7 @@ def carry_out(whole: Sheet, options: ReadingOptions, origin: Origin) -> LifeTest
     except Doubt:
         if named.roles or options.layout:
             raise
-        refuse_without_shipments(sheet, origin)
+        refuse_near_misses(sheet, origin)
         if is_measured([sheet.same_as(column) for column in free]):
             raise origin.error(f"the columns look like measurements at set times. {DEGRADATION}") from None
         raise

@@ -5,15 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from lifepivot.common.arrays import Flags, Floats
 from lifepivot.common.checks import positive
 from lifepivot.common.errors import LifepivotError
-from lifepivot.common.spelling import option, options
+from lifepivot.common.spelling import counted, option, options
 from lifepivot.lifedata.entries import Entries
 from lifepivot.lifedata.life_test import LifeTest, listing_of
 from lifepivot.lifedata.records import Records, Running
 
 # Where a time that was written as t may begin, in steps from t.
 ROUNDINGS = {"nearest": -0.5, "up": -1.0, "down": 0.0}
+MOST_OFF_THE_GRID = 0.1  # of the failures
+
+_NEAR = 0.07  # of a step
 
 
 def adjusted(test: LifeTest, rounded: float | str | None, warranty: float | None) -> LifeTest:
@@ -33,30 +37,46 @@ def _rounding_in(given: float | str) -> tuple[float, str]:
     raise LifepivotError(f"cannot use {options(rounded=given):.60}; {advice}")
 
 
+def is_on_the_grid(times: Floats, step: float) -> Flags:
+    """Nearly, as whole months are when they are written in days."""
+    return np.asarray(np.abs(times / step - np.round(times / step)) <= _NEAR)
+
+
+def before_rounding(times: Floats, step: float, way: str) -> tuple[Floats, Floats]:
+    """The bounds of each. One that is off the grid was not rounded."""
+    lower = step * (np.round(times / step) + ROUNDINGS[way])
+    was_rounded = is_on_the_grid(times, step)
+    return np.where(was_rounded, lower, times), np.where(was_rounded, lower + step, times)
+
+
 def with_rounding(test: LifeTest, step: float, way: str) -> LifeTest:
     """Each failure becomes an interval."""
-    if len(odd := test.times[np.abs(test.times / step - np.round(test.times / step)) > 1e-4]):
+    odd = test.times[~is_on_the_grid(test.times, step)]
+    if len(odd) > MOST_OFF_THE_GRID * len(test.times):
         problem = f"{test.name}: {odd[0]:g} is no multiple of {step:g}; correct {option('rounded')}"
         raise LifepivotError(problem)
 
     def widened(entries: Entries) -> Entries:
-        lower = np.where(entries.exact, entries.lower + ROUNDINGS[way] * step, entries.lower)
-        upper = np.where(entries.exact, lower + step, entries.upper)
+        lower, upper = entries.lower.copy(), entries.upper.copy()
+        lower[entries.exact], upper[entries.exact] = before_rounding(lower[entries.exact], step, way)
         is_from_new = entries.exact & (lower < 1e-9 * step) & (test.times.min(initial=0) >= 0)
         return entries._replace(lower=np.where(is_from_new, -np.inf, lower), upper=upper)
 
     how = "to the nearest" if way == "nearest" else f"{way} to a multiple of"
-    return _changed(test, widened, f"failure times were rounded {how} {step:g}, so each is an interval")
+    note = f"failure times were rounded {how} {step:g}, so each is an interval"
+    if len(odd):
+        note += f", but for {counted(len(odd), 'failure')} at other times, such as {odd[0]:g}"
+    return _changed(test, widened, note)
 
 
 def under_warranty(test: LifeTest, warranty: float) -> LifeTest:
     """A unit is last seen when its warranty ends, whatever became of it later."""
     records = test.records
-    if (~records.survived & (records.lower < warranty) & (records.upper > warranty)).any():
-        raise LifepivotError(
-            f"{test.name}: some failures could lie on either side of {warranty:g}; "
-            f"give {option('warranty')} as a whole number of periods"
-        )
+    if (is_across := ~records.survived & (records.lower < warranty) & (records.upper > warranty)).any():
+        advice = f"give {option('warranty')} as a whole number of periods"
+        if np.isinf(records.lower[is_across]).any():
+            advice = f"if only claims were counted, write {warranty:g} as the age of every older cohort"
+        raise LifepivotError(f"{test.name}: some failures could lie on either side of {warranty:g}; {advice}")
 
     def censored(entries: Entries) -> Entries:
         is_out = (entries.upper > warranty) & (entries.lower >= warranty)

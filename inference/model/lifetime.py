@@ -179,10 +179,12 @@ def require_positive(test: LifeTest) -> None:
 
 def _not_positive(test: LifeTest, place: str, what: str, value: float) -> LifepivotError:
     where = f"{test.name}, {place}" if place else test.name
-    return LifepivotError(
-        f"{where}: {what} must be positive, not {value:g}; correct it, or if the values are logs of times, "
-        f"use {options(dist='extreme-value')}"
-    )
+    advice = f"correct it, or if the values are logs of times, use {options(dist='extreme-value')}"
+    if value == 0:
+        advice += (
+            f"; if the times were rounded, give the step with {option('rounded')}, and :down if it was so"
+        )
+    return LifepivotError(f"{where}: {what} must be positive, not {value:g}; {advice}")
 
 
 def require_scheme(test: LifeTest, method: str, remedy: str) -> Scheme:

@@ -12,7 +12,13 @@ from lifepivot.common.errors import LifepivotError, warn
 from lifepivot.common.spelling import options
 from lifepivot.inference.model.lifetime import Model
 from lifepivot.inference.posterior.likelihood import Likelihood
-from lifepivot.lifedata.adjusting import ROUNDINGS, with_rounding
+from lifepivot.lifedata.adjusting import (
+    MOST_OFF_THE_GRID,
+    ROUNDINGS,
+    before_rounding,
+    is_on_the_grid,
+    with_rounding,
+)
 from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.lifedata.records import Records
 
@@ -20,10 +26,15 @@ _COARSE = 0.5  # standard errors: a quarter of the way to a 95% limit
 _SEEN_BY_A_TEST = 0.1
 _FEWEST_TIES = 2
 _MOST_DECIMALS = 9
+_FEWEST_TIMES = 4  # distinct ones, which could not all lie near a grid by chance
+_MUCH_WIDER = 3  # than the step that divides every time: gaps that this step does not explain
 
 
 class Rounding(NamedTuple):
-    """`effect` is the most that half a step moves any estimate, in its standard errors."""
+    """`effect` is the most that half a step moves any estimate, in its standard errors.
+
+    With an effect but no `step`, the failures are tied at uneven times, as inspections would find them.
+    """
 
     step: float = 0.0
     effect: float = 0.0
@@ -41,14 +52,28 @@ def rounding_of(parts: list[Records], model: Model) -> Rounding:
     """`parts` are separate populations. Round times show no rounding unless some are tied."""
     if sum((part.count[part.exact] - 1).sum() for part in parts) < _FEWEST_TIES:
         return Rounding()
-    step = _step_of(np.concatenate([part.lower[part.exact] for part in parts]))
-    return Rounding(step, math.hypot(*(_effect(part, step, model) for part in parts))) if step else Rounding()
+    all_times = np.concatenate([part.lower[part.exact] for part in parts])
+    times, places = np.unique(all_times, return_inverse=True)
+    counts = np.bincount(places, np.concatenate([part.count[part.exact] for part in parts]))
+    step = _divisor_of(times)
+    gaps = np.diff(times, prepend=max(2 * times[0] - times[:2][-1], min(times[0], 0)))
+    are_mostly_tied = len(times) >= _FEWEST_TIMES and np.median(counts) > 1
+    if are_mostly_tied and np.median(gaps) > _MUCH_WIDER * step:
+        step = _grid_of(times, counts)
+    elif not step:
+        return Rounding()
+    widths = np.full(len(times), step) if step else gaps
+    return Rounding(step, math.hypot(*(_effect(part, times, widths, model) for part in parts)))
 
 
 def rounding_notes(rounding: Rounding, name: str) -> list[str]:
     """A coarse one is also warned of."""
     if not rounding.is_coarse:
         return []
+    if not rounding.step:
+        note = "the failures are tied at a few times, as if inspections found them, so those are not exact"
+        warn(f"{name}: {note}; add a column with the inspection before, and head the two 'Lower' and 'Upper'")
+        return [note]
     step = f"{rounding.step:.10g}"
     note = f"the failure times look rounded to a step of {step}, which is too coarse to be taken as exact"
     ways = ", ".join(options(rounded=f"{step}:{way}") for way in ("up", "down"))
@@ -64,19 +89,19 @@ def unrounded(test: LifeTest, step: float, model: Model) -> Iterator[LifeTest]:
     first_of_each_tie = counts.cumsum() - counts
     places_in_ties = np.arange(counts.sum()) - first_of_each_tie.repeat(counts)
     shares = (places_in_ties + 0.5) / counts.repeat(counts)
-    for way, start in ROUNDINGS.items():
+    for way in ROUNDINGS if step else ():
         with suppress(LifepivotError), np.errstate(all="ignore"):
             likelihood = Likelihood.of(with_rounding(test, step, way).records, model.distribution)
             scale = likelihood.scale
             mle = likelihood.maximum(model.known_b(scale.unit))
-            ends = (times + start * step + each for each in (0, step))
+            ends = before_rounding(times, step, way)
             low, high = (
                 standard.cumulative_hazard(mle.b * scale.x(end) - mle.a).repeat(counts) for end in ends
             )
             hazards = low - np.log1p(shares * np.expm1(low - high))
             spread = scale.times((standard.inverse_cumulative_hazard(hazards) + mle.a) / mle.b)
             if np.isfinite(spread).all():
-                yield _with_failures(test, spread)
+                yield _with_failures(test, np.sort(spread))
 
 
 def _with_failures(test: LifeTest, spread: Floats) -> LifeTest:
@@ -89,7 +114,7 @@ def _with_failures(test: LifeTest, spread: Floats) -> LifeTest:
     return LifeTest(records.scheme(), spread, test.name, test.unit, (), records)
 
 
-def _step_of(times: Floats) -> float:
+def _divisor_of(times: Floats) -> float:
     """The largest that every time is a multiple of; 0 if there is none."""
     for decimals in range(_MOST_DECIMALS + 1):
         scaled = times * 10.0**decimals
@@ -98,11 +123,28 @@ def _step_of(times: Floats) -> float:
     return 0.0
 
 
-def _effect(records: Records, step: float, model: Model) -> float:
-    """How far the maximum of the likelihood moves, by the root of twice what the likelihood loses."""
+def _grid_of(times: Floats, counts: Floats) -> float:
+    """The step, to four digits, whose multiples nearly every failure lies near; 0 if there is none."""
+    gaps = np.diff(times)
+    usual = np.quantile(
+        gaps, 0.4, method="lower"
+    )  # some multiples have no failure, and a stray time splits a gap
+    multiples = np.round(times / gaps[np.abs(gaps / usual - 1) < 0.2].mean())
+    fitted = np.average(times * multiples, weights=counts) / np.average(multiples**2, weights=counts)
+    for digits in range(1, 5):
+        short = float(f"{fitted:.{digits}g}")
+        is_off = ~is_on_the_grid(times, short)
+        if abs(short / fitted - 1) < 1e-3 and counts[is_off].sum() <= MOST_OFF_THE_GRID * counts.sum():
+            return short
+    return 0.0
+
+
+def _effect(records: Records, times: Floats, widths: Floats, model: Model) -> float:
+    """Of moving each of these times by half its width: the root of twice what the likelihood loses."""
     if model.obstacle(records) or not records.exact.any():
         return 0.0
-    lower, upper = (end - step / 2 * records.at_failures(end) for end in (records.lower, records.upper))
+    ends = records.lower, records.upper
+    lower, upper = (end - np.interp(end, times, widths) / 2 * records.at_failures(end) for end in ends)
     likelihood = Likelihood.of(records, model.distribution)
     moved = Likelihood.of(
         Records(lower, upper, records.count, records.running), model.distribution, likelihood.scale

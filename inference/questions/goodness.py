@@ -213,8 +213,8 @@ def _verdicts(studies: list[Study], tests: list[Tested], rounding: Rounding) -> 
     if rounding.upsets_tests:
         notes.append(
             f"the times look rounded to a step of {rounding.step:.10g}, "
-            "so tied ones are spread as each model "
-            "would have them; the p-values are therefore on the large side"
+            "so tied ones are spread as each model would have them; "
+            "the p-values are therefore on the large side"
         )
     if rounding.is_coarse:
         notes.append(

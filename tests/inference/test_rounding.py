@@ -1,5 +1,6 @@
 """Rounded times, and tests of fit that see the clock."""
 
+import re
 import warnings
 
 import numpy as np
@@ -111,3 +112,39 @@ def test_a_use_on_another_scale_is_warned_of_and_a_wild_one_refused():
 def test_the_end_of_a_log_may_have_a_count_of_zero():
     [interval] = lp.predict_process(FILES / "end_count_zero.csv")
     assert (interval.lower, interval.upper) == pytest.approx((1509, 6270), rel=1e-3)
+
+
+def whole_months():
+    return np.ceil(5 * np.random.default_rng(3).weibull(2, 300))
+
+
+@pytest.mark.parametrize(("month", "decimals"), [(30.4375, 0), (1 / 12, 2), (1 / 12, 12), (730.5, 0)])
+def test_a_step_that_divides_no_time_is_found_and_its_hint_gives_the_same_fit(month, decimals):
+    times = np.round(month * whole_months(), decimals)
+    with pytest.warns(lp.LifepivotWarning, match="look rounded") as caught:
+        assert not lp.estimate(times).is_exact
+    hint = re.search(r"[\d.]+:up", str(caught[0].message))[0]
+    found, in_months = lp.fit(times, rounded=hint), lp.fit(whole_months(), rounded="1:up")
+    assert (found.shape, found.scale) == pytest.approx((in_months.shape, month * in_months.scale), rel=2e-3)
+    assert all(row.p_value is None for row in lp.goodness(times, dist="weibull"))
+
+
+def test_a_stray_time_neither_hides_the_rounding_nor_is_widened():
+    times = np.append(1000 * whole_months(), 2317)
+    with pytest.warns(lp.LifepivotWarning, match="step of 1000"):
+        lp.estimate(times)
+    assert lp.fit(times, rounded="1000:up").data.times.tolist() == [2317]
+
+
+def test_ties_at_uneven_times_are_inspections_and_reject_no_model():
+    inspections = np.array([24, 48, 96, 168, 500, 1000, 2000])
+    times = inspections[inspections.searchsorted(400 * np.random.default_rng(4).weibull(1.5, 100))]
+    with pytest.warns(lp.LifepivotWarning, match="as if inspections found them"):
+        assert not lp.estimate(times).is_exact
+    assert all(row.p_value is None for row in lp.goodness(times))
+
+
+def test_a_time_of_zero_names_the_flag():
+    with pytest.raises(lp.LifepivotError, match="rounded"):
+        lp.estimate(whole_months() - 1)
+    assert lp.fit(whole_months() - 1, rounded="1:down").shape == lp.fit(whole_months(), rounded="1:up").shape

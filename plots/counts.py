@@ -16,7 +16,7 @@ from lifepivot.schemes.level import Level
 _STEPS = 32
 _FEW = 40  # failures, each of whose steps can be seen
 _HALVINGS = 4
-_MOST_LABELLED = 4
+_MOST_LABELLED = 6
 
 
 def plot_forecast(forecast: Forecast, canvas: Canvas) -> Any:
@@ -45,12 +45,11 @@ def plot_forecast(forecast: Forecast, canvas: Canvas) -> Any:
         _label(axes, count)
 
     what = what_is_counted(fleet, test.unit)
-    axes.set(xlim=(0, 1.14 * times[-1]), ylim=(0, 1.08 * axes.get_ylim()[1]))
+    axes.set(xlim=(0, 1.03 * times[-1]), ylim=(0, 1.12 * axes.get_ylim()[1]))
     axes.set(xlabel=f"{time_label(test)} from now", ylabel=what)
     axes.yaxis.get_major_locator().set_params(integer=True)
     axes.yaxis.set_major_formatter("{x:,.0f}")
-    subject = with_subset(f"{what.capitalize()} among {fleet}", test)
-    canvas.entitle(axes, f"{subject}\n{forecast.model}")
+    canvas.entitle(axes, f"{with_subset(what.capitalize(), test)}\namong {fleet}\n{forecast.model}")
     axes.legend(loc="upper left", fontsize=9)
     return canvas.finish(axes)
 
@@ -76,14 +75,13 @@ def _limits(count: Count) -> tuple[int, int]:
 
 
 def _label(axes: Any, count: Count) -> None:
-    """Each figure of the answer, beside its place."""
-    backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
-    for value, colour, rise in (
-        (count.lower, COLOURS[0], -6),
-        (count.upper, COLOURS[0], 6),
-        (count.expected, INK, 0),
-    ):
-        if value:
-            text = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-            place = {"xytext": (7, rise), "textcoords": "offset points", "va": "center"}
-            axes.annotate(text, (count.within, value), color=colour, fontsize=9, bbox=backing, **place)
+    """The answer's figures, above and to the left, where rising curves leave room."""
+    lower, upper = _limits(count)
+    limits = f"{lower:,} or more" if count.upper is None else f"{lower:,}\N{EN DASH}{upper:,}"
+    expected = count.expected or 0
+    figure = f"{expected:,.0f}" if expected >= 100 else f"{expected:.3g}"
+    top = max(upper, expected, lower)
+    axes.vlines(count.within, lower, top, color=INK, linewidth=0.8)
+    place = {"xytext": (2, 4), "textcoords": "offset points", "ha": "right", "va": "bottom"}
+    text = f"{figure}\n({limits})" if expected else limits
+    axes.annotate(text, (count.within, top), color=INK, fontsize=9, **place)

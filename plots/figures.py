@@ -25,6 +25,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7
 _ENDINGS = (".png", ".svg", ".pdf")
 _LONGEST_LABEL = 80
 _TITLE_WIDTH = 70
+_LEGEND_WIDTH = 40
 
 
 class Canvas(NamedTuple):
@@ -100,7 +101,7 @@ def legend_below(axes: Any) -> None:
     place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.12), "ncols": 2}
     legend = axes.legend(handles, ["label"] * len(handles), fontsize=8, frameon=False, **place)
     for text, handle in zip(legend.get_texts(), handles, strict=True):
-        text.set_text(handle.get_label())
+        text.set_text(textwrap.fill(handle.get_label(), _LEGEND_WIDTH, max_lines=2, placeholder="..."))
 
 
 def time_label(test: LifeTest) -> str:

@@ -31,7 +31,7 @@ class Fleet(NamedTuple):
         aged = f"{youngest:g} to {oldest:g}" if oldest > youngest else f"{youngest:g}"
         text = f"{counted(self.size, 'running unit')} aged {aged}"
         to_come = sum(units for units, _ in self.shipments)
-        return f"{text}, and {to_come:,.0f} still to be shipped" if to_come else text
+        return f"{text}, and {to_come:.0f} to be shipped" if to_come else text
 
 
 def new_units(count: int) -> Fleet:

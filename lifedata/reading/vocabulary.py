@@ -46,7 +46,8 @@ _PATTERNS = {
     "entry": (
         rf"(late |delayed )?(entry|enter|entered){_OF_TIME}"
         r"|(\w+ )*trun(?!k|[a-z]* ?(code|type|event|status))[a-z]*( \w+)*|tl|tr"
-        rf"|({_TIME}) (at|of|on|when) (entry|entered|start|install\w*|purchased?|first seen)"
+        rf"|({_TIME}) ?entry|({_TIME}) (at|of|on|when) "
+        r"(entry|entered|enrol\w*|start( of \w+)?|install\w*|purchased?|bought|acqui\w*|first seen)"
         rf"|initial ({_TIME})"
     ),
     "lower": (
@@ -70,7 +71,7 @@ _PATTERNS = {
     ),
     "count": (
         r"counts?|freq(s|uency|uencies)?|qty|quantity|quantities|anzahl|occurrences"
-        r"|failures|deaths|failure count"
+        r"|failures|deaths|failure count|group size|pieces|pcs"
         rf"|{_NUMBER_OF} (failed|failing|in state|in group|units|items|failures|specimens|events?)"
     ),
     "rank": r"ranks?|order|order statistic|failure (rank|order|number|no)",
@@ -79,11 +80,12 @@ _PATTERNS = {
         r"|(\w+ )?serial( number| no)?|(unit|item|specimen|part|component|device|asset|tag)( id| no| number)?"
         r"|(?!lot|batch|group)\w+ id|notes?|comments?|remarks?"
     ),
-    "mode": r"(fail(ure)? )?(mode|cause|mechanism)( of failure)?|failure (type|reason)|type of failure",
+    "mode": r"(fail(ure)? |root )?(mode|cause|mechanism)( of failure)?|failure (type|reason)|type of failure",
     "gap": r"gaps?|tbf|inter ?arrival( times?)?|(\w+ )?(between|since last|since previous)( \w+)?",
     "status": (
         r"(\w+ )?(status|state)( code| f or s)?|events?|cens(or|ored|oring)?( \w+)?|fail(ed|ure)?"
         r"|suspended|suspension|runout|survived|delta|outcome|result|f s|f or s"
+        r"|zustand|ausfall|[ée]tat|statut|estado|stato|状态|状態"
     ),
     "time": rf"(\w+ )*({_TIME})( (to|at|until|of|in) \w+| \w*({UNITS}))*|exit|stop|elapsed|fail(ure)? ?t",
     "survivors": rf"({_NUMBER_OF} )?({_SURVIVORS})( count| units)?",
@@ -158,11 +160,12 @@ _LAWS = (
         "linear",
         r"^(arr(hen\w*)? ?t|inv(erse)? ?t|recip|log|ln\b|1 [tk]\b|11605)|\barr(henius)?$",
     ),  # transformed already
-    ("power", r"(temp|thermal).*(swing|range)|(delta|\u03b4) ?t|\bc rate"),
+    ("power", r"(temp|thermal).*(swing|range)|(delta|\u03b4|\bd) ?t\b|delta ?t|\bc rate"),
+    ("power", r"^(?!.*temp).*(force|load|torque|\b[fp] k?n\b)"),  # whose F is no Fahrenheit
     ("arrhenius-k", r"kelvin|\bk\b"),
     ("arrhenius-f", r"fahrenheit|\bf\b|deg ?f"),
-    ("arrhenius", r"temp|celsius|\bc\b|deg"),
-    ("power", "volt|kv|field|stress|strain|load|pressure|current|speed|rpm|torque|power|force"),
+    ("arrhenius", r"temp|celsius|\bc\b|(?<!angle )deg"),
+    ("power", "volt|kv|field|stress|strain|pressure|current|speed|rpm|power"),
     ("power", r"\b([kmg]?pa|[kp]si|bar|k?n m|kn|v|ma|amps?)\b"),
     ("linear", r"humid|\brh\b"),
 )
@@ -218,7 +221,7 @@ def names_a_last_inspection(heading: str | None) -> bool:
 
 
 def names_one_unit(heading: str | None) -> bool:
-    pattern = rf"({_SYSTEMS}) (id|no|number)|unit|(\w+ )?serial( number| no)?|sn|s n|vin|id"
+    pattern = rf"({_SYSTEMS}) ?(id|no|number|tag)|tail number|unit|(\w+ )?serial( number| no)?|sn|s n|vin|id"
     return re.fullmatch(pattern, plain(heading)) is not None
 
 

@@ -331,3 +331,90 @@ def test_units_that_end_together_at_the_last_time_are_the_likelier_survivors(rea
     with pytest.raises(lp.AmbiguousData) as caught:
         read("\n".join(["Hours,Flag", *(f"{hours},{failed}" for hours in (41, 87)), *[f"99,{survived}"] * 3]))
     assert caught.value.readings[0].life_test.failures == 2
+
+
+HOURS = [694, 914, 583, 140, 528, 642, 273, 193, 801, 1000, 1000, 1000]
+FATES = ["F"] * 9 + ["S"] * 3
+
+
+def readings_of(data):
+    """The options of all that are offered; or of the one that needs no asking."""
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            lp.read_life_test(data)
+        except lp.LifepivotError as error:
+            return [reading.options for reading in getattr(error, "readings", ())]
+    return [{}]
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        {"Channel": [1, 2, 3, 5, 6, 7, 8, 9, 11, 12, 14, 15]},
+        {"Cavity": [1] * 7 + [2, 2, 3, 4, 5]},
+        {"Previous repairs": [0, 0, 1, 0, 2, 0, 0, 1, 0, 0, 3, 0]},
+        {"Weight": [259, 251, 258, 245, 247, 257, 243, 241, 247, 253, 250, 249]},
+    ],
+)
+def test_numbers_that_count_no_units_are_not_offered_as_counts(column):
+    assert not any("count_column" in each for each in readings_of({"Hours": HOURS, "Status": FATES} | column))
+
+
+def test_a_crowd_at_the_last_time_is_offered_as_a_count():
+    data = {"Hours": [100, 200, 300, 400, 400], "Status": list("FFFFS"), "Menge": [5, 9, 14, 11, 61]}
+    assert readings_of(data)[0]["count_column"] == "Menge"
+
+
+def test_unknown_words_are_a_status_on_evidence_and_otherwise_are_asked_about():
+    words = ["kapot" if fate == "F" else "heel" for fate in FATES]
+    assert readings_of({"Hours": HOURS, "Toestand": words})[0] == {
+        "status_column": "Toestand",
+        "failed": "kapot",
+    }
+    with pytest.warns(lp.LifepivotWarning, match="is the status"):
+        lp.read_life_test({"Hours": HOURS, "Toestand": words}, ignore_columns=["Toestand"])
+    assert readings_of({"Hours": HOURS, "Toestand": words[::-1]}) == []
+
+
+@pytest.mark.parametrize("heading", ["Year", "Dwell time", "Cycles per day", "1000/T"])
+def test_a_setting_with_a_word_of_time_in_it_is_not_the_time(heading):
+    offered = readings_of({heading: [10, 20, 30] * 4, "Hours": HOURS, "Status": FATES})
+    assert {each["time_column"] for each in offered} == {"Hours"}
+
+
+@pytest.mark.parametrize("heading", ["Age at enrollment", "Hours when bought", "ageentry", "Truncated"])
+def test_truncation_is_named_under_many_headings(heading):
+    cells = ["No", "Yes"] * 6 if heading == "Truncated" else [0, 90] * 6
+    with pytest.raises(lp.LifepivotError, match="That is truncation"):
+        lp.read_life_test({heading: cells, "Hours": HOURS, "Status": FATES})
+
+
+@pytest.mark.parametrize(
+    ("heading", "law"), [("Force F (kN)", "power"), ("dT (K)", "power"), ("Angle (deg)", None)]
+)
+def test_a_letter_for_a_temperature_does_not_make_one(cli, heading, law):
+    rows = [f"{hours},{10 + 10 * (at % 3)}" for at, hours in enumerate(HOURS[:9])]
+    Path("d.csv").write_text("\n".join([f"Hours,{heading}", *rows]))
+    first = cli("estimate d.csv").stderr.splitlines()[1]
+    assert f"={law}" in first if law else "--by" in first
+
+
+@pytest.mark.parametrize(
+    ("header", "groups"),
+    [
+        ("Low load,High load", ["Low load", "High load"]),
+        ("Acme hours,Bolt hours", ["Acme hours", "Bolt hours"]),
+        ("Batch 1C,Batch 2C", ["Batch 1C", "Batch 2C"]),
+        ("Old,New\nHours,Hours", ["Old", "New"]),
+    ],
+)
+def test_lists_in_an_order_of_their_own_are_groups(read, header, groups):
+    with pytest.raises(lp.AmbiguousData) as caught:
+        read(f"{header}\n728,89\n1159,167\n1270,202\n1598,318")
+    assert list(dict.fromkeys(row["Group"] for row in caught.value.readings[0].life_test.rows())) == groups
+
+
+@pytest.mark.parametrize("header", ["A,Count,B,Count", "A failures,A suspensions,B failures,B suspensions"])
+def test_what_is_no_list_of_lives_is_not_stacked(read, header):
+    with pytest.raises(lp.LifepivotError, match="nothing else but a status"):
+        read(f"{header}\n728,3,89,4\n1159,5,167,2\n1270,4,202,9", layout="side-by-side", columns=["Group"])

@@ -306,8 +306,10 @@ def _plausibility(status: Column, survivors: list[str], attempt: Attempt) -> flo
     """Of these being the survivors' codes: by the heading, and by who has the greatest time."""
     affirms = any(key_of(code) in _AFFIRMING for code in survivors)
     score = 0.0
-    if names_survivors(status.heading) or status.words.startswith("cens"):
+    if names_survivors(status.heading):
         score = 2.0 if affirms else -2.0
+    elif status.words.startswith("cens"):  # which in R's data sets often marks a failure
+        score = 1.0 if affirms else -1.0
     elif names_failures(status.heading):
         score = -2.0 if affirms else 2.0
     elif status.role != "status":

@@ -15,7 +15,13 @@ from lifepivot.lifedata.reading.layouts.status import choices_for_mark, has_stat
 from lifepivot.lifedata.reading.layouts.warranty import sums_up
 from lifepivot.lifedata.reading.numerals import is_dash
 from lifepivot.lifedata.reading.options import Choice
-from lifepivot.lifedata.reading.readings.evidence import has_levels, is_count, is_status, is_stress
+from lifepivot.lifedata.reading.readings.evidence import (
+    has_levels,
+    is_count,
+    is_status,
+    is_stress,
+    shows_a_clock,
+)
 from lifepivot.lifedata.reading.readings.groups import distinct_groups, doubt_of_groups, is_grouping
 from lifepivot.lifedata.reading.readings.proposing import choices_for
 from lifepivot.lifedata.reading.readings.uncovered import (
@@ -82,7 +88,8 @@ def warn_of_set_aside(column: Column, option: str, attempt: Attempt) -> None:
     flag = attempt.origin.flag
     roles = attempt.whole
     is_headed = column.role in ("status", "count", "cumulative") or has_status_words(column)
-    may_be_status = column is roles.status or (is_status(column) and (is_headed or not roles.status))
+    is_like_one = is_status(column) or shows_a_clock(column, roles.time)
+    may_be_status = column is roles.status or (is_like_one and (is_headed or not roles.status))
     may_be_count = is_count(column) and (is_headed or not roles.count) and not column.has_only(1)
     too_early = "and the limits are too early"
     if option == "ignore_columns" and late_entries(column) is not None:
@@ -228,7 +235,9 @@ def _doubt_of_numbers(column: Column, attempt: Attempt) -> tuple[str, list[Choic
         return f"if it is the units on test, give {attempt.origin.flag('n')}", []
     if is_a_tally or names_survivors(column.heading):
         return "if it stands for more units, list them in rows of their own, with a status", choices
-    if column.role in ("time", "gap") or (roles.lower and roles.lower.has_dates and column.never_repeats):
+    may_be_entries = roles.time and 0 in column.numbers and (column.numbers <= roles.time.numbers).all()
+    is_dated = roles.lower and roles.lower.has_dates
+    if (column.role in ("time", "gap") and not may_be_entries) or (is_dated and column.never_repeats):
         return None if roles.time else ("it may hold the ages", [{"time_column": column.name}])
     if column.has_only(*((0, 1) if roles.status else (1,))):
         return None

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from lifepivot.common.arrays import Flags
 from lifepivot.lifedata.reading.cells import text_of
 from lifepivot.lifedata.reading.columns.column import Column
 from lifepivot.lifedata.reading.layouts.roles import Roles
@@ -20,6 +21,7 @@ from lifepivot.lifedata.reading.vocabulary import (
 )
 
 _SMALL = 3  # some count is seldom larger, and a time or a stress seldom as small
+_MANY_ROWS = 8  # among which some counts would be equal
 
 
 def is_stress(column: Column) -> bool:
@@ -44,10 +46,27 @@ def is_count(column: Column) -> bool:
         return False
     if column.role in ("count", "cumulative"):
         return True
+    has_small_ones = bool(column.numbers.min() <= _SMALL)
     if column.words in MAYBE_COUNTS or (names_a_number(column.heading) and not column.role):
-        return not column.is_row_number or column.words.startswith("w")
-    is_unexplained = not (column.role or column.is_row_number or has_levels(column))
-    return is_unexplained and bool(column.numbers.min() <= _SMALL)
+        is_a_weight = column.words.startswith("w")  # which may as well be one in grams
+        return (has_small_ones or column.is_constant) if is_a_weight else not column.is_row_number
+    if column.role or column.is_row_number or has_levels(column):
+        return False
+    # Under a heading that means something else, the values must be unlike those of places and of defects.
+    is_like_names = (column.never_repeats and column.rows > _MANY_ROWS) or _rises_by_ones(column)
+    return has_small_ones and not (column.heading and (is_like_names or 0 in column.numbers))
+
+
+def _rises_by_ones(column: Column) -> bool:
+    return not column.is_constant and bool(np.isin(np.diff(column.numbers), (0, 1)).all())
+
+
+def shows_a_clock(column: Column, time: Column | None) -> bool:
+    """Of two labels, one is on just the rows that end together at the last time, as survivors do."""
+    if not time or len(column.distinct) != 2 or is_condition(column):
+        return False
+    is_last = _are_last(time)
+    return is_last.sum() > 1 and np.array_equal(column.codes == column.codes[is_last][0], is_last)
 
 
 def is_status(column: Column) -> bool:
@@ -76,12 +95,18 @@ def likeliest_times(columns: Sequence[Column]) -> list[Column]:
     """Those that are headed so; or else those that least look like anything else, the most varied first."""
     doubts = {column: _doubts_as_a_time(column) for column in columns}
     least = [each for each in columns if doubts[each] == min(doubts.values())]
-    least.sort(key=lambda each: -len(each.distinct))
+    least.sort(key=_variety)
     # A T with levels may well be a temperature.
     headed = [
         each for each in columns if each.role == "time" and not (each.words == "t" and has_levels(each))
     ]
-    return headed or least
+    settings = [each for each in headed if has_levels(each)]
+    return [each for each in headed if each not in settings] or sorted(settings, key=_variety) or least
+
+
+def _variety(column: Column) -> int:
+    """For sorting the most varied first."""
+    return -len(column.distinct)
 
 
 def _doubts_as_a_time(column: Column) -> int:
@@ -94,7 +119,7 @@ def with_column(roles: Roles, column: Column) -> Iterator[Roles]:
     """Each role that is free, and that something speaks for: the likeliest first."""
     if is_condition(column) or roles.has_tallies:
         return
-    if not roles.status and is_status(column):
+    if not roles.status and (is_status(column) or shows_a_clock(column, roles.time)):
         yield roles._replace(status=column)
     if roles.count and not roles.status and column.is_whole:
         if names_failures(roles.count.heading) and (column.numbers >= roles.count.numbers).all():
@@ -106,8 +131,22 @@ def with_column(roles: Roles, column: Column) -> Iterator[Roles]:
             yield roles._replace(time=None, lower=lower, upper=upper)
     follows_the_status = roles.status and np.array_equal(roles.status.codes, column.codes)
     counts_survivors = follows_the_status and column.is_whole and 1 in column.numbers
-    if not roles.count and (is_count(column) or counts_survivors):
+    if not roles.count and (is_count(column) or counts_survivors or _ends_in_a_crowd(column, roles)):
         yield roles._replace(count=column)
+
+
+def _ends_in_a_crowd(column: Column, roles: Roles) -> bool:
+    """Much the largest number is at the last time, as that of the survivors is."""
+    if not (roles.time and roles.status and column.is_whole and column.is_full) or column.role:
+        return False
+    largest = column.numbers.argmax()
+    is_last = _are_last(roles.time)[largest]
+    is_a_crowd = column.numbers[largest] > _SMALL * np.median(column.numbers)
+    return bool(is_last and is_a_crowd and column.numbers.all() and not _rises_by_ones(column))
+
+
+def _are_last(time: Column) -> Flags:
+    return np.asarray(time.numbers == np.fmax.reduce(time.numbers))
 
 
 def restates(column: Column, other: Column) -> bool:

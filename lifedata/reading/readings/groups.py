@@ -67,4 +67,12 @@ def doubt_of_groups(groups: list[Column], attempt: Attempt) -> Doubt:
     if unknown and not attempt.roles.tells_of_survivors:
         status = options(status_column=unknown[0].name)
         problem += f"; if instead {unknown[0]} says which units failed, give {status}"
+        if all(map(_is_a_word, unknown[0].values)):  # as likely a status as groups, so neither is offered
+            problem += f", or else {options(by=unknown[0].name)} or {attempt.origin.flag('where')}"
+            choices = []
     return attempt.ask(int((groups[0].codes > 0).argmax()), problem, *choices)
+
+
+def _is_a_word(label: str) -> bool:
+    """Unlike "A", "P2" and "Design B", which tell groups apart."""
+    return all(part.isalpha() and (len(part) > 1 or not part.isascii()) for part in label.split())

@@ -1,24 +1,34 @@
 """One unit on several rows is never several units. The rows are checks, steps of a stress, or repairs."""
 
+import math
 import re
 from collections.abc import Sequence
 
 import numpy as np
 
+from lifepivot.common.arrays import Flags, Floats, Indices
 from lifepivot.common.grouping import combinations
 from lifepivot.common.spelling import command, is_command_line, options
 from lifepivot.lifedata.reading.cells import text_of
 from lifepivot.lifedata.reading.columns.column import Column
 from lifepivot.lifedata.reading.columns.sheet import Sheet
-from lifepivot.lifedata.reading.numerals import Cell
 from lifepivot.lifedata.reading.origin import Origin
 from lifepivot.lifedata.reading.readings.evidence import is_condition, is_stress
 from lifepivot.lifedata.reading.readings.naming import Named
 from lifepivot.lifedata.reading.readings.uncovered import DEGRADATION, holds_events, is_measured
-from lifepivot.lifedata.reading.vocabulary import is_unit, names_a_system, names_one_unit, plain, status_word
+from lifepivot.lifedata.reading.vocabulary import (
+    is_unit,
+    names_a_system,
+    names_one_unit,
+    names_survivors,
+    plain,
+    status_word,
+)
 
 _REPAIR = re.compile(r"\b(end|repair\w*|replace\w*|recurrence)\b", re.IGNORECASE)
-_FEWEST_CHECKED = 4  # units, whose rows alone show a log of checks
+_NO_NAME = re.compile(r"^(unknown|unk|none|missing|illegible|tbd|[-?]+)$", re.IGNORECASE | re.MULTILINE)
+_FEWEST_UNITS = 3  # whose rows alone show a log
+_BY_CHANCE = 0.025
 _CAUSES = {
     "checks": "That is a log of checks. Keep one row for each unit: its last check, or for a failure "
     "its time or the checks on either side",
@@ -31,7 +41,7 @@ _CAUSES = {
 def refuse_repeats(whole: Sheet, named: Named, origin: Origin) -> bool:
     """Returns whether the rows that are wanted are the repairs of one system."""
     for ids in whole.columns:
-        repeats = 1 < len(ids.distinct) < ids.rows and ids.is_full
+        repeats = 1 < len(ids.distinct) < ids.rows and ids.is_full and not ids.matching(_NO_NAME)
         if not repeats or ids.role not in (None, "label") or is_condition(ids) or ids in named.roles.values():
             continue
         cause = _cause(ids, whole, named)
@@ -57,45 +67,95 @@ def _cause(ids: Column, sheet: Sheet, named: Named) -> str:
     columns = [column for column in sheet.columns if column is not ids and not column.is_empty]
     events = named.roles.get("status") or next(filter(holds_events, columns), None)
     has_repairs = bool(events and events.matching(_REPAIR))
-    if not has_repairs and any(each.role == "count" and not each.has_only(0, 1) for each in columns):
+    timed = (each.numbers for each in columns if each.role == "time" and each.is_numeric)
+    times = next(timed, np.arange(float(ids.rows)))
+    survives = _survivals(events, times) if events else np.zeros(ids.rows, bool)
+    counts = (each.numbers[survives | (not has_repairs)] for each in columns if each.role == "count")
+    if any((each > 1).any() for each in counts):
         return ""
+    closings = np.bincount(ids.codes, survives)
     is_one = names_one_unit(ids.heading) and not all(map(is_unit, ids.values))
-    is_set_aside = ids in (*named.ignored, *named.kept.values())
-    is_system = names_a_system(ids.heading) and not is_set_aside and ids.heading != "unit"
-    if events:
-        survives = events.each(_is_sound)
-        closings = np.bincount(ids.codes, survives)
-        if has_repairs and (closings == 1).all() and (not ids.is_two_valued or is_system or is_one):
-            return "repairs"
-        if _ends_at_a_failure(ids, events, columns) and (is_one or is_system or _is_contiguous(ids)):
-            steps = (each for each in columns if is_stress(each) and _varies_within(each, ids))
-            return "steps" if any(steps) else "checks"
-        is_system &= bool(closings.max() <= 1)
-    groups = [each.codes for each in columns if is_condition(each) or each in named.kept.values()]
+    is_set_aside = ids in (*named.ignored, *named.kept.values(), *named.filters)
+    is_system = names_a_system(ids.heading) and ids not in (*named.ignored, *named.kept.values())
+    if has_repairs and (closings == 1).all() and (not ids.is_two_valued or is_system or is_one):
+        return "repairs"
+    is_stepped = any(is_stress(each) and _varies_within(each, ids) for each in columns)
+    if _is_a_log(ids, survives, times, is_stepped, is_named=is_one or is_system):
+        return "steps" if is_stepped else "checks"
+    if not is_stepped and _are_histories(ids, times, columns, survives):
+        return "repairs"
+    # A system's record ends once, so with more survivors a vague heading may be one of groups.
+    if closings.max() > 1 and (not is_one or (is_set_aside and ids.words in ("unit", "id"))):
+        return ""
+    blocks = [each for each in columns if not each.is_numeric and _is_in_blocks(each) and each is not events]
+    groups = [each.codes for each in columns if is_condition(each) or each in [*named.kept.values(), *blocks]]
     if not (is_one or is_system) or len(combinations([ids.codes, *groups])[0]) == ids.rows:
         return ""  # or else the units are numbered afresh in each group
     return "measurements" if not events and is_measured(sheet.columns) else "repairs"
 
 
-def _ends_at_a_failure(ids: Column, events: Column, columns: Sequence[Column]) -> bool:
-    """Whether every row but a unit's last has one and the same status, which is not a failure's."""
-    times = next((each for each in columns if each.role == "time" and each.is_numeric), None)
-    by_time = [np.nan_to_num(times.numbers)] if times and not _is_contiguous(ids) else []
-    order = np.lexsort([*by_time, ids.codes])
-    is_earlier = ids.codes[order][:-1] == ids.codes[order][1:]
-    earlier = np.unique(events.codes[order][:-1][is_earlier])
-    if times and (np.diff(times.numbers[order]) == 0)[is_earlier].any() and not _is_contiguous(ids):
+def _survivals(events: Column, times: Floats) -> Flags:
+    """The rows that are no failure. Beside a word for one, an unknown word is taken to be none."""
+    words = {cell: status_word(cell) for cell in events.distinct}
+    known = [word.is_failure for word in words.values() if word]
+    if known:
+        return np.asarray(events.each(lambda cell: not words[cell].is_failure if words[cell] else all(known)))
+    if len(events.distinct) == 2 and not events.is_two_valued:  # survivors are those that share their times
+        variety = [
+            len(np.unique(times[events.codes == code])) / (events.codes == code).sum() for code in (0, 1)
+        ]
+        return np.asarray((events.codes == np.argmin(variety)) & (min(variety) < max(variety)))
+    codes = ("1", "yes", "y", "true") if names_survivors(events.heading) else ("0", "no", "n", "false")
+    return np.asarray(events.each(lambda cell: plain(text_of(cell)) in codes))
+
+
+def _is_a_log(ids: Column, survives: Flags, times: Floats, is_stepped: bool, is_named: bool) -> bool:
+    """Whether no unit is ever sound after it has failed. In a group, the survivors would be the oldest."""
+    rows = np.bincount(ids.codes)
+    failures = np.bincount(ids.codes, ~survives).astype(int)
+    # Steps may each be timed from their own start. Unlike numbers used afresh, units then leave by failing.
+    leave_by_failing = np.ptp(rows) and failures[rows < rows.max()].all()
+    before, after = _neighbours(ids, np.arange(float(ids.rows)) if is_stepped and leave_by_failing else times)
+    goes_on = survives[before]
+    if (survives[after] & ~goes_on).any() or not (goes_on & ~survives[after]).any():
         return False
-    return len(earlier) == 1 < len(events.distinct) and _is_sound(events.distinct[earlier[0]])
+    is_at_odds = ~goes_on if is_stepped else times[before] == times[after]
+    if is_at_odds.any():
+        return False
+    # Of the orders that a group's failures and survivors could come in, this is one.
+    log_chance = -sum(map(_log_orders, rows.tolist(), failures.tolist()))
+    is_at_set_times = len(np.unique(times[before])) <= len(before) / 2
+    is_unit_by_unit = _is_in_blocks(ids) and bool(goes_on.all())
+    return is_named or (log_chance < math.log(_BY_CHANCE) and (is_at_set_times or is_unit_by_unit))
 
 
-def _is_sound(cell: Cell) -> bool:
-    word = status_word(cell)
-    return not word.is_failure if word else plain(text_of(cell)) in ("0", "no", "n", "false")
+def _log_orders(rows: int, failures: int) -> float:
+    return math.lgamma(rows + 1) - math.lgamma(failures + 1) - math.lgamma(rows - failures + 1)
 
 
-def _is_contiguous(ids: Column) -> bool:
-    return len(ids.distinct) >= _FEWEST_CHECKED and bool((np.diff(ids.codes) >= 0).all())
+def _are_histories(ids: Column, times: Floats, columns: Sequence[Column], survives: Flags) -> bool:
+    """Whether each has its events in order, and then one row of another kind at a later time."""
+    before, after = _neighbours(ids, np.arange(float(ids.rows)))
+    is_last = ~np.isin(np.arange(ids.rows), before)
+    steps = times[after] - times[before]
+    is_in_order = (steps >= 0).all() and (steps[is_last[after]] > 0).all()
+    if len(ids.distinct) < _FEWEST_UNITS or len(before) < 2 * len(ids.distinct) or not is_in_order:
+        return False
+    if not np.ptp(times[is_last]):  # as where a clock stopped several groups
+        return False
+    kinds = [each.codes for each in columns if len(each.distinct) == 2]
+    return any(np.array_equal(each == each[is_last][0], is_last) for each in [survives, *kinds])
+
+
+def _neighbours(ids: Column, order: Floats) -> tuple[Indices, Indices]:
+    """Each row that has a later one of its unit, and the next of those."""
+    rows = np.lexsort([np.nan_to_num(order), ids.codes])
+    is_one_unit = np.diff(ids.codes[rows]) == 0
+    return rows[:-1][is_one_unit], rows[1:][is_one_unit]
+
+
+def _is_in_blocks(column: Column) -> bool:
+    return not column.never_repeats and bool((np.diff(column.codes) >= 0).all())
 
 
 def _varies_within(column: Column, ids: Column) -> bool:

@@ -25,10 +25,13 @@ _MOST_KINDS_OF_EVENT = 12
 def late_entries(column: Column) -> Flags | None:
     """The rows of units that were not watched from new, or not to the end; None if the column shows none."""
     is_start = column.role == "lower" and re.search("start|begin", column.words)
-    if not (column.role == "entry" or is_start) or not column.is_numeric or column.is_row_number:
+    has_numbers = column.is_numeric and not column.is_row_number
+    if not (column.role == "entry" or is_start) or not (
+        has_numbers or (column.is_two_valued and not is_start)
+    ):
         return None
     has_no_age = column.each(lambda cell: is_blank(cell) or is_dash(cell) or is_measure(cell))
-    is_late = ~has_no_age & column.each(lambda cell: key_of(cell) not in (0, "inf"))
+    is_late = ~has_no_age & column.each(lambda cell: key_of(cell) not in (0, "inf", "no", "n", "false", "f"))
     return is_late if is_late.any() else None
 
 
@@ -36,7 +39,8 @@ def refuse_truncation(column: Column, sheet: Sheet, origin: Origin) -> None:
     if (is_late := late_entries(column)) is not None:
         row = int(is_late.argmax())
         age = text_of(column.cell(row))
-        problem = f"column {column} says that this unit's record is cut off at the age of {age}"
+        when = f" at the age of {age}" if column.is_numeric else ""
+        problem = f"column {column} says that this unit's record is cut off{when}"
         raise origin.error(
             f"{problem}. {TRUNCATION}. If it means something else, rename it", sheet.place(row)
         )

@@ -54,13 +54,15 @@ def rounding_of(parts: list[Records], model: Model) -> Rounding:
         return Rounding()
     all_times = np.concatenate([part.lower[part.exact] for part in parts])
     times, places = np.unique(all_times, return_inverse=True)
-    counts = np.bincount(places, np.concatenate([part.count[part.exact] for part in parts]))
+    counts = np.bincount(places, np.concatenate([part.count[part.exact] for part in parts])).astype(float)
     step = _divisor_of(times)
     gaps = np.diff(times, prepend=max(2 * times[0] - times[:2][-1], min(times[0], 0)))
     are_mostly_tied = len(times) >= _FEWEST_TIMES and np.median(counts) > 1
-    if are_mostly_tied and np.median(gaps) > _MUCH_WIDER * step:
-        step = _grid_of(times, counts)
-    elif not step:
+    are_unexplained = are_mostly_tied and np.median(gaps) > _MUCH_WIDER * step
+    are_inspections = are_unexplained and np.median(counts) > 2  # pairs alone are too little to go by
+    if are_unexplained:
+        step = _grid_of(times, counts) or (0.0 if are_inspections else step)
+    if not (step or are_inspections):
         return Rounding()
     widths = np.full(len(times), step) if step else gaps
     return Rounding(step, math.hypot(*(_effect(part, times, widths, model) for part in parts)))

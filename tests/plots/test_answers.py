@@ -131,4 +131,5 @@ def test_a_large_forecast_has_a_smooth_band_and_its_figures():
     [count] = forecast = lp.predict_count(FILES / "future_shipments.csv", within=3)
     axes = lp.plot_prediction(forecast).axes[0]
     assert {line.get_drawstyle() for line in axes.lines} == {"default"}
-    assert {str(count.lower), str(count.upper)} < {text.get_text() for text in axes.texts}
+    [label] = axes.texts
+    assert label.get_text() == f"{count.expected:.0f}\n({count.lower}\N{EN DASH}{count.upper})"

@@ -175,15 +175,14 @@ def _checked_for_ends(
             f"this answer is wrong; give {options(warranty=end)}"
         )
     else:
-        attempt.warn(
-            (is_covered & ~is_filled).any(axis=1), "an empty cell among the returns is taken as none"
-        )
+        has_a_blank = np.asarray((is_covered & ~is_filled).any(axis=1))
+        attempt.warn(has_a_blank, "an empty cell among the returns is taken as none")
     return last_age
 
 
 def _end_of(periods: Floats, returns: Floats, exposed: Floats, trickle: float) -> float:
     """The period after which the returns stop, as they would hardly do by chance; or else 0."""
-    returns, exposed = (np.bincount(periods.astype(int), each) for each in (returns, exposed))
+    returns, exposed = (np.bincount(periods.astype(int), each).astype(float) for each in (returns, exposed))
     for end in np.flatnonzero(returns).tolist():
         recent = slice(end // 2 + 1, None)
         later = slice(end + 1, None)

@@ -112,7 +112,8 @@ def _variety(column: Column) -> int:
 def _doubts_as_a_time(column: Column) -> int:
     is_named_otherwise = bool(column.role) or column.words in MAYBE_COUNTS or is_condition(column)
     levels = has_levels(column) * (2 if is_condition(column) else 1)
-    return is_named_otherwise + levels + is_count(column) + 2 * is_status(column)
+    is_small = is_count(column) or bool((column.numbers == 0).sum() > 1)
+    return is_named_otherwise + levels + is_small + 2 * is_status(column)
 
 
 def with_column(roles: Roles, column: Column) -> Iterator[Roles]:
@@ -126,6 +127,8 @@ def with_column(roles: Roles, column: Column) -> Iterator[Roles]:
             yield roles._replace(units=column)
         if names_survivors(column.heading):
             yield roles._replace(survivors=column)
+    if roles.time and not roles.status and column.is_whole and column.words in ("r", "ri", "r i"):
+        yield roles._replace(survivors=column)  # as papers on progressive tests head the removals
     for lower, upper in [(column, roles.time), (roles.time, column)] if roles.time else []:
         if are_bounds(lower, upper):
             yield roles._replace(time=None, lower=lower, upper=upper)

@@ -96,14 +96,12 @@ def _cause(ids: Column, sheet: Sheet, named: Named) -> str:
 
 def _survivals(events: Column, times: Floats) -> Flags:
     """The rows that are no failure. Beside a word for one, an unknown word is taken to be none."""
-    words = {cell: status_word(cell) for cell in events.distinct}
-    known = [word.is_failure for word in words.values() if word]
+    known = {cell: not word.is_failure for cell in events.distinct if (word := status_word(cell))}
     if known:
-        return np.asarray(events.each(lambda cell: not words[cell].is_failure if words[cell] else all(known)))
+        return np.asarray(events.each(lambda cell: known.get(cell, not any(known.values()))))
     if len(events.distinct) == 2 and not events.is_two_valued:  # survivors are those that share their times
-        variety = [
-            len(np.unique(times[events.codes == code])) / (events.codes == code).sum() for code in (0, 1)
-        ]
+        of_each = [times[events.codes == code] for code in (0, 1)]
+        variety = [len(np.unique(each)) / len(each) for each in of_each]
         return np.asarray((events.codes == np.argmin(variety)) & (min(variety) < max(variety)))
     codes = ("1", "yes", "y", "true") if names_survivors(events.heading) else ("0", "no", "n", "false")
     return np.asarray(events.each(lambda cell: plain(text_of(cell)) in codes))

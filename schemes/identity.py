@@ -1,6 +1,7 @@
 """Whether a user's statistic is still the same: what it is, what it reads and what it gives must all be."""
 
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -11,13 +12,18 @@ from lifepivot.common.arrays import Floats
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS
 from lifepivot.schemes.pivotals.own import OwnPivotal
+from lifepivot.schemes.pivotals.parameters import values_in, with_floats
 from lifepivot.schemes.pivotals.reads import Reads, digest_of
 from lifepivot.schemes.sampling.protocol import at_risk_in
 from lifepivot.schemes.sampling.sample import Draws, Experiment, Sample
 
 PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
-_POWERS = np.repeat([1, 2, 4], 8)  # of the probe's spacings, so that some samples lie far in the tails
+SpotCheck = tuple[list[Any], list[float | None]]  # the key of a case, and a few values that it gives
+
+_SAMPLES_OF_EACH_POWER = 8
+# Of the probe's spacings, so that some samples lie far in the tails.
+_POWERS = np.repeat([1, 2, 4], _SAMPLES_OF_EACH_POWER)
 
 
 class Identity(NamedTuple):
@@ -27,6 +33,7 @@ class Identity(NamedTuple):
     reads: dict[str, str]  # by place; without what the function itself changes as it runs
     probe: list[Any]  # the key of a case
     gives: list[float | None]  # on fixed samples of that case
+    floats: Sequence[str] = ()  # the parameters that were given as such, which a key's "2" does not show
 
     @classmethod
     def of(cls, case: Case) -> Self:
@@ -34,7 +41,9 @@ class Identity(NamedTuple):
         gives = _probed(case)
         after = Reads(case.own).digests
         steady = {place: digest for place, digest in after.items() if before.get(place, digest) == digest}
-        return cls(PYTHON, {digest_of(place): steady[place] for place in steady}, list(case.key()), gives)
+        reads = {digest_of(place): steady[place] for place in steady}
+        floats = [name for name, value in values_in(case.params).items() if isinstance(value, float)]
+        return cls(PYTHON, reads, list(case.key()), gives, floats)
 
     @property
     def digest(self) -> str:
@@ -42,10 +51,23 @@ class Identity(NamedTuple):
 
     def is_of(self, own: OwnPivotal) -> bool:
         """What only one of the two reads is no edit: caches fill, and edited code shows elsewhere."""
-        now = Identity.of(Case.of(tuple(self.probe))._replace(own=own))
+        now = Identity.of(self._case_of(self.probe, own))
         shared = self.reads.keys() & now.reads.keys() if now.python == self.python else ()
         reads_the_same = all(self.reads[place] == now.reads[place] for place in shared)
         return reads_the_same and _are_close(self.gives, now.gives)
+
+    def passes(self, spot_check: SpotCheck, own: OwnPivotal) -> bool:
+        key, gives = spot_check
+        return _are_close(gives, spot_check_of(self._case_of(key, own))[1])
+
+    def _case_of(self, key: list[Any], own: OwnPivotal) -> Case:
+        case = Case.of(tuple(key))
+        return case._replace(own=own, params=with_floats(case.params, self.floats))
+
+
+def spot_check_of(case: Case) -> SpotCheck:
+    """A table keeps one for each n, since a function may read other weights, or another file, for each."""
+    return list(case.key()), _probed(case)[::_SAMPLES_OF_EACH_POWER]
 
 
 def strict_digest(own: OwnPivotal, identity: Identity) -> str | None:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -39,6 +39,13 @@ def values_in(params: object) -> dict[str, Any]:
     if not pairs or not all(equals for _, equals, _ in pairs):
         raise LifepivotError(f'params must be like {{"a": 2}} or "a=2,b=0.5", not {params!r:.60}')
     return {name.strip(): value_in(text) for name, _, text in pairs}
+
+
+def with_floats(params: str | None, names: Collection[str]) -> str | None:
+    """With these as floats again, where their text has made them whole numbers."""
+    values = values_in(params)
+    floats = {name: float(values[name]) for name in names if type(values.get(name)) is int}
+    return params and Params.of(values | floats)
 
 
 def value_in(text: str) -> Value:

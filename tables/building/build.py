@@ -16,7 +16,7 @@ from lifepivot.engine.work.team import Meter, Progress, Team, thread_count
 from lifepivot.engine.work.version import engine_version, product_version
 from lifepivot.reports.report import Report
 from lifepivot.reports.result import Result
-from lifepivot.schemes.identity import Identity, strict_digest
+from lifepivot.schemes.identity import Identity, SpotCheck, spot_check_of, strict_digest
 from lifepivot.schemes.pivotals.defining import Define
 from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.pivotals.reads import digest_of
@@ -50,8 +50,9 @@ class Built(Result):
         )
         lines = [f"Wrote {self.path}: {counts}"]
         if self._plain_error:
+            percent = float(f"{100 * self._plain_error:.2g}")
             lines.append(
-                f"The largest standard error is {100 * self._plain_error:.2g}% of its quantile. "
+                f"The largest standard error is {percent:g}% of its quantile. "
                 "For more precision, set rel_error in the spec, such as "
                 f"rel_error = {min(2e-3, self._plain_error / 4):.1g}"
             )
@@ -103,6 +104,7 @@ def build(
     names: list[str] = []
     probes = [checked.first_case(own) for own in checked.own_pivotals]
     identities = {case.own: Identity.of(case) for case in probes if case.own}
+    spot_checks: dict[str, dict[int, SpotCheck]] = {case.pivotal: {} for case in probes}
 
     with checkpoint_for(path, _fingerprint(checked, identities)) as checkpoint, Team(1) as team:
         trials = Trials(team)
@@ -110,11 +112,14 @@ def build(
         def unfinished() -> Iterator[Piece]:
             nonlocal resumed
             for piece in pieces(checked, plan):
+                own_cases = piece.own_cases()
                 # Saved work is used only if a user's function still gives the values that it gave then.
-                if tried := trials.run(piece.own_cases()):
+                if tried := trials.run(own_cases):
                     piece = piece._replace(
                         name=f"{piece.name} {digest_of(*(each.tobytes() for each in tried))}", tried=tried
                     )
+                for name, case in {case.pivotal: case for case in own_cases}.items():
+                    spot_checks[name][case.scheme.n] = spot_check_of(case)
                 names.append(piece.name)
                 if (saved := checkpoint.load(piece.name)) is None:
                     yield piece
@@ -130,20 +135,28 @@ def build(
             for name, outcome in outcomes:
                 checkpoint.save(name, outcome)
         shortfalls: list[tuple[float, str]] = []
-        parts = _saved(names, checkpoint, path, shortfalls)
-        coverage = write_table(path, parts, plan.rows, _metadata(checked, identities, trials))
+        with_steps: set[str] = set()
+        parts = _saved(names, checkpoint, path, shortfalls, with_steps)
+        coverage = write_table(path, parts, plan.rows, _metadata(checked, identities, spot_checks, trials))
     warn_of_shortfall(shortfalls)
     plain_error = 0.0
     if not any(section.settings.rel_error for section in checked.sections):
-        plain_error = max(
-            (each["worst_rel_error"] for each in coverage.values() if "mc" in each["methods"]), default=0
-        )
+        # At a step the se is the whole way to the next value, and more work may never lessen it.
+        smooth = [
+            each for name, each in coverage.items() if "mc" in each["methods"] and name not in with_steps
+        ]
+        plain_error = max((each["worst_rel_error"] for each in smooth), default=0)
     return Built(path, plan.schemes, plan.distributions, plan.rows, resumed, _plain_error=plain_error)
 
 
 def _saved(
-    names: list[str], checkpoint: Checkpoint, path: Path, shortfalls: list[tuple[float, str]]
+    names: list[str],
+    checkpoint: Checkpoint,
+    path: Path,
+    shortfalls: list[tuple[float, str]],
+    with_steps: set[str],
 ) -> Iterator[tuple[Any, Tallies]]:
+    """Adds to `shortfalls`, and to the names of the pivotals `with_steps`."""
     for name in names:
         outcome = checkpoint.load(name)
         if outcome is None:
@@ -151,7 +164,10 @@ def _saved(
                 f"work saved in {checkpoint_path(path)} was damaged; run the same command again"
             )
         shortfalls += outcome.shortfalls
-        yield unpacked_rows(outcome.rows), outcome.coverage
+        rows = unpacked_rows(outcome.rows)
+        if rows["attained"].null_count < len(rows):
+            with_steps.update(rows.filter(rows["attained"].is_valid())["pivotal"].to_pylist())
+        yield rows, outcome.coverage
 
 
 def _fingerprint(spec: Spec, identities: dict[OwnPivotal, Identity]) -> str:
@@ -160,7 +176,12 @@ def _fingerprint(spec: Spec, identities: dict[OwnPivotal, Identity]) -> str:
     return " ".join([digest_of(engine_version(), spec.content), *code])
 
 
-def _metadata(spec: Spec, identities: dict[OwnPivotal, Identity], trials: Trials) -> dict[str, str]:
+def _metadata(
+    spec: Spec,
+    identities: dict[OwnPivotal, Identity],
+    spot_checks: dict[str, dict[int, SpotCheck]],
+    trials: Trials,
+) -> dict[str, str]:
     metadata = {
         VERSION_KEY: product_version(),
         ENGINE_KEY: engine_version(),
@@ -176,6 +197,7 @@ def _metadata(spec: Spec, identities: dict[OwnPivotal, Identity], trials: Trials
             "not_pivotal": trials.moved_by.get(own.name, {}),
             "unlike_its_twin": own.name in trials.unlike_their_twins,
             "identity": identity._asdict(),
+            "spot_checks": spot_checks[own.name],
         }
         for own, identity in identities.items()
     }

@@ -1,6 +1,8 @@
 """What a table says of a user's statistic: that it is not pivotal, or has been edited since."""
 
 import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
 from weakref import WeakKeyDictionary
 
 from lifepivot.common.errors import LifepivotError, warn
@@ -26,22 +28,28 @@ class Definitions:
             self._told.add(case.pivotal)
             warn(not_pivotal(f"{case.pivotal} ({dist}) in {self._catalogue.name}", moved_by[dist]))
 
-    def check(self, own: OwnPivotal) -> None:
-        """Warn if a function is not the one that the table's rows of that name were made by."""
+    def check(self, own: OwnPivotal, sizes: Iterable[int]) -> None:
+        """Warn if a function is not the one that made the table's rows of that name, at these n."""
         if own.name not in self._catalogue.records:
             return
         reads = imported("lifepivot.schemes.pivotals.reads").Reads(own).digests
         if own not in self._verdicts or self._verdicts[own][0] != reads:
             self._verdicts[own] = reads, self._is_the_same(own)
-        if not self._verdicts[own][1]:
+        if not (self._verdicts[own][1] and self._passes_spot_checks(own, sizes)):
             warn(
                 f"{own.name} is not the very code that built {self._catalogue.name}: it or what it "
                 "reads has been edited since"
             )
 
+    def _passes_spot_checks(self, own: OwnPivotal, sizes: Iterable[int]) -> bool:
+        record = self._catalogue.records[own.name]
+        stored = record.get("spot_checks", {})
+        wanted = [stored[str(n)] for n in sizes if str(n) in stored]
+        return all(_identity_in(record).passes(each, own) for each in wanted)
+
     def _is_the_same(self, own: OwnPivotal) -> bool:
-        if recorded := self._catalogue.records[own.name].get("identity"):
-            return bool(imported("lifepivot.schemes.identity").Identity(**recorded).is_of(own))
+        if "identity" in (record := self._catalogue.records[own.name]):
+            return bool(_identity_in(record).is_of(own))
         # Before version 3 a table kept too little to tell by, so one of its distributions is recomputed.
         recomputing = imported("lifepivot.tables.lookup.recomputing")
         groups = self._catalogue.groups_with(min(self._catalogue.file.coverage[own.name]["n"]))
@@ -52,3 +60,7 @@ class Definitions:
         except LifepivotError as error:
             return "Numba" in str(error)  # with no compiler there is nothing to go by
         return bool(difference.size <= recomputing.STANDARD_ERRORS)
+
+
+def _identity_in(record: Mapping[str, Any]) -> Any:
+    return imported("lifepivot.schemes.identity").Identity(**record["identity"])

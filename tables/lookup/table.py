@@ -127,7 +127,7 @@ class Table:
             stored_parents=catalogue.parents,
         )
         if case.own:
-            self._definitions.check(case.own)
+            self._definitions.check(case.own, [case.scheme.n])
             if params is None and not catalogue.held(case.pivotal, "params"):
                 case = case._replace(params=None)  # before version 3, a default was no part of the key
             case = case._replace(own=None)
@@ -190,7 +190,7 @@ class Table:
         for case in batch.cases if self._catalogue.records else ():
             self._definitions.tell_of(case)
         for own in batch.functions:
-            self._definitions.check(own)
+            self._definitions.check(own, {case.scheme.n for case in batch.cases if case.pivotal == own.name})
         answers, is_covered = answer_batch(batch, self._find)
         if missing == "raise" and not is_covered.all():
             row = int(is_covered.argmin())

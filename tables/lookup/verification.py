@@ -1,6 +1,6 @@
 """Checking a table: every byte, every row's order, and a sample of its numbers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,8 +13,9 @@ from lifepivot.reports.result import Result
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.distributions.parents import can_be_read
 from lifepivot.schemes.pivotals.defining import Define, Defined, defined_by
+from lifepivot.schemes.pivotals.parameters import with_floats
 from lifepivot.tables.format.reader import TableFile
-from lifepivot.tables.lookup.catalogue import RowGroup
+from lifepivot.tables.lookup.catalogue import Catalogue, RowGroup
 from lifepivot.tables.lookup.curve import Curve
 from lifepivot.tables.lookup.definitions import Definitions
 from lifepivot.tables.lookup.recomputing import STANDARD_ERRORS, recompute
@@ -75,7 +76,7 @@ def verify(
     defined = defined_by(define)
     for own in defined.values():
         if sample or "identity" in catalogue.records.get(own.name, ()):
-            Definitions(catalogue).check(own)
+            Definitions(catalogue).check(own, file.coverage.get(own.name, {}).get("n", ()))
     undefined = sorted(catalogue.records.keys() - defined.keys())
     total = sum(entry["distributions"] for name, entry in file.coverage.items() if name not in undefined)
     size = min(whole("sample", sample), total)
@@ -99,9 +100,15 @@ def verify(
             f"the parent {min(map(str, unknown))} could not be recomputed, "
             "since its text does not say what to draw"
         )
-    found = [curve for curve in curves if curve and can_be_read(curve.case.parent)]
+    found = [_as_built(curve, catalogue) for curve in curves if curve and can_be_read(curve.case.parent)]
     worst = max((_checked_difference(file, curve, defined, threads) for curve in found), default=0.0)
     return Verified(file.rows, distributions, sum(len(curve.p) for curve in found), worst)
+
+
+def _as_built(curve: Curve, catalogue: Catalogue) -> Curve:
+    case = curve.case
+    floats = catalogue.records.get(case.pivotal, {}).get("identity", {}).get("floats", ())
+    return replace(curve, case=case._replace(params=with_floats(case.params, floats)))
 
 
 def _check_order(file: TableFile, group: RowGroup) -> None:

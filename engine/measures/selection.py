@@ -13,7 +13,7 @@ from lifepivot.common.arrays import Floats, Wholes
 from lifepivot.common.errors import LifepivotError
 from lifepivot.engine.measures.sieve import WINDOW_DEVIATIONS, Sieve, Sifter
 from lifepivot.engine.measures.simulation import Chunks, Run, Simulation, even_parts, simulations
-from lifepivot.engine.measures.ties import Ties
+from lifepivot.engine.measures.ties import NO_TIES, Ties
 from lifepivot.engine.own.drawing import CHUNK
 from lifepivot.engine.work.job import Job, Solution
 from lifepivot.engine.work.refinement import simulate
@@ -60,7 +60,7 @@ def select(
             for at, row in enumerate(rows):
                 if _has_enough(cases[row], sieves[at], p[columns], replicates, is_final):
                     read = _read(cases[row], sieves[at], axes[at], p[columns], simulation, at)
-                    if grid is not None and sieves[at].ties.has_atoms:
+                    if grid is not None and len(sieves[at].ties.steps):
                         _mark_beside_steps(read, p[columns], grid, sieves[at].ties)
                     found.fill((row, columns), read)
                 else:
@@ -168,7 +168,10 @@ def _on_steps(sieve: Sieve, p: Floats, smooth: Floats, se: Floats) -> tuple[Floa
     step = np.abs(sieve.at_ranks(sides.clip(0, total - 1)) - value).max(axis=0)
     is_atom = stop - first > 1
     se = np.where(is_atom & (step <= width), 0, np.maximum(se, step))
-    quantile = np.where(is_atom, sieve.at_ranks(stop - 1), smooth)
+    # The atom is the last of its own roundings, and not of the tiny values that may lie beside one at zero.
+    atom = sieve.at_ranks((first + stop) // 2)
+    last = np.minimum(sieve.count_under(atom + NO_TIES.width(atom), "right"), stop) - 1
+    quantile = np.where(is_atom, sieve.at_ranks(last), smooth)
     return quantile, se, np.where(is_atom, stop / total, np.nan)
 
 

@@ -4,6 +4,7 @@ SciPy's own inverse takes a microsecond or more for each value. It is called onl
 check, as at a kink or a gap, and for the rare hazard beyond the table.
 """
 
+import math
 import threading
 import warnings
 from functools import lru_cache
@@ -11,7 +12,6 @@ from functools import lru_cache
 import numpy as np
 
 from lifepivot.common.arrays import Floats, Function
-from lifepivot.common.checks import MAX_UNITS
 from lifepivot.common.errors import LifepivotError
 from lifepivot.engine.kernels.doubles import EDGES, TERMS, put_in_order, read_polynomials
 from lifepivot.engine.kernels.lanes import LANES
@@ -23,6 +23,7 @@ _NODES = np.cos(np.pi * np.arange(0.5, TERMS) / TERMS) / 2
 _CHECKS = np.array([-0.5, -0.19, 0.0, 0.5])
 _TOLERANCE = 1e-7  # of the rise over the interval; no number of replicates could show it
 _ROUNDING = 4 * float(np.finfo(float).eps)
+_LEAST_ROOM = 64  # ranks, so that cases of a small n have the same values whichever of them share a draw
 
 _ONE_TABLE_AT_A_TIME = threading.Lock()
 
@@ -73,7 +74,8 @@ def bounds_for(ranks: int, low: float, high: float) -> Floats:
     """As `put_in_order` takes them. Each rank leaves room under `high` for every later one."""
     high = min(high, float(np.finfo(float).max))
     last_digit = max(abs(high) * _ROUNDING / 4, 1e-300)
-    highest = high - last_digit * (MAX_UNITS - np.arange(ranks))
+    room = 2 ** math.ceil(math.log2(max(ranks, _LEAST_ROOM)))
+    highest = high - last_digit * (room - np.arange(ranks))
     return np.append(low, highest)[:, None].repeat(LANES, axis=1)
 
 

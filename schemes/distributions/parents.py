@@ -50,6 +50,13 @@ class ParentLaw:
                 values[~is_early] = above(np.exp(-hazards[~is_early]))
         return values
 
+    def crowds_its_bound(self, at_risk: Floats) -> bool:
+        """Whether one last observation in a few hundred is lost in the rounding of the upper bound."""
+        if not 0 < abs(self.high) < np.inf:
+            return False
+        far_hazard = (1 / at_risk).sum() + 4 * np.sqrt((1 / at_risk**2).sum())
+        return bool(self.high - self.at_hazards(np.array([far_hazard]))[0] < 1e-13 * abs(self.high))
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, ParentLaw) and other.text == self.text
 

@@ -150,6 +150,8 @@ def _lightened(piece: Piece, share: float) -> Piece:
         settings = request.settings
         if settings.method == "exact":
             return request
+        if request.case.definition.drops_undefined:  # too few might be left for a far tail
+            request = request._replace(p=tuple(np.linspace(0.25, 0.5, len(request.p)).tolist()))
         fewest = max(MIN_REPLICATES, replicates_needed(request.p[0]), replicates_needed(request.p[-1]))
         if not settings.rel_error:
             return request._replace(

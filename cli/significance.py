@@ -43,7 +43,8 @@ def p_value(
     """
     definition: Any = pivotal_among(statistic, defined_by(define))
     one_of_each_parameter(asked)
-    reading = {name: asked.pop(name) for name in ("n", *ReadingOptions._fields) if name in asked}
+    for_reading = ("n", "rounded", "warranty", *ReadingOptions._fields)
+    reading = {name: asked.pop(name) for name in for_reading if name in asked}
     tests = []
     for path in data:
         file = reading | {"data": path}

@@ -18,6 +18,7 @@ from lifepivot.reports.probabilities import PValue
 from lifepivot.schemes.arguments import checked_case
 from lifepivot.schemes.pivotals.defining import pivotal_among
 from lifepivot.schemes.pivotals.definition import Target
+from lifepivot.schemes.pivotals.fitted import FittedPivotal
 from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.sampling.kinds import Progressive, RecordValues, Samples
 from lifepivot.schemes.sampling.protocol import OneSample, Sampling, parts_of
@@ -78,7 +79,11 @@ def p_value(
             f"{pivotal.name} needs a failure that is still to come, which data do not have; "
             f"work out its value, and use {instead}"
         )
-    is_several = isinstance(data, tuple) and not any(isinstance(each, Real | None) for each in data)
+    takes_several = isinstance(pivotal, OwnPivotal) and 2 in pivotal.sample_counts
+    is_listed = isinstance(data, list) and takes_several and all(np.ndim(each) == 1 for each in data)
+    is_several = is_listed or (
+        isinstance(data, tuple) and not any(isinstance(each, Real | None) for each in data)
+    )
     if is_several and n is not None:
         raise LifepivotError(
             f"{option('n')} is for one sample; "
@@ -90,6 +95,11 @@ def p_value(
     if scheme is not None:
         sampling = _agreeing(sampling_of(scheme), shown, tests)
     case = checked_case(pivotal, sampling, None, None, dist, share, parent, params)
+    if isinstance(pivotal, FittedPivotal) and (pivotal.takes_share or not case.distribution.is_logged):
+        warn(
+            f"{pivotal.name} compares the fit with a known truth, which is taken as mu = 0 and sigma = 1; "
+            "so the p-value depends on the data's unit. To test other values, standardise the data by them"
+        )
     values: list[Floats] = [test.times for test in tests]
     if sum((np.diff(each) == 0).sum() for each in values) > _MANY_TIES * sum(map(len, values)):
         warn(
@@ -130,5 +140,10 @@ def _agreeing(given: Sampling, shown: list[OneSample], tests: list[LifeTest]) ->
                 f"{test.name}: the scheme {part.text:.60} has {counted(part.failures, 'value')}, "
                 f"but the data show {own.text:.60}; "
                 f"give a bare list of that many, or leave out {option('scheme')}"
+            )
+        in_order = listing_of(test).in_order
+        if isinstance(part, RecordValues) and in_order is not None and (np.diff(in_order) < 0).any():
+            raise LifepivotError(
+                f"{test.name}: upper records must rise; list just the values that broke a record, in order"
             )
     return given

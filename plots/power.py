@@ -86,7 +86,8 @@ def plot_power(
             fontsize=8,
         )
         axes.set(xlim=(-0.5, len(ticks) - 0.5), ylim=(0, 1.02))
-        axes.set_title(f"{heading:.36}" if is_by_scheme else f"against {heading:.28}", fontsize=10)
+        text = heading if is_by_scheme else f"against {heading}"
+        axes.set_title(textwrap.fill(text, 36, max_lines=3, placeholder="..."), fontsize=10)
     for axes in drawn[::columns]:
         axes.set_ylabel("power")
     handles = drawn[0].containers

@@ -5,12 +5,13 @@ changes moves into the caption. Figures are read twice, to measure and then to p
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 from lifepivot.common.checks import one_of
 from lifepivot.common.spelling import joined
-from lifepivot.reports.digits import ColumnDigits
+from lifepivot.reports.digits import ColumnDigits, three_digits
 from lifepivot.reports.markups import PARAMETER, UNNAMED, Latex, Markdown, TableShape
 from lifepivot.schemes.case import RANKS, SCHEME_COLUMNS, VARIANTS, Case
 from lifepivot.schemes.pivotals.parameters import values_in
@@ -24,6 +25,8 @@ class Figure(NamedTuple):
     labels: Keys  # those that are not the case's, such as p
     value: float
     se: float
+    undefined: float | None = None  # the share of replicates that were left out
+    is_on_a_step: bool = False
 
 
 class Style(NamedTuple):
@@ -38,6 +41,7 @@ class Subject(NamedTuple):
     pivotals: Sequence[str]  # in their order
     batches: Callable[[], Iterable[Sequence[Figure]]]  # no row lies in two
     most_decimals: int = 15
+    doubts: Sequence[str] = ()  # sentences for the note
 
 
 class _Survey:
@@ -49,6 +53,8 @@ class _Survey:
             "pivotal": {name: at for at, name in enumerate(subject.pivotals)}
         }
         self.columns: dict[Column, ColumnDigits] = {}
+        self.most_undefined = 0.0
+        self.has_steps = False
         self._across = across
         is_complete = True
         cases = 0
@@ -66,6 +72,8 @@ class _Survey:
                 for name in keys:
                     filled[name] = filled.get(name, 0) + 1
             self.columns.setdefault(self.column_of(keys), ColumnDigits()).add(figure.value, figure.se)
+            self.most_undefined = max(self.most_undefined, figure.undefined or 0)
+            self.has_steps |= figure.is_on_a_step
         self.names = self._needed(is_complete)
         self.constants = {
             name: next(iter(self.values[name]))
@@ -139,13 +147,24 @@ class _Page:
         )
         self._forms = {column: self._form_of(column) for column in self._columns}
 
-    def lines(self) -> Iterable[str]:
+    def lines(self) -> Iterator[str]:
+        """One that is too wide for a page is cut into parts, each with the keys of its rows."""
         caption, note = self._caption_and_note()
-        return self._setter.table(caption, self._shape(), self._rows(), note)
+        parts = self._setter.parts(self._shape(self._columns))
+        for part in parts:
+            columns = self._columns[part]
+            its_caption = caption if part is parts[0] else f"{caption}, continued"
+            its_note = note if part is parts[-1] else ""
+            yield from self._setter.table(its_caption, self._shape(columns), self._rows(columns), its_note)
 
     def _form_of(self, column: Column) -> str:
         if self._style.digits is None:
-            return self._survey.columns[column].form(self._subject.most_decimals)
+            digits = self._survey.columns[column]
+            if (
+                self._survey.has_steps and not digits.are_whole
+            ):  # an atom has no error, but needs no seven digits
+                digits = replace(digits, worst_se=digits.worst_se or digits.largest / 5000)
+            return digits.form(self._subject.most_decimals)
         return f".{self._style.digits}f"
 
     def _caption_and_note(self) -> tuple[str, str]:
@@ -153,24 +172,33 @@ class _Page:
         constants = self._survey.constants
         unstated = [name for name in constants if name not in ("pivotal", *self._column_names)]
         stated = ", ".join(self._setter.phrase(name, constants[name]) for name in unstated)
-        worst_se = max(each.worst_se for each in self._survey.columns.values())
-        note = f"Standard errors are at most {worst_se:.2g}." if worst_se else ""
+        note = self._setter.text(" ".join(self._remarks()))
         if self._style.caption is not None:
-            return self._setter.text(
-                self._style.caption
-            ), f"Throughout: {stated}. {note}".strip() if stated else note
+            throughout = f"Throughout: {stated}. " if stated else ""
+            return self._setter.text(self._style.caption), f"{throughout}{note}".strip()
         caption = self._setter.text(f"{self._subject.measure} of {joined(list(self._subject.pivotals))}")
         return f"{caption} ({stated})" if stated else caption, note
 
-    def _shape(self) -> TableShape:
+    def _remarks(self) -> Iterator[str]:
+        survey = self._survey
+        if worst_se := max(each.worst_se for each in survey.columns.values()):
+            yield f"Standard errors are at most {worst_se:.2g}."
+        if survey.has_steps:
+            yield "On a step, a figure is the least value that has at least p at or below it."
+        if survey.most_undefined:
+            share = three_digits(100 * survey.most_undefined)
+            yield f"Up to {share}% of replicates were undefined, and are left out."
+        yield from self._subject.doubts
+
+    def _shape(self, columns: list[Column]) -> TableShape:
         setter = self._setter
-        shape = TableShape([], [], [], (self._spanning(), len(self._columns)))
+        shape = TableShape([], [], [], (self._spanning(), len(columns)))
         for name in self._row_names:
             values = self._survey.values[name]
             shape.header.append(setter.name(name))
             shape.words.append(any(isinstance(each, str) for each in values))
             shape.widths.append(max(len(setter.cell(each)) for each in values))
-        for column in self._columns:
+        for column in columns:
             digits = self._survey.columns[column]
             widest = -digits.largest if digits.has_a_sign else digits.largest
             shape.header.append(setter.heading(column, self._column_names) or self._subject.measure)
@@ -183,7 +211,7 @@ class _Page:
         is_named = len(self._column_names) == 1 and self._column_names[0] not in UNNAMED
         return self._setter.name(self._column_names[0]) if is_named else ""
 
-    def _rows(self) -> Iterator[list[str]]:
+    def _rows(self, columns: list[Column]) -> Iterator[list[str]]:
         survey = self._survey
         names = self._row_names
         for batch in self._subject.batches():
@@ -196,7 +224,7 @@ class _Page:
             for row in sorted(
                 rows, key=lambda row: survey.order_of(names, dict(zip(names, row, strict=True)))
             ):
-                yield [*map(self._setter.cell, row), *(rows[row].get(column, "") for column in self._columns)]
+                yield [*map(self._setter.cell, row), *(rows[row].get(column, "") for column in columns)]
 
 
 def printed_table(subject: Subject, style: Style) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """How the parts of a printed table are written in Markdown, and in LaTeX."""
 
+import math
 import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -11,6 +12,11 @@ PARAMETER = "params "  # before a parameter's name, which may be that of another
 UNNAMED = ("pivotal", "dist", "against", "moment", "scheme")  # their values say what they are
 
 _SYMBOLS = {**{letter: f"${letter}$" for letter in "abcdefghijklmnopqrstuvwxyz"}, "alpha": r"$\alpha$"}
+# In points, for LaTeX's article at its usual size.
+_LETTER = 5
+_PADDING = 12
+_TEXT_WIDTH = 360
+_TO_THE_EDGE = 460
 
 
 class TableShape(NamedTuple):
@@ -50,6 +56,10 @@ class Markdown:
             for (name, value), bare in zip(shown, is_bare, strict=True)
         )
 
+    def parts(self, shape: TableShape) -> list[slice]:
+        """Of the columns of figures, those that go in each table."""
+        return [slice(None)]
+
     def table(self, caption: str, shape: TableShape, rows: Iterator[list[str]], note: str) -> Iterator[str]:
         widths = list(map(max, shape.widths, map(len, shape.header)))
         yield from (f"## {caption}", "")
@@ -73,6 +83,16 @@ class Latex(Markdown):
 
     def name(self, key: str) -> str:
         return _SYMBOLS.get(key.removeprefix(PARAMETER)) or super().name(key)
+
+    def parts(self, shape: TableShape) -> list[slice]:
+        headings = [len(re.sub(r"\\[a-z]+|[$\\{}]", "", each)) for each in shape.header]
+        points = [_LETTER * max(pair) + _PADDING for pair in zip(shape.widths, headings, strict=True)]
+        if sum(points) <= _TO_THE_EDGE:
+            return [slice(None)]
+        count = shape.span[1]
+        fitting = max((_TEXT_WIDTH - sum(points[:-count])) // max(points[-count:]), 1)
+        tables = math.ceil(count / fitting)
+        return [slice(count * at // tables, count * (at + 1) // tables) for at in range(tables)]
 
     def table(self, caption: str, shape: TableShape, rows: Iterator[list[str]], note: str) -> Iterator[str]:
         yield from typeset.latex_table(caption, shape.header, rows, shape.words, shape.span)

@@ -21,6 +21,7 @@ _LATEX = {
     "\u2265": r"$\ge$",
     "\u2212": "$-$",
 }
+_ACCENTS = {"\u0302": "hat", "\u0303": "tilde", "\u0304": "bar"}
 _GREEK_CAPITALS = ("gamma", "delta", "theta", "lambda", "xi", "pi", "sigma", "upsilon", "phi", "psi", "omega")
 
 
@@ -45,10 +46,14 @@ def markdown_text(text: str) -> str:
 
 def latex_text(text: str) -> str:
     """So that none of it is a command, and pdflatex can set it."""
-    return "".join(map(_in_latex, " ".join(text.split())))
+    composed = unicodedata.normalize("NFC", " ".join(text.split()))
+    return "".join(map(_in_latex, re.findall(f".[{''.join(_ACCENTS)}]?", composed)))
 
 
 def _in_latex(character: str) -> str:
+    """One character, perhaps with an accent, such as an estimate's hat."""
+    if len(character) > 1:
+        return rf"$\{_ACCENTS[character[1]]}{{{_in_latex(character[0]).strip('$')}}}$"
     if character in "&%$#_{}":
         return "\\" + character
     if character in _LATEX:

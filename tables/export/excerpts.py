@@ -1,5 +1,6 @@
 """The part of a table that an export asks for, scheme by scheme in numeric order."""
 
+import json
 import re
 from collections.abc import Iterator
 from functools import lru_cache, reduce
@@ -10,13 +11,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lifepivot.common.checks import one_of, probabilities, whole_numbers
-from lifepivot.common.errors import LifepivotError
+from lifepivot.common.errors import LifepivotError, warn
 from lifepivot.common.spelling import command
 from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS
 from lifepivot.schemes.grids import listed
 from lifepivot.schemes.pivotals.catalogue import PIVOTALS
 from lifepivot.schemes.pivotals.definition import Censoring
 from lifepivot.tables.format.reader import TableFile
+from lifepivot.tables.format.schema import LATTICES_KEY
 from lifepivot.tables.lookup.info import spell
 
 # All that these columns ever hold. It cannot be a formula.
@@ -63,6 +65,12 @@ class Excerpts:
         if not self._spans:
             raise LifepivotError(
                 f"no row of {file.path} has all of those together; {command('info')} lists them"
+            )
+        skipped = set(values.get("n", ())) - {span.n for span in self._spans}
+        if skipped and json.loads(file.metadata[LATTICES_KEY]):
+            warn(
+                f"only stored rows are written, and there are none for n = {spell(skipped):.200}; "
+                f"{command('lookup')} interpolates between them"
             )
         self.rows = sum(span.length for span in self._spans)
         self.params: list[str] = [

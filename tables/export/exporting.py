@@ -107,7 +107,8 @@ def export(
     if format == "csv":
         _write(_csv(file.columns, excerpts), path, output)
     else:
-        _write((line + "\n" for line in table_pages(excerpts, style, side_by_side)), path, output)
+        lines = table_pages(excerpts, catalogue_of(opened).records, style, side_by_side)
+        _write((line + "\n" for line in lines), path, output)
 
 
 def _check_output(path: Path | None, source: Path | None) -> None:
@@ -144,9 +145,8 @@ def _result_text(result: Any, style: Style) -> Iterable[str]:
         return [csv_text(names, (map(row.get, names) for row in rows))]
     if style.format not in PRINTED or not (are_quantiles or isinstance(result, Moments | Power)):
         raise LifepivotError(
-            f"{result!r:.60} cannot be written as {style.format}. "
-            "Percentiles, moments and power can be printed, "
-            "and any one result can be CSV"
+            f"this {type(result).__name__} cannot be written as {style.format}. "
+            "Percentiles, moments and power can be printed, and any one result can be CSV"
         )
     return (line + "\n" for line in result_page(results if are_quantiles else result, style))
 

@@ -1,7 +1,8 @@
 """The figures of a table file or of a result, to be printed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,18 @@ from lifepivot.reports.keyed import case_behind
 from lifepivot.reports.quantiles import Quantiles, case_of
 from lifepivot.reports.studies import Moments, Power
 from lifepivot.schemes.case import IDENTITY, SCHEME_COLUMNS, Case
+from lifepivot.schemes.pivotals.own import not_pivotal
 from lifepivot.schemes.pivotals.parameters import values_in
 from lifepivot.tables.export.excerpts import Excerpts
 
 _MOST_AT_ONCE = 200_000  # figures; past this, a table is printed one scheme at a time
+_FIGURES = ("p", "quantile", "se", "undefined", "attained")
 _SIDE_BY_SIDE = ("pivotal", "share", "params")
 
 
-def table_pages(excerpts: Excerpts, style: Style, side_by_side: bool) -> Iterator[str]:
+def table_pages(
+    excerpts: Excerpts, records: Mapping[str, Any], style: Style, side_by_side: bool
+) -> Iterator[str]:
     """One for each pivotal, unless they stand side by side."""
     across = checked_across(style.across or "p", ["p"], _parameters_of(excerpts.params))
     if side_by_side:
@@ -38,7 +43,12 @@ def table_pages(excerpts: Excerpts, style: Style, side_by_side: bool) -> Iterato
             by_scheme = (_figures_in(rows, names) for rows in excerpts)
             return iter([[figure for batch in by_scheme for figure in batch]]) if is_small else by_scheme
 
-        yield from printed_table(Subject("Percentiles", names, batches), style._replace(across=across))
+        moved_by = {name: records.get(name, {}).get("not_pivotal", {}) for name in names}
+        doubts = [
+            f"{not_pivotal(name, max(each.values(), key=len))}." for name, each in moved_by.items() if each
+        ]
+        subject = Subject("Percentiles", names, batches, doubts=doubts)
+        yield from printed_table(subject, style._replace(across=across))
 
 
 def result_page(result: Any, style: Style) -> Iterator[str]:
@@ -64,26 +74,32 @@ def _parameters_of(params: Sequence[str | None]) -> list[str]:
 
 
 def _figures_in(rows: Any, pivotals: list[str]) -> list[Figure]:
-    cells = rows.select(
-        [name for name in (*IDENTITY, "p", "quantile", "se") if name in rows.column_names]
-    ).to_pydict()
-    keys = zip(*(cells.get(name, [None] * len(rows)) for name in IDENTITY), strict=True)
+    def tuples_of(names: Sequence[str]) -> Iterator[tuple[Any, ...]]:
+        """An older table lacks some columns."""
+        columns = (
+            rows[name].to_pylist() if name in rows.column_names else [None] * len(rows) for name in names
+        )
+        return zip(*columns, strict=True)
+
     figures = []
-    for key, its_rows in groupby(
-        zip(keys, cells["p"], cells["quantile"], cells["se"], strict=True), lambda row: row[0]
-    ):
+    for key, its_rows in groupby(zip(tuples_of(IDENTITY), tuples_of(_FIGURES), strict=True), itemgetter(0)):
         if key[0] in pivotals:
             case = Case.of(key)
-            figures += [Figure(case, {"p": p}, quantile, se) for _, p, quantile, se in its_rows]
+            figures += [_quantile_figure(case, *cells) for _, cells in its_rows]
     return figures
 
 
 def _quantile_figures(results: Sequence[Quantiles]) -> list[Figure]:
     return [
-        Figure(case_of(result), {"p": row["p"]}, row["quantile"], row["se"])
+        _quantile_figure(case_of(result), *map(row.get, _FIGURES))
         for result in results
         for row in result.rows()
     ]
+
+
+def _quantile_figure(case: Case, *cells: Any) -> Figure:
+    p, quantile, se, undefined, attained = cells
+    return Figure(case, {"p": p}, quantile, se, undefined, attained not in (None, p))
 
 
 def _moment_figures(result: Moments) -> list[Figure]:
@@ -92,7 +108,9 @@ def _moment_figures(result: Moments) -> list[Figure]:
         for moment, values, errors in ("mean", row.mean, row.mean_se), ("sd", row.sd, row.sd_se):
             for element, (value, se) in enumerate(np.column_stack([values, errors]).tolist(), 1):
                 labels = {"element": element} if np.ndim(values) else {}
-                figures.append(Figure(case_behind(row), labels | {"moment": moment}, value, se))
+                figures.append(
+                    Figure(case_behind(row), labels | {"moment": moment}, value, se, row.undefined)
+                )
     return figures
 
 
@@ -106,6 +124,12 @@ def _power_figures(result: Power) -> list[Figure]:
                 Figure(case_behind(row), {"alpha": row.alpha, "against": "(size)"}, row.size, row.size_se)
             )
         figures.append(
-            Figure(case_behind(row), {"alpha": row.alpha, "against": row.against}, row.power, row.se)
+            Figure(
+                case_behind(row),
+                {"alpha": row.alpha, "against": row.against},
+                row.power,
+                row.se,
+                row.undefined,
+            )
         )
     return figures

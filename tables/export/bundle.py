@@ -10,7 +10,7 @@ import numpy as np
 
 from lifepivot.common.arrays import Floats, expit, logit
 from lifepivot.common.grouping import grouped
-from lifepivot.schemes.case import FIELDS, Case
+from lifepivot.schemes.case import FIELDS, KEY_COLUMNS, Case
 from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS
 from lifepivot.schemes.pivotals.axis import Axis, OddsAxis, SignedAxis
 from lifepivot.schemes.pivotals.parameters import Params, values_in
@@ -103,8 +103,12 @@ def _spellings(cases: list[Case], catalogue: Catalogue) -> dict[tuple[str, str],
         twin = DISTRIBUTIONS[dist].twin
         if twin and twin.name not in held["dist"]:
             spellings["dist", twin.name] = dist
+    # A parameter that has a key's name would be taken for that key, so it may never be left out.
+    defaults = {name: value for name, value in definition.parameters.items() if name not in KEY_COLUMNS}
+    if len(defaults) < len(definition.parameters):
+        spellings.pop(("params", ""), None)
     for params in filter(None, held["params"]):
-        for shorter in _without_defaults(params, definition.parameters):
+        for shorter in _without_defaults(params, defaults):
             spellings["params", shorter] = params
     return spellings
 

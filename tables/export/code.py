@@ -2,6 +2,7 @@
 
 import json
 import re
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from importlib import resources
 from itertools import accumulate, islice, pairwise
@@ -55,7 +56,8 @@ def c_code(contents: Contents) -> str:
     lines = [f"#define LP_LONGEST {longest + 64}"]
     for name, rows in arrays.items():
         lines += [f"static const {name}[] = {{", *(f"    {row}," for row in rows), "};"]
-    return _filled(target("header.h"), "\n".join(lines))
+    data = "\n".join(lines)
+    return _filled(target("header.h").replace("LP_DIGEST", hex(zlib.crc32(data.encode()))), data)
 
 
 def _c_curves(curves: list[Knots], grids: list[list[float]]) -> Iterator[str]:

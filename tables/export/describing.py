@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 from lifepivot.common.grouping import grouped
 from lifepivot.common.spelling import counted
 from lifepivot.schemes.case import VARIANTS, Case
+from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS
 from lifepivot.schemes.pivotals.own import not_pivotal
+from lifepivot.schemes.pivotals.weibull import WEIBULL
 from lifepivot.schemes.sampling.scheme import Scheme
 from lifepivot.tables.export.bundle import Bundle
 from lifepivot.tables.export.expansion import EXACT_KNOTS
@@ -54,6 +56,10 @@ _USES = {
     ("anderson-darling", "cramer-von-mises", "kolmogorov-smirnov"),
     "A sample whose statistic is above the value at p = 0.95 is rejected at 5%.",
 )
+_OF_A_WEIBULL_PIVOTAL = (
+    "With probability p, failure j comes before the last observed failure's time, times exp(value * W). "
+    "W is the sample's scale in log time, as lifepivot's manual defines it under Methods: the {}."
+)
 _LONGEST_LINE = 1000
 
 
@@ -82,7 +88,8 @@ def statistics_in(bundle: Bundle, catalogue: Catalogue) -> list[Described]:
         example = min(curves, key=lambda curve: _oddness(curve.case))
         grid = bundle.grids[example.grid]
         p = 0.95 if len(grid) == EXACT_KNOTS else min(grid, key=lambda each: abs(each - 0.95))
-        inputs = _inputs(cases, example.case)
+        twins = [each for each in DISTRIBUTIONS if f"{name}|dist|{each}" in bundle.spellings]
+        inputs = _inputs(cases, example.case, twins)
         found.append(Described(name, _summary(cases[0], catalogue), inputs, _coverage(cases), p))
     return found
 
@@ -98,11 +105,14 @@ def _oddness(case: Case) -> tuple[Any, ...]:
 def _summary(case: Case, catalogue: Catalogue) -> str:
     if case.pivotal not in catalogue.defined:
         what = case.definition.summary.rpartition("; ")[2]
+        if case.pivotal in WEIBULL:
+            return _OF_A_WEIBULL_PIVOTAL.format(what)
         definition = f"{what[0].upper()}{what[1:]}."
         return f"{definition} {_USES.get(case.pivotal, '')}".strip()
-    sentences = [catalogue.defined[case.pivotal].summary]
+    sentences = []  # a warning comes first, since a long summary is cut
     for dist, moved_by in catalogue.records[case.pivotal].get("not_pivotal", {}).items():
         sentences.append(not_pivotal(f"Under the {dist} it", moved_by) + ".")
+    sentences.append(catalogue.defined[case.pivotal].summary)
     return " ".join(printable(" ".join(sentences)).split())
 
 
@@ -121,7 +131,10 @@ def about(bundle: Bundle, statistics: list[Described], catalogue: Catalogue) -> 
         how = f"Made by the method {' or '.join(made['methods'])}"
         if made["most_replicates"]:
             how += f", with up to {made['most_replicates']:,} replicates and the seed {spell(made['seeds'])}"
-        lines += ["", f"{each.name}: {each.summary}", f"  It has {each.covers}.", f"  {how}."]
+        keys = [f"{given.key} = {given.example}" for given in each.inputs if given.example]
+        example = ", ".join([f"p = {each.p}", *keys])
+        lines += ["", f"{each.name}: {each.summary}", f"  It has {each.covers}."]
+        lines += [f"  One question that it answers: {example}.", f"  {how}."]
     return [printable(line)[:_LONGEST_LINE] for line in lines]
 
 
@@ -138,7 +151,8 @@ def _values(cases: list[Case]) -> dict[str, list[Any]]:
     return {key: each for key, each in values.items() if any(each)}
 
 
-def _inputs(cases: list[Case], example: Case) -> list[Input]:
+def _inputs(cases: list[Case], example: Case, twins: list[str]) -> list[Input]:
+    """`twins` are the distributions that are answered from another's curves."""
     cells = example.columns() | {"dist": example.distribution.name}
     if cells["k"] is not None:
         cells["observed"] = None
@@ -148,7 +162,8 @@ def _inputs(cases: list[Case], example: Case) -> list[Input]:
     for key, values in _values(cases).items():
         is_chosen = key in (*VARIANTS, "scheme")
         hint = _HINTS.get(key, "" if is_chosen else f"It has {_listed(values)}")
-        inputs.append(Input(key, values if is_chosen else None, hint, cells[key] or None))
+        choices = [*values, *twins] if key == "dist" else values
+        inputs.append(Input(key, choices if is_chosen else None, hint, cells[key] or None))
     return inputs
 
 

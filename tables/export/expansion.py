@@ -41,10 +41,10 @@ class Expansion:
             raise LifepivotError(f"an export with its own lookup holds whole curves; leave out {option('p')}")
         self._catalogue = catalogue
         self._censoring = wanted.censoring
-        self._sizes = None if wanted.n is None else sizes_in(wanted.n)
-        self._shares = None
+        self.sizes = None if wanted.n is None else sizes_in(wanted.n)
+        self.shares = None
         if wanted.shares is not None:
-            self._shares = probabilities("shares", wanted.shares).ravel().tolist()
+            self.shares = probabilities("shares", wanted.shares).ravel().tolist()
         self._dists = None
         if wanted.dists is not None:
             self._dists = [distribution_named(each) for each in _several(wanted.dists)]
@@ -89,7 +89,7 @@ class Expansion:
         yield from self._stored()
 
     def _is_wanted(self, case: Case) -> bool:
-        if self._shares is not None and case.definition.takes_share and case.share not in self._shares:
+        if self.shares is not None and case.definition.takes_share and case.share not in self.shares:
             return False
         if self._dists is None or case.distribution in self._dists:
             return True
@@ -100,7 +100,7 @@ class Expansion:
 
     def _stored(self) -> Iterator[tuple[Case | _Place, int]]:
         file = self._catalogue.file
-        sizes = set(self._sizes or range(MAX_UNITS + 1))
+        sizes = set(self.sizes or range(MAX_UNITS + 1))
         for index in range(file.groups):
             low, high = file.bounds(index, "n") or (0, MAX_UNITS)
             if sizes.isdisjoint(range(low, high + 1)):
@@ -152,14 +152,14 @@ class Expansion:
                 continue
             others = r + l + m
             every_size = range(others + ks[0] + running[0], others + ks[-1] + running[-1] + 1)
-            for n in self._sizes or every_size:
+            for n in self.sizes or every_size:
                 for k in _completing(ks, running, n - others):
                     yield (n, r, k, l, m) if l else (n, r, k + m, 0, 0)
 
     def _exact_places(self, pivotal: Pivotal, variant: Case) -> Iterator[_Place]:
         """For complete and right-censored samples. New samples have the sizes that are asked for n."""
         possible = range(pivotal.least_failures, LARGEST_COMPUTED + 1)
-        sizes = [n for n in self._sizes or possible if n in possible]
+        sizes = [n for n in self.sizes or possible if n in possible]
         is_complete = self._censoring == "complete" or pivotal.censoring is Censoring.NONE
         for n in sizes:
             for k in [n] if is_complete else range(pivotal.least_failures, n + 1):

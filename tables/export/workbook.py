@@ -1,6 +1,7 @@
 """A workbook whose first sheet is a calculator, in plain formulae. They are in `targets/calculator.txt`."""
 
 import re
+import textwrap
 from collections.abc import Iterable
 from typing import Any, BinaryIO
 
@@ -13,10 +14,11 @@ from lifepivot.tables.export.describing import LABELS
 _ANSWERS = {"value": "Value", "error": "Error, at most", "note": "Note"}
 _NUMBER_FORMATS = {
     "value": "[>=0.01]0.0000;[<=-0.01]-0.0000;General",
-    "error": "[=0]0;[<0.0001]0.0E+00;0.0000",
+    "error": "[=0]0;[<0.0001]0.0E+00;0.00000",
 }
 _TOP = 4  # the row of the headings
 _ROWS = 20
+_ABOUT_WIDTH = 130
 _LONGEST_KEY = 230  # Excel matches no text past 255 characters, and a wildcard takes one more
 _MOST_KNOTS = 4000  # of one curve, in a sheet's 16,384 columns
 _HOW = "Fill in the yellow cells of a row. For more rows, copy one down. If no value shows, enable editing."
@@ -54,8 +56,9 @@ class _Workbook:
 
         calculator, about = map(self.book.create_sheet, ("Calculator", "About"))
         self._write_calculator(calculator)
-        about.column_dimensions["A"].width = 130
-        for line in contents.about:
+        about.column_dimensions["A"].width = _ABOUT_WIDTH
+        for row, line in enumerate(contents.about, 1):
+            about.row_dimensions[row].height = 15 * (1 + len(line) // (_ABOUT_WIDTH - 10))
             about.append(
                 [self._text(about, line, alignment=openpyxl.styles.Alignment(wrap_text=True, vertical="top"))]
             )
@@ -99,7 +102,9 @@ class _Workbook:
     def _write_headings(self, sheet: Any, columns: dict[str, str]) -> None:
         styles = self._openpyxl.styles
         title = f"Percentiles of {', '.join(self._choices['pivotal'])}"
-        sheet.append([self._text(sheet, f"{title:.100}", font=self._bold(14))])
+        sheet.append(
+            [self._text(sheet, textwrap.shorten(title, 100, placeholder=" ..."), font=self._bold(14))]
+        )
         statistics = self._contents.statistics
         summary = statistics[0].summary if len(statistics) == 1 else "The sheet About says what each is."
         sheet.append([self._text(sheet, f"{summary:.1000}")])

@@ -251,6 +251,13 @@ def _case(cells: Mapping[str, Any], parameters: set[str], defined: Defined, pare
     fields = {name: cells[name] for name in FIELDS if name in cells}
     if named := {name: cells[name] for name in parameters if cells.get(name) is not None}:
         fields["params"] = values_in(fields.get("params")) | named
+    own = defined.get(cells["pivotal"])
+    for name in own.parameters.keys() & cells.keys() & _KEYS.keys() if own else ():
+        if name not in values_in(fields.get("params")):
+            raise LifepivotError(
+                f"the column {name} is a key of the table, but {cells['pivotal']} has a parameter of that "
+                f"name too; give the parameter in a column params, as in {name}=2"
+            )
     return checked_case(cells["pivotal"], scheme, **fields, defined=defined, stored_parents=parents)
 
 

@@ -136,7 +136,7 @@ def test_complete_weibull_samples_fit_every_target_and_the_whole_table_none(cli,
     refused = cli(f"export -o table.{ending}")
     assert refused.exit_code == 1
     assert not list(tmp_path.iterdir())
-    hint = refused.stderr.partition("as with ")[2].partition(";")[0]
+    hint = refused.stderr.partition("as with ")[2].partition(". ")[0]
     assert cli(f"export -o table.{ending} {hint}").exit_code == 0
     done = cli(f"export -o table.{ending} --pivotal ml-life --dist weibull --censoring complete --n 3..1000")
     assert done.exit_code == 0
@@ -155,3 +155,85 @@ def test_an_ending_that_is_not_written_is_refused(cli, tmp_path, name):
 def test_the_same_table_gives_the_same_export(tmp_path):
     first = json.dumps(module_of(tmp_path, VERSION_3).TABLE)
     assert json.dumps(module_of(tmp_path, VERSION_3).TABLE) == first
+
+
+def answers_in_every_language(tmp_path, table, questions, **narrowing):
+    """For each question, whether it is answered: in Python, JavaScript, C and SQLite."""
+    found = []
+    for name, ask in LANGUAGES.values():
+        lp.export(table, tmp_path / name, **narrowing)
+        found.append(
+            [each is not None for each in ask(tmp_path / name, [("quantile", *q) for q in questions])]
+        )
+    lp.export(table, tmp_path / "table.sql", **narrowing)
+    database = sqlite3.connect(":memory:")
+    database.executescript((tmp_path / "table.sql").read_text(encoding="utf-8"))
+    found.append([])
+    for pivotal, p, keys in questions:
+        cells = {"pivotal": pivotal, "p": p, **keys}
+        database.execute("DELETE FROM lp_questions")
+        marks = ", ".join("?" * len(cells))
+        database.execute(f"INSERT INTO lp_questions ({', '.join(cells)}) VALUES ({marks})", [*cells.values()])
+        found[-1].append(database.execute("SELECT value FROM lp_answers").fetchone()[0] is not None)
+    return found
+
+
+def test_a_lone_progressive_test_does_not_answer_for_a_complete_sample(tmp_path):
+    scheme = lp.Progressive([0, 0, 3, 0, 5])
+    spec = {"replicates": 20_000, "table": [{"pivotals": ["ml-shape"], "schemes": [scheme]}]}
+    table = lp.build(spec, tmp_path / "t.parquet").path
+    ways = [{"dist": "weibull"}, {"scheme": scheme.text}, {"scheme": scheme.text, "n": 13}, {"n": 13}]
+    for answered in answers_in_every_language(tmp_path, table, [("ml-shape", 0.95, way) for way in ways]):
+        assert answered == [True, True, True, False]
+
+
+def test_a_parameter_with_the_name_of_a_key_is_never_taken_for_it(tmp_path):
+    @lp.pivotal
+    def window(sample, *, m=2):
+        return (sample.x[:, m] - sample.x[:, 0]) / (sample.x[:, -1] - sample.x[:, 0])
+
+    spec = {"replicates": 20_000, "table": [{"pivotals": [window], "n": 8, "params": {"m": [1, 2]}}]}
+    table = lp.open_table(lp.build(spec, tmp_path / "t.parquet").path)
+    with pytest.raises(lp.LifepivotError, match="in a column params, as in m=2"):
+        table.lookup_many({"pivotal": "window", "n": 8, "m": [1, 2], "p": 0.95})
+    [hinted] = table.lookup_many({"pivotal": "window", "n": 8, "params": "m=1", "p": 0.95}).to_pylist()
+    assert hinted["quantile"] == table.lookup("window", "8", p=0.95, params={"m": 1}).quantile
+    questions = [("window", 0.95, {"n": 8, "m": 1}), ("window", 0.95, {"n": 8, "params": "m=1"})]
+    for answered in answers_in_every_language(tmp_path, table, questions):
+        assert answered == [False, True]
+
+
+def test_an_infinite_p_is_not_covered(tmp_path):
+    module = module_of(tmp_path, pivotals=["ml-shape"], n=[5])
+    with pytest.raises(module.NotCovered):
+        module.quantile("ml-shape", float("inf"))
+
+
+def test_a_header_refuses_under_fast_math_and_will_not_hide_another(tmp_path):
+    for name, n in ("five", 5), ("six", 6):
+        lp.export(None, tmp_path / f"{name}.h", pivotals=["ml-shape"], n=[n])
+    main = 'int main(void) { return lp_quantile("ml-shape", 0.95, (lp_key){.n = 7}).covered; }'
+    (tmp_path / "main.c").write_text(f'#include "five.h"\n#include "five.h"\n{main}')
+    run(program("gcc"), "-std=c99", "-Ofast", "main.c", "-o", "main", "-lm", cwd=tmp_path)
+    run(tmp_path / "main")
+    (tmp_path / "main.c").write_text(f'#include "five.h"\n#include "six.h"\n{main}')
+    with pytest.raises(AssertionError, match="one source file can hold one"):
+        run(program("gcc"), "-std=c99", "main.c", "-o", "main", "-lm", cwd=tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("narrowing", "message"),
+    [
+        ("--pivotal u1 --n 300", "limit for python. For particular schemes, `build`"),
+        ("--pivotal weibull-process --n 2..900", "past the limit of 10,000,000"),
+        ("--pivotal ml-life --n 5 --share 0.1 --share 0.2", "nothing of the share 0.2"),
+    ],
+)
+def test_what_cannot_be_exported_whole_is_refused(cli, tmp_path, narrowing, message):
+    done = cli(f"export -o table.py {narrowing}")
+    assert done.exit_code == 1 and message in done.stderr and not list(tmp_path.iterdir())
+
+
+def test_a_print_says_which_sizes_it_leaves_out(cli):
+    done = cli("export --pivotal r-squared --n 24..33 --censoring complete --dist weibull --format markdown")
+    assert "none for n = 26..32" in done.stderr

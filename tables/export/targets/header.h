@@ -6,8 +6,10 @@
  * Each gives .value and .error, which is a bound: three standard errors, plus that of interpolation.
  * Where the table has no answer, .covered is 0 and both are NaN; nothing is extrapolated.
  * A key that is 0 or NULL is left out. lp_about, below, says what the table holds. */
-#ifndef LIFEPIVOT_TABLE_H
-#define LIFEPIVOT_TABLE_H
+#if defined(LIFEPIVOT_TABLE_H) && LIFEPIVOT_TABLE_H != LP_DIGEST
+#error "one source file can hold one lifepivot table; export them as one, or include each in a file of its own"
+#elif !defined(LIFEPIVOT_TABLE_H)
+#define LIFEPIVOT_TABLE_H LP_DIGEST
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -42,9 +44,10 @@ typedef struct { double width, start, rise, first_slope, last_slope; const lp_kn
 static inline const char *lp_about_line(size_t line) { return line < sizeof lp_about / sizeof *lp_about ? lp_about[line] : NULL; }
 
 static inline lp_answer lp_answered(double value, double error) {
-    lp_answer answer = {value, error, !isnan(value)};
+    lp_answer answer = {value, error, 1};
     return answer;
 }
+static const lp_answer lp_refused = {NAN, NAN, 0};
 static inline double lp_logit(double p) { return log(p / (1 - p)); }
 static inline double lp_straightened(const lp_curve *c, double q) {
     return c->axis == 1 ? asinh((q - c->centre) / c->unit) : c->axis ? lp_logit(q) : log(q);
@@ -74,7 +77,8 @@ static inline int lp_run(char *text, const char *before, double first, double la
 
 static inline const lp_curve *lp_find(const char *name, lp_key q) {
     char ranks[128], units[32], future_n[32], j[32], share[32], key[LP_LONGEST + 2];
-    const char *scheme = lp_meant(name, "scheme", q.scheme), *n = *scheme ? "" : lp_meant(name, "n", lp_number(units, q.n));
+    const char *scheme = q.n && !q.scheme ? "" : lp_meant(name, "scheme", q.scheme); /* an n alone asks for a complete sample */
+    const char *n = *scheme ? "" : lp_meant(name, "n", lp_number(units, q.n));
     const double r = q.r, k = q.k ? q.k : atoi(n) - r - q.l - q.m - q.s, running = atoi(n) - r - k - q.l - q.m;
     const int has_counts = q.r || q.k || q.l || q.m || q.s, length = lp_run(ranks, "", r + 1, r + k + (q.l ? 0 : q.m));
     const lp_curve *found;
@@ -108,10 +112,10 @@ static inline lp_answer lp_quantile(const char *name, double p, lp_key key) {
     const lp_curve *c = name ? lp_find(name, key) : NULL;
     int i = -1;
     while (c && i + 1 < c->knots && lp_grids[c->grid + i + 1] <= p * (1 + 1e-14)) i++;
-    if (i < 0) return lp_answered(NAN, NAN);
+    if (i < 0) return lp_refused;
     const lp_knot *at = lp_knots + c->first_knot + i;
     if (fabs(p - lp_grids[c->grid + i]) <= 1e-14 * lp_grids[c->grid + i]) return lp_answered(at->q, lp_stretch(c, at->q) * at->error);
-    if (at->bulge < 0) return lp_answered(NAN, NAN);
+    if (at->bulge < 0) return lp_refused;
     const lp_interval part = lp_interval_at(c, i);
     const double t = (lp_logit(p) - lp_logit(lp_grids[c->grid + i])) / part.width;
     const double value = part.rise > 0 ? lp_restored(c, lp_cubic(part, t)) : at->q;
@@ -122,11 +126,11 @@ static inline lp_answer lp_probability(const char *name, double value, lp_key ke
     const lp_curve *c = name ? lp_find(name, key) : NULL;
     double t = 0.5;
     int i = 0;
-    if (!c) return lp_answered(NAN, NAN);
+    if (!c) return lp_refused;
     for (const lp_atom *atom = lp_atoms + c->first_atom; atom < lp_atoms + c->first_atom + c->atoms; atom++)
         if (fabs(value - atom->value) <= 1e-12 * fabs(atom->value)) return lp_answered(atom->attained, atom->error);
     while (i + 1 < c->knots && lp_knots[c->first_knot + i + 1].q < value) i++;
-    if (!(value >= lp_knots[c->first_knot].q) || lp_knots[c->first_knot + i].bulge < 0) return lp_answered(NAN, NAN);
+    if (!(value >= lp_knots[c->first_knot].q) || lp_knots[c->first_knot + i].bulge < 0) return lp_refused;
     const lp_interval part = lp_interval_at(c, i);
     for (double step = 0.25; step > 1e-16; step /= 2) t += lp_cubic(part, t) < lp_straightened(c, value) ? step : -step;
     const double p = 1 / (1 + exp(-lp_logit(lp_grids[c->grid + i]) - t * part.width));

@@ -83,7 +83,8 @@ function keyOf(name, { n, r, k, l, m, s, observed, ranks, scheme, future_n, j, d
   const units = Number(meant("n", n));
   const counted = ranksOf(units, r, k, l, m, s);
   const seen = observed ?? ranks ?? counted;
-  const experiment = meant("scheme", scheme) || `${seen} of ${units}`;
+  const named = n === undefined ? meant("scheme", scheme) : scheme; // an n alone asks for a complete sample
+  const experiment = named || `${seen} of ${units}`;
   if ((r ?? k ?? l ?? m ?? s) !== undefined && experiment !== `${counted} of ${units}`) return "";
   const pairs = Object.entries({ ...(typeof params === "string" ? {} : params), ...others }); // any other key is a parameter
   const spelt = pairs.sort(([a], [b]) => (a < b ? -1 : 1)).map(([key, given]) => `${key}=${spelling(given)}`);

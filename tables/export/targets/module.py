@@ -29,7 +29,7 @@ def quantile(name: str, p: float, /, **keys: Any) -> Answer:
     """The value that has the probability p at or below it."""
     curve = _Curve(name, keys)
     i = bisect_right(curve.p, p * (1 + 1e-14)) - 1
-    if i >= 0 and abs(p - curve.p[i]) <= 1e-14 * p:
+    if i >= 0 and abs(p - curve.p[i]) <= 1e-14 * curve.p[i]:
         return Answer(curve.q[i], curve.stretch(curve.q[i]) * curve.error[i])
     curve.enter(i, f"p = {p}")
     t = (_logit(p) - _logit(curve.p[i])) / curve.width
@@ -115,10 +115,12 @@ def _key(name: str, keys: "dict[str, Any]") -> str:
         """With what is left out filled in, and other spellings put right."""
         return str(TABLE["spellings"].get(f"{name}|{field}|{_text(given)}", _text(given)))
 
+    # A file's only experiment is filled in, unless an n asks for a complete sample.
+    experiment = keys.pop("scheme", "" if "n" in keys else meant("scheme", ""))
     n = float(meant("n", keys.pop("n", "")) or 0)
     counts = {count: keys.pop(count) for count in "rklms" if count in keys}
     observed = keys.pop("observed", None) or keys.pop("ranks", None) or _ranks(n, **counts)
-    scheme = meant("scheme", keys.pop("scheme", "")) or f"{observed} of {n:g}"
+    scheme = experiment or f"{observed} of {n:g}"
     if counts and scheme != f"{_ranks(n, **counts)} of {n:g}":
         return ""
     share = round(keys.pop("share") * 1e12, 0) if "share" in keys else ""

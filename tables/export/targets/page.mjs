@@ -49,7 +49,8 @@ function showInputs() {
   byId("keys").replaceChildren();
   for (const each of statistic.inputs) addInput(byId("keys"), each);
   fill(before);
-  if (!orNothing(() => curveOf(statistic.name, typedKeys()))) fill({});
+  const lacksAChoice = statistic.inputs.some(({ key }) => byId(key).selectedIndex === -1);
+  if (lacksAChoice || !orNothing(() => curveOf(statistic.name, typedKeys()))) fill({});
   const isAnswered = orNothing(() => quantile(statistic.name, Number(typed("asked")), typedKeys()));
   if (typed("direction") === "quantile" && !isAnswered) byId("asked").value = statistic.p;
   byId("title").textContent = document.title = `Percentiles of ${statistic.name}`;
@@ -59,11 +60,20 @@ function showInputs() {
 const typed = (key) => byId(key).value.trim();
 
 function typedKeys() {
-  const given = FORM[byId("pivotal").value].inputs.filter(({ key }) => typed(key));
+  const given = FORM[byId("pivotal").value].inputs.filter(({ key }) => typed(key) && !byId(key).disabled);
   return Object.fromEntries(given.map(({ key, isText }) => [key, isText ? typed(key) : Number(typed(key))]));
 }
 
+// An experiment, or a list of ranks, takes the place of the counts.
+function greyOutCounts() {
+  const has = (key) => Boolean(byId(key)?.value.trim());
+  for (const key of ["n", "observed", "r", "k", "l", "m"].filter(byId)) {
+    byId(key).disabled = has("scheme") || (has("observed") && key !== "n" && key !== "observed");
+  }
+}
+
 function answer() {
+  greyOutCounts();
   const { name, covers } = FORM[byId("pivotal").value];
   const keys = typedKeys();
   const wantsP = typed("direction") === "probability";
@@ -76,15 +86,16 @@ function answer() {
   output.className = found ? "" : "refused";
   output.replaceChildren();
   add(output, "strong", found ? digits(found.value, found.error) : "Not covered");
-  add(output, "span", found ? meaning(found, asked, wantsP) : refusal(curve, covers, asked, wantsP));
+  add(output, "span", found ? meaning(found, asked, wantsP, curve) : refusal(curve, covers, asked, wantsP));
   byId("found").hidden = !curve;
   if (!curve) return;
   drawCurve(curve, found && (wantsP ? [found.value, asked] : [asked, found.value]));
   printTable(name, keyOf(name, keys), curve);
 }
 
-function meaning({ error }, asked, wantsP) {
-  const what = wantsP ? `The chance that the statistic is ${asked} or less.` : `The statistic is this or less with a chance of ${asked}.`;
+function meaning({ error }, asked, wantsP, { atoms }) {
+  const chance = `${atoms.length > 3 ? "at least " : ""}${asked}`;
+  const what = wantsP ? `The chance that the statistic is ${asked} or less.` : `The statistic is this or less with a chance of ${chance}.`;
   return `${what} ${error ? `The error is at most ± ${error.toPrecision(2)}.` : "It has no error."}`;
 }
 
@@ -92,7 +103,9 @@ function refusal(curve, covers, asked, wantsP) {
   if (!curve) return `This page has no such test. It has ${covers}.`;
   const ends = wantsP ? curve.q : curve.p;
   if (asked > ends[0] && asked < ends.at(-1)) return "The statistic may jump here, so only what is in the table below is given.";
-  return `Type a ${wantsP ? "value" : "probability"} from ${Number(ends[0].toPrecision(5))} to ${Number(ends.at(-1).toPrecision(10))}.`;
+  if (!wantsP) return `Type a probability from ${ends[0]} to ${ends.at(-1)}.`;
+  const inwards = (end, way) => Number((end + way * Math.abs(end) * 1e-4).toPrecision(5));
+  return `Type a value from ${inwards(ends[0], 1)} to ${inwards(ends.at(-1), -1)}.`;
 }
 
 function drawCurve({ p, q, bulge, straightened, restored }, marked) {

@@ -37,7 +37,7 @@ CREATE VIEW lp_answers AS
 WITH filled AS (
   SELECT q.*, COALESCE(r, 0) AS r0, COALESCE(l, 0) AS l0, COALESCE(m, 0) AS m0, COALESCE(r, k, l, m, s) IS NOT NULL AS has_counts,
     COALESCE(n, CAST((SELECT meant FROM lp_spellings WHERE given = pivotal || '|n|') AS INTEGER)) AS units,
-    COALESCE(scheme, (SELECT meant FROM lp_spellings WHERE given = pivotal || '|scheme|')) AS experiment
+    COALESCE(scheme, (SELECT meant FROM lp_spellings WHERE given = pivotal || '|scheme|' AND n IS NULL)) AS experiment
   FROM lp_questions q
 ), counted AS (
   SELECT *, COALESCE(k, units - r0 - l0 - m0 - COALESCE(s, 0)) + CASE WHEN l0 = 0 THEN m0 ELSE 0 END AS first_run,

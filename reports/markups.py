@@ -16,7 +16,7 @@ _SYMBOLS = {**{letter: f"${letter}$" for letter in "abcdefghijklmnopqrstuvwxyz"}
 _LETTER = 5
 _PADDING = 12
 _TEXT_WIDTH = 360
-_TO_THE_EDGE = 460
+_TO_THE_EDGE = 480
 
 
 class TableShape(NamedTuple):
@@ -90,8 +90,8 @@ class Latex(Markdown):
         if sum(points) <= _TO_THE_EDGE:
             return [slice(None)]
         count = shape.span[1]
-        fitting = max((_TEXT_WIDTH - sum(points[:-count])) // max(points[-count:]), 1)
-        tables = math.ceil(count / fitting)
+        room = max(_TEXT_WIDTH - sum(points[:-count]), _TEXT_WIDTH // 2)
+        tables = min(math.ceil(sum(points[-count:]) / room), count)
         return [slice(count * at // tables, count * (at + 1) // tables) for at in range(tables)]
 
     def table(self, caption: str, shape: TableShape, rows: Iterator[list[str]], note: str) -> Iterator[str]:

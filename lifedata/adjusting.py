@@ -39,7 +39,8 @@ def _rounding_in(given: float | str) -> tuple[float, str]:
 
 def is_on_the_grid(times: Floats, step: float) -> Flags:
     """Nearly, as whole months are when they are written in days."""
-    return np.asarray(np.abs(times / step - np.round(times / step)) <= _NEAR)
+    multiples = np.round(times / step)
+    return np.asarray(np.abs(times / step - multiples) <= _NEAR * (multiples != 0))
 
 
 def before_rounding(times: Floats, step: float, way: str) -> tuple[Floats, Floats]:

@@ -160,9 +160,8 @@ class _Page:
     def _form_of(self, column: Column) -> str:
         if self._style.digits is None:
             digits = self._survey.columns[column]
-            if (
-                self._survey.has_steps and not digits.are_whole
-            ):  # an atom has no error, but needs no seven digits
+            # An atom has no error, but needs no seven digits.
+            if self._survey.has_steps and not digits.are_whole:
                 digits = replace(digits, worst_se=digits.worst_se or digits.largest / 5000)
             return digits.form(self._subject.most_decimals)
         return f".{self._style.digits}f"

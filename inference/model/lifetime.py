@@ -181,9 +181,7 @@ def _not_positive(test: LifeTest, place: str, what: str, value: float) -> Lifepi
     where = f"{test.name}, {place}" if place else test.name
     advice = f"correct it, or if the values are logs of times, use {options(dist='extreme-value')}"
     if value == 0:
-        advice += (
-            f"; if the times were rounded, give the step with {option('rounded')}, and :down if it was so"
-        )
+        advice += f"; if the times were rounded, give the step with {option('rounded')}, as in 1 or 1:down"
     return LifepivotError(f"{where}: {what} must be positive, not {value:g}; {advice}")
 
 

@@ -128,9 +128,8 @@ def _divisor_of(times: Floats) -> float:
 def _grid_of(times: Floats, counts: Floats) -> float:
     """The step, to four digits, whose multiples nearly every failure lies near; 0 if there is none."""
     gaps = np.diff(times)
-    usual = np.quantile(
-        gaps, 0.4, method="lower"
-    )  # some multiples have no failure, and a stray time splits a gap
+    # Some multiples have no failure, and a stray time splits a gap.
+    usual = np.quantile(gaps, 0.4, method="lower")
     multiples = np.round(times / gaps[np.abs(gaps / usual - 1) < 0.2].mean())
     fitted = np.average(times * multiples, weights=counts) / np.average(multiples**2, weights=counts)
     for digits in range(1, 5):

@@ -81,9 +81,8 @@ def p_value(
         )
     takes_several = isinstance(pivotal, OwnPivotal) and 2 in pivotal.sample_counts
     is_listed = isinstance(data, list) and takes_several and all(np.ndim(each) == 1 for each in data)
-    is_several = is_listed or (
-        isinstance(data, tuple) and not any(isinstance(each, Real | None) for each in data)
-    )
+    is_a_tuple = isinstance(data, tuple) and not any(isinstance(each, Real | None) for each in data)
+    is_several = is_listed or is_a_tuple
     if is_several and n is not None:
         raise LifepivotError(
             f"{option('n')} is for one sample; "

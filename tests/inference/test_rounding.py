@@ -33,7 +33,7 @@ def test_each_failure_becomes_an_interval(rounded, bounds):
     assert [row["upper"] for row in test.rows()] == [bounds[0][1], bounds[1][1], None]
 
 
-@pytest.mark.parametrize("rounded", [0, "1:sideways", "up", float("nan"), True, 2])
+@pytest.mark.parametrize("rounded", [0, "1:sideways", "up", float("nan"), True, 2, 1000])
 def test_bad_rounding_is_refused(rounded):
     with pytest.raises(lp.LifepivotError, match="rounded"):
         lp.estimate([3, 5, 8], rounded=rounded)

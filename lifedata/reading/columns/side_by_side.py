@@ -32,7 +32,8 @@ def are_side_by_side(columns: Sequence[Column]) -> bool:
     stems = {re.sub(r"[-+0-9.]+|\b\w$", "", (each.heading or "").casefold()) for each in times}
     overlap = max(np.nanmin(each.numbers) for each in times) < min(np.nanmax(each.numbers) for each in times)
     are_sorted = all((np.diff(each.numbers[each.is_filled]) >= 0).all() for each in times)
-    are_lists = are_sorted or not all(each.is_full for each in times)
+    start_at_the_top = all(each.is_filled[: each.is_filled.sum()].all() for each in times)
+    are_lists = start_at_the_top and (are_sorted or not all(each.is_full for each in times))
     share_a_word = set.intersection(*(set(each.words.split()) for each in times))
     return len(stems) == 1 or bool((are_lists and share_a_word) if times[0].role else (are_lists or overlap))
 

@@ -26,9 +26,8 @@ def late_entries(column: Column) -> Flags | None:
     """The rows of units that were not watched from new, or not to the end; None if the column shows none."""
     is_start = column.role == "lower" and re.search("start|begin", column.words)
     has_numbers = column.is_numeric and not column.is_row_number
-    if not (column.role == "entry" or is_start) or not (
-        has_numbers or (column.is_two_valued and not is_start)
-    ):
+    is_entry = column.role == "entry" and (has_numbers or column.is_two_valued)
+    if not (is_entry or (is_start and has_numbers)):
         return None
     has_no_age = column.each(lambda cell: is_blank(cell) or is_dash(cell) or is_measure(cell))
     is_late = ~has_no_age & column.each(lambda cell: key_of(cell) not in (0, "inf", "no", "n", "false", "f"))

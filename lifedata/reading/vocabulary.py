@@ -143,7 +143,8 @@ WEAK_STATUS_WORDS = frozenset({"c", "left", "right"})
 YES_OR_NO = frozenset({"true", "false", "t", "f", "yes", "no", "y", "n"})
 CODES = frozenset({"code", "flag", "indicator"})
 MAYBE_COUNTS = frozenset(
-    {"n", "no", "nr", "num", "number", "#", "units", "cases", "w", "wt", "weight", "weights"}
+    {"n", "no", "nr", "num", "number", "#", "units", "cases", "w", "wt", "weight", "weights", "case weights"}
+    | {"nb", "items", "samples", "specimens", "tally", "multiplicity"}
 )
 NOTES = frozenset({"note", "notes", "comment", "comments", "remark", "remarks"})
 SUMMARY = re.compile(

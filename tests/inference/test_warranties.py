@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from datetime import date, timedelta
 
 import numpy as np
 import pytest
@@ -200,12 +201,12 @@ def test_a_clean_file_says_what_a_forecast_would_miss(cli):
     assert "Warning" not in cli(["read", str(FILES / "two_suppliers.csv"), "-o", "plain.csv"]).stderr
 
 
-def by_age(columns):
+def by_age(columns, period="Month"):
     """The table of shipments still to come, with periods in service across it."""
     returns = [5, 15, 25, 34]
     table = {"Shipped in": [f"2030-0{month}" for month in range(1, 8)], "Shipped": [2000] * 5 + [20_000] * 2}
     for age in range(1, columns + 1):
-        table[f"Month {age}"] = [returns[age - 1] if row + age <= 4 else None for row in range(7)]
+        table[f"{period} {age}"] = [returns[age - 1] if row + age <= 4 else None for row in range(7)]
     return table
 
 
@@ -268,3 +269,11 @@ def test_periods_in_an_unknown_style_are_refused_with_no_reading(tmp_path):
     with pytest.raises(lp.LifepivotError, match="'FY25 P02' is not in a run of periods") as caught:
         lp.read_life_test(path)
     assert not isinstance(caught.value, lp.AmbiguousData)
+
+
+def test_weeks_that_straddle_a_month_are_still_weeks():
+    def starting(day):
+        weeks = [str(date(2024, 1, day) + timedelta(weeks=week)) for week in range(7)]
+        return forecast_of(by_age(4, "Week") | {"Shipped in": weeks})
+
+    assert starting(29) == pytest.approx(starting(8)) == pytest.approx(forecast_of(by_age(4)))

@@ -418,3 +418,26 @@ def test_lists_in_an_order_of_their_own_are_groups(read, header, groups):
 def test_what_is_no_list_of_lives_is_not_stacked(read, header):
     with pytest.raises(lp.LifepivotError, match="nothing else but a status"):
         read(f"{header}\n728,3,89,4\n1159,5,167,2\n1270,4,202,9", layout="side-by-side", columns=["Group"])
+
+
+@pytest.mark.parametrize("heading", ["Suspended", "Censored", "Runout"])
+def test_a_mark_under_a_heading_for_survivors_is_theirs(heading):
+    data = {"Hours": [120, 340, 410, 650, 700, 980], heading: ["", "x", "", "x", "", ""]}
+    assert readings_of(data)[0]["censored"] == "x"
+
+
+@pytest.mark.parametrize("heading", ["No", "Board", "Sample"])
+def test_numbers_that_start_afresh_in_each_group_are_no_counts(heading):
+    data = {heading: [1, 2, 3, 4] * 3, "Temp": np.repeat([80, 100, 120], 4), "Hours": HOURS, "Status": FATES}
+    assert readings_of(data)[0] == {"columns": ["Temp"]}
+
+
+def test_identifiers_beside_lives_are_no_group_of_lives():
+    data = {"Sample": range(101, 107), "Nf": [120_000, 180_000, 260_000, 310_000, 450_000, 900_000]}
+    assert readings_of({name: list(cells) for name, cells in data.items()}) == [{"time_column": "Nf"}]
+
+
+@pytest.mark.parametrize(("heading", "option"), [("Pumps", "count_column"), ("Cavity", "columns")])
+def test_small_numbers_under_a_plural_are_counts(heading, option):
+    data = {"Hours": HOURS, "Status": FATES, heading: [1, 2, 2, 1, 1, 2, 1, 1, 2, 2, 2, 1]}
+    assert option in readings_of(data)[0]

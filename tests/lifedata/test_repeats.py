@@ -65,7 +65,24 @@ def test_histories_of_several_systems_are_refused(heading, event, end):
     for bus in range(700, 704):
         *repairs, last = rng.integers(20, 400, rng.integers(4, 8)).cumsum().tolist()
         rows += [*((bus, time, event) for time in repairs), (bus, last, end)]
-    assert "repeated events on several systems" in refusal(rows, ["Bus", "Km", heading], columns=["Bus"])
+    assert "repeated events on several systems" in refusal(rows, ["Bus", "Km", heading])
+    assert "repeated events on several systems" in refusal(
+        rows, ["Engine", "Km", heading], columns=["Engine"]
+    )
+
+
+def test_groups_that_look_like_histories_are_read_on_request_with_a_warning(read):
+    groups = {"A": (100, 520), "B": (150, 610), "C": (90, 480)}
+    rows = [
+        f"{name},{first},F\n{name},{2 * first},F\n{name},{last},S" for name, (first, last) in groups.items()
+    ]
+    text = "\n".join(["Lubricant,Hours,Status", *rows])
+    with pytest.raises(lp.LifepivotError, match='by="Lubricant"'):
+        read(text)
+    with pytest.warns(lp.LifepivotWarning, match="repairs of one system"):
+        assert read(text, columns=["Lubricant"]).n == 9
+    counted = text.replace("Status", "Status,N").replace(",F", ",F,1").replace(",S\n", ",S,8\n") + ",8"
+    assert read(counted, columns=["Lubricant"], count_column="N").n == 30
 
 
 @pytest.mark.parametrize("design", ["a clock", "a failure", "sudden death", "random ages"])

@@ -61,14 +61,14 @@ def period_run(cells: Sequence[Cell]) -> PeriodRun | None:
 
 
 def periods_in(cells: Sequence[Cell], unit: str) -> list[float] | None:
-    """Each cell's place in time, if the first two are a period apart. The unit "periods" stands for any."""
-    run = period_run(cells[:2])
+    """Each cell's place in time, if some of them run in this unit. The unit "periods" stands for any."""
+    run = period_run(cells)
     if not run or (unit != run.unit and "periods" not in (unit, run.unit)):
         return None
     periods = [period for cell in cells if (period := run.calendar.period(cell))]
     if len(periods) < len(cells):
         return None
-    forwards = 1 if run.places[0] == 0 else -1
+    forwards = 1 if run.places[0] < run.places[1] else -1
     steps = [forwards * _advance(*pair[::forwards]) / run.step for pair in pairwise(periods)]
     return [0.0, *accumulate(steps)]
 

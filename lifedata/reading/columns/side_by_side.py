@@ -23,6 +23,8 @@ from lifepivot.lifedata.reading.vocabulary import (
 
 SIDE_BY_SIDE = "side-by-side"
 
+_MOST_TIMES = 30  # that one group's lives are as long as another's
+
 
 def are_side_by_side(columns: Sequence[Column]) -> bool:
     """Their headings differ only in a label; or they are alike in size, and each is a list of its own."""
@@ -33,7 +35,11 @@ def are_side_by_side(columns: Sequence[Column]) -> bool:
     overlap = max(np.nanmin(each.numbers) for each in times) < min(np.nanmax(each.numbers) for each in times)
     are_sorted = all((np.diff(each.numbers[each.is_filled]) >= 0).all() for each in times)
     start_at_the_top = all(each.is_filled[: each.is_filled.sum()].all() for each in times)
-    are_lists = start_at_the_top and (are_sorted or not all(each.is_full for each in times))
+    medians = [np.nanmedian(each.numbers) for each in times]
+    are_comparable = max(medians) < _MOST_TIMES * min(medians)
+    are_lists = (
+        start_at_the_top and are_comparable and (are_sorted or not all(each.is_full for each in times))
+    )
     share_a_word = set.intersection(*(set(each.words.split()) for each in times))
     return len(stems) == 1 or bool((are_lists and share_a_word) if times[0].role else (are_lists or overlap))
 

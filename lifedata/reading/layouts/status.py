@@ -273,7 +273,8 @@ def choices_for_mark(column: Column, attempt: Attempt) -> list[Choice]:
     mark = next(text_of(cell) for cell in column.distinct if cell != "")
     word = status_word(mark)
     is_likelier = _plausibility(column, [""], attempt) > _plausibility(column, [mark], attempt)
-    by_guess = names_failures(column.heading) or (is_likelier and mark not in "+*")
+    marks_survivors = mark in "+*" or names_survivors(column.heading) or column.words.startswith("cens")
+    by_guess = names_failures(column.heading) or (is_likelier and not marks_survivors)
     choices: list[Choice] = [{"censored": mark}, {"failed": mark}]
     return choices[::-1] if (word.is_failure if word else by_guess) else choices
 

@@ -20,6 +20,7 @@ from lifepivot.lifedata.reading.readings.evidence import (
     is_count,
     is_status,
     is_stress,
+    numbers_the_rows,
     shows_a_clock,
 )
 from lifepivot.lifedata.reading.readings.groups import distinct_groups, doubt_of_groups, is_grouping
@@ -131,8 +132,8 @@ def _ask_of_a_role(column: Column, attempt: Attempt) -> None:
     """Of numbers with no heading or a vague one, and of any few values that something speaks for."""
     roles = attempt.roles
     leads = all(column.number < used.number for used in roles.columns)
-    numbers_rows = column.is_row_number and not column.words.startswith("w")
-    if leads and column.is_numeric and (numbers_rows or column.heading == ""):
+    numbers_rows = numbers_the_rows(column) and not column.words.startswith("w")
+    if (leads or column.words == "no") and column.is_numeric and (numbers_rows or column.heading == ""):
         return
     choices = choices_for(roles, column)
     is_varied = not column.is_constant and not column.is_row_number

@@ -1,5 +1,6 @@
 """What speaks for a column in a role: its heading, or its values. No role is offered without either."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -49,16 +50,26 @@ def is_count(column: Column) -> bool:
     has_small_ones = bool(column.numbers.min() <= _SMALL)
     if column.words in MAYBE_COUNTS or (names_a_number(column.heading) and not column.role):
         is_a_weight = column.words.startswith("w")  # which may as well be one in grams
-        return (has_small_ones or column.is_constant) if is_a_weight else not column.is_row_number
-    if column.role or column.is_row_number or has_levels(column):
+        return (has_small_ones or column.is_constant) if is_a_weight else not numbers_the_rows(column)
+    is_plural = re.search("[^siu]s$", column.words)  # "Pumps" counts them, where "Pump" names one
+    if column.role or column.is_row_number or (has_levels(column) and not is_plural):
         return False
     # Under a heading that means something else, the values must be unlike those of places and of defects.
-    is_like_names = (column.never_repeats and column.rows > _MANY_ROWS) or _rises_by_ones(column)
+    is_like_names = (column.never_repeats and column.rows > _MANY_ROWS) or _numbers_places(column)
     return has_small_ones and not (column.heading and (is_like_names or 0 in column.numbers))
 
 
-def _rises_by_ones(column: Column) -> bool:
-    return not column.is_constant and bool(np.isin(np.diff(column.numbers), (0, 1)).all())
+def numbers_the_rows(column: Column) -> bool:
+    """In turn, and perhaps afresh in each group."""
+    return column.is_row_number or (column.rows > 3 and bool((np.diff(column.numbers) == 1).mean() > 0.6))
+
+
+def _numbers_places(column: Column) -> bool:
+    """They rise by ones, or fill their range evenly, where counts would mostly be the least."""
+    rises = not column.is_constant and np.isin(np.diff(column.numbers), (0, 1)).all()
+    kinds = len(column.distinct)
+    are_even = kinds > max(_SMALL, 0.7 * column.numbers.max()) and (column.numbers == 1).mean() < 0.4
+    return bool(rises or are_even) or numbers_the_rows(column)
 
 
 def shows_a_clock(column: Column, time: Column | None) -> bool:
@@ -104,16 +115,17 @@ def likeliest_times(columns: Sequence[Column]) -> list[Column]:
     return [each for each in headed if each not in settings] or sorted(settings, key=_variety) or least
 
 
-def _variety(column: Column) -> int:
-    """For sorting the most varied first."""
-    return -len(column.distinct)
+def _variety(column: Column) -> tuple[int, bool]:
+    """For sorting the most varied first. Of those, serial numbers lie closer together than lives do."""
+    are_close = np.fmax.reduce(column.numbers) < 1.2 * np.fmin.reduce(column.numbers)
+    return -len(column.distinct), bool(are_close)
 
 
 def _doubts_as_a_time(column: Column) -> int:
     is_named_otherwise = bool(column.role) or column.words in MAYBE_COUNTS or is_condition(column)
     levels = has_levels(column) * (2 if is_condition(column) else 1)
     is_small = is_count(column) or bool((column.numbers == 0).sum() > 1)
-    return is_named_otherwise + levels + is_small + 2 * is_status(column)
+    return is_named_otherwise + levels + (is_small or numbers_the_rows(column)) + 2 * is_status(column)
 
 
 def with_column(roles: Roles, column: Column) -> Iterator[Roles]:
@@ -145,7 +157,7 @@ def _ends_in_a_crowd(column: Column, roles: Roles) -> bool:
     largest = column.numbers.argmax()
     is_last = _are_last(roles.time)[largest]
     is_a_crowd = column.numbers[largest] > _SMALL * np.median(column.numbers)
-    return bool(is_last and is_a_crowd and column.numbers.all() and not _rises_by_ones(column))
+    return bool(is_last and is_a_crowd and column.numbers.all() and not _numbers_places(column))
 
 
 def _are_last(time: Column) -> Flags:

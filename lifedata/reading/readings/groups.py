@@ -11,7 +11,7 @@ from lifepivot.lifedata.reading.layouts.status import repeats_the_bounds
 from lifepivot.lifedata.reading.layouts.warranty import sums_up
 from lifepivot.lifedata.reading.options import Choice
 from lifepivot.lifedata.reading.origin import Doubt
-from lifepivot.lifedata.reading.readings.evidence import is_condition, is_stress, restates
+from lifepivot.lifedata.reading.readings.evidence import is_condition, is_stress, numbers_the_rows, restates
 from lifepivot.lifedata.reading.vocabulary import NOTES
 
 _MOST_GROUPS = 200  # more kinds than this are names or measurements, unless the heading says otherwise
@@ -41,11 +41,15 @@ def distinct_groups(groups: list[Column], set_aside: Sequence[Column]) -> list[C
     # Of two that say the same, a stress as it was set has the fewest digits.
     by_digits = sorted(groups, key=lambda column: max(map(len, column.values), default=0))
     for column in sorted(by_digits, key=is_stress, reverse=True):
-        others = [each.codes for each in [*groups, *set_aside] if each.role != "label"]
+        others = [each.codes for each in [*groups, *set_aside] if not _names_units(each)]
         is_unique = len(combinations([column.codes, *others])[0]) == column.rows
-        if not (column.role == "label" and is_unique) and not any(restates(column, each) for each in kept):
+        if not (_names_units(column) and is_unique) and not any(restates(column, each) for each in kept):
             kept.append(column)
     return [column for column in groups if column in kept]
+
+
+def _names_units(column: Column) -> bool:
+    return column.role == "label" or (numbers_the_rows(column) and not is_condition(column))
 
 
 def doubt_of_groups(groups: list[Column], attempt: Attempt) -> Doubt:

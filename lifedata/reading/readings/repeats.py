@@ -11,12 +11,14 @@ from lifepivot.common.grouping import combinations
 from lifepivot.common.spelling import command, is_command_line, options
 from lifepivot.lifedata.reading.cells import text_of
 from lifepivot.lifedata.reading.columns.column import Column
+from lifepivot.lifedata.reading.columns.periods import period_run
 from lifepivot.lifedata.reading.columns.sheet import Sheet
 from lifepivot.lifedata.reading.origin import Origin
-from lifepivot.lifedata.reading.readings.evidence import is_condition, is_stress
+from lifepivot.lifedata.reading.readings.evidence import is_condition, is_count, is_stress
 from lifepivot.lifedata.reading.readings.naming import Named
 from lifepivot.lifedata.reading.readings.uncovered import DEGRADATION, holds_events, is_measured
 from lifepivot.lifedata.reading.vocabulary import (
+    MAYBE_COUNTS,
     is_unit,
     names_a_system,
     names_one_unit,
@@ -35,29 +37,39 @@ _CAUSES = {
     "steps": "That is a changing stress, as in a step-stress test, which these methods do not cover",
     "measurements": f"It has a measurement at each time. {DEGRADATION}",
     "repairs": "That is repeated events on several systems, which are not lives and are not covered",
+    "histories": "That looks like repeated events on several systems, which are not covered",
 }
+_IF_HISTORIES = "If those are the repairs of one system, they are not lives, and this answer is wrong"
 
 
 def refuse_repeats(whole: Sheet, named: Named, origin: Origin) -> bool:
     """Returns whether the rows that are wanted are the repairs of one system."""
+    if period_run([column.heading or "" for column in whole.columns]):  # a warranty table
+        return False
     for ids in whole.columns:
         repeats = 1 < len(ids.distinct) < ids.rows and ids.is_full and not ids.matching(_NO_NAME)
         if not repeats or ids.role not in (None, "label") or is_condition(ids) or ids in named.roles.values():
             continue
         cause = _cause(ids, whole, named)
         wanted = named.sheet.same_as(ids)
-        if cause == "repairs" and len(wanted.distinct) == 1:
+        if cause in ("repairs", "histories") and len(wanted.distinct) == 1:
             return names_one_unit(ids.heading)
+        if cause == "histories" and ids in (*named.ignored, *named.kept.values()):
+            origin.warn(f"each value of column {ids} has events in turn, and then an end. {_IF_HISTORIES}")
+            continue
         # One step of a stress has each unit once, but none of them was new when it began.
         if cause == "steps" or (cause and len(wanted.distinct) < wanted.rows):
             row = int((np.maximum.accumulate(ids.codes)[:-1] >= ids.codes[1:]).argmax()) + 1
             name = text_of(ids.cell(row))
             problem = f"{name!r:.40} in column {ids} is on several rows. {_CAUSES[cause]}. "
-            if cause == "repairs":
+            if cause in ("repairs", "histories"):
                 one = options(where={str(ids.name): name})
                 how = one if is_command_line() else f"read it with {one}"
                 problem += f"{command('predict process')} takes one system: {how}. "
-            problem += "If each row is a separate unit, give each its own identifier"
+            remedy = (
+                f"give {options(by=ids.name)}" if cause == "histories" else "give each its own identifier"
+            )
+            problem += f"If each row is a separate unit, {remedy}"
             raise origin.error(problem, whole.place(row))
     return False
 
@@ -70,8 +82,9 @@ def _cause(ids: Column, sheet: Sheet, named: Named) -> str:
     timed = (each.numbers for each in columns if each.role == "time" and each.is_numeric)
     times = next(timed, np.arange(float(ids.rows)))
     survives = _survivals(events, times) if events else np.zeros(ids.rows, bool)
-    counts = (each.numbers[survives | (not has_repairs)] for each in columns if each.role == "count")
-    if any((each > 1).any() for each in counts):
+    counts = [each for each in columns if each.role == "count" or each is named.roles.get("count")]
+    counts += [each for each in columns if each.words in MAYBE_COUNTS and is_count(each)]
+    if any((each.numbers[survives | (not has_repairs)] > 1).any() for each in counts):
         return ""
     closings = np.bincount(ids.codes, survives)
     is_one = names_one_unit(ids.heading) and not all(map(is_unit, ids.values))
@@ -80,17 +93,20 @@ def _cause(ids: Column, sheet: Sheet, named: Named) -> str:
     if has_repairs and (closings == 1).all() and (not ids.is_two_valued or is_system or is_one):
         return "repairs"
     is_stepped = any(is_stress(each) and _varies_within(each, ids) for each in columns)
+    blocks = [each for each in columns if not each.is_numeric and _is_in_blocks(each) and each is not events]
+    groups = [each.codes for each in columns if is_condition(each) or each in [*named.kept.values(), *blocks]]
+    are_numbered_afresh = len(combinations([ids.codes, *groups])[0]) == ids.rows
+    if are_numbered_afresh and not is_stepped:
+        return ""
     if _is_a_log(ids, survives, times, is_stepped, is_named=is_one or is_system):
         return "steps" if is_stepped else "checks"
     if not is_stepped and _are_histories(ids, times, columns, survives):
-        return "repairs"
+        return "repairs" if is_one or has_repairs or names_a_system(ids.heading) else "histories"
     # A system's record ends once, so with more survivors a vague heading may be one of groups.
     if closings.max() > 1 and (not is_one or (is_set_aside and ids.words in ("unit", "id"))):
         return ""
-    blocks = [each for each in columns if not each.is_numeric and _is_in_blocks(each) and each is not events]
-    groups = [each.codes for each in columns if is_condition(each) or each in [*named.kept.values(), *blocks]]
-    if not (is_one or is_system) or len(combinations([ids.codes, *groups])[0]) == ids.rows:
-        return ""  # or else the units are numbered afresh in each group
+    if not (is_one or is_system) or are_numbered_afresh:
+        return ""
     return "measurements" if not events and is_measured(sheet.columns) else "repairs"
 
 

@@ -51,7 +51,8 @@ def is_count(column: Column) -> bool:
     if column.words in MAYBE_COUNTS or (names_a_number(column.heading) and not column.role):
         is_a_weight = column.words.startswith("w")  # which may as well be one in grams
         return (has_small_ones or column.is_constant) if is_a_weight else not numbers_the_rows(column)
-    is_plural = re.search("[^siu]s$", column.words)  # "Pumps" counts them, where "Pump" names one
+    # "Pumps" counts them, where "Pump" names one.
+    is_plural = re.search("[^siu]s$", column.words) and 1 in column.numbers
     if column.role or column.is_row_number or (has_levels(column) and not is_plural):
         return False
     # Under a heading that means something else, the values must be unlike those of places and of defects.

@@ -87,3 +87,21 @@ def test_a_docstring_stays_text(browser, opened):
     element = opened(ROOT / "tests/data/format_3.parquet", pivotals=["moment"])
     assert element("summary").text == runpy.run_path(ROOT / "tests/data/format_3.py")["moment"].summary
     assert not browser.find_elements("tag name", "b")
+
+
+def test_a_choice_that_the_next_statistic_lacks_leaves_no_blank_menu(opened):
+    element = opened(None, pivotals=["anderson-darling", "ml-life"], n=[10])
+    Select(element("dist")).select_by_value("exponential")
+    Select(element("pivotal")).select_by_index(1)
+    assert Select(element("dist")).first_selected_option.text == "weibull"
+
+
+def test_an_experiment_takes_the_place_of_the_counts(opened, tmp_path):
+    scheme = lp.Progressive([0, 0, 3, 0, 5])
+    spec = {"replicates": 20_000, "table": [{"pivotals": ["ml-shape"], "schemes": ["8 of 10", scheme]}]}
+    table = lp.open_table(lp.build(spec, tmp_path / "t.parquet").path)
+    element = opened(table)
+    Select(element("scheme")).select_by_value(scheme.text)
+    expected = table.lookup("ml-shape", scheme, p=0.95)
+    assert float(element("answer").text.split()[0]) == pytest.approx(expected.quantile, abs=expected.error)
+    assert not element("n").is_enabled()

@@ -54,12 +54,12 @@ def examples():
 
 
 def random_question(name, rng):
-    """n is even on a logarithmic scale. So is k, half the time, since few failures are the hard case."""
+    """n and k are each even in their logarithms half the time; few failures of many are the hard case."""
 
     def spread(low, high):
         return int(np.exp(rng.uniform(np.log(low), np.log(high + 1))))
 
-    n = spread(26, 1000)
+    n = spread(26, 1000) if rng.random() < 0.5 else int(rng.integers(26, 1001))
     has_a_rank = name in WEIBULL or name == "ml-order"
     most = n - has_a_rank
     k = spread(3, most) if rng.random() < 0.5 else int(rng.integers(3, most + 1))

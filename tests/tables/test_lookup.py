@@ -272,3 +272,15 @@ def test_a_very_long_list_of_ranks_hides_no_rows(tmp_path):
     table = table_of(tmp_path, *entries, probabilities=[0.9], replicates=2000)
     for n in ranks:
         assert table.lookup("u1", lp.Scheme.from_ranks(n, ranks[n]), n, 0.9).source == "stored"
+
+
+@pytest.mark.parametrize(
+    ("n", "k", "dist", "share"),
+    [(750, 55, "weibull", 0.1), (765, 17, "weibull", 0.1), (857, 18, "lognormal", 0.01)],
+)
+def test_the_packaged_life_factors_hold_where_the_failures_near_the_share(n, k, dist, share):
+    question = {"scheme": lp.Scheme(n, k=k), "p": [0.95, 0.99, 0.999], "dist": dist, "share": share}
+    found = lp.open_table().lookup("ml-life", **question)
+    direct = lp.quantile("ml-life", **question, replicates=4_000_000, seed=77)
+    assert (np.abs(found.quantile - direct.quantile) < found.error + 3 * direct.se).all()
+    assert found.quantile == pytest.approx(direct.quantile, rel=0.02)

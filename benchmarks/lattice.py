@@ -59,10 +59,13 @@ def random_question(name, rng):
     def spread(low, high):
         return int(np.exp(rng.uniform(np.log(low), np.log(high + 1))))
 
-    n = spread(26, 1000) if rng.random() < 0.5 else int(rng.integers(26, 1001))
+    def spread_or_even(low, high):
+        return spread(low, high) if rng.random() < 0.5 else int(rng.integers(low, high + 1))
+
+    n = spread_or_even(26, 1000)
     has_a_rank = name in WEIBULL or name == "ml-order"
     most = n - has_a_rank
-    k = spread(3, most) if rng.random() < 0.5 else int(rng.integers(3, most + 1))
+    k = spread_or_even(3, most)
     question = {"pivotal": name, "scheme": lp.Scheme(n, k=k)}
     if has_a_rank:
         question["j"] = k + spread(1, n - k)

@@ -101,6 +101,7 @@ def test_an_experiment_takes_the_place_of_the_counts(opened, tmp_path):
     spec = {"replicates": 20_000, "table": [{"pivotals": ["ml-shape"], "schemes": ["8 of 10", scheme]}]}
     table = lp.open_table(lp.build(spec, tmp_path / "t.parquet").path)
     element = opened(table)
+    assert element("n").is_enabled()
     Select(element("scheme")).select_by_value(scheme.text)
     expected = table.lookup("ml-shape", scheme, p=0.95)
     assert float(element("answer").text.split()[0]) == pytest.approx(expected.quantile, abs=expected.error)

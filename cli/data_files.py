@@ -1,7 +1,6 @@
 """The options that say how to read a user's file, and the reading itself."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -218,7 +217,7 @@ def read_files(
             flag = "stop-time" if n is None else "n"
             raise LifepivotError(f"--{key}-{flag} was given without --{key}, the earlier test")
     if plot:
-        check_plot_path(plot, *(Path(asked[key]) for key in files))
+        check_plot_path(plot)
     if [asked[key] for key in files] == ["-", "-"]:
         raise LifepivotError("only one of the two files can be standard input")
     for key, (origin, its_options) in files.items():

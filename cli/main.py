@@ -12,6 +12,7 @@ import click
 from lifepivot.cli.options import SCHEME_HELP, example
 from lifepivot.cli.terminal import plain_messages, say
 from lifepivot.common.errors import LifepivotError
+from lifepivot.common.paths import keeping_inputs
 from lifepivot.common.spelling import command_line
 
 _INTERRUPTED = 130
@@ -46,7 +47,7 @@ class _Commands(click.Group):
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")  # a heading may be in any script
         try:
-            with plain_messages(), command_line():
+            with plain_messages(), command_line(), keeping_inputs():
                 result = super().invoke(ctx)
                 sys.stdout.flush()
                 return result

@@ -1,6 +1,5 @@
 """The `read` command."""
 
-from pathlib import Path
 from typing import Any
 
 import click
@@ -35,10 +34,10 @@ from lifepivot.common.paths import as_path
 def read(output: str | None, format: str, **asked: Any) -> None:
     """Show how a file is understood: each column's role, and the records."""
     from lifepivot.cli.understanding import Understanding, clean_text, warn_of_what_records_lack
-    from lifepivot.tables.format.drafts import check_writable, replacing
+    from lifepivot.common.drafts import check_writable, replacing
 
     if output is not None:
-        check_writable(as_path(output), Path(asked["data"]))
+        check_writable(as_path(output))
     read_files(asked, None, keeps_groups=True)
     if output is not None:
         with replacing(as_path(output)) as file:

@@ -1,6 +1,5 @@
 """Commands that study statistics over many schemes: their moments, and their power."""
 
-from pathlib import Path
 from typing import Any
 
 import click
@@ -12,13 +11,13 @@ from lifepivot.cli.options import PIVOTAL_HELP, example, given, parameter_lists,
 from lifepivot.cli.output import document_stream, print_result
 from lifepivot.cli.terminal import progress_bar, say
 from lifepivot.common.checks import whole_numbers
+from lifepivot.common.drafts import check_writable
 from lifepivot.common.errors import LifepivotError
 from lifepivot.common.paths import as_path
 from lifepivot.common.spelling import option
 from lifepivot.schemes.pivotals.defining import defined_by, pivotal_among
 from lifepivot.schemes.sampling.scheme import Scheme
 from lifepivot.tables.export.formats import PRINTED, format_for
-from lifepivot.tables.format.drafts import check_writable
 
 _scheme = option_in("The scheme")
 _study = together(
@@ -97,12 +96,12 @@ def _run(study: Any, asked: dict[str, Any]) -> Any:
     files = asked.pop("define")
     output, format = asked.pop("output"), asked.pop("format")
     style = given({name: asked.pop(name) for name in ("across", "digits", "caption")})
+    defined = defined_by(files)
     if output:
         format = format_for(as_path(output), format)
-        check_writable(as_path(output), *map(Path, files))
+        check_writable(as_path(output))
     if style and format not in PRINTED:
         raise LifepivotError(f"{option(min(style))} is for a printed table; add --format markdown or latex")
-    defined = defined_by(files)
     statistics = [pivotal_among(name, defined) for name in asked.pop("statistics")]
     schemes = _schemes(asked.pop("n"), asked.pop("k"), asked.pop("scheme"))
     asked["params"] = parameter_lists(asked["params"])

@@ -1,14 +1,20 @@
-"""Checks on a path that a user gives, so that a failure to read it is one clear message."""
+"""Reading a path that a user gives. A failure is one clear message, and an input is never overwritten."""
 
 import os
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from functools import cache
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from lifepivot.common.errors import LifepivotError
 
 PathLike = str | os.PathLike[str]
+
+# The device and number of each file that the present command has read, whatever name it went by.
+_INPUTS: ContextVar[set[tuple[int, int]] | None] = ContextVar("inputs", default=None)
 
 
 def as_path(path: object) -> Path:
@@ -32,7 +38,45 @@ def read_bytes(path: Path, limit: int, remedy: str = "split it") -> bytes:
 
 
 def read_limited(file: BinaryIO, name: str, limit: int, remedy: str = "split it") -> bytes:
+    with suppress(OSError):  # a stream in memory has no descriptor
+        note_input(file.fileno())
     content = file.read(limit + 1)
     if len(content) > limit:
         raise LifepivotError(f"{name} is past the size limit of {limit // 10**6} MB; {remedy}")
     return content
+
+
+@contextmanager
+def keeping_inputs() -> Iterator[None]:
+    """No file that is read in here can be replaced in here."""
+    token = _INPUTS.set(set(_INPUTS.get() or ()))
+    try:
+        yield
+    finally:
+        _INPUTS.reset(token)
+
+
+def note_input(file: PathLike | int) -> None:
+    if (inputs := _INPUTS.get()) is not None:
+        with suppress(OSError, ValueError):
+            inputs.add(_identity_of(file))
+
+
+def is_an_input(path: Path) -> bool:
+    return path.exists() and _identity_of(path) in (_INPUTS.get() or ())
+
+
+@cache
+def note_every_opening() -> None:
+    """A user's own code may read anything. Python has no way to undo this, so it waits until some is run."""
+
+    def hear(event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "open" and not arguments[2] & (os.O_WRONLY | os.O_RDWR):
+            note_input(arguments[0])
+
+    sys.addaudithook(hear)
+
+
+def _identity_of(file: PathLike | int) -> tuple[int, int]:
+    status = os.stat(file)
+    return status.st_dev, status.st_ino

@@ -12,11 +12,11 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from lifepivot.common.checks import one_of
+from lifepivot.common.drafts import check_writable, replacing
 from lifepivot.common.errors import LifepivotError, import_extra
 from lifepivot.common.paths import PathLike, as_path
 from lifepivot.lifedata.life_test import LifeTest, listing_of
 from lifepivot.plots.fonts import show_as_text
-from lifepivot.tables.format.drafts import check_writable, replacing
 
 INK = "#222222"
 GREY = "#888888"
@@ -87,12 +87,12 @@ def matplotlib(submodule: str) -> ModuleType:
     return import_extra(f"matplotlib.{submodule}", "plot", "plotting")
 
 
-def check_plot_path(path: PathLike, *inputs: Path | None) -> None:
+def check_plot_path(path: PathLike) -> None:
     """Find out before the work whether the plot can be made."""
     checked = as_path(path)
     one_of("ending for a plot file", checked.suffix.lower(), _ENDINGS)
     matplotlib("figure")
-    check_writable(checked, *inputs)
+    check_writable(checked)
 
 
 def legend_below(axes: Any) -> None:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from lifepivot.common.arrays import Floats
+from lifepivot.common.paths import note_input
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS
 from lifepivot.schemes.pivotals.own import OwnPivotal
@@ -76,7 +77,9 @@ def strict_digest(own: OwnPivotal, identity: Identity) -> str | None:
     sources = []
     for name in reads.modules:
         with suppress(KeyError, AttributeError, TypeError, OSError):
-            sources.append(digest_of(Path(str(sys.modules[name].__file__)).read_bytes()))
+            source = Path(str(sys.modules[name].__file__))
+            note_input(source)
+            sources.append(digest_of(source.read_bytes()))
     return digest_of(identity, sorted(sources), own.drops_undefined) if reads.is_complete else None
 
 

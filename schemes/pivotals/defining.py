@@ -10,11 +10,11 @@ from typing import Any
 
 from lifepivot.common.checks import one_of
 from lifepivot.common.errors import LifepivotError
-from lifepivot.common.paths import PathLike, as_path, read_bytes
+from lifepivot.common.paths import PathLike, as_path, note_every_opening, read_bytes
 from lifepivot.common.spelling import is_command_line
 from lifepivot.schemes.pivotals.catalogue import PIVOTALS
 from lifepivot.schemes.pivotals.definition import Pivotal
-from lifepivot.schemes.pivotals.neighbours import module_beside
+from lifepivot.schemes.pivotals.neighbours import module_beside, numba_cache_apart
 from lifepivot.schemes.pivotals.own import OwnPivotal
 
 Define = OwnPivotal | PathLike | Iterable[OwnPivotal | PathLike]
@@ -85,10 +85,12 @@ class _Assignments(UserDict[str, Any]):
 def _load(path: Path) -> list[OwnPivotal]:
     """Run the file as a module, which may import its neighbours as a script can."""
     source = read_bytes(path, _MAX_FILE_BYTES)
+    note_every_opening()
     module = module_beside(path)
     names = _Assignments(module)
     try:
-        exec(compile(source, str(path), "exec"), vars(module), names)
+        with numba_cache_apart(module):
+            exec(compile(source, str(path), "exec"), vars(module), names)
     except LifepivotError as error:
         raise LifepivotError(f"{path}: {error}") from None
     except (Exception, SystemExit) as error:

@@ -4,11 +4,15 @@ import builtins
 import importlib
 import importlib.util
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from itertools import count
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
+
+from lifepivot.common.loading import imported
 
 _PREFIX = "_defined_"
 _NUMBERS = count()
@@ -55,6 +59,23 @@ def module_beside(path: Path) -> ModuleType:
         sys.path.append(str(folder))  # for what is imported by a name in a string
     importlib.invalidate_caches()
     return module
+
+
+@contextmanager
+def numba_cache_apart(module: ModuleType) -> Iterator[None]:
+    """Numba's cache holds a function's module by name, and no other run could import that of this one."""
+    try:
+        config = imported("numba").config
+    except ImportError:
+        yield
+        return
+    usual = config.CACHE_DIR
+    folder = usual or Path(str(module.__file__)).resolve().with_name("__pycache__")
+    config.CACHE_DIR = str(Path(folder, module.__name__))
+    try:
+        yield
+    finally:
+        config.CACHE_DIR = usual
 
 
 def imported_by(scope: dict[str, Any], name: str) -> ModuleType | None:

@@ -8,8 +8,9 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from lifepivot.common.drafts import check_writable
 from lifepivot.common.errors import LifepivotError
-from lifepivot.common.paths import PathLike, as_path
+from lifepivot.common.paths import PathLike, as_path, keeping_inputs
 from lifepivot.engine.quantile import warn_of_shortfall
 from lifepivot.engine.trials import Trials
 from lifepivot.engine.work.team import Meter, Progress, Team, thread_count
@@ -27,7 +28,6 @@ from lifepivot.tables.building.pieces import Piece
 from lifepivot.tables.building.plan import measure, pieces
 from lifepivot.tables.building.spec import Spec, SpecLike, read_spec
 from lifepivot.tables.building.work import run_on_threads
-from lifepivot.tables.format.drafts import check_writable
 from lifepivot.tables.format.schema import DEFINITIONS_KEY, ENGINE_KEY, LATTICES_KEY, SPEC_KEY, VERSION_KEY
 from lifepivot.tables.format.writer import Tallies, write_table
 
@@ -59,6 +59,7 @@ class Built(Result):
         return Report(opening=lines)
 
 
+@keeping_inputs()
 def build(
     spec: SpecLike,
     output: PathLike,
@@ -97,7 +98,6 @@ def build(
         raise LifepivotError(
             "give only one of threads, scheduler and client; a cluster's workers set their own threads"
         )
-    check_writable(path, checked.path)
     plan = measure(checked)
     meter = Meter(progress, plan.distributions)
     resumed = 0
@@ -106,7 +106,9 @@ def build(
     identities = {case.own: Identity.of(case) for case in probes if case.own}
     spot_checks: dict[str, dict[int, SpotCheck]] = {case.pivotal: {} for case in probes}
 
-    with checkpoint_for(path, _fingerprint(checked, identities)) as checkpoint, Team(1) as team:
+    fingerprint = _fingerprint(checked, identities)
+    check_writable(path)
+    with checkpoint_for(path, fingerprint) as checkpoint, Team(1) as team:
         trials = Trials(team)
 
         def unfinished() -> Iterator[Piece]:

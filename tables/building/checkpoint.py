@@ -12,12 +12,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from lifepivot.common.drafts import already_writing, sole_writer
 from lifepivot.common.errors import LifepivotError, warn
 from lifepivot.common.paths import explained
-from lifepivot.tables.building.lock import already_building, sole_builder
+from lifepivot.common.permissions import open_like
 from lifepivot.tables.building.work import Outcome
-from lifepivot.tables.format.drafts import remove_drafts
-from lifepivot.tables.format.permissions import open_like
 
 
 class Checkpoint:
@@ -65,8 +64,8 @@ def checkpoint_path(output: Path) -> Path:
 @contextmanager
 def checkpoint_for(output: Path, fingerprint: str) -> Iterator[Checkpoint]:
     """Lock the output and open its checkpoint, which is removed on success, or if it holds nothing."""
-    with sole_builder(output):
-        remove_drafts(output)
+    # SQLite's own lock is taken in steps, so two builds could each block the other's last step.
+    with sole_writer(output):
         path = checkpoint_path(output)
         if not path.is_symlink():  # what a link points to is not ours to give away
             with explained("save work to", path):
@@ -135,7 +134,7 @@ def _explain(error: sqlite3.Error, output: Path) -> LifepivotError:
     path = checkpoint_path(output)
     code = error.sqlite_errorcode & 0xFF
     if code == sqlite3.SQLITE_BUSY:
-        return already_building(output)
+        return already_writing(output)
     if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR):
         return LifepivotError(f"{path} is not usable saved work ({error}); delete it and build again")
     return LifepivotError(

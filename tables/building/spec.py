@@ -7,7 +7,6 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 from lifepivot.common.checks import fraction, one_of, whole, whole_numbers
@@ -21,7 +20,6 @@ from lifepivot.schemes.arguments import (
     function_of,
 )
 from lifepivot.schemes.case import Case
-from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS
 from lifepivot.schemes.distributions.parents import checked_parent
 from lifepivot.schemes.grids import parameter_grids, parents_listed
 from lifepivot.schemes.pivotals.defining import Define, Defined, defined_by, pivotal_among
@@ -54,7 +52,6 @@ SpecLike = PathLike | Mapping[str, Any]
 class Spec:
     text: str
     content: str  # the same for specs that differ only in comments and layout
-    path: Path | None
     sections: list[Section]
 
     @property
@@ -96,7 +93,7 @@ def read_spec(spec: SpecLike, define: Define | None = None) -> Spec:
                 _check_keys(table, _TABLE_KEYS)
                 sections.append(_section(shared | dict(table), table.keys(), size, defined))
     content = json.dumps(document, sort_keys=True, default=_plain)
-    checked = Spec(text or content, content, path, sections)
+    checked = Spec(text or content, content, sections)
     defined_by(checked.own_pivotals)  # a mapping may hold functions itself, and two could share a name
     return checked
 
@@ -206,8 +203,6 @@ def _variants(
             its_dists, shares if pivotal.takes_share else [None], parents, grid
         ):
             name = checked_dist(pivotal, dist, parent)
-            if name and not parent and not isinstance(pivotal, OwnPivotal):
-                name = DISTRIBUTIONS[name].logged_twin.name  # the same rows answer for both
             share = checked_share(pivotal, share)
             variants.append(
                 Case(pivotal.name, None, None, None, name, share, parent, params, function_of(pivotal))

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from lifepivot.common.checks import one_of, whole
+from lifepivot.common.drafts import check_writable, replacing
 from lifepivot.common.errors import LifepivotError, import_extra
-from lifepivot.common.paths import PathLike, as_path
+from lifepivot.common.paths import PathLike, as_path, keeping_inputs, note_input
 from lifepivot.common.spelling import option, options
 from lifepivot.reports.journal import Style
 from lifepivot.reports.quantiles import Quantiles
@@ -20,10 +21,10 @@ from lifepivot.tables.export.formats import CENSORINGS, MOST_KNOTS, PRINTED, for
 from lifepivot.tables.export.pages import result_page, table_pages
 from lifepivot.tables.export.portable import CODE, contents_of
 from lifepivot.tables.export.workbook import write_workbook
-from lifepivot.tables.format.drafts import check_writable, replacing
 from lifepivot.tables.lookup.table import Table, as_table, catalogue_of
 
 
+@keeping_inputs()
 def export(
     table: Any,
     output: PathLike | TextIO,
@@ -94,12 +95,13 @@ def export(
             raise LifepivotError(
                 "only a table's rows can be selected; for a result, ask for just what is wanted"
             )
-        _check_output(path, None)
+        _check_output(path)
         _write(_result_text(table, style), path, output)
         return
     opened = as_table(table)
     file = catalogue_of(opened).file
-    _check_output(path, file.path)
+    note_input(file.path)  # it may have been opened long ago
+    _check_output(path)
     if format in MOST_KNOTS:
         _write_portable(opened, wanted, format, path, output)
         return
@@ -111,9 +113,9 @@ def export(
         _write((line + "\n" for line in lines), path, output)
 
 
-def _check_output(path: Path | None, source: Path | None) -> None:
+def _check_output(path: Path | None) -> None:
     if path:
-        check_writable(path, source)
+        check_writable(path)
 
 
 def _write(texts: Iterable[str], path: Path | None, output: Any) -> None:

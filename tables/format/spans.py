@@ -7,7 +7,7 @@ import weakref
 from pathlib import Path
 
 from lifepivot.common.errors import LifepivotError
-from lifepivot.common.paths import explained
+from lifepivot.common.paths import explained, note_input
 
 
 class SharedFile:
@@ -18,6 +18,7 @@ class SharedFile:
         self._seeking = threading.Lock()  # taken only on Windows, which has neither pread nor fork
         with explained("read", path):
             self._file = path.open("rb", buffering=0)
+            note_input(self._file.fileno())
             self.close = weakref.finalize(self, self._file.close)
             self.size = os.fstat(self._file.fileno()).st_size
 

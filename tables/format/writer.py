@@ -8,8 +8,8 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from lifepivot.common.drafts import drafting
 from lifepivot.tables.format import seal
-from lifepivot.tables.format.drafts import replacing
 from lifepivot.tables.format.schema import CHECKSUMS_KEY, COVERAGE_KEY, FORMAT_KEY, FORMAT_VERSION, SCHEMA
 
 # For each pivotal: counts, which add; maxima; and lists of the values that occur.
@@ -24,11 +24,11 @@ _VALUE_COLUMNS = ("quantile", "se")
 def write_table(
     path: Path, parts: Iterable[tuple[pa.Table, Tallies]], rows: int, metadata: dict[str, str]
 ) -> Tallies:
-    """Write whole or not at all, and return what the file covers. A part never straddles two row groups."""
+    """As the path's `sole_writer`. Returns what the file covers. A part never straddles two row groups."""
     schema = SCHEMA.with_metadata({FORMAT_KEY: str(FORMAT_VERSION), **metadata})
     coverage: Tallies = {}
     groups = 0
-    with replacing(path) as file:
+    with drafting(path) as file:
         with pq.ParquetWriter(
             file,
             schema,

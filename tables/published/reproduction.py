@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from lifepivot.common.drafts import check_writable, replacing
 from lifepivot.common.paths import PathLike, as_path, explained
 from lifepivot.engine.work.team import Progress, thread_count
 from lifepivot.reports.report import Report
@@ -11,7 +12,6 @@ from lifepivot.reports.result import Result
 from lifepivot.schemes.settings import DEFAULT_REPLICATES, DEFAULT_SEED
 from lifepivot.tables.building.build import build
 from lifepivot.tables.building.spec import read_spec
-from lifepivot.tables.format.drafts import check_writable, replacing
 from lifepivot.tables.lookup.table import open_table
 from lifepivot.tables.published import printed
 from lifepivot.tables.published.agreement import compare_percentile, compare_performances

@@ -161,7 +161,7 @@ def plot(
     if table:
         with lp.open_table(table) as opened:
             catalogue = catalogue_of(opened)
-            cases = _cases(pivotals, catalogue.defined, asked, catalogue.parents)
+            cases = _cases(pivotals, catalogue.defined | defined_by(define), asked, catalogue.parents)
             curves += [whole_curve(opened, case) for case in cases]
     else:
         for case in _cases(pivotals, defined_by(define), asked):

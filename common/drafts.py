@@ -43,7 +43,9 @@ def _check_is_no_input(path: Path) -> None:
 
 
 def already_writing(path: Path) -> LifepivotError:
-    return LifepivotError(f"another build or export is writing {path}; wait for it, or choose another output")
+    return LifepivotError(
+        f"another build is writing {path}, or an export is; wait for it, or choose another output"
+    )
 
 
 @contextmanager

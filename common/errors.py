@@ -2,6 +2,9 @@
 
 import importlib
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import ModuleType
 
 
@@ -21,6 +24,29 @@ class LifepivotWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, LifepivotWarning, stacklevel=3)
+
+
+_IS_HUSHED = ContextVar("is_hushed", default=False)
+
+
+class _WhileHushed(type):
+    def __subclasscheck__(cls, category: type) -> bool:
+        return _IS_HUSHED.get()
+
+
+class _AnyHushedWarning(Warning, metaclass=_WhileHushed):
+    """As a filter's category, it matches every warning of a hushed thread, and none of any other."""
+
+
+@contextmanager
+def hushed() -> Iterator[None]:
+    """No warning from this thread. `warnings.catch_warnings` would silence the others too."""
+    warnings.filterwarnings("ignore", category=_AnyHushedWarning)
+    token = _IS_HUSHED.set(True)
+    try:
+        yield
+    finally:
+        _IS_HUSHED.reset(token)
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

@@ -21,6 +21,9 @@ from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.sampling.protocol import Sampling
 from lifepivot.schemes.settings import DEFAULT_REPLICATES, DEFAULT_SEED, Settings
 
+_TIES_MAY_MOVE = 0.2  # of a p-value
+_NEGLIGIBLE_P = 2e-4
+
 
 def probability(
     statistic: str | OwnPivotal,
@@ -87,24 +90,39 @@ def p_value_of(
     case: Case, data: Sequence[Floats], settings: Settings, threads: int | None, progress: Progress | None
 ) -> PValue:
     """`data` has the observed values of each sample."""
+    observed = compiled("own.observed")
     with Team(threads) as team:
-        Trials(team).run([case])
-        value = team.run(_value_on, case, data)
-        below, above, _, total = team.run(_counted, case, np.array([value]), settings, team, progress)
+        values = team.run(observed.values_on, case, data)
+        below, above, _, total = team.run(_counted, case, values, settings, team, progress)
     tail = case.definition.tail
     shares = {"lower": below, "upper": above, "both": np.minimum(below, above)}
-    as_extreme = round(shares[tail][0] * total)
+    as_extreme = np.rint(shares[tail] * total)
     sides = 2 if tail == "both" else 1
+    p_values = np.minimum(sides * (as_extreme + 1) / (total + 1), 1.0)
+    se = sides * float(compiled("measures.tails").binomial_se(as_extreme[0], total))
+    _check_ties(case, p_values, se)
     return PValue(
         case,
         tail,
-        value,
-        p_value=min(sides * (as_extreme + 1) / (total + 1), 1.0),
-        se=sides * float(compiled("measures.tails").binomial_se(as_extreme, total)),
+        float(values[0]),
+        p_value=float(p_values[0]),
+        se=se,
         replicates=settings.replicates,
         seed=settings.seed,
         undefined=_undefined(case, total, settings),
     )
+
+
+def _check_ties(case: Case, p_values: Floats, se: float) -> None:
+    """The first is that of the data as they are. Any others are with their ties broken at random."""
+    given = p_values[0]
+    untied = p_values[1:].mean() if len(p_values) > 1 else given
+    if abs(untied - given) > max(_TIES_MAY_MOVE * max(given, untied), 3 * se, _NEGLIGIBLE_P):
+        raise LifepivotError(
+            f"the data have ties, which simulated values never do, and the p-value of {case.pivotal} "
+            f"depends on them: broken at random, they give from {p_values[1:].min():.2g} to "
+            f"{p_values[1:].max():.2g}. Give the values with more digits"
+        )
 
 
 def _undefined(case: Case, total: int, settings: Settings) -> float | None:
@@ -131,15 +149,3 @@ def _counted(
     [below], [above], [[total]] = module.tails([case], values[None], run)
     se = np.maximum(module.binomial_se(below, total), module.binomial_se(above, total))
     return below / total, above / total, se, int(total)
-
-
-def _value_on(case: Case, data: Sequence[Floats]) -> float:
-    draws_of_data = compiled("own.drawing").draws_of_data
-    pairs = zip(data, case.definition.experiments(case), strict=True)
-    drawn = [(draws_of_data(values, experiment), experiment) for values, experiment in pairs]
-    module = compiled("own.calling")
-    with module.calling():
-        value = float(module.values_of(case, drawn, (compiled("kernels.lanes").LANES,))[0])
-    if not np.isfinite(value):
-        raise LifepivotError(f"{case} is {value} on these data, so it has no p-value; are some values tied?")
-    return value

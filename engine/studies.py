@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from lifepivot.common.checks import probabilities, whole
-from lifepivot.common.errors import LifepivotError, warn
-from lifepivot.engine.trials import Trials, tried
+from lifepivot.common.errors import LifepivotError
+from lifepivot.engine.trials import Trials
 from lifepivot.engine.work.compiler import compiled
 from lifepivot.engine.work.team import Progress, Team
 from lifepivot.reports.studies import Moments, MomentsRow, Power, PowerRow
 from lifepivot.schemes.arguments import checked_case, checked_dist, checked_parent_of
 from lifepivot.schemes.case import Case
+from lifepivot.schemes.distributions.parents import MODEL
 from lifepivot.schemes.grids import listed, parameter_grids, parents_listed
 from lifepivot.schemes.pivotals.defining import defined_by, pivotal_among
 from lifepivot.schemes.pivotals.own import OwnPivotal
@@ -44,8 +45,8 @@ def moments(
     """Means and standard deviations, with their standard errors.
 
     A statistic of your own may return a row of up to 500 numbers for each replicate. Its `mean` is then a
-    vector, and its `covariance` a matrix. There is a warning if a few replicates carry the sum of squares,
-    as they do where the moments do not exist.
+    vector, and its `covariance` a matrix. A figure whose error cannot be trusted, as where the moments
+    do not exist, is NaN, and the row's `doubt` says why.
 
     Parameters
     ----------
@@ -72,17 +73,9 @@ def moments(
         statistics, schemes, params, 1, j=j, future_n=future_n, dist=dist, share=share, parent=parent
     )
     with Team(threads) as team:
-        shapes, found = team.run(_summaries, cases, settings, team, progress)
-    doubtful = [
-        case for case, each in zip(cases, found, strict=True) if each.carriers < math.sqrt(each.total) / 2
-    ]
-    if doubtful:
-        others = f" and {len(doubtful) - 1} more" if doubtful[1:] else ""
-        warn(
-            f"a few replicates carry much of the sum of squares of {doubtful[0]}{others}, "
-            "so the moments may not exist, and their standard errors cannot be trusted; "
-            "quantiles always exist"
-        )
+        trials = iter(Trials(team).run(cases, takes_rows=True))
+        shapes = [next(trials).shape[1:] if case.own else () for case in cases]
+        found = team.run(_summaries, cases, shapes, settings, team, progress)
     rows = [_moments_row(*each, settings) for each in zip(cases, shapes, found, strict=True)]
     return Moments(tuple(rows), settings.replicates, settings.seed)
 
@@ -197,9 +190,8 @@ def _alternatives(nulls: list[Case], given: list[Any], dist: str | None) -> list
     for null in nulls:
         parents = [checked_parent_of(null.scheme, each) for each in parents]
         for parent in parents:
-            alternatives.append(
-                null._replace(parent=parent, dist=checked_dist(null.definition, dist, parent))
-            )
+            its_dist = checked_dist(null.definition, dist, parent)
+            alternatives.append(null._replace(parent=parent, dist=its_dist, null=null.parent or MODEL))
     return alternatives
 
 
@@ -208,7 +200,7 @@ def _name_of(given: Any, alternative: Case) -> str:
     parts = given if isinstance(given, tuple) else (given,)
     if all(isinstance(part, str) for part in parts):
         return "; ".join(part.strip() for part in parts)
-    return str(alternative.parent or "model")
+    return str(alternative.parent or MODEL)
 
 
 def _rejections(
@@ -226,15 +218,17 @@ def _rejections(
 
 
 def _summaries(
-    cases: list[Case], settings: Settings, team: Team, progress: Progress | None
-) -> tuple[list[tuple[int, ...]], list[Any]]:
-    """What each returns for a replicate, and its `Summary`."""
-    trials = iter(tried([case for case in cases if case.own], takes_rows=True))
-    shapes = [next(trials).values.shape[1:] if case.own else () for case in cases]
+    cases: list[Case],
+    shapes: list[tuple[int, ...]],
+    settings: Settings,
+    team: Team,
+    progress: Progress | None,
+) -> Any:
+    """A `Summary` of each. `shapes` are those of what each returns for a replicate."""
     for case, shape in zip(cases, shapes, strict=True):
         whole(f"the length of the row that {case.pivotal} returns", math.prod(shape), 1, MAX_ROW_LENGTH)
     module = compiled("measures.moments")
-    return shapes, module.summaries(
+    return module.summaries(
         cases, shapes, module.Run(settings.replicates, settings.seed, "mc 0", team, progress)
     )
 
@@ -242,10 +236,12 @@ def _summaries(
 def _moments_row(case: Case, shape: tuple[int, ...], found: Any, settings: Settings) -> MomentsRow:
     sd = np.sqrt(np.maximum(found.covariance.diagonal(), 0))
     with np.errstate(invalid="ignore"):
-        sd_se = np.divide(found.covariance_se.diagonal(), 2 * sd, out=np.zeros(len(sd)), where=sd > 0)
+        sd_se = np.divide(found.covariance_se.diagonal(), 2 * sd, out=np.zeros(len(sd)), where=sd != 0)
     figures = found.mean, found.mean_se, sd, sd_se
     undefined = 1 - found.total / settings.replicates if case.definition.drops_undefined else None
+    doubts = [f"element {at}: {each}" if shape else each for at, each in enumerate(found.doubts, 1) if each]
+    doubt = "; ".join(doubts[:3] + ["and so on"] * (len(doubts) > 3)) or None
     if not shape:
         mean, mean_se, sd, sd_se = (each.item() for each in figures)
-        return MomentsRow(case, mean, mean_se, sd, sd_se, None, None, undefined)
-    return MomentsRow(case, *figures, found.covariance, found.covariance_se, undefined)
+        return MomentsRow(case, mean, mean_se, sd, sd_se, None, None, undefined, doubt)
+    return MomentsRow(case, *figures, found.covariance, found.covariance_se, undefined, doubt)

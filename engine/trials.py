@@ -18,10 +18,10 @@ class Trials:
         self.moved_by: dict[str, dict[str, str]] = {}  # by name, and then by dist
         self.unlike_their_twins: set[str] = set()
 
-    def run(self, cases: Sequence[Case]) -> list[Any]:
+    def run(self, cases: Sequence[Case], takes_rows: bool = False) -> list[Any]:
         """Returns the values that each of the users' own gave."""
         own = [case for case in cases if case.own]
-        found = self._team.run(tried, own) if own else []
+        found = self._team.run(tried, own, takes_rows) if own else []
         for case, trial in zip(own, found, strict=True):
             if trial.moved_by and case.pivotal not in self.moved_by:
                 warn(not_pivotal(str(case), trial.moved_by))

@@ -35,6 +35,8 @@ def rounded_up(value: float) -> str:
 
 def supported_digits(value: float, se: float) -> str:
     """`value` down to the place of its standard error's first digit; seven digits if it is exact."""
+    if math.isnan(value):
+        return "nan"
     size = place_of(value) if value and math.isfinite(value) else 0
     last_place = min(size, place_of(se)) if se > 0 else size - _EXACT_DIGITS + 1
     if last_place > 0 or size < -6:
@@ -95,6 +97,8 @@ class ColumnDigits:
     has_a_sign: bool = False
 
     def add(self, value: float, se: float) -> None:
+        if math.isnan(value):
+            return
         self.largest = max(self.largest, abs(value))
         self.worst_se = max(self.worst_se, se)
         self.are_whole &= value == int(value)

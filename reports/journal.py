@@ -4,6 +4,7 @@ Each figure has keys. Those that run across head the columns, and the others nam
 changes moves into the caption. Figures are read twice, to measure and then to print, so none need be kept.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -153,9 +154,8 @@ class _Page:
         parts = self._setter.parts(self._shape(self._columns))
         for part in parts:
             columns = self._columns[part]
-            its_caption = caption if part is parts[0] else f"{caption}, continued"
             its_note = note if part is parts[-1] else ""
-            yield from self._setter.table(its_caption, self._shape(columns), self._rows(columns), its_note)
+            yield from self._setter.table(caption, self._shape(columns), self._rows(columns), its_note)
 
     def _form_of(self, column: Column) -> str:
         if self._style.digits is None:
@@ -218,7 +218,11 @@ class _Page:
             for figure in batch:
                 keys = survey.keys_of(figure)
                 column = survey.column_of(keys)
-                text = format(figure.value, f"z{self._forms[column]}")
+                text = (
+                    "\N{EN DASH}"
+                    if math.isnan(figure.value)
+                    else format(figure.value, f"z{self._forms[column]}")
+                )
                 rows.setdefault(tuple(map(keys.get, names)), {})[column] = self._setter.number(text)
             for row in sorted(
                 rows, key=lambda row: survey.order_of(names, dict(zip(names, row, strict=True)))

@@ -1,8 +1,8 @@
 """How the parts of a printed table are written in Markdown, and in LaTeX."""
 
-import math
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
 from lifepivot.reports import typeset
@@ -12,11 +12,14 @@ PARAMETER = "params "  # before a parameter's name, which may be that of another
 UNNAMED = ("pivotal", "dist", "against", "moment", "scheme")  # their values say what they are
 
 _SYMBOLS = {**{letter: f"${letter}$" for letter in "abcdefghijklmnopqrstuvwxyz"}, "alpha": r"$\alpha$"}
-# In points, for LaTeX's article at its usual size.
-_LETTER = 5
+# In points, for small type in LaTeX's article, and a little to spare for other classes.
+_LETTER = 4.7
 _PADDING = 12
-_TEXT_WIDTH = 360
-_TO_THE_EDGE = 480
+_COLUMN_WIDTH = 210  # of two
+_TEXT_WIDTH = 335
+_ROWS_IN_A_FLOAT = 36
+_FLOATS_WAITING = 12  # LaTeX stops if many more wait for a page
+_STACKED = r"\begin{tabular}[b]{@{}r@{}}"
 
 
 class TableShape(NamedTuple):
@@ -51,10 +54,15 @@ class Markdown:
         """With one key across, its name stands over the columns, or under the table."""
         shown = [(name, value) for name, value in column if name in names]
         is_bare = (name in (*UNNAMED, "p") or len(names) == 1 for name, _ in shown)
-        return ", ".join(
-            self.cell(value) if bare else self.phrase(name, value)
-            for (name, value), bare in zip(shown, is_bare, strict=True)
+        return self.joined_heading(
+            [
+                self.cell(value) if bare else self.phrase(name, value)
+                for (name, value), bare in zip(shown, is_bare, strict=True)
+            ]
         )
+
+    def joined_heading(self, parts: list[str]) -> str:
+        return ", ".join(parts)
 
     def parts(self, shape: TableShape) -> list[slice]:
         """Of the columns of figures, those that go in each table."""
@@ -69,6 +77,14 @@ class Markdown:
 
 
 class Latex(Markdown):
+    """Floats that need no package, and suit a page of one column or of two."""
+
+    def __init__(self) -> None:
+        self._floats = 0
+
+    def joined_heading(self, parts: list[str]) -> str:
+        return _STACKED + r"\\".join(parts) + r"\end{tabular}" if parts[1:] else "".join(parts)
+
     def text(self, text: str) -> str:
         return typeset.latex_text(text)
 
@@ -85,17 +101,40 @@ class Latex(Markdown):
         return _SYMBOLS.get(key.removeprefix(PARAMETER)) or super().name(key)
 
     def parts(self, shape: TableShape) -> list[slice]:
-        headings = [len(re.sub(r"\\[a-z]+|[$\\{}]", "", each)) for each in shape.header]
-        points = [_LETTER * max(pair) + _PADDING for pair in zip(shape.widths, headings, strict=True)]
-        if sum(points) <= _TO_THE_EDGE:
-            return [slice(None)]
+        points = _points_of(shape)
         count = shape.span[1]
-        room = max(_TEXT_WIDTH - sum(points[:-count]), _TEXT_WIDTH // 2)
-        tables = min(math.ceil(sum(points[-count:]) / room), count)
-        return [slice(count * at // tables, count * (at + 1) // tables) for at in range(tables)]
+        room = _TEXT_WIDTH - sum(points[:-count])
+        for tables in range(1, count + 1):
+            parts = [slice(count * at // tables, count * (at + 1) // tables) for at in range(tables)]
+            if all(sum(points[-count:][part]) <= room for part in parts):
+                break
+        return parts
 
     def table(self, caption: str, shape: TableShape, rows: Iterator[list[str]], note: str) -> Iterator[str]:
-        yield from typeset.latex_table(caption, shape.header, rows, shape.words, shape.span)
-        if note:
-            yield rf"\vspace{{-\LTpost}}\begin{{center}}\footnotesize {note}\end{{center}}"
-        yield ""
+        """A long one goes on in further floats."""
+        kind = "table" if sum(_points_of(shape)) <= _COLUMN_WIDTH else "table*"
+        some = list(islice(rows, _ROWS_IN_A_FLOAT))
+        while some:
+            later = list(islice(rows, _ROWS_IN_A_FLOAT))
+            yield rf"\begin{{{kind}}}[tp]"
+            if self._floats:
+                yield r"\addtocounter{table}{-1}"
+            yield rf"\caption{{{caption}{', continued' if self._floats else ''}}}"
+            yield r"\centering\small\smallskip"
+            yield from typeset.latex_tabular(shape.header, some, shape.words, shape.span)
+            if note and not later:
+                yield rf"\par\smallskip\footnotesize {note}"
+            yield from (rf"\end{{{kind}}}", "")
+            self._floats += 1
+            if self._floats % _FLOATS_WAITING == 0:
+                yield r"\clearpage"
+            some = later
+
+
+def _points_of(shape: TableShape) -> list[float]:
+    """The width of each column."""
+    stacks = (
+        each.removeprefix(_STACKED).removesuffix(r"\end{tabular}").split(r"\\") for each in shape.header
+    )
+    headings = (max(len(re.sub(r"\\[a-z]+|[$\\{}]", "", line)) for line in stack) for stack in stacks)
+    return [_LETTER * max(pair) + _PADDING for pair in zip(shape.widths, headings, strict=True)]

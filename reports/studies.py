@@ -6,6 +6,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from lifepivot.common.grouping import grouped
 from lifepivot.reports.digits import share_text, supported_digits
 from lifepivot.reports.keyed import Keyed, case_behind, figures_of, key_cells, without_empty
 from lifepivot.reports.report import Report
@@ -23,6 +24,7 @@ class MomentsRow(Keyed):
     mean, mean_se, sd, sd_se : numbers; or vectors, if the statistic returns a row.
     covariance, covariance_se : matrices, if it returns a row; otherwise None.
     undefined : the share of replicates that were left out; None unless the statistic may leave any out.
+    doubt : why some figure is NaN; otherwise None.
     """
 
     mean: Any
@@ -32,6 +34,7 @@ class MomentsRow(Keyed):
     covariance: Any
     covariance_se: Any
     undefined: float | None
+    doubt: str | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,7 +103,7 @@ class Moments(_Results[MomentsRow]):
         for row in self.rows():
             is_a_vector = bool(np.ndim(row["mean"]))
             figures = np.column_stack([row.pop(name) for name in ("mean", "mean_se", "sd", "sd_se")])
-            key = {name: cell for name, cell in row.items() if not name.startswith("covariance")}
+            key = {name: cell for name, cell in row.items() if not name.startswith(("covariance", "doubt"))}
             for element, (mean, mean_se, sd, sd_se) in enumerate(figures.tolist(), 1):
                 cells = {
                     "element": element if is_a_vector else None,
@@ -110,7 +113,17 @@ class Moments(_Results[MomentsRow]):
                     "sd_se": f"{sd_se:.2g}",
                 }
                 printed.append(key | cells)
-        return self._printed(printed)
+        return self._printed(printed, doubts_in(self))
+
+
+def doubts_in(moments: Moments) -> list[str]:
+    """A sentence for each reason that figures are left out."""
+    rows = [row for row in moments if row.doubt]
+    sentences = []
+    for doubt, members in grouped(row.doubt for row in rows).items():
+        others = f", and {len(members) - 1} more" if members[1:] else ""
+        sentences.append(f"Figures are left out for {case_behind(rows[members[0]])}{others}: {doubt}.")
+    return sentences
 
 
 class Power(_Results[PowerRow]):

@@ -17,10 +17,39 @@ _LATEX = {
     "|": "$|$",
     "[": "{[}",  # after a line break it would open an argument
     "*": "{*}",
-    "\u2264": r"$\le$",
-    "\u2265": r"$\ge$",
-    "\u2212": "$-$",
 }
+# Each is set as mathematics.
+_SYMBOLS = {
+    "\N{MINUS SIGN}": "-",
+    "\N{MULTIPLICATION SIGN}": r"\times",
+    "\N{PRIME}": "'",
+    "\N{TILDE OPERATOR}": r"\sim",
+    "\N{MICRO SIGN}": r"\mu",
+    "\N{GREEK SMALL LETTER FINAL SIGMA}": r"\varsigma",
+    "\N{SCRIPT SMALL L}": r"\ell",
+    "≤": r"\le",
+    "≥": r"\ge",
+    "≠": r"\ne",
+    "≈": r"\approx",
+    "±": r"\pm",
+    "·": r"\cdot",
+    "°": r"^\circ",
+    "∞": r"\infty",
+    "√": r"\surd",
+    "∑": r"\sum",
+    "∏": r"\prod",
+    "∫": r"\int",
+    "∂": r"\partial",
+    "∈": r"\in",
+    "∝": r"\propto",
+    "→": r"\rightarrow",
+}
+# What pdflatex sets with no package, beside letters with an accent.
+_PLAIN = re.compile(
+    "[ -~ßæÆøØœŒłŁ§©£¿¡÷…\u2013\u2014\u2018\u2019\u201c\u201d]"
+    "|[A-Za-z][\u0300-\u0304\u0306-\u0308\u030a-\u030c\u0327]"
+)
+_SCRIPTS = {"<sub>": r"\textsubscript", "<super>": r"\textsuperscript"}
 _ACCENTS = {"\u0302": "hat", "\u0303": "tilde", "\u0304": "bar"}
 _GREEK_CAPITALS = ("gamma", "delta", "theta", "lambda", "xi", "pi", "sigma", "upsilon", "phi", "psi", "omega")
 
@@ -53,18 +82,28 @@ def latex_text(text: str) -> str:
 def _in_latex(character: str) -> str:
     """One character, perhaps with an accent, such as an estimate's hat."""
     if len(character) > 1:
-        return rf"$\{_ACCENTS[character[1]]}{{{_in_latex(character[0]).strip('$')}}}$"
+        letter = _in_latex(character[0])
+        inside = letter.strip("$") if letter.startswith("$") or letter.isalpha() else rf"\mbox{{{letter}}}"
+        return rf"$\{_ACCENTS[character[1]]}{{{inside}}}$"
     if character in "&%$#_{}":
         return "\\" + character
     if character in _LATEX:
         return _LATEX[character]
+    if character in _SYMBOLS:
+        return f"${_SYMBOLS[character]}$"
+    if script := _SCRIPTS.get(unicodedata.decomposition(character).partition(" ")[0]):
+        return f"{script}{{{latex_text(unicodedata.normalize('NFKC', character))}}}"
     if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(character, "")):
         name = greek[2].lower().replace("lamda", "lambda")
         if greek[1] == "SMALL" and name != "omicron":
             return rf"$\{name}$"
         if name in _GREEK_CAPITALS:
             return rf"$\{name.title()}$"
-    return character
+    if _PLAIN.fullmatch(unicodedata.normalize("NFD", character)):
+        return character
+    # XeTeX and LuaTeX can set any character. pdfTeX would stop, so it names it.
+    code = f"{{[}}U+{ord(character):04X}]"
+    return rf"\ifdefined\Umathcode {character}\else {code}\fi{{}}" if character.isprintable() else code
 
 
 def markdown_table(
@@ -81,26 +120,23 @@ def markdown_table(
     yield from map(line, rows)
 
 
-def latex_table(
-    caption: str,
-    header: Sequence[str],
-    rows: Iterable[Sequence[str]],
-    words: Sequence[bool],
-    span: tuple[str, int],
+def latex_tabular(
+    header: Sequence[str], rows: Iterable[Sequence[str]], words: Sequence[bool], span: tuple[str, int]
 ) -> Iterator[str]:
-    """For the `longtable` package. All the text is LaTeX already.
+    """All the text is LaTeX already.
 
     `words` says which columns are set to the left.
     `span` is a heading over the last so many, if there is one.
     """
     name, count = span
-    head = [r"\hline", " & ".join(header) + r" \\", r"\hline"]
+    yield rf"\begin{{tabular}}{{{''.join('l' if each else 'r' for each in words)}}}"
+    yield r"\hline"
     if name:
         before = len(header) - count
         over = "& " * before + rf"\multicolumn{{{count}}}{{c}}{{{name}}}"
-        head.insert(1, rf"{over} \\ \cline{{{before + 1}-{len(header)}}}")
-    yield rf"\begin{{longtable}}{{{''.join('l' if each else 'r' for each in words)}}}"
-    yield rf"\caption{{{caption}}} \\"
-    yield from (*head, r"\endfirsthead", *head, r"\endhead", r"\hline", r"\endfoot")
+        yield rf"{over} \\ \cline{{{before + 1}-{len(header)}}}"
+    yield " & ".join(header) + r" \\"
+    yield r"\hline"
     yield from (" & ".join(row) + r" \\" for row in rows)
-    yield r"\end{longtable}"
+    yield r"\hline"
+    yield r"\end{tabular}"

@@ -4,17 +4,17 @@ from collections.abc import Collection
 from typing import Any
 
 from lifepivot.common.checks import fraction, one_of, whole
-from lifepivot.common.errors import LifepivotError, warn
+from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import A_VALUE, counted, joined, option, options
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.distributions.catalogue import distribution_named
-from lifepivot.schemes.distributions.parents import Parent, checked_parent, laws_of
+from lifepivot.schemes.distributions.parents import checked_parent
 from lifepivot.schemes.pivotals.catalogue import PIVOTALS
 from lifepivot.schemes.pivotals.defining import Defined, pivotal_among
 from lifepivot.schemes.pivotals.definition import Censoring, Pivotal, Target
 from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.pivotals.parameters import Params, plain_value, values_in
-from lifepivot.schemes.sampling.protocol import Sampling, at_risk_in, parts_of
+from lifepivot.schemes.sampling.protocol import Sampling, parts_of
 from lifepivot.schemes.sampling.reading import sampling_in
 from lifepivot.schemes.sampling.scheme import Scheme
 
@@ -57,19 +57,7 @@ def function_of(pivotal: Pivotal) -> OwnPivotal | None:
 
 
 def checked_parent_of(scheme: Sampling, parent: object, stored: Collection[str] = ()) -> str | None:
-    if parent is None:
-        return None
-    parts = parts_of(scheme)
-    checked = checked_parent(parent, len(parts), stored)
-    if isinstance(checked, Parent):
-        for part, law in zip(parts, laws_of(checked, len(parts)), strict=True):
-            if law and law.crowds_its_bound(at_risk_in(part, part.last)):
-                warn(
-                    f"the parent {law.text} often gives values that double precision cannot tell from its "
-                    f"bound of {law.high:g}; they are held just short of it, so a statistic of that distance "
-                    "will be wrong"
-                )
-    return checked
+    return checked_parent(parent, len(parts_of(scheme)), stored)
 
 
 def checked_params(pivotal: Pivotal, params: object) -> str | None:

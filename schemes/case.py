@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
 from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS, Distribution
+from lifepivot.schemes.distributions.parents import laws_of
 from lifepivot.schemes.pivotals.axis import Axis
 from lifepivot.schemes.pivotals.catalogue import PIVOTALS
 from lifepivot.schemes.pivotals.definition import Censoring, Pivotal
@@ -11,6 +12,7 @@ from lifepivot.schemes.pivotals.own import OwnPivotal, known_by_name
 from lifepivot.schemes.pivotals.ratio import Ratio
 from lifepivot.schemes.sampling.protocol import Sampling
 from lifepivot.schemes.sampling.reading import sampling_in
+from lifepivot.schemes.sampling.sample import Experiment
 from lifepivot.schemes.sampling.scheme import Scheme
 
 # A case's key beside its pivotal and its scheme, with each field's type in a table. The schema, the order of
@@ -46,6 +48,7 @@ class Case(NamedTuple):
     parent: str | None = None
     params: str | None = None
     own: OwnPivotal | None = None  # a user's function, where the case is to be computed
+    null: str | None = None  # of an alternative: the parent that states the truth in place of its own
 
     @classmethod
     def of(cls, key: Key) -> Self:
@@ -74,6 +77,14 @@ class Case(NamedTuple):
         """The ranks of a `Scheme`, unless the pivotal depends on n alone."""
         has_ranks = isinstance(self.scheme, Scheme) and self.definition.censoring is not Censoring.NONE
         return self.scheme.observed if has_ranks else None
+
+    def experiments(self) -> list[Experiment]:
+        """The samples that its statistic takes. The truth follows a parent of the model's own family."""
+        experiments = self.definition.experiments(self)
+        for at, law in enumerate(laws_of(self.null or self.parent, len(experiments))):
+            if truth := law and law.parameters_in(self.distribution):
+                experiments[at] = experiments[at]._replace(true_mu=truth[0], true_sigma=truth[1])
+        return experiments
 
     def ratio(self) -> Ratio:
         """The law of an exponential pivotal."""

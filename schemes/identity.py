@@ -66,8 +66,12 @@ class Identity(NamedTuple):
         return case._replace(own=own, params=with_floats(case.params, self.floats))
 
 
+def topics_of(case: Case) -> tuple[str, str]:
+    """A table keeps a spot check for each n and each set of parameters, since each may read other weights."""
+    return str(case.scheme.n), f"{case.dist} {case.params}"
+
+
 def spot_check_of(case: Case) -> SpotCheck:
-    """A table keeps one for each n, since a function may read other weights, or another file, for each."""
     return list(case.key()), _probed(case)[::_SAMPLES_OF_EACH_POWER]
 
 

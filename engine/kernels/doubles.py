@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lifepivot.common.arrays import Floats
+from lifepivot.common.arrays import Flags, Floats
 from lifepivot.engine.kernels.blocks import Singles
 from lifepivot.engine.kernels.elementary import LN2, power_series
 from lifepivot.engine.kernels.fits import FEW_FAILURES, INVERSE_SIGMA, FitProgram, fit_failures
@@ -119,8 +119,8 @@ def _is_in_order(below: Any, value: Any, high: Any) -> int:
 
 
 @block_kernel
-def put_in_order(values: Floats, bounds: Floats) -> int:
-    """Part any ties by a last digit, and return the count of NaN.
+def put_in_order(values: Floats, bounds: Floats, is_crowded: Flags) -> int:
+    """Part any ties by a last digit, mark the replicates that needed it, and return the count of NaN.
 
     `bounds` has shape (1 + ranks, LANES): what every value must be above, and then each rank's highest.
     """
@@ -134,6 +134,7 @@ def put_in_order(values: Floats, bounds: Floats) -> int:
                 below = values[rank - 1, i] if rank else bounds[0, 0]
                 value = values[rank, i]
                 missing += value != value
+                is_crowded[i] |= value <= below or value > bounds[1 + rank, 0]
                 if value <= below:
                     value = below + max(abs(below) * 2.0**-52, _SMALLEST)
                 values[rank, i] = bounds[1 + rank, 0] if value > bounds[1 + rank, 0] else value

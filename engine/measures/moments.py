@@ -1,11 +1,15 @@
-"""Means and covariances, from sums about a first guess. The chunks' sums are added in one fixed order."""
+"""Means and covariances, from sums about a first guess. The chunks' sums are added in one fixed order.
+
+The error of a mean rests on the second moment, and that of a standard deviation on the fourth. The values in
+the far tail show whether those exist. A figure whose error does not is NaN.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from lifepivot.common.arrays import Floats
+from lifepivot.common.arrays import Flags, Floats
 from lifepivot.engine.measures.simulation import MOST_CASES, Chunks, Run, Simulation, Take, simulations
 from lifepivot.engine.measures.tails import never_defined
 from lifepivot.engine.own.drawing import CHUNK
@@ -14,6 +18,12 @@ from lifepivot.schemes.case import Case
 _SUMS_AT_ONCE = 2**22  # numbers that wait to be added
 _MOST_CHUNKS = 256
 _ROWS_AT_ONCE = 1024
+_LEAST_TAIL = 0.003  # of the values
+_FEWEST_CARRIERS = 5
+_AMPLE_CARRIERS = 100
+# The tail's index is 1 / (the first moment that is infinite). Just past its bound, an error still holds well.
+_HEAVIEST_TAILS = {2: 0.58, 4: 0.305}
+_INDEX_ERRORS = 1.5  # by which an estimate must clear the bound
 
 
 class Summary(NamedTuple):
@@ -24,7 +34,7 @@ class Summary(NamedTuple):
     covariance: Floats  # (d, d)
     covariance_se: Floats
     total: int  # the replicates in which it is defined
-    carriers: float  # about how many of them carry the sum of squares
+    doubts: list[str]  # for each number: why its figures are NaN, if any are
 
 
 class _Guess(NamedTuple):
@@ -32,6 +42,17 @@ class _Guess(NamedTuple):
 
     centre: Floats
     scale: Floats
+    far: Floats  # where the tail of z squared begins
+
+
+class _Sums(NamedTuple):
+    products: Floats  # of every two of 1, z and z squared
+    # Shape (6, d). Over the tail, where u = |z| / its start: of 1, ln u, (ln u)^2, u^2, u^4 and u^8.
+    tail: Floats
+
+    def add(self, more: "_Sums") -> None:
+        for ours, theirs in zip(self, more, strict=True):
+            ours += theirs
 
 
 def summaries(cases: Sequence[Case], shapes: Sequence[tuple[int, ...]], run: Run) -> list[Summary]:
@@ -39,9 +60,9 @@ def summaries(cases: Sequence[Case], shapes: Sequence[tuple[int, ...]], run: Run
     widths = [shape[0] if shape else 1 for shape in shapes]
     found = {}
     for rows, simulation in simulations(cases, run, min(MOST_CASES, _ROWS_AT_ONCE // max(widths)), shapes):
-        guesses = [_guess(first) for first in simulation.first_values()]
+        guesses = [_guess(first, run.replicates) for first in simulation.first_values()]
         for at, sums in enumerate(_sums(simulation, guesses)):
-            if sums[0, 0] < 2:
+            if sums.products[0, 0] < 2:
                 raise never_defined(cases[rows[at]])
             found[rows[at]] = _summary(sums, guesses[at], simulation.source.offsets[at])
     return [found[row] for row in range(len(cases))]
@@ -52,30 +73,34 @@ def _defined(values: Floats) -> Floats:
     return np.asarray(values[:, ~is_undefined] if is_undefined.any() else values, float)
 
 
-def _guess(first: Floats) -> _Guess:
+def _guess(first: Floats, replicates: int) -> _Guess:
     values = _defined(first)
     if not values.size:
-        return _Guess(np.zeros((len(first), 1)), np.ones((len(first), 1)))
+        return _Guess(np.zeros((len(first), 1)), *np.ones((2, len(first), 1)))
     centre = np.median(values, axis=1, keepdims=True)
-    scale = np.abs(values - centre).mean(axis=1, keepdims=True)
-    return _Guess(centre, np.where(scale > 0, scale, 1))
+    distances = np.abs(values - centre)
+    scale = distances.mean(axis=1, keepdims=True)
+    scale[scale == 0] = 1
+    far = np.quantile(distances, 1 - max(3 / replicates**0.5, _LEAST_TAIL), axis=1, keepdims=True)
+    return _Guess(centre, scale, np.maximum(far / scale, 1e-3) ** 2)
 
 
-def _sums(simulation: Simulation, guesses: list[_Guess]) -> list[Floats]:
-    """For each case, the sums of the products of every two of 1, z and z squared."""
-    totals = [np.zeros((1 + 2 * len(guess.centre),) * 2) for guess in guesses]
-    chunks_at_once = int(np.clip(_SUMS_AT_ONCE // sum(each.size for each in totals), 2, _MOST_CHUNKS))
+def _sums(simulation: Simulation, guesses: list[_Guess]) -> list[_Sums]:
+    def zeros() -> list[_Sums]:
+        widths = (len(guess.centre) for guess in guesses)
+        return [_Sums(np.zeros((1 + 2 * width,) * 2), np.zeros((6, width))) for width in widths]
 
-    def sum_chunk(read: Callable[[Take], None]) -> list[Floats]:
-        sums = [np.zeros_like(total) for total in totals]
+    totals = zeros()
+    chunks_at_once = int(
+        np.clip(_SUMS_AT_ONCE // sum(each.products.size for each in totals), 2, _MOST_CHUNKS)
+    )
 
-        def take(at: int, values: Floats) -> None:
-            sums[at] += _products(values, guesses[at])
-
-        read(take)
+    def sum_chunk(read: Callable[[Take], None]) -> list[_Sums]:
+        sums = zeros()
+        read(lambda at, values: sums[at].add(_sums_of(values, guesses[at])))
         return sums
 
-    def sum_chunks(chunks: Chunks) -> dict[int, list[Floats]]:
+    def sum_chunks(chunks: Chunks) -> dict[int, list[_Sums]]:
         return {number: sum_chunk(read) for number, read in chunks}
 
     replicates = simulation.run.replicates
@@ -84,18 +109,47 @@ def _sums(simulation: Simulation, guesses: list[_Guess]) -> list[Floats]:
         by_number = {number: sums for part in parts for number, sums in part.items()}
         for number in sorted(by_number):
             for total, more in zip(totals, by_number[number], strict=True):
-                total += more
+                total.add(more)
     return totals
 
 
-def _products(values: Floats, guess: _Guess) -> Floats:
+def _sums_of(values: Floats, guess: _Guess) -> _Sums:
     z = (_defined(values) - guess.centre) / guess.scale
     with np.errstate(over="ignore", invalid="ignore"):
-        powers = np.concatenate([np.ones((1, z.shape[1])), z, z * z])
-        return powers @ powers.T
+        squares = z * z
+        powers = np.concatenate([np.ones((1, z.shape[1])), z, squares])
+        rows, columns = np.divmod(np.flatnonzero(squares > guess.far), z.shape[1])
+        u_squared = squares[rows, columns] / guess.far[rows, 0]
+        log_u = np.log(u_squared) / 2
+        terms = None, log_u, log_u**2, u_squared, u_squared**2, u_squared**4
+        return _Sums(powers @ powers.T, np.array([np.bincount(rows, each, len(z)) for each in terms]))
 
 
-def _summary(sums: Floats, guess: _Guess, offset: float) -> Summary:
+def _has_moment(order: int, tail: Floats) -> Flags:
+    """Whether the tail is light enough; or so many of its values share this power that none can rule it.
+
+    The index is the moment estimate of Dekkers, Einmahl and de Haan (1989).
+    """
+    count, logs, squared_logs, *powers = tail
+    evenness = logs**2 / (count * squared_logs)
+    index = logs / count + 1 - 0.5 / np.maximum(1 - evenness, 1e-12)
+    index += _INDEX_ERRORS / np.sqrt(count)
+    carriers = powers[order // 2 - 1] ** 2 / powers[order // 2]
+    return np.asarray((count == 0) | (index < _HEAVIEST_TAILS[order]) | (carriers > _AMPLE_CARRIERS))
+
+
+def _doubt(centre: float, variance: float, carriers: float, has_second: bool, has_fourth: bool) -> str:
+    if variance == 0:
+        return f"it was {centre:g} in every replicate, and any other value is too rare to see"
+    if not has_second:
+        return "its tail is too heavy for a mean or an sd to have a standard error; quantiles always exist"
+    if not carriers >= _FEWEST_CARRIERS:
+        return "a few replicates carry all of its spread; use more"
+    return "" if has_fourth else "its tail is too heavy for an sd to have a standard error"
+
+
+def _summary(all_sums: _Sums, guess: _Guess, offset: float) -> Summary:
+    sums = all_sums.products
     count = sums[0, 0]
     width = len(guess.centre)
     linear = slice(1, 1 + width)
@@ -112,14 +166,19 @@ def _summary(sums: Floats, guess: _Guess, offset: float) -> Summary:
         fourth = centring @ means @ centring.T
         variance = np.maximum(covariance.diagonal(), 0)
         spread = fourth - covariance**2 + (covariance**2 + np.outer(variance, variance)) / (count - 1)
-        carriers = np.where(variance > 0, np.nan_to_num(count * variance**2 / fourth.diagonal()), count)
-        scale = guess.scale[:, 0]
-        scales = np.outer(scale, scale)
+        carriers = count * variance**2 / fourth.diagonal()  # about how many replicates carry the variance
+        has_second = _has_moment(2, all_sums.tail)
+        has_fourth = _has_moment(4, all_sums.tail)
+        doubts = list(map(_doubt, guess.centre[:, 0] + offset, variance, carriers, has_second, has_fourth))
+        has_a_mean = has_second & (carriers >= _FEWEST_CARRIERS)
+        scale = np.where(has_a_mean, guess.scale[:, 0], np.nan)
+        scale_of_sd = np.where(has_fourth, scale, np.nan)
+        scales = np.outer(scale_of_sd, scale_of_sd)
         return Summary(
             mean=guess.centre[:, 0] + scale * shift + offset,
             mean_se=scale * np.sqrt(variance / (count - 1)),
             covariance=scales * covariance * count / (count - 1),
             covariance_se=scales * np.sqrt(np.maximum(spread, 0) / count),
             total=int(count),
-            carriers=float(carriers.min()),
+            doubts=doubts,
         )

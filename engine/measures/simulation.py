@@ -88,7 +88,10 @@ def simulations(
         for rows in even_parts(members, min(most, MOST_CASES)):
             some = [cases[row] for row in rows]
             its_shapes = [shapes[row] for row in rows if shapes]
-            source: Source = FitStatistics(some) if _has_a_kernel(some[0]) else SampleValues(some, its_shapes)
+            has_a_kernel = _has_a_kernel(some[0])
+            source: Source = (
+                FitStatistics(some) if has_a_kernel else SampleValues(some, run.replicates, its_shapes)
+            )
             yield rows, Simulation(source, run, Meter(meter.part(len(rows)), run.replicates))
 
 

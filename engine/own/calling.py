@@ -9,7 +9,7 @@ from weakref import WeakSet
 import numba
 import numpy as np
 
-from lifepivot.common.arrays import Floats
+from lifepivot.common.arrays import Flags, Floats
 from lifepivot.common.errors import LifepivotError
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.pivotals.defining import failure_in
@@ -77,6 +77,27 @@ def watched_values(case: Case, drawn: Drawn, shape: tuple[int, ...]) -> Floats:
     if any(array.tobytes() != copy.tobytes() for array, copy in given):
         _WRITERS.add(case.definition)
     return values.copy()
+
+
+def mismatches(values: Floats, others: Floats, tolerance: float = 1e-5, usual: Floats | None = None) -> Flags:
+    """Where they differ by more than this share of the spread of the `usual` values, by default their own.
+
+    The default is enough for a function that works in single precision.
+    """
+    usual = values if usual is None else usual
+    ordered = np.sort(usual[np.isfinite(usual)], axis=None)
+    lower, middle, upper = ordered[np.arange(1, 4) * len(ordered) // 4] if len(ordered) else np.zeros(3)
+    with np.errstate(all="ignore"):
+        allowed = tolerance * (np.abs(values - middle) + (upper - lower) / 2) + 1e-12 * np.abs(values)
+        is_same = (np.abs(others - values) <= allowed) | (others == values)
+    return np.asarray(~is_same & ~(np.isnan(values) & np.isnan(others)))
+
+
+def differ(values: Floats, others: Floats, usual: Floats | None = None) -> bool:
+    """In more than the odd replicate, where a tiny gap may magnify rounding."""
+    if np.array_equal(values, others):
+        return False
+    return bool(mismatches(values, others, usual=usual).sum() > max(1, values.size // 50))
 
 
 def check_finite(case: Case, drawn: Drawn, values: Floats) -> None:

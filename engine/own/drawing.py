@@ -1,11 +1,12 @@
 """Batches of ordered samples. The hazards are drawn once, and every model and parent is a map of them."""
 
+import math
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
-from lifepivot.common.arrays import Floats
+from lifepivot.common.arrays import Flags, Floats
 from lifepivot.common.errors import LifepivotError
 from lifepivot.engine.kernels.doubles import Ordering, draw_hazards, put_in_order, take_logarithms
 from lifepivot.engine.kernels.lanes import LANES
@@ -50,31 +51,78 @@ class Drawer:
         return read_only(hazards)
 
 
-def draws_of(hazards: Floats, replicates: int, experiment: Experiment, law: ParentLaw | None) -> Draws:
-    distribution = DISTRIBUTIONS[experiment.dist]
-    if law is None and distribution.standard is EXTREME_VALUE:
-        return _draws(lambda: _logarithms(hazards), lambda: hazards, replicates, distribution)
-    inverse = inverse_of(law or distribution.standard)
-    values = cache(lambda: inverse(hazards))
-    if law is None or not distribution.is_logged:
-        return _draws(values, lambda: np.exp(values()), replicates, distribution)
-    return _draws(lambda: _checked_logarithms(values(), law), values, replicates, distribution)
+class SampleBatch:
+    """Some replicates of every sample, each from its own parent or from the model."""
+
+    def __init__(
+        self,
+        hazards: Sequence[Floats],
+        replicates: int,
+        model: Distribution,
+        laws: Sequence[ParentLaw | None],
+    ) -> None:
+        self.replicates = replicates
+        self._hazards = hazards
+        self._model = model
+        self._laws = laws
+        self._is_crowded = np.zeros(hazards[0].shape[1], bool)
+        self.draws = [self._draws_of(*each, None) for each in zip(hazards, laws, strict=True)]
+
+    @property
+    def is_crowded(self) -> Flags:
+        """The replicates in which values that have been asked for tied, underflowed or met a bound."""
+        return self._is_crowded[: self.replicates]
+
+    def shaken_draws(self) -> list[Draws]:
+        """The same, but for the last digits of what the parents gave."""
+        generator = np.random.default_rng(0)
+        return [self._draws_of(*each, generator) for each in zip(self._hazards, self._laws, strict=True)]
+
+    def _draws_of(self, hazards: Floats, law: ParentLaw | None, shaker: np.random.Generator | None) -> Draws:
+        model = self._model
+        replicates = self.replicates
+        if law is None and model.standard is EXTREME_VALUE:
+            return _draws(lambda: _logarithms(hazards), lambda: hazards, replicates, model)
+        inverse = inverse_of(law or model.standard)
+        is_crowded = np.zeros_like(self._is_crowded) if shaker else self._is_crowded
+
+        @cache
+        def values() -> Floats:
+            found = inverse(hazards, is_crowded)
+            return inverse.shaken(found, shaker) if shaker and law else found
+
+        if law is None or not model.is_logged:
+            return _draws(values, lambda: np.exp(values()), replicates, model)
+        return _draws(lambda: _checked_logarithms(values(), law, is_crowded), values, replicates, model)
+
+
+def check_parent(law: ParentLaw, experiment: Experiment) -> None:
+    """Over the hazards that all but about one such sample in a thousand stay within."""
+    waits = 1 / at_risk_in(experiment.scheme, experiment.top)
+    highest = waits.sum() + 3 * np.linalg.norm(waits) + 3 * waits[-1]
+    _check_between(law, math.floor(math.log2(waits[0] / 1000)), math.ceil(4 * math.log2(highest)) / 4)
+
+
+@lru_cache(maxsize=4096)
+def _check_between(law: ParentLaw, lowest_power: float, highest_power: float) -> None:
+    law.check_inverse(np.logspace(lowest_power, highest_power, 40, base=2))
 
 
 def draws_of_data(values: Floats, experiment: Experiment) -> Draws:
-    """One real sample, with a value for each observed rank. It fills a whole block, as the fit needs."""
+    """Real samples, shape (observed ranks, whole blocks of them), as the fit needs."""
     distribution = DISTRIBUTIONS[experiment.dist]
-    by_rank = np.full((experiment.top, LANES), np.nan)
-    by_rank[np.subtract(experiment.scheme.ranks, 1)] = values[:, None]
+    count = values.shape[1]
+    by_rank = np.full((experiment.top, count), np.nan)
+    by_rank[np.subtract(experiment.scheme.ranks, 1)] = values
     if not distribution.is_logged:
-        return _draws(lambda: by_rank, lambda: np.exp(by_rank), LANES, distribution)
+        return _draws(lambda: by_rank, lambda: np.exp(by_rank), count, distribution)
 
     def logarithms() -> Floats:
-        if values[0] <= 0:
-            raise LifepivotError(f"the data have the value {values[0]:g}{_NO_LOGARITHM}")
+        if values[0, 0] <= 0:
+            raise LifepivotError(f"the data have the value {values[0, 0]:g}{_NO_LOGARITHM}")
         return np.asarray(np.log(by_rank))
 
-    return _draws(logarithms, lambda: by_rank, LANES, distribution)
+    return _draws(logarithms, lambda: by_rank, count, distribution)
 
 
 _NO_LOGARITHM = (
@@ -99,9 +147,9 @@ def _logarithms(positive: Floats) -> Floats:
     return logs
 
 
-def _checked_logarithms(values: Floats, law: ParentLaw) -> Floats:
+def _checked_logarithms(values: Floats, law: ParentLaw, is_crowded: Flags) -> Floats:
     if (least := values[0].min()) <= 0:
         raise LifepivotError(f"the parent {law.text} gave the value {least:.3g}{_NO_LOGARITHM}")
     logs = _logarithms(values)
-    put_in_order(logs, bounds_for(len(logs), -np.inf, np.inf))
+    put_in_order(logs, bounds_for(len(logs), -np.inf, np.inf), is_crowded)
     return logs

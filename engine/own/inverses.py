@@ -6,12 +6,11 @@ check, as at a kink or a gap, and for the rare hazard beyond the table.
 
 import math
 import threading
-import warnings
 from functools import lru_cache
 
 import numpy as np
 
-from lifepivot.common.arrays import Floats, Function
+from lifepivot.common.arrays import Flags, Floats, Function
 from lifepivot.common.errors import LifepivotError
 from lifepivot.engine.kernels.doubles import EDGES, TERMS, put_in_order, read_polynomials
 from lifepivot.engine.kernels.lanes import LANES
@@ -23,6 +22,8 @@ _NODES = np.cos(np.pi * np.arange(0.5, TERMS) / TERMS) / 2
 _CHECKS = np.array([-0.5, -0.19, 0.0, 0.5])
 _TOLERANCE = 1e-7  # of the rise over the interval; no number of replicates could show it
 _ROUNDING = 4 * float(np.finfo(float).eps)
+_SMALLEST = float(np.finfo(float).smallest_normal)
+_SHAKEN_BITS = 14
 _LEAST_ROOM = 64  # ranks, so that cases of a small n have the same values whichever of them share a draw
 
 _ONE_TABLE_AT_A_TIME = threading.Lock()
@@ -36,12 +37,15 @@ class Inverse:
         self._high = high
         self._polynomials = self._tabulated()
 
-    def __call__(self, hazards: Floats) -> Floats:
-        """Of the same shape, (ranks, replicates), strictly in order and inside the bounds."""
+    def __call__(self, hazards: Floats, is_crowded: Flags) -> Floats:
+        """Of the same shape, (ranks, replicates), strictly in order and inside the bounds.
+
+        A replicate in which some value had to be moved for that is marked as crowded.
+        """
         values = np.empty(hazards.shape)
         read_polynomials(hazards, self._polynomials, values)
         bounds = bounds_for(len(hazards), self._low, self._high)
-        if put_in_order(values, bounds):
+        if put_in_order(values, bounds, is_crowded):
             is_missing = np.isnan(values)
             exact = self._exactly(hazards[is_missing])
             if not np.isfinite(exact).all():
@@ -51,13 +55,24 @@ class Inverse:
                     "use a lighter tail, or fewer records"
                 )
             values[is_missing] = exact
-            put_in_order(values, bounds)
+            put_in_order(values, bounds, is_crowded)
         return values
+
+    def shaken(self, values: Floats, generator: np.random.Generator) -> Floats:
+        """Other values, which double precision might as well have given."""
+        reach = 2.0 ** generator.uniform(0, _SHAKEN_BITS, values.shape)
+        step = np.maximum(np.abs(values) * _ROUNDING * reach, _SMALLEST * reach**7)
+        step *= generator.choice([-1, 1], values.shape)
+        bounds = bounds_for(len(values), self._low, self._high)
+        is_inside = (values + step > bounds[0, 0]) & (values + step < bounds[1, 0])
+        others = np.sort(np.where(is_inside, values + step, values - step), axis=0)
+        put_in_order(others, bounds, np.zeros(values.shape[1], bool))
+        return others
 
     def _tabulated(self) -> Floats:
         """NaN in every interval that fails, and in one more for the hazards beyond."""
         places = np.append(_NODES, _CHECKS)
-        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        with np.errstate(all="ignore"):
             values = self._exactly(EDGES[:-1] + np.diff(EDGES) * (0.5 + places[:, None]))
             rises = values - values[0]
             coefficients = np.linalg.solve(np.vander(_NODES, increasing=True), rises[:TERMS])
@@ -76,7 +91,7 @@ def bounds_for(ranks: int, low: float, high: float) -> Floats:
     last_digit = max(abs(high) * _ROUNDING / 4, 1e-300)
     room = 2 ** math.ceil(math.log2(max(ranks, _LEAST_ROOM)))
     highest = high - last_digit * (room - np.arange(ranks))
-    return np.append(low, highest)[:, None].repeat(LANES, axis=1)
+    return np.append(low or _SMALLEST, highest)[:, None].repeat(LANES, axis=1)
 
 
 def inverse_of(law: ParentLaw | Standard) -> Inverse:

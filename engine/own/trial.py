@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from lifepivot.common.arrays import Floats
 from lifepivot.common.errors import LifepivotError
 from lifepivot.common.grouping import grouped
@@ -13,9 +11,11 @@ from lifepivot.engine.own.calling import (
     Drawn,
     calling,
     check_finite,
+    differ,
     values_of,
     watched_values,
 )
+from lifepivot.engine.own.independence import check_each_row_alone
 from lifepivot.engine.own.source import SampleValues, draws_shared_by
 from lifepivot.engine.work.compiler import require_compiler
 from lifepivot.schemes.case import Case
@@ -23,7 +23,6 @@ from lifepivot.schemes.case import Case
 _REPLICATES = 256
 _OTHER_MU = 1.3
 _OTHER_SIGMA = 0.6
-_TOLERANCE = 1e-5  # enough for a function that works in single precision
 
 
 class Trial(NamedTuple):
@@ -38,30 +37,18 @@ def try_out(cases: Sequence[Case], takes_rows: bool = False) -> list[Trial]:
     trials = {}
     with ONE_CALL_AT_A_TIME, calling():  # until a function has run, it is unknown whether that is needed
         for members in grouped(map(draws_shared_by, cases)).values():
-            source = SampleValues([cases[at] for at in members])
+            source = SampleValues([cases[at] for at in members], _REPLICATES)
             replicates = min(_REPLICATES, source.batch)
-            for at, drawn in source.drawer(0, "trial")(0, replicates):
+            for at, batch in source.drawer(0, "trial")(0, replicates):
                 shape = (replicates, -1) if takes_rows else (replicates,)
-                trials[members[at]] = _trial(cases[members[at]], drawn, shape)
+                trials[members[at]] = _trial(cases[members[at]], source.samples_of(at, batch.draws), shape)
     return [trials[at] for at in range(len(cases))]
-
-
-def differ(values: Floats, others: Floats) -> bool:
-    """In more than the odd replicate, where a tiny gap may magnify rounding."""
-    if np.array_equal(values, others):
-        return False
-    ordered = np.sort(values[np.isfinite(values)], axis=None)
-    lower, middle, upper = ordered[np.arange(1, 4) * len(ordered) // 4] if len(ordered) else np.zeros(3)
-    with np.errstate(all="ignore"):
-        allowed = _TOLERANCE * (np.abs(values - middle) + (upper - lower) / 2) + 1e-12 * np.abs(values)
-        is_same = (np.abs(others - values) <= allowed) | (np.isnan(values) & np.isnan(others))
-    return bool((~is_same).sum() > max(1, values.size // 50))
 
 
 def _trial(case: Case, drawn: Drawn, shape: tuple[int, ...]) -> Trial:
     values = watched_values(case, drawn, shape)
     check_finite(case, drawn, values)
-    _check_each_row_alone(case, drawn, values)
+    check_each_row_alone(case, drawn, values)
     if case.parent:
         return Trial(values, "", False)
     sigma = _OTHER_SIGMA if case.distribution.known_shape is None else 1.0
@@ -75,17 +62,6 @@ def _trial(case: Case, drawn: Drawn, shape: tuple[int, ...]) -> Trial:
         name for name, at in moves.items() if differ(values, values_of(case, drawn, values.shape, *at))
     ]
     return Trial(values, " and ".join(moved_by), _gives(values, case, as_twin, 0.0, 1.0))
-
-
-def _check_each_row_alone(case: Case, drawn: Drawn, values: Floats) -> None:
-    """Fewer rows, and in another order, must give the same."""
-    rows = np.arange(len(values) - 2, 0, -2)
-    some = [(draws.some(rows), experiment) for draws, experiment in drawn]
-    if differ(values[rows], values_of(case, some, values[rows].shape)):
-        raise LifepivotError(
-            f"{case} gave one sample two different values. It must depend on its own row alone: "
-            "give sums, means and running sums axis=1, and draw no random numbers"
-        )
 
 
 def _gives(values: Floats, case: Case, drawn: Drawn, mu: float, sigma: float) -> bool:

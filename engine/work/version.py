@@ -20,7 +20,15 @@ _ENGINE_SOURCES = (
     "schemes/settings.py",
     "engine",
 )
-_DECIDING_NOTHING = ("compiler.py", "defining.py", "neighbours.py", "reads.py", "team.py", "trial.py")
+_DECIDING_NOTHING = (
+    "compiler.py",
+    "defining.py",
+    "independence.py",
+    "neighbours.py",
+    "reads.py",
+    "team.py",
+    "trial.py",
+)
 
 _COMMENT_OR_TEXT = re.compile(r"""(?s:\"{3}.*?\"{3})|#.*|f?"(?:[^"\\\n]|\\.)*"|f?'(?:[^'\\\n]|\\.)*'""")
 _PROSE = re.compile(r'^(#|""")|[A-Za-z}][,.;:]? [A-Za-z]')

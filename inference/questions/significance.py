@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lifepivot.common.arrays import Floats
-from lifepivot.common.errors import LifepivotError, warn
+from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import command, counted, is_command_line, option
 from lifepivot.engine.probability import p_value_of
 from lifepivot.engine.work.team import Progress
@@ -18,15 +18,12 @@ from lifepivot.reports.probabilities import PValue
 from lifepivot.schemes.arguments import checked_case
 from lifepivot.schemes.pivotals.defining import pivotal_among
 from lifepivot.schemes.pivotals.definition import Target
-from lifepivot.schemes.pivotals.fitted import FittedPivotal
 from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.sampling.kinds import Progressive, RecordValues, Samples
 from lifepivot.schemes.sampling.protocol import OneSample, Sampling, parts_of
 from lifepivot.schemes.sampling.reading import sampling_of
 from lifepivot.schemes.sampling.scheme import Scheme
 from lifepivot.schemes.settings import DEFAULT_REPLICATES, DEFAULT_SEED, Settings
-
-_MANY_TIES = 0.1  # of the values
 
 
 def p_value(
@@ -52,7 +49,8 @@ def p_value(
         A tuple of such is several samples.
     n : the number of units on test, where the data do not list those still running.
     scheme : for a bare list of values, the experiment that gave them, such as `RecordValues(6)`.
-    statistic, dist, share, parent, params, replicates, seed, threads, progress : as for `quantile`.
+    parent : the null hypothesis, for a statistic that depends on the truth or is not pivotal.
+    statistic, dist, share, params, replicates, seed, threads, progress : as for `quantile`.
 
     Returns
     -------
@@ -60,7 +58,8 @@ def p_value(
 
     Raises
     ------
-    LifepivotError : if a clock or an inspection censored the data, so that they have no scheme.
+    LifepivotError : if a clock or an inspection censored the data, so that they have no scheme; or if
+        the answer would depend on their unit or on their ties; or if the `parent` changes nothing.
 
     References
     ----------
@@ -94,16 +93,7 @@ def p_value(
     if scheme is not None:
         sampling = _agreeing(sampling_of(scheme), shown, tests)
     case = checked_case(pivotal, sampling, None, None, dist, share, parent, params)
-    if isinstance(pivotal, FittedPivotal) and (pivotal.takes_share or not case.distribution.is_logged):
-        warn(
-            f"{pivotal.name} compares the fit with a known truth, which is taken as mu = 0 and sigma = 1; "
-            "so the p-value depends on the data's unit. To test other values, standardise the data by them"
-        )
     values: list[Floats] = [test.times for test in tests]
-    if sum((np.diff(each) == 0).sum() for each in values) > _MANY_TIES * sum(map(len, values)):
-        warn(
-            "many values are tied, as simulated ones never are; if they were rounded, the p-value may be off"
-        )
     return p_value_of(case, values, Settings(replicates=replicates, seed=seed), threads, progress)
 
 

@@ -2,21 +2,26 @@
 
 import hashlib
 import re
-from collections.abc import Collection
-from functools import lru_cache
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
 
 from lifepivot.common.arrays import Floats
-from lifepivot.common.errors import LifepivotError
+from lifepivot.common.errors import LifepivotError, hushed
 from lifepivot.common.loading import imported
+from lifepivot.schemes.distributions.catalogue import Distribution
 from lifepivot.schemes.distributions.parsing import arguments_of, law_in
 
 MODEL = "model"  # among several samples, one that has no parent
 
 _HAZARDS = np.array([1e-4, 0.01, 0.1, 0.3, 0.6, 1.0, 1.5, 2.5, 4.0, 8.0])
 _SEPARATOR = "; "
+_SMALLEST = 1e-300
+_LAST_DIGITS = 1e-15
+_INVERSE_TOLERANCE = 1e-4  # of a tail's probability
 
 
 class ParentLaw:
@@ -24,6 +29,7 @@ class ParentLaw:
 
     def __init__(self, frozen: Any) -> None:
         self._frozen = frozen
+        self._parameters: dict[str, tuple[float, float] | None] = {}
         self._is_new_style = hasattr(frozen, "iccdf")
         self.text = _new_style_text(frozen) if self._is_new_style else _old_style_text(frozen)
         with np.errstate(all="ignore"):
@@ -37,25 +43,99 @@ class ParentLaw:
                 raise LifepivotError(f"the parent {self.text} has an argument out of range; {takes}")
         self.low, self.high = ends.tolist()
 
+    @cached_property
+    def landmarks(self) -> Floats:
+        """A few quantiles, which tell one law from another."""
+        return self.at_hazards(_HAZARDS)
+
+    def has_landmarks(self, expected: Floats) -> bool:
+        """As it draws now, and here."""
+        found = self.at_hazards(_HAZARDS)
+        with np.errstate(invalid="ignore"):
+            is_close = np.abs(found - expected) <= 1e-7 * np.abs(np.gradient(expected))
+        return bool((is_close | (found == expected)).all())
+
     def at_hazards(self, hazards: Floats) -> Floats:
         """The values that have these cumulative hazards, each found from its nearer tail."""
-        frozen = self._frozen
-        below, above = (frozen.icdf, frozen.iccdf) if self._is_new_style else (frozen.ppf, frozen.isf)
         is_early = hazards < np.log(2)
         values = np.empty(hazards.shape)
-        with np.errstate(all="ignore"):
+        with self._asking_scipy():
             if is_early.any():
-                values[is_early] = below(-np.expm1(-hazards[is_early]))
+                values[is_early] = self._inverse("icdf", "ppf", -np.expm1(-hazards[is_early]))
             if not is_early.all():
-                values[~is_early] = above(np.exp(-hazards[~is_early]))
+                values[~is_early] = self._inverse("iccdf", "isf", np.exp(-hazards[~is_early]))
         return values
 
-    def crowds_its_bound(self, at_risk: Floats) -> bool:
-        """Whether one last observation in a few hundred is lost in the rounding of the upper bound."""
-        if not 0 < abs(self.high) < np.inf:
-            return False
-        far_hazard = (1 / at_risk).sum() + 4 * np.sqrt((1 / at_risk**2).sum())
-        return bool(self.high - self.at_hazards(np.array([far_hazard]))[0] < 1e-13 * abs(self.high))
+    def check_inverse(self, hazards: Floats) -> None:
+        """SciPy's quantiles must lead back to these hazards, as nearly as their last digits can."""
+        values = self.at_hazards(hazards)
+        slack = _LAST_DIGITS * np.abs(values) + _SMALLEST
+        survival = self._frozen.ccdf if self._is_new_style else self._frozen.sf
+        with self._asking_scipy():
+            around = np.array([values - slack, values + slack])
+            is_early = hazards < np.log(2)
+            tails = np.where(is_early, self._frozen.cdf(around), survival(around))
+            ratios = tails / np.where(is_early, -np.expm1(-hazards), np.exp(-hazards))
+        is_right = (ratios.min(axis=0) <= 1 + _INVERSE_TOLERANCE) & (
+            ratios.max(axis=0) >= 1 - _INVERSE_TOLERANCE
+        )
+        if not is_right.all():
+            at = int(is_right.argmin())
+            raise self._not_invertible(
+                f"its quantile {values[at]:.6g} does not have the cumulative hazard {hazards[at]:.3g}"
+            )
+        if np.ptp(values) < 1e-11 * np.abs(values).max():
+            raise LifepivotError(
+                f"the values of the parent {self.text} are too alike for double precision; "
+                "move it nearer zero"
+            )
+
+    def parameters_in(self, model: Distribution) -> tuple[float, float] | None:
+        """Its mu and sigma, if it is of the model's own family, under whatever name."""
+        if model.name not in self._parameters:
+            self._parameters[model.name] = self._fitted_to(model)
+        return self._parameters[model.name]
+
+    def _fitted_to(self, model: Distribution) -> tuple[float, float] | None:
+        with np.errstate(all="ignore"):
+            x = np.log(self.landmarks) if model.is_logged else self.landmarks
+        is_usable = np.isfinite(x) & ((x > np.log(_SMALLEST)) | (not model.is_logged))
+        if is_usable.sum() < 4:
+            return None
+        x = x[is_usable]
+        z = model.standard.inverse_cumulative_hazard(_HAZARDS[is_usable])
+        sigma = 1 / model.known_shape if model.known_shape else (x[-1] - x[0]) / (z[-1] - z[0])
+        mus = x - sigma * z
+        rounding = _LAST_DIGITS * np.abs(x).max()
+        if not np.ptp(mus) <= 1e-9 * sigma + 4 * rounding:
+            return None
+        mu = float(np.median(mus))
+        return 0.0 if abs(mu) < 1e-12 * sigma else float(f"{mu:.14g}"), float(f"{sigma:.12g}")
+
+    def _inverse(self, new_name: str, old_name: str, tails: Floats) -> Any:
+        if not self._is_new_style:
+            return getattr(self._frozen, old_name)(tails)
+        try:
+            return getattr(self._frozen, new_name)(tails)
+        except TypeError:  # SciPy slips where it turns to a search of its own accord
+            return getattr(self._frozen, new_name)(tails, method="inversion")
+
+    @contextmanager
+    def _asking_scipy(self) -> Iterator[None]:
+        """What it returns is checked, so its warnings add nothing."""
+        try:
+            with np.errstate(all="ignore"), hushed():
+                yield
+        except MemoryError:
+            raise
+        except Exception as error:
+            raise self._not_invertible(f"{type(error).__name__}: {error!s:.100}") from error
+
+    def _not_invertible(self, cause: str) -> LifepivotError:
+        return LifepivotError(
+            f"SciPy cannot invert the parent {self.text} ({cause}), so it cannot be drawn from; "
+            "give it in a form that has a formula for its quantiles, or choose another"
+        )
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, ParentLaw) and other.text == self.text
@@ -113,14 +193,14 @@ def _law(given: object) -> ParentLaw | None:
     if given is None:
         return None
     law = _checked_law(given)
-    values = law.at_hazards(_HAZARDS)
+    landmarks = law.landmarks
     try:
-        named = _law_named(law.text).at_hazards(_HAZARDS)
+        is_named = _law_named(law.text).has_landmarks(landmarks)
     except LifepivotError:
-        named = np.full(len(values), np.nan)
-    if not (np.abs(named - values) <= 1e-7 * np.abs(np.gradient(values))).all():
+        is_named = False
+    if not is_named:
         # Its text does not say all, so its own quantiles tell it from others of that name.
-        digits = " ".join(f"{value:.9g}" for value in values)
+        digits = " ".join(f"{value:.9g}" for value in landmarks)
         law.text = (
             f"{law.text.replace(';', ',')} #{hashlib.blake2b(digits.encode(), digest_size=4).hexdigest()}"
         )

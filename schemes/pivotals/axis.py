@@ -19,6 +19,8 @@ class Axis:
     least_size: float = 0.0  # a relative error is a share of the quantile, or of this if that is more
     curvature: float = 1.0  # how many times more sharply than usual the curve may still turn
     may_kink: bool = False  # then the stored quantiles must show how sharply it turns
+    hidden_kink: float = 0.0  # the error that one may cause unseen, as a share of the rise between two knots
+    hidden_low_kink: float = 0.0  # the same, in the far lower tail alone
 
     low = 0.0
     high = np.inf
@@ -100,14 +102,25 @@ class UnknownAxis(Axis):
     def suited_to(self, values: Floats) -> Axis:
         ordered = np.sort(values, axis=None)
         if ordered[0] > 0:
-            return Axis(may_kink=True)
+            return Axis(may_kink=True, hidden_kink=self.hidden_kink)
         lower, middle, upper = ordered[np.arange(1, 4) * len(ordered) // 4].tolist()
         spread = (upper - lower) / 2 or abs(middle) or 1.0
         changes_sign = ordered[-1] > 0
-        return SignedAxis(unit=spread, centre=middle, least_size=spread if changes_sign else 0, may_kink=True)
+        least_size = spread if changes_sign else 0
+        return SignedAxis(
+            unit=spread, centre=middle, least_size=least_size, may_kink=True, hidden_kink=self.hidden_kink
+        )
 
 
 POSITIVE = Axis()
+
+
+def hidden_kink_with(failures: int) -> float:
+    """Few failures leave a statistic so little freedom that its density has spikes and jumps.
+
+    These shares cover the worst that the statistics of fit show, on the default grid.
+    """
+    return {4: 0.35, 5: 0.1}.get(failures, 0.55 if failures <= 3 else 0.0)
 
 
 def stacked(axes: Sequence[Axis]) -> Axis:

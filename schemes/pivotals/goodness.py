@@ -13,7 +13,7 @@ import numpy as np
 from lifepivot.common.arrays import Floats
 from lifepivot.schemes.distributions.catalogue import LIFETIME_DISTS
 from lifepivot.schemes.distributions.standard import NORMAL, Standard
-from lifepivot.schemes.pivotals.axis import Axis, OddsAxis
+from lifepivot.schemes.pivotals.axis import Axis, OddsAxis, hidden_kink_with
 from lifepivot.schemes.pivotals.definition import Asked, Censoring, Pivotal, Target
 from lifepivot.schemes.sampling.sample import Sample
 
@@ -109,9 +109,13 @@ class StatisticOfFit(Pivotal):
     censoring: Censoring = Censoring.RIGHT
     target: Target = Target.POPULATION
     least_failures: int = 3
+    is_a_maximum: bool = False  # which has a kink wherever another of its terms can first be the greatest
 
     def axis(self, case: Asked) -> Axis:
-        return Axis(may_kink=True) if self.tail == "upper" else OddsAxis(may_kink=True)
+        kind = Axis if self.tail == "upper" else OddsAxis
+        failures = case.scheme.failures
+        in_low_tail = 0.35 if self.is_a_maximum and failures <= min(20, case.scheme.n / 3) else 0.0
+        return kind(may_kink=True, hidden_kink=hidden_kink_with(failures), hidden_low_kink=in_low_tail)
 
     def values(self, case: Asked, *samples: Sample) -> Floats:
         [sample] = samples
@@ -134,6 +138,7 @@ STATISTICS_OF_FIT = (
         name="kolmogorov-smirnov",
         summary="fit; the greatest distance from the fitted curve",
         value=_kolmogorov_smirnov,
+        is_a_maximum=True,
     ),
     StatisticOfFit(
         name="r-squared",

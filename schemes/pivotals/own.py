@@ -10,11 +10,11 @@ from typing import Any, overload
 from lifepivot.common.checks import one_of
 from lifepivot.common.errors import LifepivotError
 from lifepivot.schemes.distributions.catalogue import LIFETIME_DISTS
-from lifepivot.schemes.pivotals.axis import Axis, UnknownAxis
+from lifepivot.schemes.pivotals.axis import Axis, UnknownAxis, hidden_kink_with
 from lifepivot.schemes.pivotals.catalogue import PIVOTALS
 from lifepivot.schemes.pivotals.definition import TAILS, Asked, Pivotal, Target
 from lifepivot.schemes.pivotals.parameters import plain_value, values_in
-from lifepivot.schemes.sampling.protocol import Sampling
+from lifepivot.schemes.sampling.protocol import Sampling, parts_of
 from lifepivot.schemes.sampling.scheme import Scheme
 
 Statistic = Callable[..., Any]
@@ -33,7 +33,9 @@ class OwnPivotal(Pivotal):
     sample_counts: range = range(1, 2**31)  # how many it can take
 
     def axis(self, case: Asked) -> Axis:
-        return UnknownAxis()
+        failures = sum(each.failures for each in parts_of(case.scheme))
+        # With more failures few statistics have kinks, and the others would lose precision for nothing.
+        return UnknownAxis(hidden_kink=hidden_kink_with(failures) if failures <= 3 else 0.0)
 
     def values(self, case: Asked, *samples: Any) -> Any:
         assert self.function
@@ -138,7 +140,7 @@ def known_by_name(name: str, predicts: bool) -> OwnPivotal:
 def not_pivotal(subject: str, moved_by: str) -> str:
     return (
         f"{subject} is not pivotal: it changes with {moved_by}, "
-        "so its percentiles hold only where mu = 0 and sigma = 1"
+        "so its figures hold only where mu = 0 and sigma = 1"
     )
 
 

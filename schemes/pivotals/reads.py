@@ -53,6 +53,7 @@ class Reads:
         else:
             code = _summary_of(owner.__code__)
             self.digests[f"{label} code"] = code.digest
+            self.digests[f"{label} names"] = code.naming
             self._attributes |= code.attributes
             for name, value in _variables_of(owner, code):
                 self._note(f"{label}: {name}", value)
@@ -156,6 +157,7 @@ def _contents(value: Any) -> list[Any]:
 
 class _Code(NamedTuple):
     digest: str  # of its instructions, which comments, docstrings and line numbers do not touch
+    naming: str  # of what its instructions may not show: its arguments, and the keywords in its calls
     variables: frozenset[str]
     attributes: frozenset[str]
     imports: frozenset[str]
@@ -170,8 +172,11 @@ def _summary_of(code: CodeType) -> _Code:
         return frozenset(each.argval for each in steps if each.opname.endswith(kinds))
 
     listing = [(each.opname, _argument_of(each, steps)) for each in steps]
+    arguments = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+    keywords = [code.co_consts[each.arg or 0] for each in steps if each.opname == "KW_NAMES"]
     return _Code(
         digest_of(listing, [each.digest for each in inner]),
+        digest_of(arguments, keywords, [each.naming for each in inner]),
         names("LOAD_GLOBAL", "LOAD_NAME").union(*(each.variables for each in inner)),
         names("LOAD_ATTR", "LOAD_METHOD", "IMPORT_FROM").union(*(each.attributes for each in inner)),
         names("IMPORT_NAME").union(*(each.imports for each in inner)),

@@ -48,6 +48,8 @@ class Experiment(NamedTuple):
     scheme: OneSample
     j: int | None
     dist: str
+    true_mu: float = 0.0
+    true_sigma: float = 1.0
 
     @property
     def top(self) -> int:
@@ -80,16 +82,19 @@ class Sample:
     future : the log lifetime at rank j; shape (replicates,).
     mu, sigma : the maximum likelihood estimates, to five digits or more; shape (replicates,).
         They need a complete, right-censored or progressive sample. For the exponential, sigma is 1.
-    true_mu, true_sigma : those of the model that was drawn from, or that a parent stands in for.
+    true_mu, true_sigma : the parent's, if that is of the model's family; or else the standard model's.
+        In a study of power they are the null's, whatever is drawn.
     scheme, j, dist : what was asked for.
     """
 
     def __init__(self, _draws: Draws, _case: Experiment, _mu: float = 0.0, _sigma: float = 1.0) -> None:
         self._draws = _draws
         self._is_moved = _mu != 0 or _sigma != 1
-        self.scheme, self.j, self.dist = _case
-        self.true_mu = _mu
-        self.true_sigma = _sigma
+        self._shift = _mu
+        self._stretch = _sigma
+        self.scheme, self.j, self.dist, true_mu, true_sigma = _case
+        self.true_mu = _mu + _sigma * true_mu
+        self.true_sigma = _sigma * true_sigma
 
     @_Lazy
     def x(self) -> Floats:
@@ -121,7 +126,7 @@ class Sample:
 
     @_Lazy
     def sigma(self) -> Floats:
-        return np.asarray(self.true_sigma * self._draws.estimates(self.scheme)[1])
+        return np.asarray(self._stretch * self._draws.estimates(self.scheme)[1])
 
     def __repr__(self) -> str:
         return f"<Sample: {len(self.values):,} replicates, {self.dist}, {self.scheme}>"
@@ -133,4 +138,4 @@ class Sample:
         return by_rank[rows].T
 
     def _moved(self, standard: Floats) -> Floats:
-        return self.true_mu + self.true_sigma * standard if self._is_moved else standard
+        return self._shift + self._stretch * standard if self._is_moved else standard

@@ -17,7 +17,7 @@ from lifepivot.engine.work.team import Meter, Progress, Team, thread_count
 from lifepivot.engine.work.version import engine_version, product_version
 from lifepivot.reports.report import Report
 from lifepivot.reports.result import Result
-from lifepivot.schemes.identity import Identity, SpotCheck, spot_check_of, strict_digest
+from lifepivot.schemes.identity import Identity, SpotCheck, spot_check_of, strict_digest, topics_of
 from lifepivot.schemes.pivotals.defining import Define
 from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.pivotals.reads import digest_of
@@ -104,7 +104,7 @@ def build(
     names: list[str] = []
     probes = [checked.first_case(own) for own in checked.own_pivotals]
     identities = {case.own: Identity.of(case) for case in probes if case.own}
-    spot_checks: dict[str, dict[int, SpotCheck]] = {case.pivotal: {} for case in probes}
+    spot_checks: dict[str, dict[str, SpotCheck]] = {case.pivotal: {} for case in probes}
 
     fingerprint = _fingerprint(checked, identities)
     check_writable(path)
@@ -120,8 +120,10 @@ def build(
                     piece = piece._replace(
                         name=f"{piece.name} {digest_of(*(each.tobytes() for each in tried))}", tried=tried
                     )
-                for name, case in {case.pivotal: case for case in own_cases}.items():
-                    spot_checks[name][case.scheme.n] = spot_check_of(case)
+                for case in own_cases:
+                    for topic in topics_of(case):
+                        if topic not in spot_checks[case.pivotal]:
+                            spot_checks[case.pivotal][topic] = spot_check_of(case)
                 names.append(piece.name)
                 if (saved := checkpoint.load(piece.name)) is None:
                     yield piece
@@ -181,7 +183,7 @@ def _fingerprint(spec: Spec, identities: dict[OwnPivotal, Identity]) -> str:
 def _metadata(
     spec: Spec,
     identities: dict[OwnPivotal, Identity],
-    spot_checks: dict[str, dict[int, SpotCheck]],
+    spot_checks: dict[str, dict[str, SpotCheck]],
     trials: Trials,
 ) -> dict[str, str]:
     metadata = {

@@ -15,6 +15,7 @@ from lifepivot.engine.work.compiler import compiled
 from lifepivot.engine.work.team import Team
 from lifepivot.engine.work.version import engine_version
 from lifepivot.schemes.case import Case
+from lifepivot.schemes.distributions.parents import ParentLaw, laws_of
 from lifepivot.schemes.identity import PYTHON, Identity
 from lifepivot.schemes.pivotals.reads import Reads
 from lifepivot.tables.building.pieces import Piece
@@ -48,7 +49,9 @@ class Shipper:
 
     def parcel(self, piece: Piece) -> Parcel:
         has_code = any(each.case.own or each.case.parent for requests in piece.schemes for each in requests)
-        return Parcel(engine_version(), PYTHON if has_code else None, self._packed((piece, self._identities)))
+        landmarks = [law.landmarks for law in _parents_in(piece)]
+        content = self._packed((piece, self._identities, landmarks))
+        return Parcel(engine_version(), PYTHON if has_code else None, content)
 
     def _packed(self, content: object) -> bytes:
         try:
@@ -57,7 +60,7 @@ class Shipper:
             raise
         except Exception as error:
             raise LifepivotError(
-                f"a statistic of yours cannot be sent to the workers ({error}); "
+                f"a statistic or a parent of yours cannot be sent to the workers ({error}); "
                 "let it use only modules, functions and plain values, or build on local threads"
             ) from None
 
@@ -73,12 +76,18 @@ def compute_parcel(parcel: Parcel) -> Outcome:
         )
     try:
         with ONE_AT_A_TIME:  # unpickling imports what the statistics use
-            piece, identities = pickle.loads(parcel.content)
+            piece, identities, landmarks = pickle.loads(parcel.content)
     except ImportError as error:
         raise LifepivotError(
             f"a worker cannot import {error.name}, which a statistic of yours uses; install it there, "
             "or move what is used into the statistic's own file"
         ) from None
+    for law, expected in zip(_parents_in(piece), landmarks, strict=True):
+        if not law.has_landmarks(expected):
+            raise LifepivotError(
+                f"a worker does not draw the parent {law.text} as this machine does; "
+                "install the same SciPy on every machine, or build on local threads"
+            )
     with Team(1) as team:
         if piece.tried:
             team.run(_check_statistics, piece, identities)
@@ -92,9 +101,14 @@ def mismatch(who: str, theirs: str, ours: str) -> LifepivotError:
     )
 
 
+def _parents_in(piece: Piece) -> list[ParentLaw]:
+    parents = dict.fromkeys(each.case.parent for requests in piece.schemes for each in requests)
+    return [law for parent in parents for law in laws_of(parent, 1) if law]
+
+
 def _check_statistics(piece: Piece, identities: dict[str, Identity]) -> None:
     cases = piece.own_cases()
-    differ = compiled("own.trial").differ
+    differ = compiled("own.calling").differ
     found = zip(cases, piece.tried, tried(cases), strict=True)
     stale = [case.pivotal for case, ours, trial in found if differ(ours, trial.values)]
     with compiled("own.calling").ONE_CALL_AT_A_TIME:
@@ -116,6 +130,8 @@ def _pickled(content: object, modules: Collection[str]) -> bytes:
         def reducer_override(self, value: Any) -> Any:
             if isinstance(value, _CACHED) and value.__module__ in modules:  # it would go by its name
                 return _cached, (value.__wrapped__, value.cache_parameters())
+            if type(value).__name__ == "Normal" and type(value).__module__.startswith("scipy."):
+                return object.__new__, (type(value),), vars(value)  # its own __new__ makes the standard one
             return super().reducer_override(value)
 
     packages = {name.partition(".")[0] for name in modules} & sys.modules.keys()

@@ -11,7 +11,7 @@ from lifepivot.common.errors import LifepivotError
 from lifepivot.reports.journal import Figure, Style, Subject, checked_across, printed_table
 from lifepivot.reports.keyed import case_behind
 from lifepivot.reports.quantiles import Quantiles, case_of
-from lifepivot.reports.studies import Moments, Power
+from lifepivot.reports.studies import Moments, Power, doubts_in
 from lifepivot.schemes.case import IDENTITY, SCHEME_COLUMNS, Case
 from lifepivot.schemes.pivotals.own import not_pivotal
 from lifepivot.schemes.pivotals.parameters import values_in
@@ -65,7 +65,8 @@ def result_page(result: Any, style: Style) -> Iterator[str]:
         style.across or usual, labels, _parameters_of([each.case.params for each in figures])
     )
     pivotals = list(dict.fromkeys(figure.case.pivotal for figure in figures))
-    subject = Subject(measure, pivotals, lambda: [figures], 3 if isinstance(result, Power) else 15)
+    doubts = doubts_in(result) if isinstance(result, Moments) else []
+    subject = Subject(measure, pivotals, lambda: [figures], 3 if isinstance(result, Power) else 15, doubts)
     return printed_table(subject, style._replace(across=across))
 
 

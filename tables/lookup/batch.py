@@ -11,15 +11,14 @@ import pyarrow as pa
 
 from lifepivot.common.arrays import Floats, Indices
 from lifepivot.common.checks import fraction
-from lifepivot.common.errors import LifepivotError, warn
+from lifepivot.common.errors import LifepivotError
 from lifepivot.common.grouping import combinations
 from lifepivot.common.spelling import joined
 from lifepivot.schemes.arguments import checked_case
 from lifepivot.schemes.case import FIELDS, KEY_COLUMNS, Case
-from lifepivot.schemes.distributions.catalogue import DEFAULT_DIST
 from lifepivot.schemes.distributions.parents import checked_parent
+from lifepivot.schemes.pivotals.catalogue import PIVOTALS
 from lifepivot.schemes.pivotals.defining import Defined
-from lifepivot.schemes.pivotals.definition import Censoring
 from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.pivotals.parameters import Params, plain_value, values_in
 from lifepivot.schemes.sampling.protocol import Sampling
@@ -35,6 +34,9 @@ QUESTION_COLUMNS = _KEYS | {"p": float, "value": float}
 ANSWER_COLUMNS = ("quantile", "se", "error", "p_error", "source")
 
 _SELDOM = ("scheme", "parent", "params")
+_IS_A_REMARK = re.compile(
+    r"(note|remark|comment|label|source|reference|page|lot|row|)s?|(.*[ _])?id", re.IGNORECASE
+)
 
 
 class Batch(NamedTuple):
@@ -61,16 +63,11 @@ def read_batch(source: Any, catalogue: Catalogue) -> Batch:
     functions: dict[OwnPivotal, None] = {}
     parameters = {name for own in defined.values() for name in own.parameters}
     columns = arrow_columns(source, functions, parameters)
-    others = [
-        name
-        for name in columns
-        if name not in (*QUESTION_COLUMNS, *ANSWER_COLUMNS, *SCHEMA.names, *parameters)
-    ]
-    _check_names(list(columns), others, catalogue)
+    known = {*QUESTION_COLUMNS, *ANSWER_COLUMNS, *SCHEMA.names, *parameters}
+    _check_names(list(columns), [name for name in columns if name not in known], catalogue)
     cases, case_of_row = cases_in(columns, defined, catalogue.parents)
-    if "dist" not in columns:
-        cases = _under_the_only_dist(cases, catalogue)
-    _warn_of_defaults(list(columns), others, cases)
+    has_parents = any(catalogue.held(name, "parent") for name in {case.pivotal for case in cases})
+    check_other_columns(columns, known, cases, defined, has_parents)
     asks_for_p = "value" in columns
     return Batch(columns, cases, case_of_row, _asked(columns, asks_for_p), asks_for_p, list(functions))
 
@@ -188,31 +185,27 @@ def _check_names(names: list[str], others: list[str], catalogue: Catalogue) -> N
         raise LifepivotError("observed and ranks are two names for one column; keep one")
 
 
-def _under_the_only_dist(cases: list[Case], catalogue: Catalogue) -> list[Case]:
-    """In place of the Weibull, where the table has a pivotal under one other distribution alone."""
-    held = {name: catalogue.held(name, "dist") for name in {case.pivotal for case in cases if case.dist}}
-    only = {name: dists[0] for name, dists in held.items() if len(dists) == 1 and dists != [DEFAULT_DIST]}
-    if not only:
-        return cases
-    warn(
-        f"with no column dist the {joined(sorted(set(only.values())))} is taken, "
-        f"since {catalogue.name} has no other"
-    )
-    return [case._replace(dist=only.get(case.pivotal, case.dist)) for case in cases]
-
-
-def _warn_of_defaults(names: list[str], others: list[str], cases: list[Case]) -> None:
-    """A column that is passed through may be the very one that a default stands in for."""
+def check_other_columns(
+    names: Collection[str], known: Collection[str], cases: list[Case], defined: Defined, has_parents: bool
+) -> None:
+    """A column that is not known may hold the very key that a default would stand in for."""
+    others = [repr(name) for name in names if name not in known and not _IS_A_REMARK.fullmatch(name.strip())]
     if not others:
         return
-    assumed = []
-    if "dist" not in names and any(case.dist == DEFAULT_DIST for case in cases):
-        assumed.append("with no column dist the Weibull is assumed")
-    has_scheme = {"observed", "ranks", "k", "s", "scheme"} & set(names)
-    if not has_scheme and any(case.definition.censoring is not Censoring.NONE for case in cases):
-        assumed.append("with no column k or observed every unit is taken to have failed")
-    if assumed:
-        warn(f"no use is made of {joined([repr(name) for name in others])}, and {joined(assumed)}")
+    defaults = {}
+    if any(case.dist for case in cases):
+        defaults["dist"] = "the Weibull"
+    if not {"observed", "ranks", "s", "scheme"} & set(names) and any(case.observed for case in cases):
+        defaults["k"] = "a complete sample"
+    if has_parents:
+        defaults["parent"] = "the model"
+    for name in {case.pivotal for case in cases} & defined.keys() if "params" not in names else ():
+        defaults |= dict.fromkeys(defined[name].parameters, "its default")
+    if left := [f"{key} ({default})" for key, default in defaults.items() if key not in names]:
+        raise LifepivotError(
+            f"no use would be made of {joined(others)}, and with no column {joined(left, 'or')} a default "
+            "would be taken; rename the column that holds that key, or add one, or leave the others out"
+        )
 
 
 def _codes(column: Any) -> Indices:
@@ -251,14 +244,24 @@ def _case(cells: Mapping[str, Any], parameters: set[str], defined: Defined, pare
     fields = {name: cells[name] for name in FIELDS if name in cells}
     if named := {name: cells[name] for name in parameters if cells.get(name) is not None}:
         fields["params"] = values_in(fields.get("params")) | named
-    own = defined.get(cells["pivotal"])
+    if isinstance(fields.get("dist"), str):
+        fields["dist"] = fields["dist"].lower()
+    pivotal = _in_its_own_case(cells["pivotal"], defined)
+    own = defined.get(pivotal)
     for name in own.parameters.keys() & cells.keys() & _KEYS.keys() if own else ():
         if name not in values_in(fields.get("params")):
             raise LifepivotError(
-                f"the column {name} is a key of the table, but {cells['pivotal']} has a parameter of that "
+                f"the column {name} is a key of the table, but {pivotal} has a parameter of that "
                 f"name too; give the parameter in a column params, as in {name}=2"
             )
-    return checked_case(cells["pivotal"], scheme, **fields, defined=defined, stored_parents=parents)
+    return checked_case(pivotal, scheme, **fields, defined=defined, stored_parents=parents)
+
+
+def _in_its_own_case(name: Any, defined: Defined) -> Any:
+    if name in defined or name in PIVOTALS:
+        return name
+    alike = [each for each in (*defined, *PIVOTALS) if each.lower() == str(name).lower()]
+    return alike[0] if len(alike) == 1 else name
 
 
 @lru_cache(maxsize=4096, typed=True)

@@ -92,7 +92,7 @@ def _split(text: str, name: str, known: Collection[str]) -> tuple[list[str], dic
     rows = {}
     try:
         for cells in reader:
-            if any(map(str.strip, cells)) and not cells[0].startswith("# "):
+            if any(map(str.strip, cells)) and not cells[0].startswith(("# ", "```", "~~~")):
                 rows[skipped + reader.line_num] = cells
     except csv.Error as error:
         raise LifepivotError(

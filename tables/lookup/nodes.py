@@ -19,6 +19,7 @@ from lifepivot.tables.lookup.stencil import Stencil, stencil_at
 _OFFSETS = {"r": 0.5, "k": 0, "l": 1, "m": 0, "ahead": 0, "beyond": 1}
 _LEAST_RISE = 1e-7
 _NODES_KEPT = 16_384
+_ROUGH_BEYOND = 5  # standard errors
 _BEYOND_WHAT_IS_SEEN = 2  # a dropped node or a few checks may show less than the worst
 
 
@@ -31,7 +32,7 @@ class Nodes:
         self._miss = lru_cache(_NODES_KEPT)(self._find_miss)
 
     def interpolate(self, case: Case) -> Curve | None:
-        """None if the case lies outside, is not one that the lattice was built for, or has steps."""
+        """None if the case lies outside, is not one that the lattice was built for, has steps or is rough."""
         point = self._lattice.locate(case)
         if point is None:
             return None
@@ -91,29 +92,36 @@ class Nodes:
         return curve.at_stored(self._p) if curve and curve.attained is None else None
 
     def _roughness(self, variant: Case, point: Point) -> Floats | None:
-        """How far the checks lie from the interpolation: the worst near this point, added over the axes."""
+        """How far the checks lie from the interpolation: the worst near this point, added over the axes.
+
+        None if any check on an axis that is interpolated shows the statistic to be rough.
+        """
         total = np.zeros(len(self._p))
         for name, stencil in zip(AXES, self._stencils(point), strict=True):
             if len(stencil.nodes) == 1:
                 continue
             nodes = self._lattice.axes[name]
-            above = bisect(nodes, getattr(point, name))
-            near = range(nodes[max(above - 2, 0)], nodes[min(above + 1, len(nodes) - 1)])
-            checks = (each for each in self._lattice.checks if getattr(each, name) in near)
-            misses = [self._miss(variant, each) for each in checks if getattr(each, name) not in nodes]
+            checks = [each for each in self._lattice.checks if getattr(each, name) not in nodes]
+            misses = [self._miss(variant, each) for each in checks]
             if any(miss is None for miss in misses):
                 return None
-            total += _BEYOND_WHAT_IS_SEEN * np.max(np.array(misses), axis=0, initial=0)
+            above = bisect(nodes, getattr(point, name))
+            near = range(nodes[max(above - 2, 0)], nodes[min(above + 1, len(nodes) - 1)])
+            is_near = [getattr(each, name) in near for each in checks]
+            total += _BEYOND_WHAT_IS_SEEN * np.max(np.array(misses)[is_near], axis=0, initial=0)
         return total
 
     def _find_miss(self, variant: Case, check: Point) -> Floats | None:
+        """None if it is more than a smooth statistic's could be."""
         truth = self._at(variant, check)
         found = self._between(_case_at(variant, check), variant, check)
         if not found or not truth:
             return None
+        axis = found.axis
         with np.errstate(all="ignore"):
-            miss = np.abs(found.axis.straightened(truth.quantile) - found.axis.straightened(found.quantile))
-        return miss if np.isfinite(miss).all() else None
+            miss = np.abs(axis.straightened(truth.quantile) - axis.straightened(found.quantile))
+        noise = np.hypot(truth.se, found.se) / axis.stretch(found.quantile)
+        return miss if (miss <= np.asarray(found.bias) + _ROUGH_BEYOND * noise).all() else None
 
 
 def _case_at(variant: Case, point: tuple[int, ...]) -> Case:

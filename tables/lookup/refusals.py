@@ -105,7 +105,7 @@ def _nearest_coverage(catalogue: Catalogue, case: Case) -> str:
     for lattice in catalogue.lattices:
         if case.pivotal in lattice.pivotals:
             text += f"; it interpolates on the lattice {lattice}"
-            text += ", but not where a statistic has steps" if lattice.locate(case) else ""
+            text += ", but not where a statistic has steps or is rough" if lattice.locate(case) else ""
     return text + " (ahead = j - last observed rank, beyond = n - j)" * (" on the lattice " in text)
 
 

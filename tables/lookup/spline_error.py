@@ -11,6 +11,7 @@ from lifepivot.schemes.pivotals.axis import Axis
 # They come from the shape of these distributions, not from stored points, so they hold on sparse grids.
 _DERIVATIVE_BOUNDS = {2: 0.4, 3: 0.2, 4: 0.15}
 _ORDER = 4
+_LOW_TAIL = -3  # in logit p
 _BEYOND_WHAT_IS_SEEN = 5  # a kink spoils the spline by this much more than a smooth bend that looks the same
 
 
@@ -35,7 +36,9 @@ def greatest_errors(x: Floats, y: Floats, se: Floats, axis: Axis) -> Floats:
     # Noise in two close knots tilts the spline over the wide interval beside them.
     tilt = np.zeros((len(x) + 1, y.shape[1]))
     tilt[1:-1] = (se[:-1] + se[1:]) / width
-    return width * (lean + np.maximum(tilt[:-2], tilt[2:]) / 4)
+    bends = width * (lean + np.maximum(tilt[:-2], tilt[2:]) / 4)
+    kinks = np.maximum(axis.hidden_kink, (x[:-1, None] < _LOW_TAIL) * axis.hidden_low_kink)
+    return np.maximum(bends, kinks * width * secant)
 
 
 def _reach(x: Floats, order: int) -> Floats:

@@ -93,7 +93,7 @@ class Table:
         ----------
         p, value : one or the other: a number, or an array.
         pivotal, scheme, j, future_n, dist, share, parent, params : as for `quantile`. A statistic of your own
-            may go by its name; given the function, there is a warning if it has been edited since the build.
+            may go by its name; given the function, it is refused if that has been edited since the build.
 
         Returns
         -------
@@ -126,11 +126,11 @@ class Table:
             defined=catalogue.defined,
             stored_parents=catalogue.parents,
         )
-        if case.own:
-            self._definitions.check(case.own, [case.scheme.n])
+        if own := case.own:
             if params is None and not catalogue.held(case.pivotal, "params"):
                 case = case._replace(params=None)  # before version 3, a default was no part of the key
             case = case._replace(own=None)
+            self._definitions.check(own, [case])
         if (p is None) == (value is None):
             raise LifepivotError(f"give either {option('p')} or {option('value')}, and not both")
         asked = probabilities("p", p) if value is None else numbers("value", value)
@@ -190,7 +190,7 @@ class Table:
         for case in batch.cases if self._catalogue.records else ():
             self._definitions.tell_of(case)
         for own in batch.functions:
-            self._definitions.check(own, {case.scheme.n for case in batch.cases if case.pivotal == own.name})
+            self._definitions.check(own, [case for case in batch.cases if case.pivotal == own.name])
         answers, is_covered = answer_batch(batch, self._find)
         if missing == "raise" and not is_covered.all():
             row = int(is_covered.argmin())
@@ -309,8 +309,10 @@ def catalogue_of(table: Table | PathLike | None) -> Catalogue:
 
 def whole_curve(table: Table, case: Case) -> Lookup:
     """The case at every p that the table has for it."""
-    curve = table._catalogue.curve(case)
-    return table.lookup(p=curve.p if curve else 0.95, **case.arguments())
+    curve = table._catalogue.curve(case._replace(own=None))
+    return table.lookup(
+        p=curve.p if curve else 0.95, **case.arguments() | {"pivotal": case.own or case.pivotal}
+    )
 
 
 def finder_of(table: Table) -> Callable[[Case], Found]:

@@ -69,14 +69,14 @@ def verify(
 
     Raises
     ------
-    LifepivotError : if the file is damaged or out of order, or a cell differs by seven standard errors.
+    LifepivotError : if the file is damaged or out of order, a statistic has been edited since the build,
+        or a cell differs by seven standard errors.
     """
     catalogue = catalogue_of(table)
     file = catalogue.file
     defined = defined_by(define)
     for own in defined.values():
-        if sample or "identity" in catalogue.records.get(own.name, ()):
-            Definitions(catalogue).check(own, file.coverage.get(own.name, {}).get("n", ()))
+        Definitions(catalogue).check(own)
     undefined = sorted(catalogue.records.keys() - defined.keys())
     total = sum(entry["distributions"] for name, entry in file.coverage.items() if name not in undefined)
     size = min(whole("sample", sample), total)

@@ -28,11 +28,18 @@ from lifepivot.schemes.settings import (
     Settings,
     replicates_needed,
 )
-from lifepivot.tables.lookup.batch import QUESTION_COLUMNS, arrow_columns, at_row, cases_in
+from lifepivot.tables.lookup.batch import (
+    QUESTION_COLUMNS,
+    arrow_columns,
+    at_row,
+    cases_in,
+    check_other_columns,
+)
 from lifepivot.tables.lookup.files import KeyedFile, read_keyed_file
 from lifepivot.tables.published.agreement import STANDARD_ERRORS
 
 MAX_CELLS = 100_000
+_MORE_TO_DECIDE = 16  # times the replicates, where p lies near a step
 
 _MEASURES = ("p", "alpha", "moment")
 _COLUMNS = QUESTION_COLUMNS | {"value": str, "alpha": float, "moment": str, "printed_replicates": int}
@@ -52,6 +59,7 @@ class _Computed(NamedTuple):
     value: float
     se: float
     se_of_one: float  # times the root of the replicates behind it; for the print's own error
+    candidates: tuple[float, ...] = ()  # on a step, all that it may be
 
 
 def check_table(
@@ -112,6 +120,7 @@ def _cells_in(path: PathLike, lone: Mapping[str, Any], defined: Defined, setting
         measure = _checked_headings(file, parameters)
         columns = arrow_columns(file.columns, {})
         cases, case_of_row = cases_in({name: columns[name] for name in columns if name != measure}, defined)
+        check_other_columns(columns, {*_COLUMNS, *parameters}, cases, defined, has_parents=True)
         given = {name: column.to_pylist() for name, column in columns.items()}
         counts = given.get("printed_replicates") or [None] * len(case_of_row)
         cells = []
@@ -135,11 +144,6 @@ def _checked_headings(file: KeyedFile, parameters: set[str]) -> str:
     names = file.columns.keys()
     if "pivotal" not in names:
         raise LifepivotError(f"say which statistic is printed, with {option('pivotal')}")
-    if unknown := [name for name in names if name not in (*_COLUMNS, *parameters, "note")]:
-        known = ", ".join([*_COLUMNS, *sorted(parameters), "note"])
-        raise LifepivotError(
-            f"unknown column {unknown[0]!r}; rename it or leave it out. The known ones are {known}"
-        )
     measures = [name for name in _MEASURES if name in names]
     measures = [name for name in measures if name not in parameters] or measures
     if len(measures) != 1 or "value" not in names or not names & {"n", "scheme"}:
@@ -149,7 +153,7 @@ def _checked_headings(file: KeyedFile, parameters: set[str]) -> str:
 
 def _checked_at(case: Case, measure: str, at: Any, settings: Settings) -> Any:
     if measure == "moment":
-        return one_of("moment", at, ("mean", "sd"))
+        return one_of("moment", str(at).lower(), ("mean", "sd"))
     share = fraction(measure, at)
     if measure == "alpha" and case.definition.tail == "both":
         raise LifepivotError(
@@ -170,13 +174,46 @@ def _number(text: Any) -> Decimal:
 
 
 def _quantiles(case: Case, p: list[float], settings: Settings, threads: int | None) -> list[_Computed]:
+    return _quantiles_and_their_settings(case, p, settings, threads)[0]
+
+
+def _quantiles_and_their_settings(
+    case: Case, p: list[float], settings: Settings, threads: int | None
+) -> tuple[list[_Computed], Settings]:
     found = compute([case], np.array(p), settings.resolved(case, p), threads)
+    is_on_a_step = found.attained[0] > p
+    if is_on_a_step.any():
+        return _on_steps(case, p, settings, threads, bool(found.se[0, is_on_a_step].any()))
     plain = found
     if settings.resolved(case, p).method != "mc":  # a printed simulation had the error of plain replicates
         plain = compute([case], np.array(p), _plain_settings(settings, p).resolved(case, p), threads)
-    # Near a step the se is the step itself, which fewer replicates would not make any larger.
-    se_of_one = np.where(plain.attained[0] > p, 0, plain.se[0] * np.sqrt(plain.replicates[0]))
-    return list(map(_Computed, found.quantile[0].tolist(), found.se[0].tolist(), se_of_one.tolist()))
+    se_of_one = plain.se[0] * np.sqrt(plain.replicates[0])
+    return list(
+        map(_Computed, found.quantile[0].tolist(), found.se[0].tolist(), se_of_one.tolist())
+    ), settings
+
+
+def _on_steps(
+    case: Case, p: list[float], settings: Settings, threads: int | None, is_in_doubt: bool
+) -> tuple[list[_Computed], Settings]:
+    """The candidates are the quantiles over the probabilities that the replicates cannot tell from p."""
+    replicates = min(settings.replicates * (_MORE_TO_DECIDE if is_in_doubt else 1), MAX_REPLICATES)
+    plain = Settings("mc", replicates, seed=settings.seed)
+    middle = np.array(p)
+    reach = STANDARD_ERRORS * np.sqrt(middle * (1 - middle) / replicates)
+    around = middle + np.minimum(reach, np.minimum(middle, 1 - middle) / 2) * np.array([[-1], [0], [1]])
+    found = compute([case], around.ravel(), plain, threads)
+    quantiles, se, attained = (
+        each.reshape(around.shape) for each in (found.quantile, found.se, found.attained)
+    )
+    computed = []
+    for at, share in enumerate(p):
+        value, error = float(quantiles[1, at]), float(se[1, at])
+        if attained[1, at] > share:
+            computed.append(_Computed(value, error, 0, tuple(quantiles[:, at].tolist())))
+        else:
+            computed.append(_Computed(value, error, error * math.sqrt(replicates)))
+    return computed, plain
 
 
 def _plain_settings(settings: Settings, p: list[float]) -> Settings:
@@ -193,24 +230,30 @@ def _critical_values(
     If it lies on a step, the next value outwards is the first that does.
     """
     is_upper = case.definition.tail == "upper"
-    found = _quantiles(case, [1 - alpha if is_upper else alpha for alpha in alphas], settings, threads)
-    plain = Settings(replicates=settings.replicates, seed=settings.seed)
-    arguments: dict[str, Any] = case.arguments() | {
-        "replicates": plain.replicates,
-        "seed": plain.seed,
-        "threads": threads,
-    }
-    del arguments["pivotal"]
+    p = [1 - alpha if is_upper else alpha for alpha in alphas]
+    found, plain = _quantiles_and_their_settings(case, p, settings, threads)
+    atoms = sorted({atom for each in found for atom in each.candidates})
+    if not atoms:
+        return found
+    assert case.own
+    run: dict[str, Any] = {"replicates": plain.replicates, "seed": plain.seed, "threads": threads}
+    shares = probability(case.own, case.scheme, atoms, **case.fields(), **run)
+    half = 0.5 / plain.replicates / (1 - (shares.undefined or 0))
+    just_beyond = shares.below + half if is_upper else 1 - shares.above - half
+    exists = (just_beyond > 0) & (just_beyond < 1)
+    outwards = np.full(len(atoms), np.nan)
+    if exists.any():
+        outwards[exists] = compute([case], just_beyond[exists], plain, threads).quantile[0]
+    next_to = dict(zip(atoms, outwards.tolist(), strict=True))
     for at, each in enumerate(found):
-        if case.own and not each.se_of_one:
-            shares = probability(case.own, value=each.value, **arguments)
-            half = 0.5 / plain.replicates
-            p = shares.below + half if is_upper else 1 - shares.above - half
-            if not 0 < p < 1:
+        if each.candidates:
+            candidates = tuple(next_to[atom] for atom in each.candidates)
+            if np.isnan(candidates).all():
                 raise LifepivotError(
                     f"no value of {case} rejects at alpha = {alphas[at]}; leave that cell out"
                 )
-            found[at] = each._replace(value=_quantiles(case, [p], plain, threads)[0].value)
+            value = next(filter(math.isfinite, (next_to[each.value], *candidates)))
+            found[at] = each._replace(value=value, candidates=candidates)
     return found
 
 
@@ -226,6 +269,11 @@ def _moments(case: Case, names: list[str], settings: Settings, threads: int | No
     )
     if np.ndim(row.mean):
         raise LifepivotError(f"{case} returns a row of numbers; let a parameter pick the one that is printed")
+    for name in names:
+        if math.isnan(getattr(row, name)):
+            raise LifepivotError(
+                f"the {name} of {case} cannot be checked, so leave that cell out: {row.doubt}"
+            )
     pairs = ((getattr(row, name), getattr(row, f"{name}_se")) for name in names)
     return [_Computed(value, se, se * math.sqrt(settings.replicates)) for value, se in pairs]
 
@@ -236,10 +284,13 @@ _WAYS: dict[str, Any] = {"p": _quantiles, "alpha": _critical_values, "moment": _
 def _judged(cell: _Cell, computed: _Computed) -> CheckedCell:
     rounding = 0.5 * 10.0 ** int(cell.printed.as_tuple().exponent)
     print_se = computed.se_of_one / math.sqrt(cell.replicates) if cell.replicates else 0
-    # A step's se already reaches the other value that it may be.
-    chance = STANDARD_ERRORS * math.hypot(computed.se, print_se) if computed.se_of_one else computed.se
-    allowed = rounding + chance + 1e-12 * abs(computed.value)
-    agrees = abs(float(cell.printed) - computed.value) <= allowed
+    if computed.candidates:
+        low, high = np.nanmin(computed.candidates), np.nanmax(computed.candidates)
+    else:
+        chance = STANDARD_ERRORS * math.hypot(computed.se, print_se)
+        low, high = computed.value - chance, computed.value + chance
+    allowed = rounding + 1e-12 * abs(computed.value)
+    agrees = bool(low - allowed <= float(cell.printed) <= high + allowed)
     what = dict.fromkeys(_MEASURES) | {cell.measure: cell.at}
     return CheckedCell(
         cell.case,

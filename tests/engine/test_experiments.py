@@ -105,11 +105,8 @@ def test_the_fluid_has_its_published_estimates():
     def estimate(sample, *, of):
         return np.exp(sample.mu) if of == "scale" else 1 / sample.sigma
 
-    with pytest.warns(lp.LifepivotWarning, match="not pivotal"):
-        found = [
-            lp.p_value(estimate, FLUID, scheme=FLUID_SCHEME, params={"of": of}, replicates=2000).value
-            for of in ("shape", "scale")
-        ]
+    asked = {"scheme": FLUID_SCHEME, "parent": "expon(scale=10)", "replicates": 2000}
+    found = [lp.p_value(estimate, FLUID, params={"of": of}, **asked).value for of in ("shape", "scale")]
     assert found == pytest.approx([0.974323, 9.225424], rel=2e-5)
 
 

@@ -13,7 +13,6 @@ from textbook import (
     mann_whitney,
     moment,
     past_the_median,
-    ranked,
     ratio_of_means,
     student,
     trend,
@@ -133,16 +132,13 @@ def test_a_built_in_probability_undoes_the_table(name, keys):
 
 
 def test_a_row_of_numbers_has_a_covariance():
-    [row] = lp.moments(lp.pivotal(lambda sample: sample.times, name="times"), FLUID_SCHEME, **EXPONENTIAL)
+    [row] = lp.moments(
+        lp.pivotal(lambda s: s.times / np.exp(s.true_mu), name="times"), FLUID_SCHEME, **EXPONENTIAL
+    )
     at_risk = np.array([19, 18, 17, 13, 12, 8, 7, 6])
     variances = np.cumsum(1 / at_risk**2)
     assert (np.abs(row.mean - np.cumsum(1 / at_risk)) < 4 * row.mean_se).all()
     assert (np.abs(row.covariance - np.minimum.outer(variances, variances)) < 4 * row.covariance_se).all()
-
-
-def test_moments_that_do_not_exist_draw_a_warning():
-    with pytest.warns(lp.LifepivotWarning, match="may not exist"):
-        lp.moments(ranked, "1", dist="normal", parent="cauchy", params={"rank": 1})
 
 
 def study(**options):

@@ -57,12 +57,10 @@ def test_an_atom_at_zero_is_zero_and_tiny_values_are_not_in_it():
     assert abs(found.below - (1 - stats.t(2).cdf(stats.norm.isf(1e-20 / 5)) ** 5)) < 4 * found.se
 
 
-def test_records_come_as_near_to_a_bound_as_doubles_can_and_then_warn():
+def test_records_come_as_near_to_a_bound_as_doubles_can():
     hazard = lp.pivotal(lambda sample: -np.log1p(-sample.values[:, -1]), name="hazard")
-    with pytest.warns(lp.LifepivotWarning, match="cannot tell from its bound of 1"):
-        found = lp.quantile(hazard, "records 20", p=0.9, parent="uniform")
-    assert abs(found.quantile - stats.gamma(20).ppf(0.9)) < 4 * found.se
-    lp.quantile(hazard, "records 8", p=0.9, parent="uniform", replicates=1000)
+    found = lp.quantile(hazard, "records 10", p=0.999, parent="uniform")
+    assert abs(found.quantile - stats.gamma(10).ppf(0.999)) < 4 * found.se
 
 
 def test_a_float_that_is_whole_stays_a_float(tmp_path):
@@ -85,9 +83,9 @@ def test_an_edit_that_touches_one_n_is_seen_there(tmp_path):
     table = built(tmp_path, dixon, 20_000, n="5..8")
     gaps[7] = 2
     table.lookup(dixon, "6", p=0.95)
-    with pytest.warns(lp.LifepivotWarning, match="edited since"):
+    with pytest.raises(lp.LifepivotError, match="edited since"):
         table.lookup(dixon, "7", p=0.95)
-    with pytest.warns(lp.LifepivotWarning, match="edited since"):
+    with pytest.raises(lp.LifepivotError, match="edited since"):
         table.lookup_many({"pivotal": dixon, "n": [6, 7], "p": 0.95})
 
 
@@ -115,18 +113,16 @@ def test_a_wide_table_is_cut_into_parts_that_keep_every_figure():
     [row] = [line for line in printed(None, **narrowing).splitlines() if line.startswith("|")][2:]
     latex = printed(None, "latex", caption="Of \N{GREEK SMALL LETTER SIGMA}\u0302", **narrowing)
     rows = [line.removesuffix(r" \\").split(" & ") for line in latex.splitlines() if line[:1].isdigit()]
-    figures = rows[2::3]  # each part has its heading twice
+    figures = rows[1::2]  # each part has its heading
     assert len(figures) > 1 and max(map(len, figures)) <= 10
     assert [cell for part in figures for cell in part] == row.replace("|", " ").split()
     assert r"Of $\hat{\sigma}$, continued" in latex
 
 
-def test_p_values_refuse_what_is_no_record_and_say_what_they_assume(cli, tmp_path):
+def test_p_values_refuse_what_is_no_record_or_has_no_scheme(cli, tmp_path):
     trend = lp.pivotal(lambda sample: sample.times[:, :-1].mean(axis=1) / sample.times[:, -1], name="trend")
     with pytest.raises(lp.LifepivotError, match="upper records must rise"):
         lp.p_value(trend, [7, 5, 3, 2, 1], scheme=lp.RecordValues(5))
-    with pytest.warns(lp.LifepivotWarning, match="depends on the data's unit"):
-        lp.p_value("ml-life", [120, 340, 410, 650], share=0.1, replicates=1000)
     (tmp_path / "d.txt").write_text("3 5 8 13")
     assert "has no scheme to simulate" in cli("p-value r-squared d.txt --rounded 1").stderr
 

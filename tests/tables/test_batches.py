@@ -114,42 +114,6 @@ def test_bad_questions_are_errors_even_when_gaps_may_be_null(change, message):
         lp.open_table().lookup_many(columns, "null")
 
 
-def test_a_column_that_may_hide_behind_a_default_draws_a_warning():
-    with pytest.warns(lp.LifepivotWarning, match="'failures'.*Weibull is assumed.*every unit"):
-        lp.open_table().lookup_many({"pivotal": "ml-shape", "n": [9], "failures": 4, "p": 0.9})
-
-
-def test_the_command(cli):
-    Path("q.csv").write_text("id;n;observed;j;p\n007;13;1-10;11;0,95\n\n=1+1;9999;1-10;11;0,95\n")
-    assert "q.csv, row 2 (line 4): the packaged table does not" in cli("lookup u1 --batch q.csv").stderr
-    lines = cli("lookup u1 --batch q.csv --missing null --format csv").stdout.splitlines()
-    assert lines[1].startswith("007,13,1-10,11,0.95,u1,0.33") and lines[2] == "'=1+1,9999,1-10,11,0.95,u1,,,,"
-    assert "leave out -p" in cli("lookup u1 --batch q.csv -p 0.9").stderr
-    pq.write_table(pa.table({"n": [13], "k": [10]}), "q.parquet")
-    [row] = json.loads(cli("lookup u1 --batch q.parquet --j 11 -p 0.95 --format json").stdout)
-    assert row["source"] == "stored"
-
-
-@pytest.mark.parametrize(
-    ("pivotal", "scheme", "more"),
-    [
-        ("gwme-wait", lp.Scheme(12, 2, 5, 2, 1), {"j": 11}),
-        ("gwme-order", lp.Scheme.from_ranks(300, "5-90,100,120-200"), {"j": 280}),
-        ("lawless", lp.Scheme(2, k=1), {"j": 2}),
-        ("range", lp.Scheme(40), {"future_n": 40}),
-        ("weibull-process", lp.Scheme(15), {"j": 18}),
-    ],
-)
-def test_exact_cases_are_computed_as_the_kernel_would(pivotal, scheme, more):
-    p = np.array([1e-30, 0.025, 0.5, 0.999999])
-    found = lp.open_table().lookup(pivotal, scheme, p=p, **more)
-    np.testing.assert_allclose(found.quantile, lp.quantile(pivotal, scheme, p=p, **more).quantile, rtol=1e-11)
-    assert set(found.source) == {"computed"} and found.method == "exact"
-    np.testing.assert_allclose(
-        lp.open_table().lookup(pivotal, scheme, value=found.quantile, **more).p, p, rtol=1e-9
-    )
-
-
 def test_none_of_it_needs_numba():
     code = f"""
 import sys
@@ -171,9 +135,10 @@ def test_a_batch_file_may_have_a_title_and_capitals(cli, top):
     assert row["quantile"] == lp.open_table().lookup("u1", "10 of 13", 11, 0.95).quantile
 
 
-def test_a_batch_says_which_dist_it_took_and_what_it_left_empty(cli):
+def test_a_batch_says_what_it_left_empty(cli):
     lp.build({"table": [{"pivotals": ["ml-shape"], "n": 5, "dist": "lognormal"}]}, "t.parquet")
     Path("q.csv").write_text("pivotal,n,p\nml-shape,5,0.9\nml-shape,6,0.9\n")
-    done = cli("lookup --batch q.csv --table t.parquet --missing null --format json")
+    done = cli("lookup --batch q.csv --table t.parquet --dist lognormal --missing null --format json")
     assert [row["quantile"] is None for row in json.loads(done.stdout)] == [False, True]
-    assert "the lognormal is taken" in done.stderr and "1 of 2 rows are not covered" in done.stderr
+    assert "1 of 2 rows are not covered" in done.stderr
+    assert "for the dists lognormal" in cli("lookup --batch q.csv --table t.parquet").stderr

@@ -14,6 +14,7 @@ import distributed
 import pyarrow.parquet as pq
 import pytest
 from conftest import COMMAND, ROOT
+from scipy import stats
 
 import lifepivot as lp
 from lifepivot.tables.building import cluster, shipping
@@ -219,3 +220,26 @@ def test_every_kind_of_experiment_builds_on_a_cluster(dask, tmp_path):
     remote = lp.build(spec, tmp_path / "remote.parquet", define=define, client=dask.client)
     local = lp.build(spec, tmp_path / "local.parquet", define=define)
     assert pq.read_table(remote.path).equals(pq.read_table(local.path))
+
+
+def test_a_worker_draws_the_parent_that_the_driver_does(dask, tmp_path):
+    dask.add_workers(1)
+    parent = "Mixture([Normal(), Normal(sigma=3)], weights=[0.9, 0.1])"
+    entry = {"pivotals": ["anderson-darling"], "schemes": ["20"], "dist": "normal", "parent": parent}
+    spec = {"replicates": 20_000, "table": [entry]}
+    lp.build(spec, tmp_path / "there.parquet", client=dask.client)
+    lp.build(spec, tmp_path / "here.parquet")
+    assert pq.read_table(tmp_path / "there.parquet") == pq.read_table(tmp_path / "here.parquet")
+
+    home = os.getpid()
+
+    class Homesick(stats.rv_continuous):
+        def _ppf(self, p):
+            return p if os.getpid() == home else p**2
+
+        def _cdf(self, x):
+            return x
+
+    entry["parent"] = Homesick(a=0, b=1, name="homesick")()
+    with pytest.raises(lp.LifepivotError, match="a worker does not draw the parent homesick"):
+        lp.build(spec, tmp_path / "there.parquet", client=dask.client)

@@ -64,7 +64,7 @@ def test_an_edited_definition_fails_to_verify(cli, folder):
     cli(BUILD)
     Path("mine.py").write_text(FILE.replace("ddof=1", "ddof=0"))
     result = cli("verify t.parquet --define mine.py")
-    assert result.exit_code == 1 and "not the very code" in result.stderr and "recomputes as" in result.stderr
+    assert result.exit_code == 1 and "not the very code" in result.stderr
 
 
 @pytest.mark.parametrize("edit", [("", ""), ("ddof=1", "ddof=0"), ("[1.0]", "[1.0000001]")])

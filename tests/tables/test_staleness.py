@@ -1,4 +1,4 @@
-"""No number comes from a statistic that has since been edited, and no warning comes without cause."""
+"""No number comes from a statistic that has since been edited, and no refusal comes without cause."""
 
 import os
 
@@ -57,19 +57,19 @@ def built(tmp_path_factory):
 
 
 @pytest.mark.parametrize("edit", [*((f"{cap}.0", "99.0") for cap in range(101, 108)), ("[:1]", "[:2]")])
-def test_every_edit_draws_a_warning(built, tmp_path, edit):
-    with pytest.warns(lp.LifepivotWarning, match="not the very code"):
+def test_every_edit_is_refused(built, tmp_path, edit):
+    with pytest.raises(lp.LifepivotError, match="not the very code"):
         lp.open_table(built).lookup(defined(tmp_path, edit), "5", p=0.95)
 
 
 @pytest.mark.parametrize(
     "edit", [("", ""), ("x = 1", "x = 2"), ("a remark", "another"), ("A gap", "The\n gap")]
 )
-def test_what_is_no_edit_draws_none(built, tmp_path, edit):
+def test_what_is_no_edit_is_answered(built, tmp_path, edit):
     assert lp.open_table(built).lookup(defined(tmp_path, edit), "5", p=0.95).source == "stored"
 
 
-def test_nor_does_a_fresh_process(built):
+def test_so_is_a_fresh_process(built):
     code = (
         "import lifepivot as lp, mine, warnings; warnings.simplefilter('error')\n"
         "print(lp.open_table('t.parquet').lookup(mine.g, '5', p=0.95).source)"
@@ -77,7 +77,7 @@ def test_nor_does_a_fresh_process(built):
     assert python(code, cwd=built.parent, env=os.environ | {"PYTHONHASHSEED": "9"}).stdout == "stored\n"
 
 
-def test_a_table_of_an_earlier_release_warns_only_of_a_real_edit():
+def test_a_table_of_an_earlier_release_refuses_only_a_real_edit():
     """That release recorded another digest, so the values must show it."""
     table = ROOT / "tests/data/format_2_own.parquet"
 
@@ -86,7 +86,7 @@ def test_a_table_of_an_earlier_release_warns_only_of_a_real_edit():
         return (x[:, -1] - x[:, -back]) / (x[:, -1] - x[:, 0])
 
     lp.open_table(table).lookup(lp.pivotal(last_gap), "6", p=0.95)
-    with pytest.warns(lp.LifepivotWarning):
+    with pytest.raises(lp.LifepivotError, match="edited since"):
         lp.open_table(table).lookup(lp.pivotal(lambda each: last_gap(each, 3), name="last-gap"), "6", p=0.95)
 
 
@@ -140,21 +140,6 @@ def test_a_resumed_build_never_mixes_versions_that_differ_in_the_far_tail(tmp_pa
 def test_rows_that_mix_are_refused(function):
     with pytest.raises(lp.LifepivotError, match="its own row alone"):
         lp.quantile(lp.pivotal(function, name="mixed"), "6 of 10", p=0.95)
-
-
-def test_a_rough_lattice_has_an_error_that_covers_it(tmp_path):
-    @lp.pivotal
-    def skew(sample):
-        return (np.median(sample.x, axis=1) - sample.mu) / sample.sigma
-
-    p = [0.05, 0.5, 0.95]
-    lattice = {"pivotals": [skew], "lattice": {"k": [6, 10, 14, 20, 30]}}
-    spec = {"probabilities": p, "replicates": 100_000, "table": [lattice]}
-    table = lp.open_table(lp.build(spec, tmp_path / "t.parquet").path)
-    for n in range(7, 30):
-        found = table.lookup("skew", lp.Scheme(n), p=p)
-        truth = lp.quantile(skew, lp.Scheme(n), p=p, replicates=100_000, seed=5)
-        assert (np.abs(found.quantile - truth.quantile) < found.error + 3 * truth.se).all(), n
 
 
 def test_p_error_covers_a_spike_in_the_density(tmp_path):

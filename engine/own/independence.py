@@ -1,0 +1,100 @@
+"""Whether a function's value for a sample depends on that sample alone: on no other row, nor on chance.
+
+A continuous function shows any such fault in every row. One that has few values, such as whether an interval
+covers, shows it only in a sample that lies near a step. So such samples are sought out.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from lifepivot.common.arrays import Flags, Floats
+from lifepivot.common.errors import LifepivotError
+from lifepivot.engine.own.calling import Drawn, differ, mismatches, values_of
+from lifepivot.engine.own.drawing import SampleBatch
+from lifepivot.schemes.case import Case
+from lifepivot.schemes.distributions.parents import laws_of
+from lifepivot.schemes.sampling.protocol import at_risk_in
+from lifepivot.schemes.sampling.sample import Experiment, read_only
+
+_ODD_SAMPLES = 64
+_HALVINGS = 14  # near enough to a step for any fault to cross it, and not so near that rounding does
+_ROWS_ALONE = 16
+_HIGHEST_HAZARD = 20
+
+
+def check_each_row_alone(case: Case, drawn: Drawn, values: Floats) -> None:
+    """`values` are those of the samples that were `drawn`."""
+    is_faulty = _minds_its_company(case, drawn, values)
+    is_stepped = _has_few_values(values)
+    if not is_faulty and is_stepped.any():
+        with suppress(LifepivotError):  # a function need not be defined for such odd samples
+            is_faulty = _fails_near_a_step(case, values.shape[1:], is_stepped)
+    if is_faulty:
+        raise LifepivotError(
+            f"{case} gave one sample two different values. It must depend on its own row alone: "
+            "give sums, means and running sums axis=1, and draw no random numbers"
+        )
+
+
+def _has_few_values(values: Floats) -> Flags:
+    """For each number that the function returns."""
+    ordered = np.sort(values.reshape(len(values), -1), axis=0)
+    return np.asarray((ordered[1:] == ordered[:-1]).mean(axis=0) > 0.25)
+
+
+def _minds_its_company(case: Case, drawn: Drawn, values: Floats) -> bool:
+    """Fewer rows, and in another order, must give the same."""
+    rows = np.arange(len(values) - 2, 0, -2)
+    return differ(values[rows], values_of(case, _some(drawn, rows), values[rows].shape))
+
+
+def _fails_near_a_step(case: Case, row_shape: tuple[int, ...], is_stepped: Flags) -> bool:
+    """Two samples that give different values have a step between them, to which halving leads."""
+    experiments = case.experiments()
+    laws = laws_of(case.parent, len(experiments))
+
+    def samples_at(hazards: list[Floats]) -> Drawn:
+        batch = SampleBatch(list(map(read_only, hazards)), _ODD_SAMPLES, case.distribution, laws)
+        return list(zip(batch.draws, experiments, strict=True))
+
+    def values_at(hazards: list[Floats]) -> Floats:
+        return values_of(case, samples_at(hazards), (_ODD_SAMPLES, *row_shape)).copy()
+
+    def steps_of(values: Floats) -> Floats:
+        return np.nan_to_num(values.reshape(_ODD_SAMPLES, -1)[:, is_stepped], nan=np.inf)
+
+    generator = np.random.default_rng(0)
+    near = [_odd_hazards(each, generator) for each in experiments]
+    at_near = steps_of(values_at(near))
+    is_unlike = (at_near[:, None] != at_near).any(axis=2)
+    if is_unlike.any():
+        partners = (is_unlike * generator.uniform(1, 2, is_unlike.shape)).argmax(axis=1)
+        far = [each[:, partners] for each in near]
+        for _ in range(_HALVINGS):
+            middle = [np.sqrt(one * other) for one, other in zip(near, far, strict=True)]
+            is_as_near = (steps_of(values_at(middle)) == at_near).all(axis=1)
+            near = [np.where(is_as_near, *pair) for pair in zip(middle, near, strict=True)]
+            far = [np.where(is_as_near, *pair) for pair in zip(far, middle, strict=True)]
+    drawn = samples_at(near)
+    values = values_at(near)
+    if _minds_its_company(case, drawn, values):
+        return True
+    alone = [
+        values_of(case, _some(drawn, slice(at, at + 1)), (1, *row_shape)).copy() for at in range(_ROWS_ALONE)
+    ]
+    is_other_alone = mismatches(values[:_ROWS_ALONE], np.concatenate(alone), usual=values)
+    return bool(is_other_alone.reshape(_ROWS_ALONE, -1).any(axis=1).sum() > 1)
+
+
+def _odd_hazards(experiment: Experiment, generator: np.random.Generator) -> Floats:
+    """Of samples that are unlike one another: early and late, even and uneven."""
+    powers = generator.uniform(0.3, 3, _ODD_SAMPLES)
+    spacings = generator.standard_exponential((experiment.top, _ODD_SAMPLES)) ** powers + 1e-3
+    hazards = (spacings / at_risk_in(experiment.scheme, experiment.top)[:, None]).cumsum(axis=0)
+    hazards *= 10 ** generator.uniform(-1.5, 1, _ODD_SAMPLES)
+    return np.asarray(hazards * np.minimum(1, _HIGHEST_HAZARD / hazards[-1]))
+
+
+def _some(drawn: Drawn, rows: slice | np.ndarray) -> Drawn:
+    return [(draws.some(rows), experiment) for draws, experiment in drawn]

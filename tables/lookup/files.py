@@ -101,6 +101,9 @@ def _split(text: str, name: str, known: Collection[str]) -> tuple[list[str], dic
     if len(rows) < 2:
         raise LifepivotError(f"{name} has no questions; it needs a header, such as pivotal,n,k,j,p, and rows")
     header = [cell.strip() for cell in rows.pop(next(iter(rows)))]
+    first = next(iter(rows))
+    if len(rows) > 1 and not re.search(r"\d", "".join(rows[first])):  # a row of units
+        del rows[first]
     for line, cells in rows.items():
         if len(cells) != len(header):
             raise LifepivotError(

@@ -38,7 +38,7 @@ def greatest_errors(x: Floats, y: Floats, se: Floats, axis: Axis) -> Floats:
     tilt[1:-1] = (se[:-1] + se[1:]) / width
     bends = width * (lean + np.maximum(tilt[:-2], tilt[2:]) / 4)
     kinks = np.maximum(axis.hidden_kink, (x[:-1, None] < _LOW_TAIL) * axis.hidden_low_kink)
-    return np.maximum(bends, kinks * width * secant)
+    return np.asarray(np.maximum(bends, kinks * width * secant))
 
 
 def _reach(x: Floats, order: int) -> Floats:

@@ -310,9 +310,7 @@ def catalogue_of(table: Table | PathLike | None) -> Catalogue:
 def whole_curve(table: Table, case: Case) -> Lookup:
     """The case at every p that the table has for it."""
     curve = table._catalogue.curve(case._replace(own=None))
-    return table.lookup(
-        p=curve.p if curve else 0.95, **case.arguments() | {"pivotal": case.own or case.pivotal}
-    )
+    return table.lookup(case.own or case.pivotal, case.scheme, p=curve.p if curve else 0.95, **case.fields())
 
 
 def finder_of(table: Table) -> Callable[[Case], Found]:

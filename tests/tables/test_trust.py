@@ -149,8 +149,10 @@ def test_an_unknown_column_is_refused_beside_a_default(cli, tmp_path, command, h
     assert done.exit_code == 1 and "a default would be taken" in done.stderr
 
 
-def test_fences_capitals_and_remarks_are_ordinary(cli, tmp_path):
-    (tmp_path / "q.csv").write_text("```csv\nPivotal,N,K,Dist,P,Oven\nML-SHAPE,20,5,Lognormal,0.95,A\n```\n")
+def test_fences_units_capitals_and_remarks_are_ordinary(cli, tmp_path):
+    (tmp_path / "q.csv").write_text(
+        "```csv\nPivotal,N,K,Dist,P,Oven\n,-,-,,-,\nML-SHAPE,20,5,Lognormal,0.95,A\n```\n"
+    )
     assert " 3.14" in cli("lookup --batch q.csv").stdout
     (tmp_path / "t.csv").write_text("```\npivotal,n,moment,value,Remarks\nML-Shape,10,Mean,1.17,sound\n```\n")
     assert "1 of 1 cell agree" in cli("reproduce t.csv --replicates 20000").stdout

@@ -119,8 +119,9 @@ def _check_ties(case: Case, p_values: Floats, se: float) -> None:
     untied = p_values[1:].mean() if len(p_values) > 1 else given
     if abs(untied - given) > max(_TIES_MAY_MOVE * max(given, untied), 3 * se, _NEGLIGIBLE_P):
         raise LifepivotError(
-            f"the data have ties, which simulated values never do, and the p-value of {case.pivotal} "
-            f"depends on them: broken at random, they give from {p_values[1:].min():.2g} to "
+            f"the data tie, with each other or with the null, as simulated values never do, "
+            f"and the p-value of {case.pivotal} "
+            f"depends on those ties: broken at random, they give from {p_values[1:].min():.2g} to "
             f"{p_values[1:].max():.2g}. Give the values with more digits"
         )
 

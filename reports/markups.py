@@ -1,5 +1,6 @@
 """How the parts of a printed table are written in Markdown, and in LaTeX."""
 
+import math
 import re
 from collections.abc import Iterator
 from itertools import islice
@@ -17,6 +18,7 @@ _LETTER = 4.7
 _PADDING = 12
 _COLUMN_WIDTH = 210  # of two
 _TEXT_WIDTH = 335
+_MOST_LETTERS = 26  # in a line of a cell
 _ROWS_IN_A_FLOAT = 36
 _FLOATS_WAITING = 12  # LaTeX stops if many more wait for a page
 _STACKED = r"\begin{tabular}[b]{@{}r@{}}"
@@ -113,15 +115,18 @@ class Latex(Markdown):
     def table(self, caption: str, shape: TableShape, rows: Iterator[list[str]], note: str) -> Iterator[str]:
         """A long one goes on in further floats."""
         kind = "table" if sum(_points_of(shape)) <= _COLUMN_WIDTH else "table*"
-        some = list(islice(rows, _ROWS_IN_A_FLOAT))
+        at_once = _ROWS_IN_A_FLOAT // math.ceil(max(shape.widths) / _MOST_LETTERS) or 1
+        some = list(islice(rows, at_once))
         while some:
-            later = list(islice(rows, _ROWS_IN_A_FLOAT))
+            later = list(islice(rows, at_once))
             yield rf"\begin{{{kind}}}[tp]"
             if self._floats:
                 yield r"\addtocounter{table}{-1}"
             yield rf"\caption{{{caption}{', continued' if self._floats else ''}}}"
-            yield r"\centering\small\smallskip"
-            yield from typeset.latex_tabular(shape.header, some, shape.words, shape.span)
+            yield r"\centering\small\smallskip\sloppy"
+            yield from typeset.latex_tabular(
+                shape.header, some, "".join(map(_column_type, shape.words, shape.widths)), shape.span
+            )
             if note and not later:
                 yield rf"\par\smallskip\footnotesize {note}"
             yield from (rf"\end{{{kind}}}", "")
@@ -131,10 +136,17 @@ class Latex(Markdown):
             some = later
 
 
+def _column_type(has_words: bool, letters: int) -> str:
+    if letters > _MOST_LETTERS:
+        return rf"p{{{_LETTER * _MOST_LETTERS:.0f}pt}}"
+    return "l" if has_words else "r"
+
+
 def _points_of(shape: TableShape) -> list[float]:
     """The width of each column."""
     stacks = (
         each.removeprefix(_STACKED).removesuffix(r"\end{tabular}").split(r"\\") for each in shape.header
     )
     headings = (max(len(re.sub(r"\\[a-z]+|[$\\{}]", "", line)) for line in stack) for stack in stacks)
-    return [_LETTER * max(pair) + _PADDING for pair in zip(shape.widths, headings, strict=True)]
+    widths = (min(each, _MOST_LETTERS) for each in shape.widths)
+    return [_LETTER * max(pair) + _PADDING for pair in zip(widths, headings, strict=True)]

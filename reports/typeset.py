@@ -121,15 +121,15 @@ def markdown_table(
 
 
 def latex_tabular(
-    header: Sequence[str], rows: Iterable[Sequence[str]], words: Sequence[bool], span: tuple[str, int]
+    header: Sequence[str], rows: Iterable[Sequence[str]], columns: str, span: tuple[str, int]
 ) -> Iterator[str]:
     """All the text is LaTeX already.
 
-    `words` says which columns are set to the left.
+    `columns` says how each is set.
     `span` is a heading over the last so many, if there is one.
     """
     name, count = span
-    yield rf"\begin{{tabular}}{{{''.join('l' if each else 'r' for each in words)}}}"
+    yield rf"\begin{{tabular}}{{{columns}}}"
     yield r"\hline"
     if name:
         before = len(header) - count

@@ -8,19 +8,18 @@ from contextlib import suppress
 
 import numpy as np
 
-from lifepivot.common.arrays import Flags, Floats
+from lifepivot.common.arrays import Flags, Floats, Indices
 from lifepivot.common.errors import LifepivotError
 from lifepivot.engine.own.calling import Drawn, differ, mismatches, values_of
 from lifepivot.engine.own.drawing import SampleBatch
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.distributions.parents import laws_of
-from lifepivot.schemes.sampling.protocol import at_risk_in
 from lifepivot.schemes.sampling.sample import Experiment, read_only
 
 _ODD_SAMPLES = 64
 _HALVINGS = 14  # near enough to a step for any fault to cross it, and not so near that rounding does
 _ROWS_ALONE = 16
-_HIGHEST_HAZARD = 20
+_HIGHEST_LOG_HAZARD = 2.5
 
 
 def check_each_row_alone(case: Case, drawn: Drawn, values: Floats) -> None:
@@ -28,12 +27,15 @@ def check_each_row_alone(case: Case, drawn: Drawn, values: Floats) -> None:
     is_faulty = _minds_its_company(case, drawn, values)
     is_stepped = _has_few_values(values)
     if not is_faulty and is_stepped.any():
-        with suppress(LifepivotError):  # a function need not be defined for such odd samples
-            is_faulty = _fails_near_a_step(case, values.shape[1:], is_stepped)
+        with suppress(LifepivotError):  # a function need not be defined for odd samples, or for a lone one
+            is_faulty = _differs_alone(case, drawn, values) or _fails_near_a_step(
+                case, values.shape[1:], is_stepped
+            )
     if is_faulty:
         raise LifepivotError(
             f"{case} gave one sample two different values. It must depend on its own row alone: "
-            "give sums, means and running sums axis=1, and draw no random numbers"
+            "give sums, means and running sums axis=1, draw no random numbers, "
+            "and allow for rounding where two sums may be equal"
         )
 
 
@@ -47,6 +49,15 @@ def _minds_its_company(case: Case, drawn: Drawn, values: Floats) -> bool:
     """Fewer rows, and in another order, must give the same."""
     rows = np.arange(len(values) - 2, 0, -2)
     return differ(values[rows], values_of(case, _some(drawn, rows), values[rows].shape))
+
+
+def _differs_alone(case: Case, drawn: Drawn, values: Floats, count: int = _ROWS_ALONE) -> bool:
+    """The rows that are tried have the least and the greatest values, and so any rare one."""
+    order = values.reshape(len(values), -1).sum(axis=1).argsort()
+    rows = np.unique([order[: count // 2], order[-count // 2 :]])
+    alone = [values_of(case, _some(drawn, rows[[at]]), values[:1].shape).copy() for at in range(len(rows))]
+    is_other = mismatches(values[rows], np.concatenate(alone), usual=values)
+    return bool(is_other.reshape(len(rows), -1).any(axis=1).sum() > 1)
 
 
 def _fails_near_a_step(case: Case, row_shape: tuple[int, ...], is_stepped: Flags) -> bool:
@@ -66,6 +77,8 @@ def _fails_near_a_step(case: Case, row_shape: tuple[int, ...], is_stepped: Flags
 
     generator = np.random.default_rng(0)
     near = [_odd_hazards(each, generator) for each in experiments]
+    if _differs_alone(case, samples_at(near), values_at(near), _ODD_SAMPLES):
+        return True
     at_near = steps_of(values_at(near))
     is_unlike = (at_near[:, None] != at_near).any(axis=2)
     if is_unlike.any():
@@ -78,23 +91,19 @@ def _fails_near_a_step(case: Case, row_shape: tuple[int, ...], is_stepped: Flags
             far = [np.where(is_as_near, *pair) for pair in zip(far, middle, strict=True)]
     drawn = samples_at(near)
     values = values_at(near)
-    if _minds_its_company(case, drawn, values):
-        return True
-    alone = [
-        values_of(case, _some(drawn, slice(at, at + 1)), (1, *row_shape)).copy() for at in range(_ROWS_ALONE)
-    ]
-    is_other_alone = mismatches(values[:_ROWS_ALONE], np.concatenate(alone), usual=values)
-    return bool(is_other_alone.reshape(_ROWS_ALONE, -1).any(axis=1).sum() > 1)
+    return _minds_its_company(case, drawn, values) or _differs_alone(case, drawn, values)
 
 
 def _odd_hazards(experiment: Experiment, generator: np.random.Generator) -> Floats:
-    """Of samples that are unlike one another: early and late, even and uneven."""
+    """Of samples that are unlike one another: early and late, wide and narrow, with outliers and without."""
     powers = generator.uniform(0.3, 3, _ODD_SAMPLES)
-    spacings = generator.standard_exponential((experiment.top, _ODD_SAMPLES)) ** powers + 1e-3
-    hazards = (spacings / at_risk_in(experiment.scheme, experiment.top)[:, None]).cumsum(axis=0)
-    hazards *= 10 ** generator.uniform(-1.5, 1, _ODD_SAMPLES)
-    return np.asarray(hazards * np.minimum(1, _HIGHEST_HAZARD / hazards[-1]))
+    gaps = generator.standard_exponential((experiment.top, _ODD_SAMPLES)) ** powers + 1e-3
+    gaps[[min(1, experiment.top - 1), -1]] *= experiment.top ** generator.uniform(-1, 2, (2, _ODD_SAMPLES))
+    places = gaps.cumsum(axis=0) / gaps.sum(axis=0)
+    lowest = generator.uniform(-5, 0.5, _ODD_SAMPLES)
+    width = (_HIGHEST_LOG_HAZARD - lowest) * generator.uniform(0.05, 1, _ODD_SAMPLES)
+    return np.asarray(np.exp(lowest + width * places))
 
 
-def _some(drawn: Drawn, rows: slice | np.ndarray) -> Drawn:
+def _some(drawn: Drawn, rows: Indices) -> Drawn:
     return [(draws.some(rows), experiment) for draws, experiment in drawn]

@@ -29,7 +29,7 @@ _EXAMPLES = {
 
 
 def values_on(case: Case, data: Sequence[Floats]) -> Floats:
-    """The statistic on the data; and then, if they have ties, on many ways of breaking those."""
+    """The statistic on the data; and then, if ties change it, on many ways of breaking those."""
     [trial] = try_out([case])
     with calling():
         drawn = _samples_of(case, [np.repeat(values[:, None], LANES, axis=1) for values in data])
@@ -38,10 +38,11 @@ def values_on(case: Case, data: Sequence[Floats]) -> Floats:
             raise LifepivotError(
                 f"{case} is {value[0]} on these data, so it has no p-value; are some values tied?"
             )
-        _check_null(case, drawn, trial.values, trial.moved_by)
-        if not (untied := _untied(data, case.distribution.is_logged)):
-            return value
-        others = values_of(case, _samples_of(case, untied), (_UNTYINGS,))
+        untied = _samples_of(case, _untied(data, case.distribution.is_logged))
+        _check_null(case, untied, trial.values, trial.moved_by)
+        others = values_of(case, untied, (_UNTYINGS,))
+    if not differ(value.repeat(_UNTYINGS), others, trial.values):
+        return value
     return np.append(value, others[np.isfinite(others)])
 
 
@@ -77,7 +78,7 @@ def _check_null(case: Case, drawn: Drawn, usual: Floats, moved_by: str) -> None:
         (np.log(unit), 1.0) if model.is_logged else (0.0, unit) for unit in (_OTHER_UNIT, 1 / _OTHER_UNIT)
     ]
     minds_unit = minds_location or (minds_spread and not model.is_logged)
-    minds_unit = minds_unit or any(minds(drawn, LANES, *each) for each in units)
+    minds_unit = minds_unit or any(minds(drawn, _UNTYINGS, *each) for each in units)
     laws = laws_of(case.parent, len(drawn))
     if not all(laws) and (minds_unit or moved_by):
         raise LifepivotError(
@@ -95,16 +96,16 @@ def _check_null(case: Case, drawn: Drawn, usual: Floats, moved_by: str) -> None:
 
 
 def _untied(data: Sequence[Floats], are_positive: bool) -> list[Floats]:
-    """For each sample, shape (its values, ways); or nothing, if no two values of any samples are equal.
+    """For each sample, shape (its values, ways).
 
-    Tied values are spread evenly, as far as half way to the nearest other.
+    Tied values are spread evenly, as far as half way to the nearest other. The rest move by a hair, which
+    breaks any tie with the null's centre, of sizes on either side of that, or that rounding has hidden.
     """
     pooled = np.concatenate(data)
     levels, level_of, counts = np.unique(pooled, return_inverse=True, return_counts=True)
-    if len(levels) == len(pooled):
-        return []
     gaps = np.diff(levels, prepend=0 if are_positive and levels[0] > 0 else -np.inf, append=np.inf)
-    widths = np.where(counts > 1, np.minimum(gaps[:-1], gaps[1:]), 0)
+    hair = 1e-11 * (np.abs(levels) + (0 if are_positive else np.ptp(levels)))
+    widths = np.where(counts > 1, np.minimum(gaps[:-1], gaps[1:]), hair)
     widths[np.isinf(widths)] = 1  # all are equal, and have no neighbour
     shares = np.random.default_rng(0).uniform(-0.5, 0.5, (len(pooled), _UNTYINGS))
     spread = pooled[:, None] + widths[level_of, None] * shares

@@ -197,6 +197,9 @@ def check_other_columns(
         defaults["dist"] = "the Weibull"
     if not {"observed", "ranks", "s", "scheme"} & set(names) and any(case.observed for case in cases):
         defaults["k"] = "a complete sample"
+    has_ranks = {"observed", "ranks", "scheme", *"rlms"} & set(names)
+    if not has_ranks and re.search("miss|left|gap|first|censor|skip|lost|rank", " ".join(others).lower()):
+        defaults["r"] = "no rank missed"
     if has_parents:
         defaults["parent"] = "the model"
     for name in {case.pivotal for case in cases} & defined.keys() if "params" not in names else ():

@@ -118,6 +118,8 @@ def miss_of(sample):
         lambda s: miss_of(s) < 4 * s.sigma.mean(),
         lambda s: miss_of(s) + 1e-3 * np.random.default_rng().random(len(s.x)) < s.sigma,
         lambda s: np.column_stack([s.sigma, miss_of(s) < 3 * s.sigma.mean()]),
+        lambda s: (s.x[:, -1] - s.mu) / s.x.std(ddof=1) > 1.75,
+        lambda s: (s.x[:, -1] - s.x[:, -2]) / (s.x.max() - s.x[:, 0]) > 0.8,
         bootstrap_covers,
     ],
 )
@@ -204,6 +206,11 @@ def test_a_parent_that_changes_nothing_is_refused():
 def test_ties_are_refused_only_where_they_matter():
     with pytest.raises(lp.LifepivotError, match=r"ties.*0\.02\d to 0\.05\d"):
         lp.p_value(mann_whitney, ([21, 22, 23, 24], [24, 25, 26, 27]))
+    with pytest.raises(lp.LifepivotError, match="ties"):
+        lp.p_value(mann_whitney, ([0.1, 0.15, 0.2, 0.3], [0.1 + 0.2, 0.6, 0.7, 0.8]), **FEW)
+    sign = lp.pivotal(lambda s: (s.values > s.true_mu).sum(axis=1), name="sign", tail="both")
+    with pytest.raises(lp.LifepivotError, match="ties"):
+        lp.p_value(sign, range(44, 51), dist="normal", parent="norm(50)", **FEW)
     rounded = np.round(np.random.default_rng(0).normal(20, 1, 150))
     with pytest.raises(lp.LifepivotError, match="ties"):
         lp.p_value("anderson-darling", rounded, dist="normal", **FEW)

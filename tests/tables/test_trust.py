@@ -192,7 +192,11 @@ def test_a_spec_keeps_the_normal_as_the_normal(tmp_path):
 def test_latex_compiles_and_stays_inside_its_margins(tmp_path, columns):
     fit = ["anderson-darling", "cramer-von-mises", "kolmogorov-smirnov", "r-squared"]
     power = lp.power(
-        fit, ["8 of 19", "19"], ["weibull_min(0.7)", "lognorm(0.5)"], [0.05, 0.1], replicates=2000
+        fit,
+        ["8 of 19", "19"],
+        ["weibull_min(0.7)", "Mixture([Uniform(a=1, b=2), Uniform(a=1.5, b=30)], weights=[0.9, 0.1])"],
+        [0.05, 0.1],
+        replicates=2000,
     )
     lp.export(power, tmp_path / "a.tex", caption="n → ∞, √n, X₍ₖ₎, χ², é, Ж, 字, 5% & $_^")
     lp.export(lp.moments("ml-shape", ["2", "9"], replicates=20_000), tmp_path / "b.tex")

@@ -36,10 +36,9 @@ if TYPE_CHECKING:
     from lifepivot.inference.questions.waits import predict_wait
     from lifepivot.inference.results.estimates import Estimate, Estimates
     from lifepivot.inference.results.predictions import Interval, Prediction
+    from lifepivot.lifedata.arrays import life_test
     from lifepivot.lifedata.life_test import LifeTest
-    from lifepivot.lifedata.reading.files import read_life_test
-    from lifepivot.lifedata.reading.inputs import life_test
-    from lifepivot.lifedata.reading.readings.deciding import AmbiguousData, Reading
+    from lifepivot.lifedata.reading.files import AmbiguousData, Reading, read_life_test
     from lifepivot.plots.estimates import plot_estimate
     from lifepivot.plots.goodness import plot_goodness
     from lifepivot.plots.plans import plot_plan
@@ -90,9 +89,8 @@ _HOMES = {
     "inference.results.estimates": ["Estimate", "Estimates"],
     "inference.results.predictions": ["Interval", "Prediction"],
     "lifedata.life_test": ["LifeTest"],
-    "lifedata.reading.files": ["read_life_test"],
-    "lifedata.reading.inputs": ["life_test"],
-    "lifedata.reading.readings.deciding": ["AmbiguousData", "Reading"],
+    "lifedata.arrays": ["life_test"],
+    "lifedata.reading.files": ["AmbiguousData", "Reading", "read_life_test"],
     "plots.estimates": ["plot_estimate"],
     "plots.goodness": ["plot_goodness"],
     "plots.plans": ["plot_plan"],

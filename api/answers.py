@@ -14,8 +14,8 @@ from lifepivot.inference.questions.goodness import Goodness
 from lifepivot.inference.questions.lives import DEFAULT_SHARES
 from lifepivot.inference.results.estimates import Estimates
 from lifepivot.inference.results.predictions import Prediction
-from lifepivot.lifedata.reading.inputs import Data
-from lifepivot.lifedata.reading.origin import Origin
+from lifepivot.lifedata.arrays import Data
+from lifepivot.lifedata.origin import Origin
 from lifepivot.schemes.distributions.catalogue import DEFAULT_DIST, LIFETIME_DISTS
 from lifepivot.schemes.settings import DEFAULT_SEED
 
@@ -35,6 +35,7 @@ def estimate(
     side: str = "two",
     stop_time: float | None = None,
     rounded: float | str | None = None,
+    as_is: bool = False,
     warranty: float | None = None,
     stress: Mapping[str, str] | None = None,
     use: Mapping[str, float] | None = None,
@@ -51,6 +52,7 @@ def estimate(
         `scipy.stats.CensoredData`; a table of columns laid out as a file would be; or a file's path.
     n, stop_time : the number of units on test, unless the data list them all; and how long the others ran.
     rounded : the step that failure times were rounded to: 1 for the nearest, "1:up" or "1:down".
+    as_is : the data mean just what they say, so no check asks about them.
     warranty : the age at which units are censored, since no later failure is reported.
     share, at : the shares failed whose lives are wanted (0.1 gives B10), and times for the reliability.
     dist : "weibull", "lognormal", "loglogistic" or "exponential"; for unlogged data "normal" or
@@ -85,7 +87,7 @@ def estimate(
     ('life', 0.0762, 0.4647, 0.9123)
     """
     covariates = Covariates.asked(stress, use, slope, by, common_shape)
-    origin = Origin(n=n, stop_time=stop_time, rounded=rounded, warranty=warranty)
+    origin = Origin(n=n, stop_time=stop_time, rounded=rounded, warranty=warranty, as_is=as_is)
     model = unchecked_fit(data, origin, dist, shape, covariates)
     return model.estimate(share=share, at=at, level=level, side=side, conservative=conservative)
 
@@ -97,6 +99,7 @@ def goodness(
     dist: str | Sequence[str] | None = None,
     stop_time: float | None = None,
     rounded: float | str | None = None,
+    as_is: bool = False,
     warranty: float | None = None,
     stress: Mapping[str, str] | None = None,
     use: Mapping[str, float] | None = None,
@@ -111,7 +114,7 @@ def goodness(
     Parameters
     ----------
     dist : one name or several; by default the Weibull, lognormal, log-logistic and exponential.
-    data, n, stop_time, rounded, warranty : as for `estimate`.
+    data, n, stop_time, rounded, as_is, warranty : as for `estimate`.
     stress, use, slope, by, common_shape : likewise, but only log-likelihoods are then compared. `use` serves
         the plot alone.
     seed, threads : of the simulation that gives the p-values, where the packaged table does not.
@@ -135,7 +138,7 @@ def goodness(
     >>> round(row.value, 4), round(row.p_value, 2)
     (0.1119, 0.93)
     """
-    origin = Origin(n=n, stop_time=stop_time, rounded=rounded, warranty=warranty)
+    origin = Origin(n=n, stop_time=stop_time, rounded=rounded, warranty=warranty, as_is=as_is)
     covariates = Covariates.asked(stress, use, slope, by, common_shape, needs_use=False)
     model = unchecked_fit(data, origin, DEFAULT_DIST, None, covariates)
     return model.goodness(dist=LIFETIME_DISTS if dist is None else dist, seed=seed, threads=threads)
@@ -153,6 +156,7 @@ def predict_count(
     running: str | None = None,
     stop_time: float | None = None,
     rounded: float | str | None = None,
+    as_is: bool = False,
     warranty: float | None = None,
 ) -> Forecast:
     """Prediction intervals for the number of running units that fail `within` one or more times from now.
@@ -162,7 +166,7 @@ def predict_count(
     within : one or more times from now. Each unit runs on for that long, and one that fails is not replaced.
     running : "all" or "last" (the oldest), where the data do not say which survivors can still fail.
     warranty : only failures up to this age are counted, in the data and in the forecast.
-    data, n, stop_time, rounded, dist, shape, level, side : as for `estimate`.
+    data, n, stop_time, rounded, as_is, dist, shape, level, side : as for `estimate`.
 
     Returns
     -------
@@ -183,7 +187,7 @@ def predict_count(
     (4.7, 0, 17)
     """
     model = unchecked_fit(
-        data, Origin(n=n, stop_time=stop_time, rounded=rounded, warranty=warranty), dist, shape
+        data, Origin(n=n, stop_time=stop_time, rounded=rounded, warranty=warranty, as_is=as_is), dist, shape
     )
     return model.predict_count(within=within, level=level, side=side, running=running)
 
@@ -204,6 +208,7 @@ def predict_next(
     past_n: int | None = None,
     stop_time: float | None = None,
     rounded: float | str | None = None,
+    as_is: bool = False,
     stop_at_last_failure: bool = False,
     table: "Table | PathLike | None" = None,
     method: str | None = None,
@@ -228,7 +233,7 @@ def predict_next(
     table : a table to try before the packaged one.
     method, replicates, rel_error, seed, threads, progress : as for `quantile`. Giving one of the first four
         passes over the packaged table.
-    data, n, stop_time, rounded, dist, shape, level, side : as for `estimate`.
+    data, n, stop_time, rounded, as_is, dist, shape, level, side : as for `estimate`.
 
     Returns
     -------
@@ -248,7 +253,7 @@ def predict_next(
     >>> round(predict_next(times, n=13, j=11, side="upper")[0].upper, 5)
     5.27303
     """
-    origin = Origin("the data", n, stop_time, stop_at_last_failure, rounded)
+    origin = Origin("the data", n, stop_time, stop_at_last_failure, rounded, as_is=as_is)
     return unchecked_fit(data, origin, dist, shape).predict_next(
         j=j,
         pivotal=pivotal,
@@ -283,6 +288,7 @@ def predict_new(
     side: str = "two",
     stop_time: float | None = None,
     rounded: float | str | None = None,
+    as_is: bool = False,
     warranty: float | None = None,
     stop_at_last_failure: bool = False,
     stress: Mapping[str, str] | None = None,
@@ -300,7 +306,7 @@ def predict_new(
     k_out_of : a system that works while so many of its units do fails at j = future_n - k_out_of + 1.
     samples : the limits hold for that many samples of `future_n` units, all at once.
     pivotal, stop_at_last_failure, progress : as for `predict_next`.
-    data, n, stop_time, rounded, warranty, dist, shape, level, side : as for `estimate`.
+    data, n, stop_time, rounded, as_is, warranty, dist, shape, level, side : as for `estimate`.
     stress, use, slope, by, common_shape : likewise.
 
     Returns
@@ -321,7 +327,7 @@ def predict_new(
     >>> round(system[0].lower, 2)
     1858.36
     """
-    origin = Origin("the data", n, stop_time, stop_at_last_failure, rounded, warranty)
+    origin = Origin("the data", n, stop_time, stop_at_last_failure, rounded, warranty, as_is=as_is)
     model = unchecked_fit(data, origin, dist, shape, Covariates.asked(stress, use, slope, by, common_shape))
     found = model.predict_new(
         future_n=future_n, j=j, k_out_of=k_out_of, samples=samples, pivotal=pivotal, level=level, side=side
@@ -342,6 +348,7 @@ def predict_inspections(
     level: float = 0.95,
     stop_time: float | None = None,
     rounded: float | str | None = None,
+    as_is: bool = False,
     warranty: float | None = None,
     stop_at_last_failure: bool = False,
     stress: Mapping[str, str] | None = None,
@@ -357,7 +364,7 @@ def predict_inspections(
     future_n, count : the size of the fleet, and the number of inspections.
     level : the chance that a fleet which is sound at one inspection is still sound at the next.
     stop_at_last_failure : as for `predict_next`.
-    data, n, stop_time, rounded, warranty, dist, shape : as for `estimate`.
+    data, n, stop_time, rounded, as_is, warranty, dist, shape : as for `estimate`.
     stress, use, slope, by, common_shape : likewise.
 
     Returns
@@ -377,6 +384,6 @@ def predict_inspections(
     >>> round(predict_inspections([30, 90, 120, 170], n=10, future_n=5, dist="exponential")[0].lower, 3)
     3.691
     """
-    origin = Origin("the data", n, stop_time, stop_at_last_failure, rounded, warranty)
+    origin = Origin("the data", n, stop_time, stop_at_last_failure, rounded, warranty, as_is=as_is)
     model = unchecked_fit(data, origin, dist, shape, Covariates.asked(stress, use, slope, by, common_shape))
     return model.predict_inspections(future_n=future_n, count=count, level=level)

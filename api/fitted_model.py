@@ -23,9 +23,9 @@ from lifepivot.inference.questions.lives import DEFAULT_SHARES, LifeQuestion, es
 from lifepivot.inference.questions.next_failures import NextQuestion, next_failures
 from lifepivot.inference.results.estimates import Estimate, Estimates
 from lifepivot.inference.results.predictions import Prediction
+from lifepivot.lifedata.arrays import Data, as_life_test
 from lifepivot.lifedata.life_test import LifeTest
-from lifepivot.lifedata.reading.inputs import Data, as_life_test
-from lifepivot.lifedata.reading.origin import Origin
+from lifepivot.lifedata.origin import Origin
 from lifepivot.plots.estimates import plot_fitted
 from lifepivot.plots.figures import Canvas
 from lifepivot.reports.report import Report
@@ -47,6 +47,7 @@ def fit(
     stop_time: float | None = None,
     stop_at_last_failure: bool = False,
     rounded: float | str | None = None,
+    as_is: bool = False,
     warranty: float | None = None,
     stress: Mapping[str, str] | None = None,
     use: Mapping[str, float] | None = None,
@@ -58,7 +59,7 @@ def fit(
 
     Parameters
     ----------
-    data, n, stop_time, rounded, warranty, dist, shape : as for `estimate`.
+    data, n, stop_time, rounded, as_is, warranty, dist, shape : as for `estimate`.
     stress, use, slope, by, common_shape : likewise.
     stop_at_last_failure : as for `predict_next`.
 
@@ -80,7 +81,7 @@ def fit(
     >>> round(model.shape, 4), round(model.life(0.1).lower, 4)
     (1.4175, 0.0762)
     """
-    origin = Origin("the data", n, stop_time, stop_at_last_failure, rounded, warranty)
+    origin = Origin("the data", n, stop_time, stop_at_last_failure, rounded, warranty, as_is=as_is)
     model = unchecked_fit(data, origin, dist, shape, Covariates.asked(stress, use, slope, by, common_shape))
     _ = model.notes  # whatever is wrong with the data or the model is said now, and once
     return model
@@ -92,9 +93,9 @@ def unchecked_fit(
     """The checks wait for the first question, since one that pools a past test needs less of these data."""
     model = Model.asked(dist, shape)
     if covariates is not NO_COVARIATES:  # so the question takes them
-        origin = replace(origin, options_using=covariates.options_adding)
-    test = as_life_test(data, origin, covariates.columns)
-    covariates.warn_of_unused_columns(test)
+        origin = replace(origin, takes=covariates.takes, columns=covariates.columns)
+    test = as_life_test(data, origin)
+    covariates.check_every_column_is_used(test)
     return FittedModel(Study((test,), model, covariates), origin.stop_at_last_failure)
 
 

@@ -9,8 +9,7 @@ from lifepivot.cli import options
 from lifepivot.cli.help import Decorator, option_in
 from lifepivot.cli.options import choice, together
 from lifepivot.common.errors import LifepivotError
-from lifepivot.lifedata.reading.layouts.catalogue import LAYOUT_NAMES
-from lifepivot.lifedata.reading.options import ReadingOptions
+from lifepivot.lifedata.origin import LAYOUT_NAMES, OPTIONS, Origin
 from lifepivot.schemes.distributions.catalogue import DEFAULT_DIST, DISTRIBUTIONS
 
 if TYPE_CHECKING:
@@ -19,7 +18,8 @@ if TYPE_CHECKING:
 FILE_HELP = """\
 DATA is a text file, an .xlsx workbook, or - for standard input, as you saved it: failure times, perhaps with
 a status, a count or a failure mode; bounds; failures beside suspensions; a life table; dates in and out; or a
-warranty table. If it can be read in several ways, each is listed. `lifepivot read` shows how it was read."""
+warranty table. If it leaves a question open, the ways out are listed.
+`lifepivot read` shows how it was read."""
 
 
 reading = option_in("Reading the file")
@@ -65,6 +65,9 @@ how_to_read = together(
         "--rounded",
         metavar="STEP[:up|down]",
         help="The step that failure times were rounded to, such as 1:up.",
+    ),
+    reading(
+        "--as-is", is_flag=True, help="The data mean just what they say: waive the checks on their values."
     ),
     about_data("--warranty", type=float, metavar="PERIODS", help="The age at which claims stop."),
 )
@@ -190,29 +193,22 @@ def read_files(
 ) -> None:
     """Replace each file's name in `asked` by its life test, and take out the options that served for that."""
     from lifepivot.lifedata.reading.files import read_source
-    from lifepivot.lifedata.reading.origin import Origin
     from lifepivot.plots.figures import check_plot_path
 
-    how = ReadingOptions(**{name: asked.pop(name) for name in ReadingOptions._fields if name in asked})
     covariates = _covariates_of(asked, needs_use)
+    shared = {name: asked.pop(name) for name in OPTIONS if name in asked and name not in ("n", "stop_time")}
     if covariates:
-        how = how._replace(columns=covariates.columns)
-    shared: dict[str, Any] = {
-        "options_using": covariates.options_adding if "stress" in asked else lambda kept: "",
-        "rounded": asked.pop("rounded", None),
-        "warranty": asked.pop("warranty", None),
-        "keeps_groups": keeps_groups,
-    }
-    stop_at_last_failure = asked.pop("stop_at_last_failure", False)
+        shared["columns"] = covariates.columns
+    takes = covariates.takes if "stress" in asked else ("columns",) * keeps_groups
     files = {}
     for key in filter(None, ["data", second]):
         prefix = "" if key == "data" else f"{key}_"
         n = asked.pop(f"{prefix}n", None)
         stop_time = asked.pop(f"{prefix}stop_time", None)
-        where = _conditions(asked.pop(f"{prefix}where", None) or how.where)
+        where = _conditions(asked.pop(f"{prefix}where", None) or shared.get("where", ()))
         if asked[key] is not None:
-            origin = Origin("", n, stop_time, stop_at_last_failure, prefix=prefix, **shared)
-            files[key] = origin, how._replace(where=where)
+            own = {"n": n, "stop_time": stop_time, "where": where}
+            files[key] = Origin(**shared | own, prefix=prefix, takes=takes, keeps_groups=keeps_groups)
         elif n is not None or stop_time is not None:
             flag = "stop-time" if n is None else "n"
             raise LifepivotError(f"--{key}-{flag} was given without --{key}, the earlier test")
@@ -220,5 +216,5 @@ def read_files(
         check_plot_path(plot)
     if [asked[key] for key in files] == ["-", "-"]:
         raise LifepivotError("only one of the two files can be standard input")
-    for key, (origin, its_options) in files.items():
-        asked[key] = read_source(asked[key], origin, its_options)
+    for key, origin in files.items():
+        asked[key] = read_source(asked[key], origin)

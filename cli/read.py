@@ -33,16 +33,17 @@ from lifepivot.common.paths import as_path
 @options.output_format
 def read(output: str | None, format: str, **asked: Any) -> None:
     """Show how a file is understood: each column's role, and the records."""
-    from lifepivot.cli.understanding import Understanding, clean_text, warn_of_what_records_lack
+    from lifepivot.cli.understanding import Understanding
     from lifepivot.common.drafts import check_writable, replacing
+    from lifepivot.lifedata.reading.clean import clean_text
 
     if output is not None:
         check_writable(as_path(output))
     read_files(asked, None, keeps_groups=True)
     if output is not None:
+        text = clean_text(asked["data"])
         with replacing(as_path(output)) as file:
-            file.write(clean_text(asked["data"]).encode())
-        warn_of_what_records_lack(asked["data"], output)
+            file.write(text.encode())
     print_result(Understanding(asked["data"]), format)
     if output is not None:
         say(f"Wrote {output}")

@@ -11,7 +11,7 @@ from lifepivot.cli.help import Command
 from lifepivot.cli.options import PIVOTAL_HELP, example, given, one_of_each_parameter
 from lifepivot.cli.output import print_result
 from lifepivot.cli.terminal import progress_bar, say
-from lifepivot.lifedata.reading.options import ReadingOptions
+from lifepivot.lifedata.origin import OPTIONS
 from lifepivot.schemes.pivotals.defining import defined_by, pivotal_among
 
 
@@ -43,8 +43,7 @@ def p_value(
     """
     definition: Any = pivotal_among(statistic, defined_by(define))
     one_of_each_parameter(asked)
-    for_reading = ("n", "rounded", "warranty", *ReadingOptions._fields)
-    reading = {name: asked.pop(name) for name in for_reading if name in asked}
+    reading = {name: asked.pop(name) for name in OPTIONS if name in asked}
     tests = []
     for path in data:
         file = reading | {"data": path}

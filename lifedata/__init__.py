@@ -1,1 +1,1 @@
-"""A user's records. `reading/` makes them from a file or from arrays."""
+"""A user's records. `reading/` makes them from a file, and `arrays.py` from what a Python caller holds."""

@@ -1,6 +1,8 @@
-"""Units as the user listed them, before they are sorted and merged into records."""
+"""Units as the user listed them, before they are sorted and merged into records; and their conditions."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -71,3 +73,33 @@ class Entries(NamedTuple):
     def last_seen(self) -> Floats:
         """The time that a row speaks of: its upper bound, or a survivor's age."""
         return np.where(self.survived, self.lower, self.upper)
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """A group or a stress: its distinct values, in the order that they appear, and which each entry has."""
+
+    labels: list[str]
+    numbers: Floats  # NaN for a label that is no number
+    places: Sequence[str]  # where each first stands
+    codes: Indices
+    heading: str = ""  # in full, with any unit
+
+    def value(self, entry: int) -> str | float:
+        """A number, if every label is one, and each a different one."""
+        code = self.codes[entry]
+        return float(self.numbers[code]) if self.is_numeric else self.labels[code]
+
+    @cached_property
+    def is_numeric(self) -> bool:
+        has_units = any(label[-1:].isalpha() or label.endswith("%") for label in self.labels)
+        are_numbers = not has_units and not np.isnan(self.numbers).any()
+        return are_numbers and len(np.unique(self.numbers)) == len(self.labels)
+
+    def of_rows(self, rows: Indices) -> "Condition":
+        return replace(self, codes=self.codes[rows])
+
+
+class ListedConditions(NamedTuple):
+    entries: Entries  # each with both its bounds
+    by_name: dict[str, Condition]

@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lifepivot.common.arrays import Floats
-from lifepivot.common.checks import numbers
-from lifepivot.common.errors import LifepivotError, import_extra
+from lifepivot.common.errors import import_extra
 from lifepivot.common.grouping import combinations
 from lifepivot.common.spelling import counted
-from lifepivot.lifedata.conditions import ListedConditions
+from lifepivot.lifedata.entries import ListedConditions
 from lifepivot.lifedata.records import Records
 from lifepivot.schemes.sampling.scheme import Scheme
 
@@ -29,6 +28,8 @@ class Listing(NamedTuple):
     roles: tuple[tuple[str, str], ...] = ()  # each column's name, with what it was taken for
     conditions: ListedConditions | None = None
     warranty: float = np.inf
+    as_is: bool = False  # the user vouches for the data, so no check is made
+    are_gaps: bool = False  # the times are headed as those between failures
     shipments: tuple[tuple[float, float], ...] | None = None  # of a warranty table: each to come, and when
 
 
@@ -53,22 +54,6 @@ class LifeTest:
     notes: tuple[str, ...] = ()
     _records: Records | None = field(default=None, repr=False)
     _listing: Listing = field(default=Listing(), repr=False)
-
-    def __post_init__(self) -> None:
-        if self.scheme is None and self._records is not None:
-            return
-        if not isinstance(self.scheme, Scheme):
-            problem = f"scheme must be a Scheme, not {self.scheme!r:.60}; for other designs use `life_test`"
-            raise LifepivotError(problem)
-        times = numbers("times", self.times)
-        if times.shape != (self.scheme.failures,):
-            raise LifepivotError(
-                f"the scheme ({self.scheme}) has {self.scheme.failures} observed failures, "
-                f"but there are {times.size} times; give one flat list with a time for each"
-            )
-        if not np.isfinite(times).all() or (np.diff(times) < 0).any():
-            raise LifepivotError("the times must be finite and in rising order, one for each rank; sort them")
-        object.__setattr__(self, "times", times)
 
     @cached_property
     def records(self) -> Records:

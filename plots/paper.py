@@ -10,7 +10,7 @@ from lifepivot.plots.figures import matplotlib
 from lifepivot.schemes.distributions.standard import Standard
 
 _MOST_TICKS = 15
-_CHARACTERS_ACROSS = 72
+_CHARACTERS_AN_INCH = 11
 _ROOM = 0.2  # how far the time axis may reach beyond the data and the line, as a share of their extent
 
 
@@ -64,15 +64,16 @@ def mark_log_axis(axis: Any) -> None:
     ticker = matplotlib("ticker")
     low, high = np.log10(axis.get_view_interval())
     decades = high - low
+    across = _CHARACTERS_AN_INCH * axis.axes.bbox.width / axis.axes.figure.dpi
     characters = 2 + 4 / 3 * max(high, -low, 2)  # of a label, with its commas and a gap
     if axis.axis_name == "y":
         characters = 4
     if decades < 0.6:
-        axis.set_major_locator(ticker.MaxNLocator(min(7, int(_CHARACTERS_ACROSS / characters))))
-    elif decades < 3.5 and 3.3 * decades * characters < _CHARACTERS_ACROSS:
+        axis.set_major_locator(ticker.MaxNLocator(min(7, int(across / characters))))
+    elif decades < 3.5 and 3.3 * decades * characters < across:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     elif decades < 2:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 3)))
-    if decades < 7 and decades * characters < _CHARACTERS_ACROSS:
+    if decades < 7 and decades * characters < across:
         axis.set_major_formatter("{x:,.12g}")
     axis.set_minor_formatter(ticker.NullFormatter())

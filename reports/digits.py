@@ -1,30 +1,33 @@
 """How many digits of a number mean something."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
-from decimal import ROUND_CEILING, Context, Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 
 _FEWEST_DIGITS = 3
 _MOST_DIGITS = 15
 _EXACT_DIGITS = 7
 
 
-def told_apart(values: Sequence[float | None], marks: Iterable[float | None] = ()) -> list[str | None]:
-    """The rule for every estimate and limit: three digits, or more until two show how far apart they are.
+def told_apart(value: float | None, marks: Iterable[float | None], way: str = ROUND_HALF_EVEN) -> str | None:
+    """The rule for estimates and limits: three digits, or more until two show how far it is from a mark."""
+    if value is None:
+        return None
+    distances = [abs(value - mark) for mark in marks if mark is not None and mark != value]
+    return _rounded(value, min(filter(math.isfinite, distances), default=0), way)
 
-    `marks` are further values that they must not be mistaken for.
-    """
-    known = [each for each in (*values, *marks) if each is not None and math.isfinite(each)]
 
-    def nearest(value: float) -> float:
-        return min((abs(value - other) for other in known if other != value), default=0)
-
-    return [None if value is None else _rounded(value, nearest(value)) for value in values]
+def rounded_outward(
+    lower: float | None, upper: float | None, marks: Iterable[float | None] = ()
+) -> list[str | None]:
+    """Two limits, so that what is printed claims no more than they do."""
+    marks = lower, upper, *marks
+    return [told_apart(lower, marks, ROUND_FLOOR), told_apart(upper, marks, ROUND_CEILING)]
 
 
 def three_digits(value: float) -> str:
-    return _rounded(value, 0)
+    return _rounded(value, 0, ROUND_HALF_EVEN)
 
 
 def rounded_up(value: float) -> str:
@@ -74,16 +77,16 @@ def place_of(value: float) -> int:
     return math.floor(math.log10(abs(value)))
 
 
-def _rounded(value: float, distance: float) -> str:
+def _rounded(value: float, distance: float, way: str) -> str:
     if not value or not math.isfinite(value):
         return f"{value:g}"
     size = place_of(value)
     needed = size - place_of(distance) + 2 if distance else 0
     digits = min(max(_FEWEST_DIGITS, needed), _MOST_DIGITS)
+    value = float(Context(prec=digits, rounding=way).plus(Decimal(f"{value:.{_MOST_DIGITS}g}")))
     if not -5 <= size < 10:
         return f"{value:.{digits - 1}e}"
-    decimals = digits - 1 - size
-    return f"{round(value, decimals):.{max(decimals, 0)}f}"
+    return f"{value:.{max(digits - 1 - size, 0)}f}"
 
 
 @dataclass

@@ -10,7 +10,7 @@ from scipy import special
 from scipy.interpolate import make_interp_spline
 
 from lifepivot.common.arrays import Flags, Floats
-from lifepivot.common.errors import warn
+from lifepivot.common.errors import LifepivotError, warn
 from lifepivot.common.spelling import options
 from lifepivot.inference.designs.shared_fit import SharedFit
 from lifepivot.inference.designs.strata import Strata
@@ -20,6 +20,8 @@ from lifepivot.inference.posterior.density import ClockShares
 from lifepivot.inference.posterior.grid import NotConverged
 from lifepivot.inference.posterior.spacings import DOUBTFUL, SIGNIFICANCE
 from lifepivot.inference.regression.shape import NoMaximum
+from lifepivot.lifedata.life_test import LifeTest, listing_of
+from lifepivot.lifedata.origin import Question, Way, as_is_way
 from lifepivot.lifedata.reading.vocabulary import law_suggested_by, names_celsius, plain
 
 _SCALES = {"arrhenius": "Celsius", "arrhenius-k": "kelvin", "arrhenius-f": "Fahrenheit"}
@@ -31,54 +33,56 @@ _COLUMNS = np.arange(-9, 9.1, 0.75)
 _FAILURES_AT_A_LEVEL = 2.0  # on average; with fewer, each level's own life is not worth fitting
 
 
-def warn_of_the_law(stress: Stress, values: Floats, heading: str, name: str) -> None:
-    """If a known slope seems to have the wrong sign, or a temperature to be on another scale, or none."""
-    if stress.slope and stress.slope * stress.law.usual_sign < 0:
-        warn(
-            f"{name}: with {options(slope={stress.name: stress.slope})}, "
-            f"a higher {stress.name} lengthens life; "
-            f"if it shortens life, give {options(slope={stress.name: -stress.slope})}"
-        )
-    if stress.law_name not in _SCALES:
-        return
-    likely = _likely_law(stress.law_name, values, heading)
-    if likely == stress.law_name:
-        _warn_of_the_use(stress, values, name)
-        return
-    problem = f"{name}: {stress.name} is taken in {_SCALES[stress.law_name]}"
+def check_the_law(stress: Stress, values: Floats, heading: str, test: LifeTest) -> None:
+    """A temperature must be on the scale that its heading names. Other doubts can be waived."""
+    likely = _likely_law(stress.law_name, values, heading) if stress.law_name in _SCALES else stress.law_name
     instead = options(stress={stress.name: likely})
-    if likely in _SCALES:
-        warn(
-            f"{problem}, but it looks like {_SCALES[likely]}; "
-            f"if it is, give {instead}, and the use condition on that scale"
+    is_named = law_suggested_by(heading) == likely and (likely != "arrhenius" or names_celsius(heading))
+    if likely != stress.law_name and likely in _SCALES and is_named:
+        raise LifepivotError(
+            f"{test.name}: the heading {heading!r} says that it is in {_SCALES[likely]}; give {instead}"
         )
-    else:
-        warn(f"{problem}, but it does not look like a temperature; if it is none, give {instead}")
+    questions = []
+    if likely != stress.law_name:
+        other = Way(
+            f"it is in {_SCALES[likely]}" if likely in _SCALES else "it is no temperature", advice=instead
+        )
+        ways = other, as_is_way(f"it is in {_SCALES[stress.law_name]}")
+        questions.append(Question(f"{stress.name} does not look like {_SCALES[stress.law_name]}", ways))
+    elif meant := _use_on_the_other_scale(stress, values):
+        other = Way("it is on the other scale", {"use": {stress.name: round(meant, 6)}})
+        ways = other, as_is_way(f"it is in {_SCALES[stress.law_name]}")
+        questions.append(Question(f"the use condition {stress.use:g} is far from any {stress.name}", ways))
+    if stress.slope and stress.slope * stress.law.usual_sign < 0:
+        ways = (
+            Way("it shortens life", {"slope": {stress.name: -stress.slope}}),
+            as_is_way("it lengthens life"),
+        )
+        questions.append(Question(f"with that slope, a higher {stress.name} lengthens life", ways))
+    if questions and not listing_of(test).as_is:
+        raise LifepivotError("\n".join(question.text(test.name) for question in questions))
 
 
-def _warn_of_the_use(stress: Stress, values: Floats, name: str) -> None:
-    """Of one that is out of place among the tested temperatures, and would not be on the other scale."""
+def _use_on_the_other_scale(stress: Stress, values: Floats) -> float | None:
+    """One that is out of place among the tested temperatures, converted from the scale on which it is not."""
     if stress.law_name == "arrhenius-k" and stress.use < _COLDEST < values.min():
-        scale, converted = "Celsius", stress.use + _FREEZING
-    elif stress.law_name == "arrhenius" and values.max() < _KELVIN[0] < stress.use:
-        scale, converted = "kelvin", stress.use - _FREEZING
-    else:
-        return
-    warn(
-        f"{name}: the use condition {stress.use:g} is taken in {_SCALES[stress.law_name]}, "
-        f"as {stress.name} is; if you meant {scale}, give {options(use={stress.name: round(converted, 6)})}"
-    )
+        return stress.use + _FREEZING
+    if stress.law_name == "arrhenius" and values.max() < _KELVIN[0] < stress.use:
+        return stress.use - _FREEZING
+    return None
 
 
 def _likely_law(given: str, values: Floats, heading: str) -> str:
     by_heading = law_suggested_by(heading)
-    is_vague = by_heading == "arrhenius" or (by_heading == "power" and "stress" in plain(heading).split())
+    is_vague = (by_heading == "arrhenius" and not names_celsius(heading)) or (
+        by_heading == "power" and "stress" in plain(heading).split()
+    )
     if by_heading and not is_vague:
         return by_heading
     if given == "arrhenius" and _KELVIN[0] < values.min() and values.max() < _KELVIN[1]:
         return "arrhenius-k"
     is_too_cold = given == "arrhenius-k" and values.min() < _COLDEST
-    if is_too_cold or names_celsius(heading):
+    if is_too_cold:
         return "arrhenius"
     return given
 

@@ -10,14 +10,14 @@ import numpy as np
 from lifepivot.common.arrays import Floats
 from lifepivot.common.errors import LifepivotError, warn
 from lifepivot.common.spelling import joined, options
-from lifepivot.inference.designs.checks import check_notes, warn_of_the_law
+from lifepivot.inference.designs.checks import check_notes, check_the_law
 from lifepivot.inference.designs.shared_fit import SharedFit
 from lifepivot.inference.designs.strata import Strata, as_test, column_of
 from lifepivot.inference.model.covariates import Covariates
 from lifepivot.inference.model.lifetime import Model
 from lifepivot.inference.posterior.analysis import Analysis, Study
 from lifepivot.inference.posterior.density import Density
-from lifepivot.inference.posterior.rounding import rounding_notes
+from lifepivot.inference.posterior.rounding import check_rounding
 from lifepivot.inference.posterior.spacings import check_fit
 from lifepivot.lifedata.life_test import listing_of
 from lifepivot.lifedata.records import Records
@@ -119,9 +119,10 @@ class Populations:
         notes = self.left_out_notes
         for stress, values in zip(self.covariates.stresses, self.strata.stresses.T, strict=True):
             heading = column_of(self.test, stress.name).heading or stress.name
-            warn_of_the_law(stress, values, heading, self.test.name)
+            check_the_law(stress, values, heading, self.test)
         coarsest = max((fit.rounding for fit in self.fits), key=lambda rounding: rounding.effect)
-        return [*notes, *rounding_notes(coarsest, self.test.name), *self._fit_notes()]
+        check_rounding(coarsest, self.test)
+        return [*notes, *self._fit_notes()]
 
     def only(self, member: Group) -> Self:
         """One of the groups, with whatever it shares with the others."""

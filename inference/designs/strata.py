@@ -12,10 +12,9 @@ from lifepivot.common.grouping import combinations
 from lifepivot.common.spelling import joined, option, options
 from lifepivot.inference.model.covariates import Covariates, Stress
 from lifepivot.inference.posterior.density import ClockShares
-from lifepivot.lifedata.conditions import Condition
+from lifepivot.lifedata.entries import Condition
 from lifepivot.lifedata.life_test import LifeTest, listing_of
-from lifepivot.lifedata.reading.cells import is_blank
-from lifepivot.lifedata.reading.numerals import is_dash
+from lifepivot.lifedata.reading.cells import is_blank, is_dash
 from lifepivot.lifedata.reading.vocabulary import matches, role_of, status_word
 from lifepivot.lifedata.records import Records
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from lifepivot.common.arrays import Floats
 from lifepivot.common.checks import as_float, one_of
-from lifepivot.common.errors import LifepivotError, warn
+from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import A_VALUE, joined, option, options
 from lifepivot.inference.model.laws import LAWS, Law
-from lifepivot.lifedata.conditions import Condition
 from lifepivot.lifedata.life_test import LifeTest, listing_of
-from lifepivot.lifedata.reading.vocabulary import law_suggested_by, matches, names_a_condition, role_of
+from lifepivot.lifedata.origin import Question, Way, as_is_way
+from lifepivot.lifedata.reading.vocabulary import matches
 
 MAX_STRESSES = 4
 
@@ -101,27 +101,20 @@ class Covariates:
             )
         return "; ".join(parts)
 
-    def options_adding(self, kept: Mapping[str, Condition]) -> str:
-        """Those that take in all these columns too, as stresses and a group; or nothing, if none can."""
-        numeric = [name for name, column in kept.items() if not np.isnan(column.numbers).any()]
-        laws = {name: law for name in numeric if (law := law_suggested_by(kept[name].heading))}
-        # Of those with no law, one is the group. The others can be stresses only if they are measures.
-        others = [name for name in kept if name not in laws]
-        labels = [name for name in others if name not in numeric or names_a_condition(name) or role_of(name)]
-        by = {"by": [*labels, *others][0]} if others and self.by is None else {}
-        stress = {name: laws.get(name, "linear") for name in kept if name not in by.values()}
-        if set(labels) & set(stress) or len(stress) + len(self.stresses) > MAX_STRESSES:
-            return ""
-        return options(stress=stress, use=dict.fromkeys(stress, A_VALUE), **by) if stress else options(**by)
+    @property
+    def takes(self) -> tuple[str, ...]:
+        """The options that could still take in a further column."""
+        return ("stress",) if self.by else ("stress", "by")
 
-    def warn_of_unused_columns(self, test: LifeTest) -> None:
-        listed = listing_of(test).conditions
-        for name, column in listed.by_name.items() if listed else ():
+    def check_every_column_is_used(self, test: LifeTest) -> None:
+        listing = listing_of(test)
+        for name, column in (
+            listing.conditions.by_name.items() if listing.conditions and not listing.as_is else ()
+        ):
             if not matches(name, self.columns) and np.ptp(column.codes):
-                warn(
-                    f"{test.name}: units that differ in {name} are pooled; "
-                    f"if it bears on life, give it as {option('stress')} or {option('by')}"
-                )
+                ways = [Way("it bears on life", advice=f"give it as {option('stress')} or {option('by')}")]
+                ways.append(as_is_way("it makes no difference"))
+                raise LifepivotError(Question(f"the units differ in {name}", ways).text(test.name))
 
 
 NO_COVARIATES = Covariates()

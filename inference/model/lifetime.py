@@ -9,7 +9,7 @@ import numpy as np
 
 from lifepivot.common.arrays import Floats
 from lifepivot.common.checks import positive
-from lifepivot.common.errors import LifepivotError, warn
+from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import command, option, options
 from lifepivot.lifedata.life_test import LifeTest, listing_of
 from lifepivot.lifedata.records import Records
@@ -169,17 +169,13 @@ def require_positive(test: LifeTest) -> None:
         raise _not_positive(test, listing_of(test).first_place, "a failure time", earliest_failure)
     if lowest < 0:
         raise _not_positive(test, listing_of(test).lowest_place, "a time", lowest)
-    is_just_shipped = listing_of(test).shipments is not None
-    if (records.survived & (records.lower == 0)).any() and not is_just_shipped:
-        warn(
-            f"{test.name}: a survivor's time is 0, so it counts as a new unit, which says nothing about "
-            "life; if 0 stands for a time that was not written down, fill it in"
-        )
 
 
 def _not_positive(test: LifeTest, place: str, what: str, value: float) -> LifepivotError:
     where = f"{test.name}, {place}" if place else test.name
     advice = f"correct it, or if the values are logs of times, use {options(dist='extreme-value')}"
+    if value < 0:
+        advice += ". A minus is no mark for a survivor: end its time with +, or add a status column"
     if value == 0:
         advice += f"; if the times were rounded, give the step with {option('rounded')}, as in 1 or 1:down"
     return LifepivotError(f"{where}: {what} must be positive, not {value:g}; {advice}")

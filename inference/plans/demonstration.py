@@ -13,7 +13,7 @@ from lifepivot.common.errors import LifepivotError, warn
 from lifepivot.common.searching import least_enough
 from lifepivot.common.spelling import counted, option, options
 from lifepivot.inference.model.lifetime import Model
-from lifepivot.lifedata.reading.assembly import MAX_FLEET
+from lifepivot.lifedata.assembly import MAX_FLEET
 from lifepivot.reports.digits import percent, rounded_up
 from lifepivot.reports.report import Report
 from lifepivot.reports.result import Rows

@@ -129,8 +129,8 @@ class PrecisionPlan(Rows[PrecisionRow]):
             {
                 "n": row.n,
                 "k": row.k,
-                "life_ratio": told_apart([row.life_ratio], [1.0])[0],
-                "shape_ratio": told_apart([row.shape_ratio], [1.0])[0],
+                "life_ratio": told_apart(row.life_ratio, [1.0]),
+                "shape_ratio": told_apart(row.shape_ratio, [1.0]),
                 "duration": None if row.duration is None else three_digits(row.duration),
             }
             for row in self
@@ -246,7 +246,7 @@ def _least_size(ratio_at: Callable[[int], float], wanted: float, n: int | None) 
     least = least_enough(is_enough, guess)
     if least < len(sizes):
         return sizes[least]
-    best = told_apart([ratio_at(most)], [1.0, wanted])[0]
+    best = told_apart(ratio_at(most), [1.0, wanted])
     if most == n:
         raise LifepivotError(
             f"no test of {n} units gives a ratio of {wanted:g}: even if all of them fail it is {best}; "

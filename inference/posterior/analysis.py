@@ -15,7 +15,7 @@ from lifepivot.inference.model.lifetime import Model, holds_exactly
 from lifepivot.inference.posterior.density import ClockShares, Density, SampleDensity
 from lifepivot.inference.posterior.grid import Posterior, usual_tail
 from lifepivot.inference.posterior.likelihood import Likelihood
-from lifepivot.inference.posterior.rounding import Rounding, rounding_notes, rounding_of
+from lifepivot.inference.posterior.rounding import Rounding, check_rounding, rounding_of
 from lifepivot.inference.posterior.spacings import check_fit
 from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.lifedata.records import Records
@@ -95,7 +95,8 @@ class Analysis:
     @cached_property
     def fit_notes(self) -> list[str]:
         """What the checks say of the model. A contradiction is also warned of, once."""
-        return [*rounding_notes(self._rounding, self.tests[0].name), *check_fit(self.tests, self.model)]
+        check_rounding(self._rounding, self.tests[0])
+        return check_fit(self.tests, self.model)
 
     @cached_property
     def _rival_log_likelihoods(self) -> dict[str, float]:

@@ -8,18 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from lifepivot.common.arrays import Floats
-from lifepivot.common.errors import LifepivotError, warn
-from lifepivot.common.spelling import options
+from lifepivot.common.errors import LifepivotError
 from lifepivot.inference.model.lifetime import Model
 from lifepivot.inference.posterior.likelihood import Likelihood
-from lifepivot.lifedata.adjusting import (
+from lifepivot.lifedata.adjustments import (
     MOST_OFF_THE_GRID,
     ROUNDINGS,
     before_rounding,
     is_on_the_grid,
     with_rounding,
 )
-from lifepivot.lifedata.life_test import LifeTest
+from lifepivot.lifedata.life_test import LifeTest, listing_of
+from lifepivot.lifedata.origin import Question, Way, as_is_way
 from lifepivot.lifedata.records import Records
 
 _COARSE = 0.5  # standard errors: a quarter of the way to a 95% limit
@@ -68,19 +68,18 @@ def rounding_of(parts: list[Records], model: Model) -> Rounding:
     return Rounding(step, math.hypot(*(_effect(part, times, widths, model) for part in parts)))
 
 
-def rounding_notes(rounding: Rounding, name: str) -> list[str]:
-    """A coarse one is also warned of."""
-    if not rounding.is_coarse:
-        return []
-    if not rounding.step:
-        note = "the failures are tied at a few times, as if inspections found them, so those are not exact"
-        warn(f"{name}: {note}; add a column with the inspection before, and head the two 'Lower' and 'Upper'")
-        return [note]
+def check_rounding(rounding: Rounding, test: LifeTest) -> None:
+    """Times that are too coarse to be taken as exact are refused, unless the user vouches for them."""
+    if not rounding.is_coarse or listing_of(test).as_is:
+        return
     step = f"{rounding.step:.10g}"
-    note = f"the failure times look rounded to a step of {step}, which is too coarse to be taken as exact"
-    ways = ", ".join(options(rounded=f"{step}:{way}") for way in ("up", "down"))
-    warn(f"{name}: {note}; say how, with {ways}, or for the nearest {options(rounded=rounding.step)}")
-    return [note]
+    problem = f"the failure times look rounded to a step of {step}, which is too coarse to be taken as exact"
+    ways = [Way(f"they were rounded {way}", {"rounded": f"{step}:{way}"}) for way in ("up", "down")]
+    ways.append(Way("they were rounded to the nearest", {"rounded": rounding.step}))
+    if not rounding.step:
+        problem = "the failures are tied at a few times, as if inspections found them"
+        ways = [Way("they did", advice="add the inspection before, and head the two Lower and Upper")]
+    raise LifepivotError(Question(problem, [*ways, as_is_way("they failed just then")]).text(test.name))
 
 
 def unrounded(test: LifeTest, step: float, model: Model) -> Iterator[LifeTest]:

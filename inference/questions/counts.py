@@ -68,7 +68,7 @@ class Forecast(Rows[Count]):
         rows = [
             {
                 "within": f"{count.within:.12g}",
-                "expected": told_apart([count.expected], [count.lower, count.upper])[0],
+                "expected": told_apart(count.expected, [count.lower, count.upper]),
                 "level": f"{count.level:.6g}",
                 "lower": count.lower,
                 "upper": count.upper,
@@ -88,7 +88,7 @@ def forecast(analysis: Analysis, within: ArrayLike, level: Level, running: str |
     model = analysis.model
     fleet = fleet_of(analysis.tests[0], running)
     counts = counts_within(analysis, fleet, level, horizons)
-    notes = list(analysis.fit_notes)
+    notes = [*analysis.fit_notes, *analysis.rival_notes()]
     if not analysis.has_failures:
         notes.append("no unit has failed, so there is no estimate, and only the upper limit says anything")
     return Forecast(

@@ -20,7 +20,7 @@ from lifepivot.inference.limits.further_failures import (
 from lifepivot.inference.model.fleet import new_units
 from lifepivot.inference.posterior.analysis import Analysis
 from lifepivot.inference.results.predictions import Interval, Kind, Limits, Prediction, intervals_from
-from lifepivot.lifedata.reading.assembly import MAX_FLEET
+from lifepivot.lifedata.assembly import MAX_FLEET
 from lifepivot.schemes.level import SMALLEST_TAIL, Level
 
 MAX_INSPECTIONS = 1000

@@ -20,8 +20,8 @@ from lifepivot.inference.model.fleet import Fleet, fleet_of
 from lifepivot.inference.model.lifetime import require_scheme
 from lifepivot.inference.posterior.analysis import Analysis
 from lifepivot.inference.results.predictions import Interval, Limits, Prediction, intervals_from
+from lifepivot.lifedata.assembly import MAX_FLEET
 from lifepivot.lifedata.life_test import LifeTest, listing_of
-from lifepivot.lifedata.reading.assembly import MAX_FLEET
 from lifepivot.schemes.distributions.standard import EXTREME_VALUE
 from lifepivot.schemes.level import Level
 from lifepivot.schemes.pivotals.weibull import WEIBULL
@@ -92,7 +92,7 @@ def next_failures(analysis: Analysis, question: NextQuestion) -> Prediction:
         question.source.progress(1.0)
     intervals = [each for name in names for each in intervals_from(name, ranks, level, found[name])]
     intervals.sort(key=lambda interval: interval.j or 0)
-    _warn_of_the_past(test, intervals, origin)
+    _refuse_the_past(test, intervals, origin)
 
     quantity = "the time from now to failure j" if from_now else "the time of failure j"
     notes = [*analysis.fit_notes, *no_failure_notes(analysis, level)]
@@ -198,11 +198,11 @@ def _described(names: list[str], is_pooled: bool) -> str:
     return f"{described}, pooling the past test" if is_pooled else described
 
 
-def _warn_of_the_past(test: LifeTest, intervals: list[Interval], origin: float) -> None:
+def _refuse_the_past(test: LifeTest, intervals: list[Interval], origin: float) -> None:
     ran = listing_of(test).cut_from
     ages = [origin + end for each in intervals for end in (each.lower, each.upper) if end is not None]
     if ran is not None and min(ages) < ran:
-        warn(
+        raise LifepivotError(
             f"{test.name}: a limit falls before {ran:g}, a time that is known to have passed without a "
             f"failure; leave out {options(stop_at_last_failure=True)}, which is the cause and is not needed"
         )

@@ -7,16 +7,15 @@ import numpy as np
 
 from lifepivot.common.arrays import Floats
 from lifepivot.common.checks import positive, wholes
-from lifepivot.common.errors import LifepivotError, warn
+from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import command, option, options
 from lifepivot.inference.limits.factors import exact_factors
 from lifepivot.inference.model.lifetime import require_positive, require_spread
 from lifepivot.inference.posterior.spacings import misfit, ranks_in, verdict
 from lifepivot.inference.results.predictions import Limits, Prediction, exponentiated, intervals_from
+from lifepivot.lifedata.arrays import Data, as_life_test
 from lifepivot.lifedata.life_test import LifeTest, listing_of
-from lifepivot.lifedata.reading.inputs import Data, as_life_test
-from lifepivot.lifedata.reading.origin import Origin
-from lifepivot.lifedata.reading.vocabulary import role_of
+from lifepivot.lifedata.origin import Origin, Question, Way, as_is_way
 from lifepivot.lifedata.records import Records, Running
 from lifepivot.schemes.arguments import checked_case
 from lifepivot.schemes.level import asked_level
@@ -35,6 +34,7 @@ def predict_process(
     gaps: bool = False,
     stop_time: float | None = None,
     stop_at_last_failure: bool = False,
+    as_is: bool = False,
 ) -> Prediction:
     """Prediction intervals for the system's age at failure `j`, by default the next.
 
@@ -43,7 +43,7 @@ def predict_process(
     data, gaps : its ages at each failure so far; or with `gaps` the times between failures, in order.
     j : the failure or failures to predict.
     stop_time : its age now, if that is past the last failure and the data have no row for it.
-    level, side, stop_at_last_failure : as for `predict_next`.
+    level, side, stop_at_last_failure, as_is : as for `predict_next`.
 
     Returns
     -------
@@ -64,7 +64,8 @@ def predict_process(
     201.786
     """
     wanted = asked_level(level, side)
-    log = as_life_test(data, Origin(stop_at_last_failure=stop_at_last_failure))
+    log = as_life_test(data, Origin(stop_at_last_failure=stop_at_last_failure, as_is=as_is))
+    gaps = gaps or listing_of(log).are_gaps
     ages, end = _history(log, gaps, stop_time)
     count = len(ages)
     ends_at_a_failure = bool(end == ages[-1])
@@ -115,7 +116,7 @@ def _history(log: LifeTest, gaps: bool, stop_time: float | None) -> tuple[Floats
             f"units: {log.design}. For a life test use {command('predict next')}"
         )
     require_positive(log)
-    _warn_of_the_other_reading(log, listed, gaps)
+    _check_order(log, listed, gaps)
     ages = listed.cumsum() if gaps else log.times
     last = float(ages[-1])
 
@@ -139,17 +140,14 @@ def _history(log: LifeTest, gaps: bool, stop_time: float | None) -> tuple[Floats
     return ages, end if end > last * (1 + 1e-12) else last
 
 
-def _warn_of_the_other_reading(log: LifeTest, listed: Floats, gaps: bool) -> None:
+def _check_order(log: LifeTest, listed: Floats, gaps: bool) -> None:
+    """Ages rise, and gaps seldom do."""
     steps = np.diff(listed)
+    if listing_of(log).as_is or listing_of(log).are_gaps:
+        return
     if gaps and len(listed) > _RISING_BY_CHANCE and (steps >= 0).all():
-        warn(
-            f"{log.name}: the values only rise, as ages do and gaps seldom do; if they are ages, "
-            f"leave out {options(gaps=True)}"
-        )
-    is_unsorted = (steps < 0).any() and (steps > 0).any()
-    if not gaps and (is_unsorted or role_of(log.unit) == "gap"):
-        sign = "the values are out of order" if is_unsorted else f"the heading is {log.unit!r}"
-        warn(
-            f"{log.name}: {sign}; they are taken as ages at failure, and sorted. "
-            f"If they are times between failures, give {options(gaps=True)}"
-        )
+        ways = Way("they are ages", advice=f"leave out {options(gaps=True)}"), as_is_way("they are gaps")
+        raise LifepivotError(Question("the values only rise", ways).text(log.name))
+    if not gaps and (steps < 0).any() and (steps > 0).any():
+        ways = Way("they are times between failures", {"gaps": True}), as_is_way("they are ages")
+        raise LifepivotError(Question("the values are out of order", ways).text(log.name))

@@ -11,9 +11,9 @@ from lifepivot.inference.model.lifetime import (
 )
 from lifepivot.inference.posterior.spacings import check_shifted_fit
 from lifepivot.inference.results.predictions import Kind, Limits, Prediction, intervals_from
+from lifepivot.lifedata.arrays import Data, as_life_test
 from lifepivot.lifedata.life_test import LifeTest
-from lifepivot.lifedata.reading.inputs import Data, as_life_test
-from lifepivot.lifedata.reading.origin import Origin
+from lifepivot.lifedata.origin import Origin
 from lifepivot.schemes.arguments import checked_case
 from lifepivot.schemes.level import Level, asked_level
 from lifepivot.schemes.sampling.scheme import Scheme

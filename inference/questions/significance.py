@@ -11,9 +11,9 @@ from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import command, counted, is_command_line, option
 from lifepivot.engine.probability import p_value_of
 from lifepivot.engine.work.team import Progress
+from lifepivot.lifedata.arrays import Data, as_life_test
 from lifepivot.lifedata.life_test import LifeTest, listing_of
-from lifepivot.lifedata.reading.inputs import Data, as_life_test
-from lifepivot.lifedata.reading.origin import Origin
+from lifepivot.lifedata.origin import Origin
 from lifepivot.reports.probabilities import PValue
 from lifepivot.schemes.arguments import checked_case
 from lifepivot.schemes.pivotals.defining import pivotal_among

@@ -18,9 +18,9 @@ from lifepivot.inference.posterior.analysis import Analysis, Study
 from lifepivot.inference.posterior.spacings import check_shifted_fit
 from lifepivot.inference.questions.next_failures import ranks_to_come
 from lifepivot.inference.results.predictions import Interval, Limits, Prediction, intervals_from
+from lifepivot.lifedata.arrays import Data, as_life_test
 from lifepivot.lifedata.life_test import LifeTest
-from lifepivot.lifedata.reading.inputs import Data, as_life_test
-from lifepivot.lifedata.reading.origin import Origin
+from lifepivot.lifedata.origin import Origin
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.level import asked_level
 from lifepivot.schemes.sampling.scheme import Scheme

@@ -10,7 +10,7 @@ from lifepivot.inference.posterior.analysis import Study
 from lifepivot.inference.results.headings import covariate_data_lines, data_lines, level_line
 from lifepivot.inference.results.predictions import or_none
 from lifepivot.lifedata.life_test import LifeTest
-from lifepivot.reports.digits import percent, told_apart
+from lifepivot.reports.digits import percent, rounded_outward, told_apart
 from lifepivot.reports.report import Report
 from lifepivot.reports.result import Rows
 from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS, Distribution
@@ -135,7 +135,8 @@ class Estimates(Rows[Estimate]):
 def rounded(row: Estimate) -> list[str | None]:
     """The estimate and its two limits, as they are printed."""
     certainty = [1.0] if row.quantity == "reliability" else []  # which it must not be rounded up to
-    return told_apart([row.estimate, row.lower, row.upper], certainty)
+    estimate = told_apart(row.estimate, [row.lower, row.upper, *certainty])
+    return [estimate, *rounded_outward(row.lower, row.upper, [row.estimate, *certainty])]
 
 
 def _label(row: Estimate, distribution: Distribution, is_shape_known: bool, covariates: Covariates) -> str:

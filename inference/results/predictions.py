@@ -12,7 +12,7 @@ from lifepivot.common.spelling import counted
 from lifepivot.inference.posterior.analysis import Study
 from lifepivot.inference.results.headings import covariate_data_lines, data_lines, level_line
 from lifepivot.lifedata.life_test import LifeTest
-from lifepivot.reports.digits import percent, told_apart
+from lifepivot.reports.digits import percent, rounded_outward
 from lifepivot.reports.report import Report
 from lifepivot.reports.result import Rows
 from lifepivot.schemes.level import Level
@@ -142,7 +142,7 @@ def age_now(prediction: Prediction) -> float | None:
 def rounded_limits(prediction: Prediction) -> list[list[str | None]]:
     """Each interval's, to the digits that tell them from each other and from the age now."""
     now = age_now(prediction)
-    return [told_apart([each.lower, each.upper], [now]) for each in prediction]
+    return [rounded_outward(each.lower, each.upper, [now]) for each in prediction]
 
 
 class Limits(NamedTuple):

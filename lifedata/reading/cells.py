@@ -1,20 +1,59 @@
-"""A grid of cells, which every format is read into, and the kinds of thing that a cell can hold."""
+"""A grid of cells, and numbers as people type them: with any marks or units, as durations or as bounds."""
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date, time, timedelta
 from decimal import Decimal
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lifepivot.common.checks import as_float
+from lifepivot.lifedata.assembly import MAX_ENTRIES
+from lifepivot.lifedata.origin import Origin, Way, ask
 from lifepivot.lifedata.reading.dates import is_date
-from lifepivot.lifedata.reading.numerals import Cell, clock_text, is_bound, is_dash, is_measure, looks_numeric
+from lifepivot.lifedata.reading.vocabulary import SHORT_UNITS, UNITS
 
+MAX_FILE_BYTES = 100_000_000
+MAX_CELLS = 10_000_000
+SMALLER = "delete the columns that are not needed, and give equal rows once, with a count"
+DECIMALS = ("point", "comma")
+
+Cell = str | float  # a workbook's numbers arrive as numbers, and need no convention
+
+_GROUPERS = " '\u2019\u00a0\u202f"
+_DIGITS = rf"(?=[.,]?[0-9])[0-9.,{_GROUPERS}]+(?:[eE][-+]?[0-9]+)?"
+_NUMERIC = re.compile(rf"[-+\u2212]?{_DIGITS}")
 _NO_VALUE = frozenset({"", "na", "n/a", "nan", "nat", "<na>", "null", "none", "?", ".", "*"})
+_DASH = re.compile(r"[-\u2010-\u2015\u2212]{1,2}")
+
+UNIT = rf"(?:(?i:{UNITS})|{'|'.join(SHORT_UNITS)})\.?"
+_WITH_UNIT = re.compile(rf"({_NUMERIC.pattern})(?<! ) ?({UNIT})")
+# h:mm or h:mm:ss, perhaps after whole days, as Python and pandas print a duration.
+_CLOCK = re.compile(r"(?:([0-9]+) days?,? )?(-?)([0-9]+):([0-5][0-9])(?::([0-5][0-9](?:[.,][0-9]+)?))?")
+
+_END = rf"{_NUMERIC.pattern}(?: ?{UNIT})?"
+_BOUNDS = [
+    re.compile(rf"(?:<=?|\u2264) ?(?P<upper>{_END})"),
+    re.compile(rf"(?:>=?|\u2265) ?(?P<lower>{_END})"),
+    re.compile(rf"(?P<lower>{_END}) ?\+"),
+    re.compile(rf"(?P<lower>{_DIGITS}) ?(?:[-\u2013\u2014~]|\.\.|to) ?(?P<upper>{_DIGITS}(?: ?{UNIT})?)"),
+    re.compile(r"[(\[](?P<lower>[-0-9.e+]+)[,;] ?(?:(?P<upper>[-0-9.e+]+)|(?i:inf))[)\]]"),
+]
+
+
+def _pattern(mark: str, grouper: str) -> re.Pattern[str]:
+    whole = rf"[0-9]*|[1-9][0-9]{{0,2}}(?:[{grouper}{_GROUPERS}][0-9]{{3}})+"
+    return re.compile(rf"[-+\u2212]?(?=[.,]?[0-9])(?:{whole})(?:[{mark}][0-9]*)?(?:[eE][-+]?[0-9]+)?")
+
+
+_PATTERNS = {"point": _pattern(".", ","), "comma": _pattern(",", ".")}
+_TO_PYTHON = {
+    "point": str.maketrans("\u2212", "-", _GROUPERS + ","),
+    "comma": str.maketrans(",\u2212", ".-", _GROUPERS + "."),
+}
 
 
 class Row(NamedTuple):
@@ -22,26 +61,106 @@ class Row(NamedTuple):
     cells: list[Cell]
 
 
-class Merge(NamedTuple):
-    """A cell of a workbook that is merged down over several rows."""
-
-    column: int  # from 0
-    first_row: int
-    last_row: int
-
-
 class CellGrid(NamedTuple):
-    rows: list[Row]
+    rows: list[Row]  # none is empty
     semicolons: bool = False
+    may_be_garbled: bool = False  # it was saved in a code page
     notes: Sequence[str] = ()
-    merges: Sequence[Merge] = ()
-    warnings: Sequence[str] = ()
+    comments: Sequence[Row] = ()
+    merges: Sequence[tuple[int, int, int]] = ()  # a column from 0, and the first and last rows of a tall cell
+
+
+def is_dash(cell: Cell) -> bool:
+    return isinstance(cell, str) and _DASH.fullmatch(cell) is not None
+
+
+def looks_numeric(cell: Cell) -> bool:
+    return not isinstance(cell, str) or _NUMERIC.fullmatch(cell) is not None
+
+
+def is_measure(cell: Cell) -> bool:
+    """A number with its unit, or a duration."""
+    return isinstance(cell, str) and bool(_WITH_UNIT.fullmatch(cell) or _CLOCK.fullmatch(cell))
+
+
+def is_bound(cell: Cell) -> bool:
+    return split_bounds(cell) is not None
+
+
+def split_bounds(cell: Cell) -> tuple[str, str] | None:
+    """The two ends of <0.5, >1010, 1010+, 0-100 or (0, 100]. An open one is empty."""
+    if not isinstance(cell, str) or looks_numeric(cell):
+        return None
+    match = next(filter(None, (pattern.fullmatch(cell) for pattern in _BOUNDS)), None)
+    if match is None:
+        return None
+    ends = match.groupdict("")
+    return ends.get("lower", "").strip(), ends.get("upper", "").strip()
+
+
+def split_unit(cell: Cell) -> tuple[Cell, str]:
+    """The number, and the unit after it if there is one."""
+    match = _WITH_UNIT.fullmatch(cell) if isinstance(cell, str) else None
+    return (match[1], match[2]) if match else (cell, "")
+
+
+def clock_hours(cell: Cell) -> float | None:
+    """None if the cell is no duration."""
+    match = _CLOCK.fullmatch(cell) if isinstance(cell, str) else None
+    if not match:
+        return None
+    days, minus, hours, minutes, seconds = (part.replace(",", ".") for part in match.groups("0"))
+    total = 86_400 * float(days) + 3600 * float(hours) + 60 * float(minutes) + float(seconds)
+    return (-total if minus else total) / 3600
+
+
+def clock_text(span: timedelta) -> str:
+    minutes, rest = divmod(abs(span), timedelta(minutes=1))
+    seconds = f"{rest.seconds:02}.{rest.microseconds:06}".removesuffix(".000000")
+    sign = "-" if span < timedelta(0) else ""
+    return f"{sign}{minutes // 60}:{minutes % 60:02}:{seconds}"
+
+
+def parse(cell: Cell, decimal: str) -> float | None:
+    """None if the cell is no number under this convention."""
+    if not isinstance(cell, str):
+        return cell
+    if cell.isascii() and cell.isdigit():
+        return float(cell)
+    return float(cell.translate(_TO_PYTHON[decimal])) if _PATTERNS[decimal].fullmatch(cell) else None
+
+
+def convention(cells: Iterable[tuple[Any, Cell]], semicolons: bool, place: Callable[[Any], str]) -> str:
+    """The decimal mark of these (where, cell) pairs, where they leave no doubt of it.
+
+    "1.234" is read with a point, and in a semicolon-separated file "1,234" with a comma. The other way
+    round, or beside whole hundreds, either could be a thousand and more, unless another cell settles it.
+    """
+    usual, unusual_mark = ("comma", ".") if semicolons else ("point", ",")
+    either = []
+    has_hundreds = False
+    for where, cell in cells:
+        if not isinstance(cell, str):
+            continue
+        if "." not in cell and "," not in cell:
+            has_hundreds |= len(cell) == 3 and cell.isdigit()
+            continue
+        for end in split_bounds(cell) or [cell]:
+            number = str(split_unit(end)[0])
+            fits = [decimal for decimal in DECIMALS if parse(number, decimal) is not None]
+            if len(fits) == 1:
+                return fits[0]
+            if fits and not number.isdigit():
+                either.append((where, number))
+    for where, number in either:
+        if has_hundreds or unusual_mark in number:
+            ways = (Way(f"it is {parse(number, each):g}", {"decimal": each}) for each in DECIMALS)
+            raise ask(f"{number!r} could be either of two numbers", *ways, place=place(where))
+    return usual
 
 
 class Uncalculated(str):
-    """A formula whose value is not in the file."""
-
-    address = ""
+    """A formula whose value is not in the file, with its address."""
 
 
 def clean(text: str) -> str:
@@ -84,3 +203,24 @@ def is_datum(cell: Cell) -> bool:
 def is_error(cell: Cell) -> bool:
     """A spreadsheet's #REF! and its kin."""
     return isinstance(cell, str) and re.fullmatch(r"#(N/A|\S*[!?]|#+)", cell, re.IGNORECASE) is not None
+
+
+def key_of(cell: Cell) -> Cell:
+    """Equal for cells that say the same: as numbers, so that 170 is 170.0; or else as text in any case."""
+    for decimal in DECIMALS:
+        if (number := parse(cell, decimal)) is not None:
+            return number
+    return text_of(cell).casefold()
+
+
+def same(cell: Cell, wanted: object) -> bool:
+    return key_of(cell) == key_of(clean(str(wanted)))
+
+
+def check_grid_size(rows: int, cells: int, origin: Origin) -> None:
+    if rows > MAX_ENTRIES:
+        raise origin.error(
+            f"the file is past the limit of {MAX_ENTRIES:,} rows; give equal rows once, with a count"
+        )
+    if cells > MAX_CELLS:
+        raise origin.error(f"the file is past the limit of {MAX_CELLS:,} cells; {SMALLER}")

@@ -1,25 +1,65 @@
 """Reading a life test from a file, as its owner saved it. `docs/data-files.md` has the rules."""
 
 import sys
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import date
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple, Self
+
+import numpy as np
 
 from lifepivot.common.checks import one_of
 from lifepivot.common.errors import LifepivotError
+from lifepivot.common.grouping import combinations
 from lifepivot.common.paths import as_path, read_bytes, read_limited
-from lifepivot.lifedata.life_test import LifeTest
-from lifepivot.lifedata.reading.columns.containers import has_columns, sheet_of
-from lifepivot.lifedata.reading.columns.header import read_sheet
-from lifepivot.lifedata.reading.columns.sheet import Sheet
-from lifepivot.lifedata.reading.formats.grid import MAX_FILE_BYTES, SMALLER, File
-from lifepivot.lifedata.reading.numerals import DECIMALS
-from lifepivot.lifedata.reading.options import Codes, Name, ReadingOptions
-from lifepivot.lifedata.reading.origin import Doubt, Origin
-from lifepivot.lifedata.reading.readings.deciding import decide
-from lifepivot.lifedata.reading.readings.trying import carry_out
+from lifepivot.common.spelling import counted, is_command_line, options
+from lifepivot.lifedata.adjustments import adjusted
+from lifepivot.lifedata.assembly import assemble, check_size
+from lifepivot.lifedata.entries import Entries
+from lifepivot.lifedata.life_test import LifeTest, listing_of
+from lifepivot.lifedata.origin import (
+    LAYOUT_NAMES,
+    NAMED_ROLES,
+    OPTIONS,
+    Codes,
+    Name,
+    Origin,
+    Question,
+    Unsettled,
+    Way,
+    several,
+)
+from lifepivot.lifedata.reading.attempt import Attempt
+from lifepivot.lifedata.reading.cells import DECIMALS, MAX_FILE_BYTES, SMALLER, CellGrid, Uncalculated
+from lifepivot.lifedata.reading.checks import check_entries, check_set_aside, check_titles, check_unused
+from lifepivot.lifedata.reading.clean import with_its_options
+from lifepivot.lifedata.reading.frames import has_columns, sheet_of
+from lifepivot.lifedata.reading.header import read_sheet
+from lifepivot.lifedata.reading.layouts import Layout, layout_of
+from lifepivot.lifedata.reading.other_columns import account_for, condition_of, is_one_system, refuse_repairs
+from lifepivot.lifedata.reading.roles import Casting, Roles
+from lifepivot.lifedata.reading.sheet import Column, Sheet
+from lifepivot.lifedata.reading.side_by_side import stacked
+from lifepivot.lifedata.reading.text import text_grid
+from lifepivot.lifedata.reading.vocabulary import role_of
+from lifepivot.lifedata.reading.workbook import workbook_grid
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`read_life_test(path, **options)` gives `life_test`. The options include those that were given."""
+
+    options: dict[str, Any]
+    life_test: LifeTest
+
+
+class AmbiguousData(LifepivotError):
+    """The data leave a question open. `readings` are the ways out that have options, and that work."""
+
+    def __init__(self, message: str, readings: tuple[Reading, ...] = ()) -> None:
+        super().__init__(message)
+        self.readings = readings
 
 
 def read_life_test(
@@ -50,6 +90,7 @@ def read_life_test(
     stop_at_last_failure: bool = False,
     rounded: float | str | None = None,
     warranty: float | None = None,
+    as_is: bool = False,
 ) -> LifeTest:
     """Read a text file, an .xlsx workbook, or a table of pandas, polars or Arrow, or a dictionary of columns.
 
@@ -74,6 +115,7 @@ def read_life_test(
     stop_at_last_failure : treat a test that was stopped at a fixed time as stopped at its last failure.
     rounded : the step that failure times were rounded to: 1 for the nearest, "1:up" or "1:down".
     warranty : the age at which units are censored, and past which `predict_count` counts no claim.
+    as_is : the data mean just what they say, so no check asks about them.
 
     Returns
     -------
@@ -81,7 +123,7 @@ def read_life_test(
 
     Raises
     ------
-    AmbiguousData : if it can be read in several ways. Most files need no option.
+    AmbiguousData : if it leaves a question open. Most files need no option.
     LifepivotError : if it cannot be read as lives.
 
     Examples
@@ -90,37 +132,200 @@ def read_life_test(
     'stopped by a clock (type I)'
     """
     given = locals()
-    options = ReadingOptions(**{name: given[name] for name in ReadingOptions._fields})
-    origin = Origin("the data", n, stop_time, stop_at_last_failure, rounded, warranty)
-    return read_source(path, replace(origin, options_using=lambda kept: None), options)
+    return read_source(path, Origin(**{name: given[name] for name in OPTIONS}, takes=("columns",)))
 
 
-def read_source(source: Any, origin: Origin, options: ReadingOptions) -> LifeTest:
-    if options.decimal:
-        one_of("decimal", options.decimal, DECIMALS)
-    if has_columns(source):
-        return decide(partial(carry_out, sheet_of(source, origin)), options, origin)
-    name, content = _content(source)
-    origin = replace(origin, name=name)
-    return decide(_Sheets(File(content, origin)).carry_out, options, origin)
+def read_source(source: Any, origin: Origin) -> LifeTest:
+    for name, known in ("decimal", DECIMALS), ("layout", LAYOUT_NAMES):
+        if getattr(origin, name) is not None:
+            one_of(name, getattr(origin, name), known)
+    content = b""
+    if not has_columns(source):
+        name, content = _content(source)
+        origin = replace(origin, name=name)
+    sheets: dict[object, Sheet] = {}
+
+    def read(origin: Origin) -> LifeTest:
+        key = origin.sheet, origin.decimal
+        if key not in sheets:
+            sheets[key] = (
+                sheet_of(source, origin)
+                if has_columns(source)
+                else read_sheet(_grid(content, origin), origin)
+            )
+        return _life_test(sheets[key], origin)
+
+    try:
+        return read(origin)
+    except Unsettled as unsettled:
+        raise _refusal(unsettled.questions, read, origin) from None
 
 
-class _Sheets:
-    """A file's header is found once, however many readings are tried."""
+def _grid(content: bytes, origin: Origin) -> CellGrid:
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise origin.error("this is an old or password-protected Excel file; save it as .xlsx or CSV")
+    if content.startswith(b"PK\x03\x04"):
+        return workbook_grid(content, origin)
+    return text_grid(content, origin)
 
-    def __init__(self, file: File) -> None:
-        self._file = file
-        self._found: dict[int, tuple[Sheet, list[Doubt]]] = {}
 
-    def carry_out(self, options: ReadingOptions, origin: Origin) -> LifeTest:
-        grid = self._file.grid(options.sheet, options.decimal)
-        if id(grid) not in self._found:
-            doubts = [Doubt(warning) for warning in grid.warnings]
-            self._found[id(grid)] = read_sheet(grid, replace(origin, doubts=doubts)), doubts
-        sheet, doubts = self._found[id(grid)]
-        for doubt in doubts:
-            origin.warn(str(doubt), doubt.place)
-        return carry_out(sheet, options, origin)
+def _life_test(whole: Sheet, origin: Origin) -> LifeTest:
+    """From a sheet to its records. It stops at a question, or at the end if any check has fired."""
+    check_size(len(whole.numbers), origin)
+    if origin.layout == "side-by-side":
+        whole, origin = stacked(whole, origin)
+    if whole.is_clean:
+        origin = with_its_options(whole, origin)
+    flagged = _Flagged.of(whole, origin)
+    sheet = whole
+    for column, value in flagged.filters.items():
+        sheet = sheet.where(column, value, origin)
+    free = [
+        column
+        for column in whole.columns
+        if column not in flagged.set_aside or column in flagged.roles.values()
+    ]
+    _refuse_uncalculated([*free, *flagged.kept.values(), *flagged.filters], whole, origin)
+    is_repair_log = is_one_system(sheet, whole, origin)
+
+    casting = Casting(free, flagged.roles, origin)
+    layout = layout_of(casting.roles, origin)
+    attempt = Attempt(whole, sheet, casting.roles, origin, casting.returns, is_repair_log=is_repair_log)
+    refuse_repairs(attempt)
+    others = [each for each in free if each not in (*casting.roles.values(), *casting.returns)]
+    others = [sheet.same_as(each) for each in others if not (each.is_row_number and flagged.filters)]
+    kept = {name: sheet.same_as(column) for name, column in flagged.kept.items()}
+    groups = account_for(others, list(map(sheet.same_as, flagged.set_aside)), attempt)
+    kept |= {str(column.name): column for column in groups}
+
+    entries = _entries(layout, list(kept.values()), attempt)
+    conditions = {name: condition_of(attempt.sheet.same_as(column), attempt) for name, column in kept.items()}
+    test = assemble(entries, attempt.sheet.place, attempt.origin, conditions)
+    for column, flag in flagged.set_aside.items():
+        check_set_aside(column, flag, attempt)
+    for column in others:
+        check_unused(column, entries, attempt)
+    check_titles(test, attempt)
+    if (doubts := [*whole.doubts, *attempt.doubts]) and not origin.as_is:
+        raise Unsettled(*{doubt.problem: doubt for doubt in doubts}.values())
+    return adjusted(_described(test, flagged, list(kept.values()), attempt), origin)
+
+
+class _Flagged(NamedTuple):
+    """The columns that the options name."""
+
+    roles: Roles
+    kept: dict[str, Column]  # as stresses or groups
+    filters: dict[Column, object]
+    set_aside: dict[Column, str]  # each with the option that does so
+
+    @classmethod
+    def of(cls, whole: Sheet, origin: Origin) -> Self:
+        if not isinstance(origin.where, Mapping | None):
+            raise origin.error(f"where must map column names to values, not {origin.where!r:.40}")
+        names = {role: getattr(origin, f"{role}_column") for role in NAMED_ROLES}
+        roles = {role: whole.named(name, origin) for role, name in names.items() if name is not None}
+        kept = {str(name): whole.named(name, origin) for name in several(origin.columns)}
+        filters = {whole.named(name, origin): value for name, value in (origin.where or {}).items()}
+        purposes = [*roles.values(), *kept.values()]
+        if len(set(purposes)) < len(purposes):
+            raise origin.error("one column is named for two purposes; name a different one for each")
+        ignored = (whole.named(name, origin) for name in several(origin.ignore_columns))
+        set_aside = dict.fromkeys(ignored, "ignore_columns") | dict.fromkeys(kept.values(), "columns")
+        return cls(roles, kept, filters, set_aside | dict.fromkeys(filters, "where"))
+
+
+def _refuse_uncalculated(columns: list[Column], sheet: Sheet, origin: Origin) -> None:
+    for column in (each for each in columns if each.role not in ("label", "note") or not each.heading):
+        for formula in (cell for cell in column.distinct if isinstance(cell, Uncalculated)):
+            advice = "open the workbook in a spreadsheet program, recalculate it and save it"
+            advice += f"; or if the column makes no difference, give {options(ignore_columns=[column.name])}"
+            raise origin.error(
+                f"{formula} was never calculated; {advice}", sheet.place(column.first_row(formula))
+            )
+
+
+def _entries(layout: Layout, kept: list[Column], attempt: Attempt) -> Entries:
+    """Where a row builds on those before, each group is read apart."""
+    count = attempt.get("count")
+    if not kept or not (layout.is_in_sequence or (count and count.role == "cumulative")):
+        entries = layout.entries(attempt)
+        check_entries(entries, layout.name, attempt)
+        return entries
+    parts = []
+    _, group_of_row = combinations([column.codes for column in kept])
+    for rows in np.split(group_of_row.argsort(kind="stable"), np.bincount(group_of_row).cumsum()[:-1]):
+        group = replace(attempt, sheet=attempt.sheet.of_rows(rows))
+        group.decimal = attempt.decimal
+        entries = _entries(layout, [], group)
+        attempt.unit = group.unit
+        parts.append(entries._replace(row=rows[entries.row]))
+    return Entries.joined(parts)
+
+
+def _described(test: LifeTest, flagged: _Flagged, kept: list[Column], attempt: Attempt) -> LifeTest:
+    """With notes on how it was read, the unit of its times, and each column's role."""
+    sheet = attempt.sheet
+    uses = {column.number: role for role, column in attempt.roles.items()}
+    used = [f"{uses[column.number]} in column {column}" for column in attempt.roles.values()]
+    used.sort(key=lambda text: not text.startswith(("time", "lower", "upper", "date")))
+    if attempt.returns:
+        used.append(f"returns in the columns {attempt.returns[0]} to {attempt.returns[-1]}")
+    subset = [f"{column.name} = {value}" for column, value in flagged.filters.items()]
+    used += [f"only rows with {each}" for each in subset]
+    uses |= {column.number: "returns" for column in attempt.returns}
+    uses |= {column.number: "stress or group" for column in kept}
+    uses |= {column.number: f"only {value}" for column, value in flagged.filters.items()}
+    shown = [column for column in sheet.columns if column.heading or not column.is_empty]
+    heading = attempt["time"].heading or "" if "time" in attempt.roles and not attempt.returns else ""
+    notes = [", ".join(used)] if len(shown) > 1 or heading else []
+    notes += [f"row {row.number} is skipped as a title" for row in sheet.titles]
+    notes += [*attempt.notes, *[f"the times are in {attempt.unit}"] * bool(attempt.unit), *sheet.grid.notes]
+    listing = listing_of(test)._replace(
+        is_repair_log=attempt.is_repair_log,
+        shipments=attempt.shipments,
+        are_gaps=role_of(heading) == "gap"
+        or "gaps" in (each.heading for each in attempt.whole.columns if sheet.is_clean),
+        subset=", ".join([*(f"mode {name}" for name in several(attempt.origin.mode)), *subset]),
+        roles=tuple((str(column.name), uses.get(column.number, "not used")) for column in shown),
+    )
+    unit = (
+        heading
+        if attempt.unit in heading.casefold()
+        else f"{heading} ({attempt.unit})"
+        if heading
+        else attempt.unit
+    )
+    return replace(test, unit=unit, notes=tuple(dict.fromkeys([*notes, *test.notes])), _listing=listing)
+
+
+def _refusal(
+    questions: Sequence[Question], read: Callable[[Origin], LifeTest], origin: Origin
+) -> AmbiguousData:
+    """Each way out that has options is tried, one level deep, so that it can say what it gives."""
+    readings: dict[str, Reading | None] = {}
+
+    def tried(way: Way) -> Way:
+        if way.choice is None:
+            return way
+        if (key := repr(way.choice)) not in readings:
+            readings[key] = None
+            with suppress(Unsettled, LifepivotError):
+                readings[key] = Reading(origin.adding(way.choice).given(), read(origin.adding(way.choice)))
+        advice = way.advice or options(
+            **{origin.keyword(name): each for name, each in way.choice.items() if each is not None}
+        )
+        if reading := readings[key]:
+            test = reading.life_test
+            advice += f"  ({counted(test.n, 'unit')}, {counted(test.failures, 'failure')})"
+        return way._replace(advice=advice)
+
+    lines = [
+        question._replace(ways=list(map(tried, question.ways))).text(origin.name) for question in questions
+    ]
+    if not is_command_line() and "columns" not in origin.takes:
+        lines.append("Any keyword that this function lacks is one of `read_life_test`.")
+    return AmbiguousData("\n".join(lines), tuple(filter(None, readings.values())))
 
 
 def _content(path: object) -> tuple[str, bytes]:

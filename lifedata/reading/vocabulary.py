@@ -32,10 +32,10 @@ _TIME = (
 )
 _OF_TIME = rf"( (in )?({_TIME}))*"
 _NUMBER_OF = r"(number|no|num|n|#|qty|quantity|count|units)( of)?( units)?"
-_FAILURES = r"fail(s|ed|ures?)?|deaths"
+_FAILURES = r"fail(s|ed|ures?)?|deaths?|dead|died"
 _SURVIVORS = (
     r"(right )?censor(ed|ing|ings)?|suspen(ded|sions?)|surviv(ed|ing|ors?)|remov(ed|als?)|withdraw(n|als?)"
-    r"|run ?outs?|remaining|unfailed|(still )?running"
+    r"|run ?outs?|remaining|unfailed|(still )?running|last (follow ?up|contact|seen)"
 )
 _LAST_INSPECTION = (
     rf"(({_TIME}) ((of|at) )?)?(last|previous|prev|prior) "
@@ -78,16 +78,20 @@ _PATTERNS = {
     "label": (
         r"|#|row ?(names?|number|no)?|index|idx|id|no|nr|obs|unnamed \d+|sn|s n|vin|trun(?!k)[a-z]*( \w+)?"
         r"|(\w+ )?serial( number| no)?|(unit|item|specimen|part|component|device|asset|tag)( id| no| number)?"
-        r"|(?!lot|batch|group)\w+ id|notes?|comments?|remarks?"
+        r"|(?!lot|batch|group)\w+ id|barcode|name"
     ),
+    "note": r"(\w+ )?(notes?|comments?|remarks?|description)",
     "mode": r"(fail(ure)? |root )?(mode|cause|mechanism)( of failure)?|failure (type|reason)|type of failure",
     "gap": r"gaps?|tbf|inter ?arrival( times?)?|(\w+ )?(between|since last|since previous)( \w+)?",
     "status": (
         r"(\w+ )?(status|state)( code| f or s)?|events?|cens(or|ored|oring)?( \w+)?|fail(ed|ure)?"
-        r"|suspended|suspension|runout|survived|delta|outcome|result|f s|f or s"
-        r"|zustand|ausfall|[ée]tat|statut|estado|stato|状态|状態"
+        r"|suspended|suspension|runout|survived|dead|died|death|code|flag|indicator|delta|outcome|result"
+        r"|f s|f or s|zustand|ausfall|[ée]tat|statut|estado|stato|状态|状態"
     ),
-    "time": rf"(\w+ )*({_TIME})( (to|at|until|of|in) \w+| \w*({UNITS}))*|exit|stop|elapsed|fail(ure)? ?t",
+    "time": (
+        rf"(\w+ )*({_TIME})( (to|at|until|of|in) (last )?\w+( up)?| \w*({UNITS}))*"
+        r"|exit|stop|elapsed|fail(ure)? ?t"
+    ),
     "survivors": rf"({_NUMBER_OF} )?({_SURVIVORS})( count| units)?",
 }
 _CONDITIONS = (
@@ -118,7 +122,8 @@ _WORDS = {
     Status.BETWEEN: "interval|interval censored|failed between",
     Status.SURVIVED: (
         "s|c|censored|censor|right|right censored|suspended|suspension|susp|survived|survivor|alive"
-        "|runout|run out|unfailed|not failed|did not fail|no failure|dnf|end"
+        "|runout|run out|unfailed|not failed|did not fail|no failure|dnf"
+        "|end|end of test|test end|test ended|test stopped"
     ),
     Status.RUNNING: "running|still running|in service|inservice|operating|in use|still working",
     Status.REMOVED: "removed|withdrawn|retired",
@@ -128,6 +133,7 @@ STATUS_WORDS = {word: status for status, words in _WORDS.items() for word in wor
 SURVIVOR_WORDS = frozenset(
     word for word, status in STATUS_WORDS.items() if not status.is_failure and status is not Status.STARTED
 )
+REPAIR_WORDS = frozenset({"repair", "repaired", "replacement", "replaced", "recurrence", "start"})
 # These speak only under a heading such as Status, or beside a word for a failure.
 _LESSER_WORDS = {
     Status.FAILED: "nok|ng|uncensored|observed|detect|detected|broke|fractured",
@@ -140,13 +146,10 @@ MARKS = {"<": Status.BEFORE, "\u2264": Status.BEFORE, "<=": Status.BEFORE, "=": 
 MARKS |= {">": Status.SURVIVED, "\u2265": Status.SURVIVED, ">=": Status.SURVIVED}
 # These are as likely a side, a batch or a place, unless the heading or another word shows a status.
 WEAK_STATUS_WORDS = frozenset({"c", "left", "right"})
-YES_OR_NO = frozenset({"true", "false", "t", "f", "yes", "no", "y", "n"})
-CODES = frozenset({"code", "flag", "indicator"})
 MAYBE_COUNTS = frozenset(
     {"n", "no", "nr", "num", "number", "#", "units", "cases", "w", "wt", "weight", "weights", "case weights"}
     | {"nb", "items", "samples", "specimens", "tally", "multiplicity"}
 )
-NOTES = frozenset({"note", "notes", "comment", "comments", "remark", "remarks"})
 SUMMARY = re.compile(
     r"((grand|sub|overall) ?)?(totals?|sum|average|avg|mean|median|std( dev)?|stdev|sd|mttf|mtbf"
     rf"|summe|gesamt|mittelwert|moyenne|promedio){_OF_TIME}"
@@ -217,6 +220,12 @@ def names_returns(heading: str | None) -> bool:
     return _is_about(rf"({_FAILURES}|events?|return(s|ed)|claims)( so far| to date)?", heading)
 
 
+def names_survivors_times(heading: str | None) -> bool:
+    """Hours that are `running` or `survived` are as likely everyone's."""
+    is_vague = re.search("running|survived|remaining", plain(heading))
+    return names_survivors(heading) and names_a_time(heading) and not is_vague
+
+
 def names_a_last_inspection(heading: str | None) -> bool:
     return re.fullmatch(_LAST_INSPECTION, plain(heading)) is not None
 
@@ -224,11 +233,6 @@ def names_a_last_inspection(heading: str | None) -> bool:
 def names_one_unit(heading: str | None) -> bool:
     pattern = rf"({_SYSTEMS}) ?(id|no|number|tag)|tail number|unit|(\w+ )?serial( number| no)?|sn|s n|vin|id"
     return re.fullmatch(pattern, plain(heading)) is not None
-
-
-def names_a_system(heading: str | None) -> bool:
-    """Such a column tells one system from another; or else one kind of system, or one test rig."""
-    return re.fullmatch(_SYSTEMS, plain(heading)) is not None
 
 
 def names_those_left(heading: str | None) -> bool:

@@ -10,6 +10,7 @@ from itertools import product
 from typing import Any
 
 from lifepivot.common.checks import fraction, one_of, whole, whole_numbers
+from lifepivot.common.encoding import decode
 from lifepivot.common.errors import LifepivotError
 from lifepivot.common.paths import PathLike, as_path, read_bytes
 from lifepivot.schemes.arguments import (
@@ -72,10 +73,10 @@ class Spec:
 def read_spec(spec: SpecLike, define: Define | None = None) -> Spec:
     """From a TOML file, or from a mapping of the same shape."""
     path = None if isinstance(spec, Mapping) else as_path(spec)
-    raw = read_bytes(path, MAX_SPEC_BYTES) if path else b""
+    text = decode(read_bytes(path, MAX_SPEC_BYTES), str(path)).text if path else ""
     defined = defined_by(define)
     with _located(str(path or "the spec")):
-        text, document = ("", spec) if isinstance(spec, Mapping) else _parse(raw)
+        document = spec if isinstance(spec, Mapping) else _parse(text)
         _check_keys(document, (*_SHARED_KEYS, "table"))
         shared = {key: value for key, value in document.items() if key != "table"}
         _settings_of(shared)
@@ -118,15 +119,9 @@ def _located(place: str) -> Iterator[None]:
         raise LifepivotError(f"{place}: {error}") from None
 
 
-def _parse(raw: bytes) -> tuple[str, dict[str, Any]]:
+def _parse(text: str) -> dict[str, Any]:
     try:
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
-        # Keys and values are ASCII, so a Windows code page can only have touched the comments.
-        text = raw.decode("cp1252", errors="replace")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    try:
-        return text, tomllib.loads(text)
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise LifepivotError(f"not valid TOML: {error}") from None
 

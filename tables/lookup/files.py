@@ -58,7 +58,7 @@ def read_keyed_file(path: PathLike, kinds: Mapping[str, type], parameters: Colle
         return KeyedFile(name, _parquet_columns(content, name), [])
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise LifepivotError(f"{name} is a workbook; save it as CSV")
-    header, rows = _split(decode(content, name), name, kinds)
+    header, rows = _split(decode(content, name).text, name, kinds)
     lines = list(rows)
     columns = {}
     for given, cells in zip(header, zip(*rows.values(), strict=True), strict=True):

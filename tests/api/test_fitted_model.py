@@ -113,11 +113,11 @@ def test_a_small_p_value_is_not_called_agreement():
 def test_the_source_agrees_with_is_exact():
     cut = lp.read_life_test(FILES / "stopped_late.csv", stop_at_last_failure=True)
     for found in (
-        lp.predict_next(cut, j=7),
-        lp.predict_next(cut, j=7, dist="exponential", pivotal="all"),
+        lp.predict_next(cut, j=60),
+        lp.predict_next(cut, j=60, dist="exponential", pivotal="all"),
         lp.predict_new(cut, future_n=3),
         lp.predict_inspections(cut, future_n=3),
-        lp.predict_wait(cut, j=7),
+        lp.predict_wait(cut, j=60),
         lp.predict_process(FILES / "repair_log.csv", stop_at_last_failure=True),
     ):
         assert not found.is_exact and {each.source for each in found} == {"approximate"}

@@ -5,6 +5,7 @@ import pytest
 from conftest import FILES, ROOT
 
 import lifepivot as lp
+from lifepivot.reports.digits import rounded_outward
 
 PUMPS = str(ROOT / "examples/pumps.csv")
 
@@ -33,7 +34,9 @@ def test_digits_stop_where_they_stop_meaning_something(cli):
             -3:
         ]
 
-    assert row("B10 life", ["estimate", PUMPS], None) == ["4070", "2570", "5740"]
+    assert row("B10 life", ["estimate", PUMPS], None) == ["4070", "2570", "5750"]
+    assert rounded_outward(109.65, 220.1) == ["109", "221"]
+    assert rounded_outward(-0.1234, 0.3) == ["-0.124", "0.300"]
     assert len(set(row("B10", "estimate -", "1000001 1000002 1000004 1000009"))) == 3
     assert all(float(value) < 1 for value in row("reliability", ["estimate", PUMPS, "--at", "20"], None))
 

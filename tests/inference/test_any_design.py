@@ -61,12 +61,11 @@ def new_unit(name, **options):
         (lambda: new_unit("modes.csv", mode="Wear"), "56.6596 373.726"),
         (lambda: new_unit("modes_with_survivors.csv", mode="Wear"), "41.6204 841.858"),
         (lambda: new_unit("modes_with_survivors.csv"), "3.53453 1299.87"),
-        (lambda: lp.predict_next(FILES / "quarter_million.csv"), "6.00084 6.12978"),
+        (lambda: lp.predict_next(FILES / "quarter_million.csv", as_is=True), "6.00084 6.12978"),
         (lambda: lp.predict_process(FILES / "repair_log.csv"), "702.303 1418.20"),
         (lambda: lp.predict_process([130, 180, 110, 85, 55], gaps=True, stop_time=700), "702.303 1418.20"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*quarter_million.csv.*look rounded")
 def test_worked_predictions(predict, expected):
     assert_digits(ends(predict()[0]), expected)
 
@@ -247,7 +246,7 @@ def test_waves_give_the_convolution_of_binomials():
 def test_a_count_far_beyond_the_failures_has_the_negative_binomials_limits():
     """With a known shape of 1 and small chances, the count is a gamma mixture of Poissons."""
     test = lp.life_test([0.5, 1, 1, 1 - 1e-9], [1, 1, 0, 0], [4, 1, 4 * 10**8, 10**8], running=True)
-    [count] = lp.predict_count(test, within=1000, dist="exponential")
+    [count] = lp.predict_count(test, within=1000, dist="exponential", as_is=True)
     assert ends(count) == pytest.approx(stats.nbinom.ppf([0.025, 0.975], 5.1, 1 / 1001), rel=1e-3)
     assert count.expected == pytest.approx(5000, rel=1e-4)
 
@@ -345,9 +344,10 @@ def test_refusals(call, message):
         call()
 
 
-def test_doubts_about_what_was_meant_are_warned_of():
+def test_doubts_about_what_was_meant_are_raised():
     with pytest.warns(lp.LifepivotWarning, match="give level=0.95"):
         lp.predict_next(THIRTEEN, level=0.05)
-    with pytest.warns(lp.LifepivotWarning, match="give gaps=True"):
-        unsorted = lp.predict_process(FILES / "times_between_repairs.txt")
+    with pytest.raises(lp.LifepivotError, match="gaps=True"):
+        lp.predict_process(FILES / "times_between_repairs.txt")
+    unsorted = lp.predict_process(FILES / "times_between_repairs.txt", as_is=True)
     assert unsorted.rows() == lp.predict_process([55, 85, 110, 130, 140, 180]).rows()

@@ -216,8 +216,8 @@ def test_a_file_is_pointed_to_its_stress_or_group(cli, name, flag):
 def test_kelvin_is_noticed_and_the_hint_leads_to_the_answer(cli, tmp_path):
     (tmp_path / "c.csv").write_text(ROWS)
     (tmp_path / "k.csv").write_text(ROWS.replace("85,", "358.15,").replace("125,", "398.15,"))
-    warning = cli("estimate k.csv --stress T=arrhenius --use T=328.15 --ignore-column V").stderr
-    hint = shlex.split(re.search("give (--stress [^,]+),", warning)[1])
+    refusal = cli("estimate k.csv --stress T=arrhenius --use T=328.15 --ignore-column V").stderr
+    hint = shlex.split(re.search("kelvin +(--stress .+)", refusal)[1])
     rest = ["--ignore-column", "V", "--format", "json"]
     mended = json.loads(cli(["estimate", "k.csv", *hint, "--use", "T=328.15", *rest]).stdout)
     right = json.loads(cli(["estimate", "c.csv", *AT_55.split(), *rest]).stdout)
@@ -259,16 +259,16 @@ def test_the_hinted_law_suits_the_heading(heading, law):
 @pytest.mark.parametrize(
     ("heading", "law", "slope", "message"),
     [
-        ("Temp (°F)", "arrhenius", None, "looks like Fahrenheit"),
-        ("Temp (°C)", "arrhenius-f", None, "looks like Celsius"),
-        ("Voltage (kV)", "arrhenius-k", None, "does not look like a temperature"),
-        ("Voltage (kV)", "power", 3, "lengthens life.*-3"),
+        ("Temp (°F)", "arrhenius", None, "says that it is in Fahrenheit"),
+        ("Temp (°C)", "arrhenius-f", None, "says that it is in Celsius"),
+        ("Voltage (kV)", "arrhenius-k", None, "does not look like kelvin"),
+        ("Voltage (kV)", "power", 3, "shortens life.*-3"),
     ],
 )
-def test_a_doubtful_law_is_warned_of(heading, law, slope, message):
+def test_a_doubtful_law_is_refused(heading, law, slope, message):
     name = heading.split()[0]
     columns = {heading: [185, 185, 185, 257, 257, 257], "Hours": [900, 1500, 2300, 170, 290, 420]}
-    with pytest.warns(lp.LifepivotWarning, match=message):
+    with pytest.raises(lp.LifepivotError, match=message):
         lp.fit(columns, stress={name: law}, use={name: 130}, slope=slope and {name: slope})
 
 

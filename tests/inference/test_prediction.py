@@ -273,7 +273,7 @@ def test_defaults_follow_the_data_and_a_table_is_used_when_it_has_the_cell(tmp_p
 
 @ignore_misfit
 def test_only_a_tie_at_the_start_stops_the_geometric_means():
-    assert len(lp.predict_next([1, 2, 2, 3, 3], 6, pivotal="all")) == 6
+    assert len(lp.predict_next([1, 2, 2, 3, 3], 6, pivotal="all", as_is=True)) == 6
     with pytest.warns(lp.LifepivotWarning, match="u3 and u4"):
         assert [each.pivotal for each in lp.predict_next([1, 1, 2, 3], 5, pivotal="all")] == [
             "conditional",

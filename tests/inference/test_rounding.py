@@ -14,9 +14,10 @@ INF = np.inf
 MONTHS = FILES / "whole_months.csv"
 
 
-def test_coarse_rounding_is_warned_of_and_the_flag_gives_the_worked_values(cli):
+def test_coarse_rounding_is_refused_and_the_flag_gives_the_worked_values(cli):
     done = cli(["estimate", str(MONTHS)])
-    assert "--rounded 1:up" in done.stderr and "approximate" in done.stdout
+    assert "--rounded 1:up" in done.stderr and done.exit_code == 1
+    assert "approximate" in cli(["estimate", str(MONTHS), "--as-is"]).stdout
     model = lp.fit(MONTHS, rounded="1:up")
     assert_digits([model.shape, model.life(0.1).estimate], "1.919 1.887")
     assert cli(["estimate", str(MONTHS), "--rounded", "1:up"]).stderr == ""
@@ -51,14 +52,14 @@ def test_rounding_that_does_not_matter_stays_quiet():
     assert len(set(times)) < 198 and lp.estimate(times).is_exact
 
 
-def test_an_accelerated_test_is_warned_of_too():
+def test_an_accelerated_test_is_refused_too():
     rng = np.random.default_rng(1)
     data = {
         "Weeks": np.ceil(rng.weibull(2, 90) * np.repeat([20, 8, 3], 30)),
         "Volts": np.repeat([3, 4, 5], 30),
     }
-    with pytest.warns(lp.LifepivotWarning, match="look rounded"):
-        assert not lp.estimate(data, stress={"Volts": "power"}, use={"Volts": 2}).is_exact
+    with pytest.raises(lp.LifepivotError, match="look rounded"):
+        lp.estimate(data, stress={"Volts": "power"}, use={"Volts": 2})
 
 
 @pytest.mark.parametrize("way", [np.ceil, np.round])
@@ -70,7 +71,7 @@ def test_rounding_alone_rejects_no_model(n, scale, way):
         times = way(scale * rng.weibull(3, n))
         if times.min() > 0:
             with warnings.catch_warnings(record=True, action="always") as caught:
-                lp.fit(times)
+                lp.fit(times, as_is=True)
             p_values = [row.p_value or 1 for row in lp.goodness(times, dist="weibull")]
             rejections.append([*np.less(p_values, 0.05), any("contradict" in str(w.message) for w in caught)])
     assert np.mean(rejections, axis=0).max() < 0.05 + 3 * (0.05 * 0.95 / len(rejections)) ** 0.5
@@ -100,9 +101,9 @@ def test_goodness_compares_the_fits_of_an_accelerated_test(cli):
     assert "--stress Celsius=arrhenius" in cli(["goodness", str(path)]).stderr
 
 
-def test_a_use_on_another_scale_is_warned_of_and_a_wild_one_refused():
+def test_a_use_on_another_scale_is_asked_about_and_a_wild_one_refused():
     path = FILES / "kelvin_use_in_celsius.csv"
-    with pytest.warns(lp.LifepivotWarning, match="323.15"):
+    with pytest.raises(lp.LifepivotError, match=r"323\.15"):
         lp.estimate(path, stress={"Temp": "arrhenius-k"}, use={"Temp (K)": 50})
     for law in "arrhenius-k", "power", "linear":
         with pytest.raises(lp.LifepivotError, match="too far"):
@@ -121,9 +122,9 @@ def whole_months():
 @pytest.mark.parametrize(("month", "decimals"), [(30.4375, 0), (1 / 12, 2), (1 / 12, 12), (730.5, 0)])
 def test_a_step_that_divides_no_time_is_found_and_its_hint_gives_the_same_fit(month, decimals):
     times = np.round(month * whole_months(), decimals)
-    with pytest.warns(lp.LifepivotWarning, match="look rounded") as caught:
-        assert not lp.estimate(times).is_exact
-    hint = re.search(r"[\d.]+:up", str(caught[0].message))[0]
+    with pytest.raises(lp.LifepivotError, match="look rounded") as caught:
+        lp.estimate(times)
+    hint = re.search(r"[\d.]+:up", str(caught.value))[0]
     found, in_months = lp.fit(times, rounded=hint), lp.fit(whole_months(), rounded="1:up")
     assert (found.shape, found.scale) == pytest.approx((in_months.shape, month * in_months.scale), rel=2e-3)
     assert all(row.p_value is None for row in lp.goodness(times, dist="weibull"))
@@ -131,7 +132,7 @@ def test_a_step_that_divides_no_time_is_found_and_its_hint_gives_the_same_fit(mo
 
 def test_a_stray_time_neither_hides_the_rounding_nor_is_widened():
     times = np.append(1000 * whole_months(), 2317)
-    with pytest.warns(lp.LifepivotWarning, match="step of 1000"):
+    with pytest.raises(lp.LifepivotError, match="step of 1000"):
         lp.estimate(times)
     assert lp.fit(times, rounded="1000:up").data.times.tolist() == [2317]
 
@@ -139,8 +140,8 @@ def test_a_stray_time_neither_hides_the_rounding_nor_is_widened():
 def test_ties_at_uneven_times_are_inspections_and_reject_no_model():
     inspections = np.array([24, 48, 96, 168, 500, 1000, 2000])
     times = inspections[inspections.searchsorted(400 * np.random.default_rng(4).weibull(1.5, 100))]
-    with pytest.warns(lp.LifepivotWarning, match="as if inspections found them"):
-        assert not lp.estimate(times).is_exact
+    with pytest.raises(lp.LifepivotError, match="as if inspections found them"):
+        lp.estimate(times)
     assert all(row.p_value is None for row in lp.goodness(times))
 
 

@@ -1,8 +1,8 @@
 """From a warranty table to a forecast of its claims."""
 
 import json
-import warnings
 from datetime import date, timedelta
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -29,7 +29,7 @@ def test_returns_that_stop_name_the_flag_and_it_gives_the_worked_values(cli, pat
     )
     assert "Warning" not in done.stderr
     assert_digits([row["expected"] for row in json.loads(done.stdout)], "112.810 147.498")
-    with pytest.warns(lp.LifepivotWarning, match="warranty=6"):
+    with pytest.raises(lp.AmbiguousData, match="warranty=6"):
         lp.read_life_test(path, warranty=12)
 
 
@@ -57,7 +57,7 @@ def test_limits_on_claims_hold_with_shipments_still_to_come():
 
 
 @pytest.mark.parametrize("shape", [0.5, 1, 2])
-def test_a_table_with_no_warranty_draws_no_warning(shape):
+def test_a_table_with_no_warranty_is_asked_nothing(shape):
     rng = np.random.default_rng(1)
     for _ in range(60):
         lp.read_life_test(table_of(rng, [300] * 14, 15, shape, 15 * 30 ** (1 / shape), np.inf)[0])
@@ -89,8 +89,7 @@ def test_units_of_many_ages_are_each_covered_until_their_own_expiry():
 def test_a_total_is_skipped_and_a_same_month_is_read_in_one_way():
     with_total = lp.read_life_test(FILES / "total_row.csv")
     assert (with_total.n, with_total.failures) == (3000, 44)
-    with pytest.warns(lp.LifepivotWarning, match="period of their shipment"):
-        test = lp.read_life_test(FILES / "same_month.csv")
+    test = lp.read_life_test(FILES / "same_month.csv")
     assert records_of(test) == records_of(with_total)
     assert ["(i, i + 1]" in note for note in test.notes if "periods after" in note] == [True]
 
@@ -148,14 +147,14 @@ def test_a_total_and_a_rate_are_neither_periods_nor_groups(tmp_path):
     assert records_of(test) == records_of(lp.read_life_test(ZEROS, warranty=6))
 
 
-def test_running_totals_draw_a_warning(tmp_path):
+def test_running_totals_are_asked_about(tmp_path):
     def accumulated(header, rows):
         yield header
         for row in rows:
             totals = np.cumsum([int(cell or 0) for cell in row[2:]])
             yield *row[:2], *(cell and total for cell, total in zip(row[2:], totals, strict=True))
 
-    with pytest.warns(lp.LifepivotWarning, match="running totals"):
+    with pytest.raises(lp.AmbiguousData, match="running totals"):
         lp.read_life_test(rewritten(tmp_path, accumulated))
 
 
@@ -166,39 +165,43 @@ def test_a_shipment_on_several_rows_is_not_several_shipments(tmp_path, options):
         for row in rows:
             yield from ((row[0], header[at], row[1], row[at]) for at in range(2, len(row)) if row[at])
 
-    with pytest.raises(lp.LifepivotError, match="a shipment is on several rows"):
+    with pytest.raises(lp.LifepivotError):
         lp.read_life_test(rewritten(tmp_path, lengthened), **options)
+    with pytest.raises(lp.LifepivotError, match="a shipment is on several rows"):
+        lp.read_life_test(
+            rewritten(tmp_path, lengthened),
+            as_of="2026-04-30",
+            time_column=1,
+            ignore_columns=["Return month"],
+        )
 
 
 @pytest.mark.parametrize("shipments", ["first", "last", "elsewhere"])
-def test_a_table_on_its_side_is_refused_with_no_reading(tmp_path, shipments):
+def test_a_table_on_its_side_is_refused(tmp_path, shipments):
     def turned(header, rows):
         periods, shipped, *returns = zip(header, *rows, strict=True)
         body = {"first": [shipped, *returns], "last": [*returns, shipped], "elsewhere": returns}
         return [periods, *body[shipments]]
 
-    with pytest.raises(lp.LifepivotError, match="give each shipment a row") as caught:
+    with pytest.raises(lp.LifepivotError, match="give each shipment a row"):
         lp.read_life_test(rewritten(tmp_path, turned))
-    assert not isinstance(caught.value, lp.AmbiguousData)
 
 
 def test_groups_that_are_headed_by_years_are_no_warranty_table(read):
     with pytest.raises(lp.AmbiguousData) as caught:
         read("No,2021,2022\n1,410,520\n2,670,910\n3,880,1300\n4,1400,1800")
-    assert caught.value.readings[0].options["layout"] == "side-by-side"
+    assert "side-by-side" in str(caught.value)
 
 
-def test_a_clean_file_says_what_a_forecast_would_miss(cli):
+def test_a_clean_file_gives_the_same_forecast_or_is_not_written(cli):
     def forecast(*arguments):
         done = cli(["predict", "count", *arguments, "--within", "3", "--format", "json"])
         return json.loads(done.stdout)[0]["expected"]
 
-    warned = cli(["read", str(ZEROS), "--warranty", "6", "-o", "clean.csv"]).stderr
-    assert "give `predict count` --warranty 6 again" in warned
-    assert forecast("clean.csv", "--warranty", "6") == pytest.approx(forecast(str(ZEROS), "--warranty", "6"))
-    warned = cli(["read", str(FILES / "future_shipments.csv"), "-o", "other.csv"]).stderr
-    assert "leaves out the shipments still to come" in warned
-    assert "Warning" not in cli(["read", str(FILES / "two_suppliers.csv"), "-o", "plain.csv"]).stderr
+    assert cli(["read", str(ZEROS), "--warranty", "6", "-o", "clean.csv"]).exit_code == 0
+    assert forecast("clean.csv") == pytest.approx(forecast(str(ZEROS), "--warranty", "6"))
+    refused = cli(["read", str(FILES / "future_shipments.csv"), "-o", "other.csv"])
+    assert refused.exit_code == 1 and "still to come" in refused.stderr and not Path("other.csv").exists()
 
 
 def by_age(columns, period="Month"):
@@ -216,7 +219,7 @@ def forecast_of(data, **options):
 
 def test_periods_in_service_know_the_dates_of_their_shipments():
     assert forecast_of(by_age(4)) == pytest.approx(forecast_of(FILES / "future_shipments.csv"))
-    with pytest.warns(lp.LifepivotWarning, match="older than its last filled cell.*warranty=3"):
+    with pytest.raises(lp.AmbiguousData, match=r"(?s)older than its last filled cell.*warranty=3"):
         lp.read_life_test(by_age(3))
     in_full = forecast_of(FILES / "future_shipments.csv", warranty=3)
     assert forecast_of(by_age(3), warranty=3) == pytest.approx(in_full)
@@ -237,9 +240,8 @@ def test_columns_for_periods_still_to_come_are_not_periods_without_returns(tmp_p
             tmp_path, lambda header, rows: [header + later, *([*row, cell, cell] for row in rows)]
         )
 
-    with pytest.warns(lp.LifepivotWarning, match="last 2 periods, so that time is taken as still to come"):
-        assert_digits([forecast_of(with_later_columns(""), warranty=6)], "112.810")
-    with pytest.warns(lp.LifepivotWarning, match="last 2 periods. If that time is still to come"):
+    assert_digits([forecast_of(with_later_columns(""), warranty=6)], "112.810")
+    with pytest.raises(lp.AmbiguousData, match="no unit comes back in the last 2 periods"):
         lp.read_life_test(with_later_columns(0), warranty=6)
 
 
@@ -248,7 +250,7 @@ def test_goodwill_claims_do_not_move_the_end(tmp_path):
         rows[0][10] = rows[1][12] = 1
         return [header, *rows]
 
-    with pytest.warns(lp.LifepivotWarning, match="hardly a unit.*warranty=6"):
+    with pytest.raises(lp.AmbiguousData, match=r"(?s)hardly a unit.*warranty=6"):
         lp.read_life_test(rewritten(tmp_path, with_late_claims))
 
 
@@ -258,17 +260,15 @@ def test_the_sum_of_the_returns_is_not_the_shipment(tmp_path, heading):
         yield header[0], "Volume", heading, *header[2:]
         yield from ((*row[:2], sum(int(cell or 0) for cell in row[2:]), *row[2:]) for row in rows)
 
-    with warnings.catch_warnings(action="ignore"):
-        test = lp.read_life_test(rewritten(tmp_path, with_sums), warranty=6)
+    test = lp.read_life_test(rewritten(tmp_path, with_sums), warranty=6)
     assert records_of(test) == records_of(lp.read_life_test(ZEROS, warranty=6))
 
 
-def test_periods_in_an_unknown_style_are_refused_with_no_reading(tmp_path):
+def test_periods_in_an_unknown_style_are_refused(tmp_path):
     path = tmp_path / "d.csv"
     path.write_text(ZEROS.read_text().replace("2025-", "FY25 P").replace("2026-", "FY26 P"))
-    with pytest.raises(lp.LifepivotError, match="'FY25 P02' is not in a run of periods") as caught:
+    with pytest.raises(lp.LifepivotError, match="under periods like 2024-02"):
         lp.read_life_test(path)
-    assert not isinstance(caught.value, lp.AmbiguousData)
 
 
 def test_weeks_that_straddle_a_month_are_still_weeks():

@@ -1,6 +1,5 @@
 """Each layout gives the records that it stands for, and no cell that matters is passed over in silence."""
 
-import warnings
 from datetime import date, timedelta
 from decimal import Decimal
 
@@ -73,9 +72,9 @@ def test_files_that_are_easily_misread(name, options, expected):
     ("name", "options", "message"),
     [
         ("uncalculated.xlsx", {}, "cell C6 was never calculated"),
-        ("weights.csv", {}, "--count-column weights +46 units, 6 failures"),
+        ("weights.csv", {}, r"--count-column weights +\(46 units, 6 failures"),
         ("weights.csv", {"time_column": "time"}, "--count-column weights"),
-        ("true_false.csv", {}, "--failed True +8 units, 5 failures"),
+        ("true_false.csv", {}, r"--status-column fracture --failed True +\(8 units, 5"),
         ("two_survivor_codes.csv", {"status_column": "Code", "failed": 0}, "--censored 1 --censored 2"),
         ("late_entry.csv", {}, "row 3: .*truncation"),
         ("late_entry.csv", {"time_column": "Exit"}, "truncation"),
@@ -91,22 +90,17 @@ def test_files_that_must_be_asked_about(name, options, message):
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
-        ("labelled_row.txt", {}, "12 is read as a time"),
-        ("modes.csv", {}, "pooled; for one of them, give --mode"),
-        ("modes.csv", {"where": {"Mode": "Wear"}}, "use --mode instead"),
-        ("true_false.csv", {"where": {"fracture": True}}, "drops the survivors"),
-        ("true_false.csv", {"ignore_columns": ["fracture"]}, "counts the survivors as failures"),
+        ("labelled_row.txt", {}, "12 follows the label 'Lot'"),
+        ("modes.csv", {"where": {"Mode": "Wear"}}, "give --mode instead"),
+        ("true_false.csv", {"where": {"fracture": True}}, "looks like the status"),
+        ("true_false.csv", {"ignore_columns": ["fracture"]}, "looks like the status"),
         ("late_entry.csv", {"ignore_columns": ["Entry"]}, "truncation"),
-        (
-            "readouts.csv",
-            {"time_column": "Upper", "stop_time": 400},
-            "'Lower' is not used|moments of failure",
-        ),
     ],
 )
-def test_a_flag_that_may_lead_astray_is_warned_of(name, options, message):
-    with pytest.warns(lp.LifepivotWarning, match=message):
+def test_a_flag_that_may_lead_astray_is_asked_about(name, options, message):
+    with pytest.raises(lp.AmbiguousData, match=message):
         lp.read_life_test(FILES / name, **options)
+    assert lp.read_life_test(FILES / name, as_is=True, **options).failures
 
 
 SAMPLE = [(10, 10, 2), (20, 20, 1), (20, INF, 3), (30, 30, 1), (30, INF, 4)]
@@ -141,6 +135,7 @@ INSPECTED = [(-INF, 10, 2), (10, 20, 3), (20, INF, 5)]
         ),
         ("Lower,Upper,Entry,Count\n0,10,0,2\n10,20,0,3\n20,,0,5", {}, INSPECTED),
         ("Start,End\n5,*\n7,*", {}, [(5, INF, 1), (7, INF, 1)]),
+        ("Lower,Upper,Event,Count\n10,10,2,2\n10,20,3,3\n20,20,0,5", {}, INSPECTED),
         (",age\n0,41 days\n1,87 days\n2,93 days", {}, FIVE[:3]),
         (",age\n0,1 days 17:00:00\n1,3 days 15:00:00\n2,4 days", {}, exact(41, 87, 96)),
         (
@@ -169,14 +164,14 @@ def test_other_layouts(read, text, options, expected):
         ("Lower,Upper,Status\n1,2,F\n5,,F", {}, "row 3: the status says failed"),
         ("t,status\n1,Left\n2,Interval", {}, "row 3: .*--lower-column"),
         ("t,at risk,failures\n1,5,1\n2,9,1", {}, "row 2: .*truncation"),
-        ("t,failures,survivors\n1,1,9\n2,1,5", {}, "could be the units left"),
+        ("t,failures,survivors\n1,1,9\n2,1,5", {}, "all that are left after each row +--layout units-left"),
         ("t,cumulative failures\n1,3\n2,2", {}, "row 3: the running total"),
         ("In,Out\n1/2/2024,3/2/2024", {}, "--date-order dmy"),
         ("In,Out\n2024-01-05,2024-02-30\n2024-01-05,2024-03-01", {}, "row 2: '2024-02-30' is not a date"),
         ("Serial,Failed on\n1041,2024-03-11\n1187,2024-05-02", {}, "an age needs two"),
         ("Serial,Elapsed\n1041,about 40\n1187,about 90", {}, "row 2: 'about 40'"),
         ("Serial,Hours\n1041,#N/A\n1187,#N/A", {}, "row 2: '#N/A'"),
-        ("Serial,Hours\n1041,\n1187,", {}, "'Hours' is empty"),
+        ("Serial,Hours\n1041,\n1187,", {}, "row 2: the time is empty"),
         ("Serial,Maker\n1041,Acme\n1187,Apex", {}, "no column holds times"),
         ("t\n41 h\n87", {}, "row 3: .*mixed units"),
         ("Failures (h),Suspensions (days)\n41,9\n87,10", {}, "mixed units"),
@@ -192,19 +187,15 @@ def test_other_refusals(read, text, options, message):
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("text", "note"),
     [
-        ("Hours,Status,Stueck\n41,F,3\n87,F,3\n90,S,3", "'Stueck' is not used; if it counts units"),
-        ("t,status\n1,F\n2,F\n,S", "row 4: a survivor with no time"),
-        ("Sample size: 8\nHours\n41\n87\n93", "give --n 8"),
-        ("t,at risk,failures\n1,9,1\n2,5,1", "row 2: the number at risk falls"),
-        ("Inspection time,Failures\n100,2\n200,5", "moments of failure"),
-        ("Lower,Upper,Event\n10,10,2\n10,20,3\n20,20,0", "read as in R's Surv"),
+        ("Hours,Status,Stueck\n41,F,3\n87,F,3\n90,S,3", "'Stueck' is a constant, and is not used"),
+        ("t,at risk,failures\n1,9,1\n2,5,1", "units that leave the number at risk were removed"),
+        ("t,status\n1,\n2,", "every unit failed"),
     ],
 )
-def test_a_default_is_never_silent(read, text, message):
-    with pytest.warns(lp.LifepivotWarning, match=message):
-        read(text)
+def test_a_default_is_never_silent(read, text, note):
+    assert note in "; ".join(read(text).notes)
 
 
 @pytest.mark.parametrize(
@@ -251,8 +242,6 @@ def test_every_container_gives_the_same_records():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: lp.LifeTest(lp.Scheme(8, k=5), np.array([1.0, 2, 3])), "5 observed failures"),
-        (lambda: lp.LifeTest(lp.Scheme(8, k=3), np.array([1.0, 3, 2])), "rising order"),
         (lambda: lp.life_test([1, 2], [1, 2]), "value 2: failed must be true or false"),
         (lambda: lp.life_test([1, 2], counts=[1, 0.5]), "value 2: counts must be whole"),
         (lambda: lp.life_test([1, 2], [1, 0, 1]), "one for each"),
@@ -265,10 +254,9 @@ def test_python_objects_are_checked(make, message):
         make()
 
 
-def test_ignoring_the_stop_keeps_its_answer_but_is_warned_of():
-    with warnings.catch_warnings(action="error"):
-        cut = lp.read_life_test(FILES / "stopped_late.csv", stop_at_last_failure=True)
-    with pytest.warns(lp.LifepivotWarning, match="known to have passed"):
-        found = lp.predict_next(cut, j=7)
-    [uncut] = lp.predict_next(cut.times, 500, j=7).rows()
-    assert found.rows() == [uncut | {"source": "approximate"}]
+def test_ignoring_the_stop_gives_no_limit_that_has_passed():
+    cut = lp.read_life_test(FILES / "stopped_late.csv", stop_at_last_failure=True)
+    with pytest.raises(lp.LifepivotError, match="known to have passed"):
+        lp.predict_next(cut, j=7)
+    [uncut] = lp.predict_next(cut.times, 500, j=60).rows()
+    assert lp.predict_next(cut, j=60).rows() == [uncut | {"source": "approximate"}]

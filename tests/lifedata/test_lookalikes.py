@@ -1,7 +1,5 @@
 """A heading or a word that resembles a role takes it only where the cells agree."""
 
-import warnings
-
 import numpy as np
 import pytest
 from conftest import records_of
@@ -23,7 +21,7 @@ ONE_LEFT = [*THREE[:2], (93, INF, 1)]
         ("Side", "Right"),
         ("Risk", "low"),
         ("Inspected", "yes"),
-        ("On test", "20"),
+        ("On test", "3"),
         ("Gap", "0.5"),
         ("High", "125"),
         ("Low", "-40"),
@@ -32,8 +30,7 @@ ONE_LEFT = [*THREE[:2], (93, INF, 1)]
     ],
 )
 def test_a_constant_column_changes_nothing(read, heading, name, cell):
-    with warnings.catch_warnings(action="ignore"):
-        found = read(f"{heading},{name}\n41,{cell}\n87,{cell}\n93,{cell}")
+    found = read(f"{heading},{name}\n41,{cell}\n87,{cell}\n93,{cell}")
     assert records_of(found) == THREE
 
 
@@ -48,6 +45,7 @@ def test_a_constant_column_changes_nothing(read, heading, name, cell):
         ('"","x"\n"1","41"\n"2","87"\n"3","93+"', {}, ONE_LEFT),
         ("X,C,N\n41,F,1\n87,F,1\n93,C,1", {"count_column": "N"}, ONE_LEFT),
         ("C1,C2-T\nTemp80,Cens80\n41,F\n87,F\n93,C", {}, ONE_LEFT),
+        ("Hours,Mode\n41,Seal\n87,Seal\n93,OK", {}, ONE_LEFT),
         ("Hours,Failed\n41,Yes\n87,Yes\n93,No", {}, ONE_LEFT),
         ("Hours,Censored\n41,N\n87,N\n93,Y", {}, ONE_LEFT),
         ("Hours,Type,Action\n41,F,repair\n87,F,repair\n93,S,repair", {}, ONE_LEFT),
@@ -72,14 +70,16 @@ def test_these_are_read(read, text, options, expected):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("Hours,Failures\n41,1\n87,1\n93,0", "row 4: a 0 in column 'Failures'"),
+        ("Hours,Failures\n41,1\n87,1\n93,0", "row 4: column 'Failures' has only 0 and 1"),
         ("Hours,Side\n41,Left\n87,Right\n93,Left", "--where Side=Left"),
-        ("Hours,Cum %\n41,5\n87,10\n93,15", "could each be the time"),
-        ("Hours,% failed\n41,5\n87,10\n93,15", "could each be the time"),
-        ("Hours,Survival\n41,0.9\n87,0.8\n93,0.7", "could each be the time"),
-        ("Hours,Survivors\n41,99\n87,95\n93,80", "units left at each time"),
+        ("Hours,Cum %\n41,5\n87,10\n93,15", "what is the column"),
+        ("Hours,% failed\n41,5\n87,10\n93,15", "what is the column"),
+        ("Hours,Survival\n41,0.9\n87,0.8\n93,0.7", "what is the column"),
+        ("Hours,Survivors\n41,99\n87,95\n93,80", "left after each +--layout units-left"),
         ("Unit,Hours\nA,41\nB,87\nGrand Total,128", "row 4: 'Grand Total'"),
         ("Hours,Comment\n41,cracked\n87,it did not fail", "row 3: column 'Comment'"),
+        ("Hours,Failed on\n41,2024-01-05\n87,\n93,2024-02-01", "what is the column 'Failed on'"),
+        ("In,Out,Scrapped\n2024-01-01,2024-01-11,\n2024-01-01,,2024-01-20", "Scrapped"),
         ("Hours,Status\n41,F\n87+,F", "row 3: .*still running"),
         ("Failed,Number failed,Censored,Number censored\n41,2,93,\n87,1,95,3", "row 2: only one of"),
     ],
@@ -98,28 +98,30 @@ def test_these_are_refused(read, text, message):
         ("Test stopped at 100 h\nHours\n41\n87", {"n": 9}, "--stop-time 100"),
         ("Install year,Status\n2019,F\n2015,S", {}, "calendar years"),
         ("Serial,Failure date\nA,45100\nB,45200", {}, "dates or calendar"),
-        ("Suspensions\n41\n87", {}, "taken as failures"),
-        ("Failures,Suspensions\nn/a,93\n41,95\n87,", {}, "row 2: column 'Failures' has no time"),
-        (
-            "Installed,Failed on\n44927,45100\n44950,",
-            {"lower_column": 1, "upper_column": 2},
-            "dates or calendar",
-        ),
+        ("Suspensions\n41\n87", {}, "speaks of survivors"),
+        ("t,status\n1,F\n2,F\n,S", {}, "row 4: a survivor has no time"),
+        ("Sample size: 8\nHours\n41\n87\n93", {}, "--n 8"),
+        ("Hours,On test\n41,20\n87,20", {}, "--n 20"),
+        ("Temperature,85\nA1,41\nA2,87\nA3,93", {}, "row 1: 'Temperature' may name no unit"),
+        ("Dauer,Stück,Ausfälle\n1000,231,2", {}, "an unknown word over it"),
+        ("Inspection time,Failures\n100,2\n200,5", {}, "moments of failure"),
+        ("Failures,Suspensions\nn/a,93\n41,95\n87,", {}, "row 2: column 'Failures' has a hole"),
         ("Month,Failures\n1,3\n2,7", {}, "moments of failure"),
-        ("Lower,Upper\n10,20\n20,999999", {}, "row 3: 999999"),
+        ("Lower,Upper\n10,20\n20,999999", {}, "row 3: the greatest time is 999999"),
         ("Start hours,End hours\n1000,1500\n200,1800", {}, "meter"),
-        ("Hours,Mode\n41,Seal\n87,OK\n93,Censored", {}, "OK in column 'Mode'"),
-        ("Hours,Failed on\n41,2024-01-05\n87,\n93,2024-02-01", {}, "empty survived"),
-        ("Failure time,Censoring time\n41,93\n,93\n87,93", {}, "two units"),
-        ("Installed,Removed\n2024-01-01,2024-01-11", {}, "taken as a failure"),
-        ("In,Out,Warranty months\n2024-01-01,2024-01-11,24\n2024-01-01,2024-01-12,24", {}, "come from dates"),
-        (
-            "In,Out,Scrapped\n2024-01-01,2024-01-11,\n2024-01-01,,2024-01-20",
-            {"lower_column": 1, "upper_column": 2, "as_of": "2024-01-31"},
-            "'Scrapped' is not used",
-        ),
+        ("Failure time,Censoring time\n41,93\n,93\n87,93", {}, "each row is one unit"),
+        ("Installed,Removed\n2024-01-01,2024-01-11", {}, "does not say that units failed"),
     ],
 )
-def test_these_are_warned_of(read, text, options, message):
-    with pytest.warns(lp.LifepivotWarning, match=message):
+def test_a_check_asks_and_as_is_waives_it(read, text, options, message):
+    with pytest.raises(lp.AmbiguousData, match=message) as asked:
         read(text, **options)
+    assert asked.value.readings[-1].options == options | {"as_is": True}
+    assert read(text, as_is=True, **options).failures
+
+
+def test_one_refusal_lists_every_check_and_as_is_gives_no_role(read):
+    with pytest.raises(lp.AmbiguousData, match=r"(?s)the sum.*--n 9"):
+        read("9 units on test\nHours\n41\n87\n93\n221")
+    with pytest.raises(lp.AmbiguousData, match="what is the column 'Rig'"):
+        read("Hours,Rig\n41,A\n87,B\n93,A", as_is=True)

@@ -113,7 +113,7 @@ STACKED = '"","Temp","fail","time","status"\n' + "".join(
 @pytest.mark.parametrize(
     ("text", "message", "options", "n", "times"),
     [
-        ("t,status\n1,1\n2,1\n2,0", "(?s)row 2: numeric codes.*--failed", {"failed": 1}, 3, [1, 2]),
+        ("t,status\n1,1\n2,1\n2,0", "(?s)row 2: .*Numeric codes.*--failed", {"failed": 1}, 3, [1, 2]),
         ("t,event\n1,no\n2,no\n2,yes", "--failed", {"failed": "NO"}, 3, [1, 2]),
         (
             "1.5,0\n2.5,0\n2.5,1",
@@ -124,7 +124,7 @@ STACKED = '"","Temp","fail","time","status"\n' + "".join(
         ),
         (
             STACKED,
-            "(?s)row 4: several groups.*--where Temp=170",
+            "(?s)what is the column 'Temp'.*--where Temp=170",
             {"where": {"TEMP": 180.0}, "failed": 1},
             3,
             [2, 3],
@@ -132,10 +132,10 @@ STACKED = '"","Temp","fail","time","status"\n' + "".join(
         ("Time,Failed\n1,T\n2,T\n2,F", "--failed", {"failed": "T"}, 3, [1, 2]),
         ("Hours,Suspended\n1,0\n2,0\n2,1", "--failed", {"failed": 0}, 3, [1, 2]),
         ("Hours,Status,No.\n1,F,1\n2,F,2\n2,S,7", "--count-column", {"count_column": "no."}, 10, [1, 2, 2]),
-        ("Hours,Lot\n1,1.1\n2,1.1\n4,1.10", "groups", {"where": {"lot": "1.1"}}, 2, [1, 2]),
+        ("Hours,Lot\n1,1.1\n2,1.1\n4,1.10", "--where Lot=1.1", {"where": {"lot": "1.1"}}, 2, [1, 2]),
         ("rig,t\na,1\nb,2\na,3", "--ignore-column rig", {"ignore_columns": ["rig"]}, 3, [1, 2, 3]),
         ("hours,cycles\n1,10\n2,25", "--time-column", {"time_column": "Cycles"}, 2, [10, 25]),
-        ("hours,load\n5,10\n7,25", "--time-column", {"time_column": "hours"}, 2, [5, 7]),
+        ("hours,load\n5,10\n7,25", "--ignore-column load", {"ignore_columns": "load"}, 2, [5, 7]),
         ("152,7\n172,5\n190,1", "--decimal comma", {"decimal": "comma"}, 3, [152.7, 172.5, 190.1]),
         ("t\n950\n1,200\n1,500", "row 3: '1,200' could be", {"decimal": "point"}, 3, [950, 1200, 1500]),
         ("t;status\n950;F\n1.200;F", "could be", {"decimal": "comma"}, 2, [950, 1200]),
@@ -172,22 +172,22 @@ def test_a_doubt_is_refused_and_the_flag_settles_it(read, text, message, options
         ("Hours,Comment\n41,\n93,\n93,still running", {}, "(?s)row 4: .*--status-column"),
         ("Hours\n1\n2\nHours\n3\n4\n5", {}, "row 4: 'Hours'"),
         ("Failure times\n41,1\n87,1\n93,0", {}, "--decimal"),
-        ("Failure,time\n3,41\n4,87\n5,93\n7,116", {}, "ranks 'rank'"),
+        ("Failure,time\n3,41\n4,87\n5,93\n7,116", {}, "what is the column 'Failure'"),
         ("[41, 87, 93]", {}, "value 1"),
         ("*\n41\n93", {}, "row 1"),
         ("10 20 30 30*", {}, "still running"),
-        ("t,status\n1,Failed\n2,F\n2,S", {"failed": "Failed"}, "leave out F"),
         ("Unit,Weight,Hours\n1,12,100\n2,12,200", {}, "--count-column Weight"),
         ("Zyklen\n950\n1.200\n1.870", {}, "row 3: '1.200' could be"),
         ("41 min\n2 h\n3 days", {}, "mixed units"),
-        ("Cycles,Hold time\n410,1\n870,1\n100,60", {"time_column": "cycles"}, "groups"),
+        ("Cycles,Hold time\n410,1\n870,1\n100,60", {"time_column": "cycles"}, "column 'Hold time'"),
         ("id\tFailure time\tStop time\n1\t41\t\n2\t87\t\n3\t\t90", {}, "could each be the time"),
         ("1,,3,4", {}, "value 2: the time is empty"),
         ("1 2 x 4", {}, "value 3: 'x'"),
-        ("t,status\n1,F\n2,\n3,F", {}, "row 3: the status"),
-        ("t,status\n1,F\n2,Faild\n3,F", {}, "row 3: 'Faild'"),
+        ("t,status\n1,F\n2,\n3,F", {}, "row 3: column 'status' marks only some rows"),
+        ("t,status\n1,F\n2,\n3,S", {}, "row 3: the status"),
+        ("t,status\n1,F\n2,Faild\n3,F", {}, "row 3: what is meant by Faild"),
         ("t,status\n1,F\n2,F\n2,S", {"n": 5}, "3 units are listed"),
-        ("t,status\n1,1\n2,2\n2,0", {"failed": 1}, "--censored 2 --censored 0"),
+        ("t,status\n1,1\n2,2\n2,0", {"failed": 1}, "--censored 0 --censored 2"),
         ("t,status\n1,1\n2,1", {"failed": 2}, "not in column"),
         ("t\n1\n2", {"failed": 1}, "no status column"),
         ("t,count\n1,1\n2,1.5", {}, "row 3: the count"),
@@ -203,14 +203,6 @@ def test_refusals_name_the_cause_and_the_row(read, text, options, message):
         read(text, **options)
 
 
-@pytest.mark.parametrize(
-    ("text", "message"), [("t\n1\n\n3\n4", "row 3: skipped"), ("t,status\n1,\n2,", "'status' is empty")]
-)
-def test_emptiness_that_may_be_lost_data_is_not_silent(read, text, message):
-    with pytest.warns(lp.LifepivotWarning, match=message):
-        read(text)
-
-
 def test_workbooks(tmp_path, monkeypatch):
     book, path = openpyxl.Workbook(), tmp_path / "d.xlsx"
     for row in [["Test 12"], [], [None, "Hours", "Status"], *([None, *row] for row in ROWS)]:
@@ -222,7 +214,7 @@ def test_workbooks(tmp_path, monkeypatch):
         book["Empty"].append(row)
     book.save(path)
     assert is_the_sample(lp.read_life_test(path, sheet="sheet"))
-    for sheet, message in [(None, "--sheet"), ("Empty", "row 3: '=A2")]:
+    for sheet, message in [(None, "--sheet"), ("Empty", "row 3: =A2")]:
         with pytest.raises(lp.LifepivotError, match=message):
             lp.read_life_test(path, sheet=sheet)
     monkeypatch.setitem(sys.modules, "openpyxl", None)
@@ -230,7 +222,6 @@ def test_workbooks(tmp_path, monkeypatch):
         lp.read_life_test(path)
 
 
-@pytest.mark.filterwarnings("ignore::lifepivot.LifepivotWarning")
 def test_random_text_never_raises_anything_else(read):
     rng, outcomes = np.random.default_rng(1), set()
     pieces = [
@@ -267,9 +258,6 @@ def test_a_summary_in_one_row_is_no_list_of_times(read):
     assert read("Temp,Hours,At risk,Failures\n125,1000,231,1\n").failures == 1
     with pytest.raises(lp.AmbiguousData) as refusal:
         read("Hours,Units,Failures\n1000,231,2\n")
-    likeliest = refusal.value.readings[0].life_test
-    assert (likeliest.n, likeliest.failures) == (231, 2)
-    with pytest.warns(lp.LifepivotWarning, match="every value is read as a failure time"):
-        read("Dauer,Stück,Ausfälle\n1000,231,2\n")
+    assert (231, 2) in [(each.life_test.n, each.life_test.failures) for each in refusal.value.readings]
     for title in "Failure times in hours", "Unit A,Unit B,Unit C,Unit D":
         assert read(f"{title}\n41,87,93,116\n").failures == 4

@@ -1,6 +1,7 @@
 """Files that go wrong easily are read rightly, or are asked about with readings that were really tried."""
 
 import json
+import re
 import shlex
 import warnings
 from pathlib import Path
@@ -36,6 +37,13 @@ def weibull_of(test):
         ("date_serials", END, "1.222751 267.7033"),
         ("pass_fail", {}, "1.555329 4941.674"),
         ("past_as_of", {"as_of": "2024-06-30"}, "1.964570 172.6365"),
+        ("blank_survivors", {"stop_time": 600}, "1.991731 700.7960"),
+        ("nondetects", {"failed_before": "TRUE"}, "0.838477 1.212839"),
+        (
+            "bounds_as_decimals",
+            {"decimal": "point", "lower_column": 1, "upper_column": 2},
+            "1.126263 61.69548",
+        ),
         ("one_interval", {}, "1.052536 12456.64"),
     ],
 )
@@ -43,31 +51,25 @@ def test_these_are_read_with_no_word(name, options, expected):
     assert_digits(weibull_of(lp.read_life_test(FILES / f"{name}.csv", **options)), expected)
 
 
-@pytest.mark.parametrize(
-    ("name", "expected"), [("bounds_as_decimals", "1.126263 61.69548"), ("plus_column", "1.758514 546.7502")]
-)
-def test_these_are_asked_about_with_the_right_reading_first(name, expected):
+def test_a_way_out_gives_the_life_test_that_it_promises():
     with pytest.raises(lp.AmbiguousData) as caught:
-        lp.estimate(FILES / f"{name}.csv")
-    first = caught.value.readings[0]
-    assert_digits(weibull_of(first.life_test), expected)
-    assert lp.read_life_test(FILES / f"{name}.csv", **first.options).rows() == first.life_test.rows()
+        lp.estimate(FILES / "plus_column.csv")
+    [right] = [each for each in caught.value.readings if each.options.get("censored") == ["+"]]
+    assert_digits(weibull_of(right.life_test), "1.758514 546.7502")
+    assert lp.read_life_test(FILES / "plus_column.csv", **right.options).rows() == right.life_test.rows()
 
 
-def test_these_are_read_with_a_warning():
-    with pytest.warns(lp.LifepivotWarning, match="taken as a unit that survived"):
-        assert_digits(
-            weibull_of(lp.read_life_test(FILES / "blank_survivors.csv", stop_time=600)), "1.991731 700.7960"
-        )
-    with pytest.warns(lp.LifepivotWarning, match='(?s)limit of detection.*failed_before="TRUE"'):
-        lp.read_life_test(FILES / "nondetects.csv")
-    assert_digits(
-        weibull_of(lp.read_life_test(FILES / "nondetects.csv", failed_before="TRUE")), "0.838477 1.212839"
-    )
-    with pytest.warns(lp.LifepivotWarning, match="row 3: a failure with no mode"):
-        assert lp.read_life_test(FILES / "blank_mode.csv", mode="Seal", **END).failures == 2
-    with pytest.warns(lp.LifepivotWarning, match="has no effect"):
-        lp.read_life_test(FILES / "returns_only.csv", **END)
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("nondetects", {}, r'limit of detection +failed_before=\["TRUE"\]'),
+        ("blank_mode", END | {"mode": "Seal"}, "row 3: a failure has no mode"),
+        ("returns_only", END, "every unit has a date out"),
+    ],
+)
+def test_these_are_asked_about(name, options, message):
+    with pytest.raises(lp.AmbiguousData, match=message):
+        lp.read_life_test(FILES / f"{name}.csv", **options)
 
 
 @pytest.mark.parametrize(
@@ -78,8 +80,8 @@ def test_these_are_read_with_a_warning():
         ("truncated_right", {"time_column": "Hours"}, "truncation"),
         ("blank_first_time", {}, "row 2: the time is empty"),
         ("returns_only", END | {"n": 200}, "ages of the other 194 units are unknown"),
-        ("fleet_log", {}, "repeated events on several systems.*predict_process"),
-        ("fleet_log", {"ignore_columns": ["Engine"], "failed": "replacement"}, "repeated events"),
+        ("fleet_log", {}, "repairs of several systems.*predict_process"),
+        ("fleet_log", {"ignore_columns": ["Engine"], "failed": "replacement"}, "repairs of several systems"),
     ],
 )
 def test_these_are_refused_with_no_way_round(name, options, message):
@@ -160,11 +162,11 @@ def test_layouts_that_people_bring(read, text, options, expected):
 )
 def test_each_line_of_a_refusal_can_be_pasted(cli, name):
     command = ["predict", "next", str(FILES / f"{name}.csv")]
-    offers = [line.strip().split("    ") for line in cli(command).stderr.splitlines()[1:]]
-    assert len(offers) > 1
-    for flags, *_, promise in offers:
+    offers = re.findall(r"  (--.*)  \((\d+) units", cli(command).stderr)
+    assert offers
+    for flags, units in offers:
         rows = json.loads(cli(["read", command[-1], *shlex.split(flags), "--format", "json"]).stdout)
-        assert promise.strip().startswith(f"{sum(row['count'] for row in rows)} units")
+        assert sum(row["count"] for row in rows) == int(units)
 
 
 @pytest.mark.parametrize("name", ["nevada", "less_than", "withdrawals", "two_suppliers", "times_with_units"])
@@ -200,6 +202,6 @@ def test_a_large_export_is_an_ordinary_file(read):
 
 
 def test_too_many_rows_are_refused_before_they_are_split(read, monkeypatch):
-    monkeypatch.setattr("lifepivot.lifedata.reading.formats.grid.TextFile", None)
+    monkeypatch.setattr("lifepivot.lifedata.reading.text._split", None)
     with pytest.raises(lp.LifepivotError, match="limit of 500,000 rows; give equal rows once"):
         read("Hours,Status\n" + "41,F\n" * 500_001)

@@ -1,4 +1,4 @@
-"""One unit on several rows is told from groups, in logs of every style."""
+"""A unit that is named on several rows is refused, in logs of every style. Any other column is a question."""
 
 import numpy as np
 import pytest
@@ -32,7 +32,7 @@ def refusal(rows, headings, **options):
 
 
 @pytest.mark.parametrize(("status", "sound", "failed"), STATUSES)
-@pytest.mark.parametrize("ids", ["Board", "Serial", "Part no"])
+@pytest.mark.parametrize("ids", ["Serial", "Unit", "Machine ID"])
 def test_logs_of_checks_and_of_steps_are_refused_in_any_order(ids, status, sound, failed):
     rng = np.random.default_rng(0)
     for is_by_unit in True, False:
@@ -43,7 +43,7 @@ def test_logs_of_checks_and_of_steps_are_refused_in_any_order(ids, status, sound
             for time, is_sound in checks(rng, goes_on)
         ]
         rows.sort(key=lambda row: 0 if is_by_unit else row[1])
-        assert "log of checks" in refusal(rows, [ids, "Hours", status], ignore_columns=[ids])
+        assert "checks of one unit" in refusal(rows, [ids, "Hours", status], ignore_columns=[ids])
 
         # The hours of each step are counted from its own start.
         steps = [
@@ -52,7 +52,7 @@ def test_logs_of_checks_and_of_steps_are_refused_in_any_order(ids, status, sound
             for step, (time, is_sound) in enumerate(checks(rng, False))
         ]
         steps.sort(key=lambda row: 0 if is_by_unit else row[3])
-        assert "changing stress" in refusal(steps, [ids, "Hours", status, "Temp"], columns=["Temp"])
+        assert "stress that changes" in refusal(steps, [ids, "Hours", status, "Temp"], columns=["Temp"])
 
 
 @pytest.mark.parametrize(
@@ -65,24 +65,9 @@ def test_histories_of_several_systems_are_refused(heading, event, end):
     for bus in range(700, 704):
         *repairs, last = rng.integers(20, 400, rng.integers(4, 8)).cumsum().tolist()
         rows += [*((bus, time, event) for time in repairs), (bus, last, end)]
-    assert "repeated events on several systems" in refusal(rows, ["Bus", "Km", heading])
-    assert "repeated events on several systems" in refusal(
-        rows, ["Engine", "Km", heading], columns=["Engine"]
-    )
-
-
-def test_groups_that_look_like_histories_are_read_on_request_with_a_warning(read):
-    groups = {"A": (100, 520), "B": (150, 610), "C": (90, 480)}
-    rows = [
-        f"{name},{first},F\n{name},{2 * first},F\n{name},{last},S" for name, (first, last) in groups.items()
-    ]
-    text = "\n".join(["Lubricant,Hours,Status", *rows])
-    with pytest.raises(lp.LifepivotError, match='by="Lubricant"'):
-        read(text)
-    with pytest.warns(lp.LifepivotWarning, match="repairs of one system"):
-        assert read(text, columns=["Lubricant"]).n == 9
-    counted = text.replace("Status", "Status,N").replace(",F", ",F,1").replace(",S\n", ",S,8\n") + ",8"
-    assert read(counted, columns=["Lubricant"], count_column="N").n == 30
+    assert "predict_process" in refusal(rows, ["Engine no", "Km", heading], columns=["Engine no"])
+    with pytest.raises(lp.LifepivotError, match=r"one system, repaired again +these are not lives"):
+        lp.read_life_test(dict(zip(["Bus", "Km", heading], zip(*rows, strict=True), strict=True)))
 
 
 @pytest.mark.parametrize("design", ["a clock", "a failure", "sudden death", "random ages"])
@@ -111,7 +96,6 @@ def test_groups_are_not_taken_for_units(design):
             "Serial,Hours,Status\nA1,41,F\nA2,87,F\nunknown,99,S\nunknown,120,S",
             {"ignore_columns": ["Serial"]},
         ),
-        ("ID,Hours,Status\nA,41,F\nA,99,S\nA,120,S\nB,87,F", {"columns": ["ID"]}),
         (
             "Resin,Unit,Hours,Status\nPU,1,41,F\nPU,2,99,S\nPE,1,87,F\nPE,2,52,F",
             {"ignore_columns": ["Resin"]},

@@ -159,8 +159,7 @@ def test_formulas_that_are_no_heading_or_give_empty_text(tmp_path):
                 .replace("52</f><v>0", "52</f><v>93")
             )
             new.writestr(name, text.replace('><f>""</f><v>0', ' t="str"><f>""</f><v>'))
-    with pytest.warns(lp.LifepivotWarning, match="row 4: skipped"):
-        assert lp.read_life_test(tmp_path / "d.xlsx").times.tolist() == [41, 87, 93]
+    assert lp.read_life_test(tmp_path / "d.xlsx").times.tolist() == [41, 87, 93]
 
 
 def test_hidden_sheets_hidden_rows_and_hours_past_a_day(tmp_path):
@@ -205,12 +204,9 @@ def test_a_stored_zero_is_checked(tmp_path, setting):
         by_xlsxwriter(tmp_path / "in.xlsx", [["Hours", "Status", "Count"], [41, "F", 3], [90, "S", formula]])
         return edited(tmp_path, (' fullCalcOnLoad="1"', setting))
 
-    assert lp.read_life_test(path_with("=3-SUM(C2:C2)")).n == 3
-    with pytest.raises(lp.LifepivotError, match="cell C3 was never calculated"):
+    with pytest.raises(lp.AmbiguousData, match="every formula has the value 0, as that in cell C3"):
         lp.read_life_test(path_with("=7-$C$2"))
-    unsure = pytest.raises(lp.LifepivotError) if setting else pytest.warns(lp.LifepivotWarning, match="C3")
-    with unsure:
-        lp.read_life_test(path_with('=COUNTIF(B:B,"F")'))
+    assert lp.read_life_test(path_with("=3-SUM(C2:C2)"), as_is=True).n == 3
 
 
 @pytest.mark.parametrize("code", ["d:hh:mm", "h:mm", "[h]:mm", 'd "days" hh:mm', "[mm]:ss"])
@@ -253,11 +249,9 @@ def test_a_warranty_table_with_real_dates(tmp_path):
     assert (test.n, test.failures, test.unit) == (150, 6, "months")
 
 
-def test_an_escaped_return_is_a_space_and_a_sum_skips_text(tmp_path):
+def test_an_escaped_return_is_a_space(tmp_path):
     with xlsxwriter.Workbook(tmp_path / "d.xlsx") as book:
         sheet = book.add_worksheet()
-        rows = [["Hours", "Status", "Count", "Notes"], [41, "Failed\r", 1, True], [87, "Failed", 2, "7"]]
-        for at, row in enumerate([*rows, [99, "Running"]]):
+        for at, row in enumerate([["Hours", "Status", "Count"], [41, "Failed\r", 1], [87, "Failed", 2]]):
             sheet.write_row(at, 0, row)
-        sheet.write_formula("C4", "=SUM(D1:D3)", None, 0)
     assert records_of(lp.read_life_test(tmp_path / "d.xlsx")) == [(41, 41, 1), (87, 87, 2)]

@@ -1,0 +1,265 @@
+"""From entries, as the user listed them, to a life test."""
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+
+import numpy as np
+
+from lifepivot.common.arrays import Flags, Floats
+from lifepivot.common.checks import as_float, whole
+from lifepivot.lifedata.entries import NO_RANK, UNLISTED, Condition, Entries, ListedConditions
+from lifepivot.lifedata.life_test import LifeTest, Listing
+from lifepivot.lifedata.origin import Origin, Place
+from lifepivot.lifedata.records import Records, Running
+from lifepivot.schemes.sampling.scheme import Scheme
+
+MAX_FLEET = 1_000_000_000
+MAX_TIMED_FAILURES = 20_000_000
+MAX_ENTRIES = 500_000
+_DOUBLE_ROUNDING = 2e-15
+_SINGLE_ROUNDING = 1.2e-7
+
+
+def check_size(entries: int, origin: Origin) -> None:
+    if entries > MAX_ENTRIES:
+        raise origin.error(
+            f"{entries:,} entries are past the limit of {MAX_ENTRIES:,}; give equal ones once, with a count"
+        )
+
+
+def assemble(
+    entries: Entries, place: Place, origin: Origin, conditions: Mapping[str, Condition] | None = None
+) -> LifeTest:
+    """`conditions` have a value for each row."""
+    return _Assembly(entries, place, origin).life_test(conditions or {})
+
+
+class _Assembly:
+    def __init__(self, entries: Entries, place: Place, origin: Origin) -> None:
+        self._place = place
+        self._origin = origin
+        self._notes: list[str] = []
+        self._all_failed_note = ""
+        self._check(entries)
+        entries = entries.pick(entries.units > 0)
+        self._failures = entries.pick(~entries.survived)
+        self._survivors = entries.pick(entries.survived)
+        self._timed = self._failures.pick(~self._failures.unobserved)
+        has_only_survivors = not len(self._failures.row) and (len(entries.row) or origin.stop_time)
+        if not len(self._timed.row) and not has_only_survivors:
+            raise origin.error("there is no failure time, and no survivor is listed")
+        self._last_failure = float(self._timed.upper.max()) if len(self._timed.row) else None
+
+    def life_test(self, conditions: Mapping[str, Condition]) -> LifeTest:
+        exact = self._timed.pick(self._timed.exact)
+        in_order = exact.upper.repeat(exact.units.astype(int))
+        times = np.sort(in_order)
+        ranks = self._ranks()
+        failed = ranks[-1] if ranks else int(self._failures.units.sum())
+
+        listed = Entries.joined([self._timed, self._all_survivors(failed)])
+        censored = listed.lower < listed.upper
+        bounds = np.array([listed.lower[censored], listed.upper[censored]])
+        listed.lower[censored], listed.upper[censored] = snapped(bounds, times)
+        cut_from = self._stop_at_last_failure(listed)
+        records = Records.merged(listed.lower, listed.upper, listed.units, listed.running)
+        records, scheme = _with_unobserved(records, ranks, times) if ranks else (records, records.scheme())
+
+        lowest = np.where(listed.lower > -np.inf, listed.lower, listed.upper)
+        first, low = (self._place_of(listed, int(ends.argmin())) for ends in (listed.upper, lowest))
+        kept = self._conditions(listed, conditions, has_ranks=bool(ranks))
+        listing = Listing(
+            first, low, in_order, cut_from, all_failed_note=self._all_failed_note, conditions=kept
+        )
+        return LifeTest(scheme, times, self._origin.name, "", tuple(self._notes), records, listing)
+
+    def _place_of(self, entries: Entries, at: int) -> str:
+        row = int(entries.row[at])
+        return self._origin.flag("stop_time") if row == UNLISTED else self._place(row)
+
+    def _refuse(self, entries: Entries, is_wrong: Flags, problem: str) -> None:
+        """`problem` may name the entry's {lower} and {upper}."""
+        if is_wrong.any():
+            at = int(is_wrong.argmax())
+            message = problem.format(lower=entries.lower[at], upper=entries.upper[at])
+            raise self._origin.error(message, self._place_of(entries, at))
+
+    def _check(self, entries: Entries) -> None:
+        crossed = "the lower bound, {lower:g}, is above the upper bound, {upper:g}"
+        advice = "swap them, or for a unit that survived leave the upper one empty"
+        self._refuse(entries, entries.lower > entries.upper, f"{crossed}; {advice}")
+        is_boundless = (entries.lower == -np.inf) & entries.survived
+        problem = "there is neither a lower nor an upper bound; give one, or delete it"
+        self._refuse(entries, is_boundless, problem)
+        not_a_time = " is not a time; drop it, or mark an unobserved rank with a dash"
+        self._refuse(entries, entries.lower == np.inf, "inf" + not_a_time)
+        self._refuse(entries, entries.upper == -np.inf, "-inf" + not_a_time)
+        timed = entries.units[entries.exact | entries.unobserved].sum()
+        for units, what, limit in (
+            (entries.units.sum(), "units", MAX_FLEET),
+            (timed, "failures at exact times", MAX_TIMED_FAILURES),
+        ):
+            if units > limit:
+                raise self._origin.error(f"{units:,.0f} {what} are past the limit of {limit:,}")
+
+    def _ranks(self) -> list[int]:
+        """The observed ranks, where dashes or a rank column fix each time's place."""
+        failures = self._failures
+        if (failures.rank == NO_RANK).all() and not failures.unobserved.any():
+            return []
+        self._refuse(
+            failures,
+            ~(failures.exact | failures.unobserved),
+            "dashes and ranks cannot be mixed with failures before or between times; give bounds for all",
+        )
+        failures = failures.pick(failures.rank.argsort(kind="stable"))
+        firsts = failures.rank
+        if (firsts == NO_RANK).all():
+            firsts = failures.units.cumsum() - failures.units + 1
+        ends = firsts + failures.units
+        if (is_taken := firsts < np.append(1, ends[:-1])).any():
+            at = int(is_taken.argmax())
+            problem = f"rank {firsts[at]:.0f} is repeated, or below 1"
+            raise self._origin.error(problem, self._place_of(failures, at))
+        seen = failures.pick(~failures.unobserved)
+        if (falls := np.diff(seen.upper) < 0).any():
+            at = int(falls.argmax()) + 1
+            rule = "where dashes or ranks mark unobserved failures, the times must rise with rank"
+            problem = f"{seen.upper[at]:g} follows {seen.upper[at - 1]:g}; {rule}"
+            raise self._origin.error(problem, self._place_of(seen, at))
+        runs = np.array([firsts, ends])[:, ~failures.unobserved]
+        whole("a rank", int(runs[1, -1]) - 1)
+        return [rank for first, end in runs.T.astype(int).tolist() for rank in range(first, end)]
+
+    def _all_survivors(self, failed: int) -> Entries:
+        """Each with a time, and with those that are not listed."""
+        origin = self._origin
+        survivors = self._survivors
+        surviving = int(survivors.units.sum())
+        listed_failures = int(self._failures.units.sum())
+        # Dashes after the last time stand for units that are still running.
+        n = self._size(max(failed, listed_failures) + surviving)
+        unlisted = n - failed - surviving
+        is_untimed = np.isnan(survivors.lower)
+        stop = self._stop(is_untimed, unlisted)
+        if origin.n is None and n == failed:
+            if failed > listed_failures:
+                raise origin.error(
+                    f"ranks are given but not the number of units on test; give it with {origin.flag('n')}"
+                )
+            self._all_failed_note = (
+                f"taken as a test in which every unit failed; if more were on test, give {origin.flag('n')}"
+            )
+            self._notes.append(self._all_failed_note)
+        timed = survivors._replace(lower=np.where(is_untimed, stop, survivors.lower))
+        if not unlisted:
+            return timed
+        return Entries.joined([timed, Entries.of(UNLISTED, stop, np.inf, unlisted, Running.YES)])
+
+    def _size(self, listed: int) -> int:
+        origin = self._origin
+        if origin.n is None:
+            return listed
+        n = whole(f"{origin.prefix}n", origin.n, 1, MAX_FLEET)
+        if n < listed or (len(self._survivors.row) and n != listed and origin.stop_time is None):
+            problem = f"{listed} units are listed, but {origin.flag('n')} is {n}; correct it or leave it out"
+            if n > listed:
+                problem += f", or say how long the others ran with {origin.flag('stop_time')}"
+            raise origin.error(problem)
+        return n
+
+    def _stop(self, is_untimed: Flags, unlisted: int) -> float:
+        """How long the survivors with no time of their own ran."""
+        origin = self._origin
+        flag = origin.flag("stop_time")
+        if origin.stop_time is not None:
+            stop = self._given_stop()
+            if not unlisted and not is_untimed.any() and origin.n is None:
+                problem = f"{flag} is for units that are not listed; give the total with {origin.flag('n')}"
+                raise origin.error(problem)
+            return stop
+        if self._last_failure is None:
+            self._refuse(self._survivors, is_untimed, f"a survivor has no time; fill it in, or give {flag}")
+            return math.nan
+        if unlisted and not self._timed.exact.all():
+            taken = f"is taken to have run until the last failure, {self._last_failure:g}"
+            self._notes.append(f"each unit that is not listed {taken}; if it ran on, give {flag}")
+        return self._last_failure
+
+    def _given_stop(self) -> float:
+        given = self._origin.stop_time
+        flag = self._origin.flag("stop_time")
+        if isinstance(given, bool) or not isinstance(given, Real) or not math.isfinite(as_float(given)):
+            raise self._origin.error(f"{flag} must be a number, not {given!r:.40}")
+        stop = as_float(given)
+        last = self._last_failure
+        if last is not None and snapped(np.array([stop]), np.array([last]))[0] < last:
+            raise self._origin.error(f"{flag} is {stop:g}, before the last failure at {last:g}; correct it")
+        return stop
+
+    def _stop_at_last_failure(self, listed: Entries) -> float | None:
+        """If asked to, move later survivors back to the last failure. Returns how long they had run."""
+        last = self._last_failure
+        if not self._origin.stop_at_last_failure or last is None:
+            return None
+        is_late = listed.survived & (listed.lower > last)
+        if not is_late.any():
+            return None
+        ran = float(listed.lower[is_late].max())
+        listed.lower[is_late] = last
+        self._notes.append(
+            f"treated as stopped at the last failure, {last:g}; this ignores that the survivors ran on "
+            f"to {ran:g} without failing, so limits tend to be early, and their level is approximate"
+        )
+        return ran
+
+    def _conditions(
+        self, listed: Entries, conditions: Mapping[str, Condition], has_ranks: bool
+    ) -> ListedConditions | None:
+        if not conditions:
+            return None
+        if has_ranks or (listed.row == UNLISTED).any():
+            raise self._origin.error(
+                f"the {next(iter(conditions))} of each unit is needed, so list every one with its time, "
+                f"and use no dashes, ranks or {self._origin.flag('n')} in place of that"
+            )
+        return ListedConditions(listed, {name: each.of_rows(listed.row) for name, each in conditions.items()})
+
+
+def _with_unobserved(records: Records, ranks: list[int], times: Floats) -> tuple[Records, Scheme | None]:
+    failures = Records.of_scheme(Scheme.from_ranks(ranks[-1], ranks), times)
+    complete = Records.pooled([failures, records.some(records.survived)])
+    # The ranks are kept as given, since one that is missed between two equal times looks like a third.
+    found = complete.scheme()
+    return complete, found and Scheme.from_ranks(found.n, ranks)
+
+
+def snapped(times: Floats, failures: Floats) -> Floats:
+    """Move each censoring time onto the failure time, or other censoring time, that it stands for.
+
+    Times that are equal but for rounding would otherwise turn one design into another.
+    """
+    known = np.unique(np.append(times[np.isfinite(times)], failures))
+    is_failure = np.isin(known, failures)
+    moved = known.copy()
+    for at in np.flatnonzero(np.diff(known) <= _SINGLE_ROUNDING * np.abs(known[1:])).tolist():
+        pair = slice(at, at + 2)
+        if not is_failure[pair].all() and _are_one_time(*known[pair].tolist()):
+            moved[moved == moved[at + (not is_failure[at + 1])]] = moved[at + is_failure[at + 1]]
+    if not len(known):
+        return times
+    return np.where(np.isfinite(times), moved[known.searchsorted(times).clip(max=len(known) - 1)], times)
+
+
+def _are_one_time(low: float, high: float) -> bool:
+    return high - low <= _DOUBLE_ROUNDING * abs(high) or _is_single(low, high) or _is_single(high, low)
+
+
+def _is_single(rounded: float, original: float) -> bool:
+    """Whether one is the other in single precision, as stored or as printed. Whole numbers are as meant."""
+    if rounded.is_integer() or not 1e-30 < abs(original) < 1e30:
+        return False
+    single = np.float32(original)
+    spellings = float(single), float(str(single)), *(float(f"{single:.{digits}g}") for digits in (8, 9, 15))
+    return rounded in spellings

@@ -1,0 +1,350 @@
+"""Values that can be read as they stand, but suggest another meaning. `docs/data-files.md` lists every check.
+
+One that fires on more than one clean file in a hundred is too eager.
+"""
+
+import re
+
+import numpy as np
+
+from lifepivot.common.spelling import options
+from lifepivot.lifedata.entries import Entries
+from lifepivot.lifedata.life_test import LifeTest
+from lifepivot.lifedata.origin import Question, Way, as_is_way, several
+from lifepivot.lifedata.reading.attempt import Attempt
+from lifepivot.lifedata.reading.cells import text_of
+from lifepivot.lifedata.reading.other_columns import late_entries
+from lifepivot.lifedata.reading.sheet import Column
+from lifepivot.lifedata.reading.status import has_status_words
+from lifepivot.lifedata.reading.vocabulary import (
+    SUMMARY,
+    names_a_condition,
+    names_a_time,
+    names_survivors,
+    plain,
+)
+from lifepivot.lifedata.records import Running
+
+_STATED_SIZE = re.compile(
+    r"\b(?:n|size|units|on test|tested)\W{1,3}(\d+)\b(?![-/.]\d)"
+    r"|(?<![-/.#])\b(\d+) (?:\w+ )?"
+    r"(?:units|specimens|items|samples|parts|pieces|devices|components|on test|tested)\b"
+)
+_STATED_STOP = re.compile(
+    r"\b(?:(?:stop|end|terminat|suspend|censor|run ?out)\w* (?:at|after|time)|duration|ran for)"
+    r"\W{1,3}(\d[\d,]*(?:\.\d+)?)(?![-/:\d])"
+)
+_SUMMARY_WORD = re.compile("tot|sum|av[eg]|mean|med|s(t)?d|mt[tb]f|gesamt|mittel|moyen|promed", re.IGNORECASE)
+_SURVIVAL = re.compile(
+    r"\b(censor|suspen|surviv|alive|run.?out|running|in.?service|removed|withdrawn|retired|unfailed|unbroken"
+    r"|intact|pass(ed)?\b|ok\b|working|still|stopped|terminated|dnf|end of test"
+    r"|not? (fail|crack|brok|break))|^[+*>]$",
+    re.IGNORECASE | re.MULTILINE,
+)
+_CONCENTRATION = re.compile(r"conc|\bpp[mb]\b|\b[mu\u03bc\u00b5n]g\b", re.IGNORECASE)
+
+
+def check_entries(entries: Entries, layout: str, attempt: Attempt) -> None:
+    origin = attempt.origin
+    if origin.as_of is not None and layout not in ("dates", "cohorts"):
+        advice = f"name them with {origin.flag('lower_column')} and {origin.flag('upper_column')}"
+        raise origin.error(f"{origin.flag('as_of')} is for a date in and a date out; {advice}")
+    listed = entries.pick((entries.units > 0) & ~entries.unobserved)
+    if not len(listed.row) or attempt.sheet.is_clean:
+        return
+    for check in _CHECKS.get(layout, ()):
+        check(listed, attempt)
+    if layout in ("times", "bounds"):
+        _row_without_units(entries, attempt)
+
+
+def _summary(entries: Entries, attempt: Attempt) -> None:
+    """A total or a mean under the times need not have a label."""
+    *times, last = entries.upper.tolist()
+    if len(times) < 3 or last in times or not entries.exact.all() or "status" in attempt.roles:
+        return
+    is_rounded = not last.is_integer() and all(time.is_integer() for time in times)
+    tolerance = 0.05 if is_rounded else min(1e-5 * abs(last), 1e-3 * np.ptp(times))
+    for name, value in ("sum", sum(times)), ("mean", sum(times) / len(times)):
+        if abs(value - last) <= tolerance:
+            total = Way(f"it is their {name}", advice="delete the row")
+            attempt.doubt(
+                int(entries.row[-1]),
+                f"{last:g} is the {name} of the times before it",
+                total,
+                unless="it is a lifetime",
+            )
+
+
+def _ties_at_an_end(entries: Entries, attempt: Attempt) -> None:
+    """Far more failures tie at the greatest time, or at the least, than at any time near it."""
+    exact = entries.pick(entries.exact)
+    times, places = np.unique(exact.upper, return_inverse=True)
+    counts = np.bincount(places, exact.units)
+    if len(times) < 3 or attempt.origin.rounded is not None:
+        return
+    figures = [len(f"{time:.6e}".partition("e")[0].rstrip("0")) for time in times[-6:]]
+    is_a_round_pair = counts[-1] == 2 == counts[-6:].sum() - len(figures) + 2 and figures[
+        -1
+    ] + 2 <= np.median(figures)
+    is_crowded = counts[-1] > 2 * counts[-6:-1].max() or is_a_round_pair
+    if is_crowded and not (entries.survived & (entries.lower >= times[-1])).any():
+        survived = Way("they survived until then", advice=f"write them as {times[-1]:.15g}+")
+        problem = f"{counts[-1]:g} failures tie at the greatest time, {times[-1]:.15g}"
+        attempt.doubt(int(exact.row[exact.upper.argmax()]), problem, survived, unless="they failed then")
+    if counts[0] > 2 * counts[1:6].max() and counts[0] > np.diff(times[:2]) / np.diff(times[:6]).mean():
+        before = Way("that is a limit of detection", advice=f"write them as <{times[0]:.15g}")
+        problem = f"{counts[0]:g} failures tie at the least time, {times[0]:.15g}"
+        attempt.doubt(int(exact.row[exact.upper.argmin()]), problem, before, unless="they failed then")
+
+
+def _stand_in_for_infinity(entries: Entries, attempt: Attempt) -> None:
+    failures = entries.pick(~entries.survived)
+    if not len(failures.row) or entries.survived.any():
+        return
+    last = int(failures.upper.argmax())
+    greatest = f"{failures.upper[last]:.15g}"
+    is_far_beyond = failures.upper[last] >= 1000 * failures.lower.max() > 0
+    if re.fullmatch("9{4,}", greatest) or (greatest == "999" and not failures.exact[last]) or is_far_beyond:
+        survived = Way(
+            "it stands for no failure",
+            advice="mark these units as survivors, or leave their upper bound empty",
+        )
+        attempt.doubt(
+            int(failures.row[last]),
+            f"the greatest time is {greatest}",
+            survived,
+            unless="they had failed by then",
+        )
+
+
+def _heading_of_no_ages(entries: Entries, attempt: Attempt) -> None:
+    time = attempt.get("time") or attempt["lower"]
+    seen = entries.last_seen
+    are_years = np.isin(seen, np.arange(1900, 2101)).all() and re.search(r"\b(year|yr|jahr)", time.words)
+    if are_years or (re.search(r"\b(date|installed)\b", time.words) and not names_a_time(time.heading)):
+        dated = Way(
+            "it has dates", advice="give the time since each unit was new, or a date in and a date out"
+        )
+        attempt.doubt(None, f"column {time} may hold dates or calendar years", dated, unless="it has ages")
+    if "time" not in attempt.roles or not entries.exact.any() or attempt.origin.rounded is not None:
+        return
+    is_a_period = "count" in attempt.roles and time.words in ("week", "month", "quarter", "year", "period")
+    if is_a_period or re.search(r"inspect|read ?out|interval|upper|check", time.words):
+        ways = [
+            Way(
+                "they were only found then",
+                advice="add the inspection before, and head the two Lower and Upper",
+            )
+        ]
+        ways += [Way("they came during each period", {"rounded": "1:up"})] * is_a_period
+        attempt.doubt(
+            None, f"column {time} may not hold the moments of failure", *ways, unless="they failed just then"
+        )
+    if names_survivors(time.heading) and "running" not in time.words and not attempt.tells_of_survivors:
+        survived = Way("they survived", advice="add a status column, and list the failures too")
+        attempt.doubt(None, f"column {time} speaks of survivors", survived, unless="all are failures")
+
+
+def _limit_of_detection(entries: Entries, attempt: Attempt) -> None:
+    """Values under such a limit are called censored too, and they lie below the others."""
+    status, time = attempt.get("status"), attempt["time"]
+    failures = entries.upper[entries.exact]
+    censored = entries.pick(entries.survived & (entries.running == Running.UNSETTLED))
+    if not status or len(set(failures)) < 2 or not len(censored.row) or several(attempt.origin.censored):
+        return
+    are_lowest = censored.lower.max() <= failures.min()
+    are_many = censored.units.sum() > (1 if len(set(censored.lower)) == 1 else 3)
+    is_no_life = not names_a_time(time.heading) and status.words.startswith("cens")
+    if (are_lowest and (are_many or is_no_life)) or _CONCENTRATION.search(time.heading or ""):
+        codes = list(dict.fromkeys(text_of(status.cell(row)) for row in censored.row))
+        before = Way("they lie under a limit of detection", {"failed_before": codes})
+        attempt.doubt(
+            int(censored.row[0]),
+            "the censored values may be upper bounds",
+            before,
+            unless="they are survivors",
+        )
+
+
+def _survivor_without_a_time(entries: Entries, attempt: Attempt) -> None:
+    is_untimed = np.isnan(entries.lower) & (attempt.origin.stop_time is None)
+    for row in entries.row[entries.survived & is_untimed][:1].tolist():
+        stop = Way(
+            "it ran to the end of the test", advice=f"give that time with {attempt.origin.flag('stop_time')}"
+        )
+        attempt.doubt(row, "a survivor has no time", stop, unless="it ran until the last failure")
+    for row in entries.row[entries.survived & (entries.lower == 0) & (entries.lower.min() == 0)][:1].tolist():
+        lost = Way("its time was not written down", advice="fill it in")
+        attempt.doubt(row, "a survivor's time is 0", lost, unless="it is a new unit")
+
+
+def _meter_readings(entries: Entries, attempt: Attempt) -> None:
+    """Intervals between inspections begin where others do or end; readings of a meter do neither."""
+    closed = entries.pick(np.isfinite(entries.lower) & (entries.lower < entries.upper) & ~entries.survived)
+    is_shared = np.isin(closed.lower, entries.upper) | (np.unique(closed.lower).size <= len(closed.row) / 2)
+    if len(closed.row) and is_shared.mean() < 0.5 and re.search("start|begin", attempt["lower"].words):
+        meter = Way("they are a meter's readings", advice="give their differences as the times")
+        entry = Way("they are ages at entry and exit", advice="that is truncation, which is not covered")
+        problem = "the starts and ends share no inspections"
+        attempt.doubt(None, problem, meter, entry, unless="each unit failed between the two")
+
+
+def _row_without_units(entries: Entries, attempt: Attempt) -> None:
+    """A count of 0 adds nothing, but the row may be a unit that survived, or show how long the test ran."""
+    origin = attempt.origin
+    count = attempt.get("count")
+    is_empty = entries.units == 0
+    if not count or count.role == "cumulative" or not is_empty.any() or "status" in attempt.roles:
+        return
+    latest = int(np.lexsort([entries.units, np.nan_to_num(entries.last_seen)])[-1])
+    if count.has_only(0, 1) and "time" in attempt.roles and origin.count_column is None and origin.n is None:
+        status = Way("such a row is a unit that survived", {"status_column": count.name, "censored": ["0"]})
+        attempt.doubt(is_empty, f"column {count} has only 0 and 1", status, unless="no unit failed then")
+    elif (
+        is_empty[latest] and origin.stop_time is None and origin.n is not None and not entries.survived.any()
+    ):
+        stop = Way("the others ran until then", {"stop_time": float(entries.last_seen[latest])})
+        attempt.doubt(
+            latest, "the last row has no failure", stop, unless="the test stopped at its last failure"
+        )
+
+
+def _two_lists(entries: Entries, attempt: Attempt) -> None:
+    times, ages = attempt["time"], attempt["survivor time"]
+    if "status" in attempt.roles or (times.is_filled != ages.is_filled).all():  # each row is one unit
+        return
+    for column in times, ages:
+        is_a_hole = ~column.is_filled & np.logical_or.accumulate(column.is_filled[::-1])[::-1]
+        ways = (
+            Way("a time was lost", advice="fill it in"),
+            Way("each row is one unit", advice="add a status column"),
+        )
+        attempt.doubt(is_a_hole, f"column {column} has a hole", *ways, unless="the two are separate lists")
+    may_count = (
+        times.is_full and ages.is_whole and not names_a_time(ages.heading) and not attempt.origin.layout
+    )
+    are_small = ages.numbers.max() < times.numbers.min() or (ages.numbers.max() <= 20 and not times.is_whole)
+    if may_count and (are_small or 0 in ages.numbers):
+        counts = Way("they count the units taken off at each failure", {"layout": "life-table"})
+        attempt.doubt(
+            None, f"column {ages} has small whole numbers", counts, unless="they are the survivors' times"
+        )
+
+
+def _same_units_again(entries: Entries, attempt: Attempt) -> None:
+    units = attempt.get("units")
+    if not units or units.role != "inspected" or attempt.origin.layout or attempt.rows < 2:
+        return
+    order = attempt["time"].numbers.argsort()
+    inspected, failed = units.numbers[order], np.nan_to_num(attempt["count"].numbers[order])
+    if (np.diff(inspected) == -failed[:-1]).all() or (units.is_constant and (np.diff(failed) >= 0).all()):
+        again = Way("they are", advice="give Lower, Upper, At risk and each interval's own Failures")
+        attempt.doubt(
+            None, f"those in column {units} may be the same units again", again, unless="each row has its own"
+        )
+
+
+_OF_ANY_TIMES = (_heading_of_no_ages, _stand_in_for_infinity)
+_CHECKS = {
+    "times": (*_OF_ANY_TIMES, _summary, _ties_at_an_end, _limit_of_detection, _survivor_without_a_time),
+    "bounds": (*_OF_ANY_TIMES, _meter_readings),
+    "life-table": (_heading_of_no_ages,),
+    "two-lists": (_two_lists, _survivor_without_a_time),
+    "cohorts": (_same_units_again,),
+}
+
+
+def check_titles(test: LifeTest, attempt: Attempt) -> None:
+    """A title is skipped, but it may say that more units were on test, or that they ran on."""
+    origin = attempt.origin
+    last = float(test.records.upper[~test.records.survived].max(initial=0))
+    lists_survivors = attempt.tells_of_survivors or (test.n > test.failures and origin.n is None)
+    for row in (*attempt.sheet.grid.comments, *attempt.sheet.titles):
+        text = " ".join(map(text_of, row.cells)).casefold()[:200]
+        size = _STATED_SIZE.search(text)
+        stop = _STATED_STOP.search(text)
+        if size and origin.n is None and not origin.where and (n := int(size[1] or size[2])) > test.n:
+            ways = [Way("the others had not failed", {"n": n}), as_is_way("all are listed")]
+            attempt.doubts.append(
+                Question(f"this speaks of {n} units, and {test.n} are listed", ways, f"row {row.number}")
+            )
+        if not stop or lists_survivors or origin.stop_time is not None or origin.stop_at_last_failure:
+            continue
+        if (time := float(stop[1].replace(",", ""))) > last:
+            advice = (
+                "" if origin.n else f"{options(stop_time=time)}, and {origin.flag('n')} for the units on test"
+            )
+            ways = [Way("some units ran until then", {"stop_time": time}, advice), as_is_way("none did")]
+            attempt.doubts.append(Question(f"this speaks of a stop at {time:g}", ways, f"row {row.number}"))
+
+
+def check_unused(column: Column, entries: Entries, attempt: Attempt) -> None:
+    """A column of labels or notes may show a row that is no unit, or the only word on who survived."""
+    summaries = [cell for cell in column.matching(_SUMMARY_WORD) if SUMMARY.fullmatch(plain(cell))]
+    rows = list(map(column.first_row, summaries))
+    if column.rows > 2 and column.role == "label" and column.is_filled[:-1].all() and not column.is_full:
+        rows.append(column.rows - 1)
+    for row in rows[:1] if column.role != "note" and not attempt.returns else ():
+        problem = f"{text_of(column.cell(row))!r:.40} in column {column} suggests a summary"
+        attempt.doubt(row, problem, Way("it is one", advice="delete the row"), unless="it is a unit")
+    first, last = (names_a_condition(text_of(column.cell(row))) for row in (0, -1))
+    if column.heading is None and first and not last:
+        setting = Way("it gives a condition of the test", advice="delete the row, or add a header under it")
+        attempt.doubt(0, f"{text_of(column.cell(0))!r:.40} may name no unit", setting, unless="it is a unit")
+    is_a_size = column.role in ("at risk", "inspected", "sold") and column.is_whole
+    if is_a_size and attempt.origin.n is None and (n := int(column.numbers.max())) > entries.units.sum():
+        others = Way("the others had not failed", {"n": n})
+        attempt.doubt(None, f"column {column} speaks of {n} units", others, unless="all are listed")
+    if attempt.tells_of_survivors or entries.survived.any():
+        return
+    telling = column.matching(_SURVIVAL)
+    is_noted = column.is_filled[entries.row]
+    marks_the_last = 1 < is_noted.sum() < len(is_noted) and len(column.values) == 1
+    if telling or (marks_the_last and entries.upper[is_noted].min() > entries.upper[~is_noted].max()):
+        marks = telling or column.values
+        survivors = Way("such units survived", {"status_column": column.name, "censored": marks})
+        if len(column.distinct) > len(marks) + 1:
+            survivors = Way(survivors.assertion, advice="add a status column")
+        problem = f"column {column} says {marks[0]!r:.40}, but no column gives every row's status"
+        attempt.doubt(column.first_row(marks[0]), problem, survivors, unless="every unit failed")
+
+
+def check_set_aside(column: Column, flag: str, attempt: Attempt) -> None:
+    """A flag that ignores a column, or makes groups of it, may go against its heading or its words."""
+    is_ignored = flag == "ignore_columns"
+    name = column.name
+    is_true_or_false = set(map(plain, column.values)) == {"true", "false"} and flag != "columns"
+    if has_status_words(column) or is_true_or_false or (column.role == "status" and len(column.values) <= 4):
+        if len(column.values) > 1 and ("status" not in attempt.roles or attempt.roles["status"] is column):
+            status = Way(
+                "it says which units failed",
+                advice=f"leave it to be the status, or give {options(status_column=name)}",
+            )
+            attempt.doubt(
+                None, f"column {column} looks like the status", status, unless="it is something else"
+            )
+    elif column.role == "mode" and flag == "where":
+        mode = Way("they are modes of failure", advice=f"give {attempt.origin.flag('mode')} instead")
+        attempt.doubt(
+            None,
+            f"the other rows of column {column} survived this mode",
+            mode,
+            unless="they are separate tests",
+        )
+    elif (
+        is_ignored
+        and column.role in ("count", "cumulative")
+        and "count" not in attempt.roles
+        and not column.has_only(1)
+    ):
+        count = Way("it counts units", advice=f"give {options(count_column=name)} instead")
+        attempt.doubt(None, f"column {column} is headed as a count", count, unless="each row is one unit")
+    elif late_entries(column).any():
+        entry = Way("it has ages at entry", advice="that is truncation, which is not covered")
+        attempt.doubt(
+            None,
+            f"column {column} is headed as ages at entry",
+            entry,
+            unless="every unit was watched from new",
+        )

@@ -1,0 +1,48 @@
+"""The clean file: a life test's records, written so that they give the same answers with no flag."""
+
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+
+from lifepivot.common.errors import LifepivotError
+from lifepivot.lifedata.life_test import LifeTest, listing_of
+from lifepivot.lifedata.origin import Origin
+from lifepivot.lifedata.reading.sheet import Sheet
+from lifepivot.reports.typeset import csv_text
+
+_CONSTANTS = ("warranty", "as_is", "gaps")  # columns that each stand for an option
+
+
+def clean_text(test: LifeTest) -> str:
+    """A repair log stays one, so that it is never taken for lives; and a bare list keeps its order."""
+    listing = listing_of(test)
+    if listing.shipments:
+        raise LifepivotError(
+            f"{test.name}: shipments that are still to come are no records, so a clean file would give other "
+            "forecasts; use the table itself, or delete those rows"
+        )
+    rows = test.rows()
+    if listing.in_order is not None and len(listing.in_order) == test.n and not listing.conditions:
+        rows = [
+            {"lower": time, "upper": time, "count": len(list(run)), "running": False}
+            for time, run in groupby(listing.in_order.tolist())
+        ]
+    if listing.is_repair_log:
+        repairs = test.times if listing.in_order is None else listing.in_order
+        events = [(0.0, "Start"), *((time, "Repair") for time in repairs.tolist())]
+        events += [(time, "End") for time in test.records.lower[test.records.survived].tolist()]
+        return csv_text(["time between failures" if listing.are_gaps else "time", "event"], events)
+    values = listing.warranty < np.inf and listing.warranty, listing.as_is, listing.are_gaps
+    constants = {name: value for name, value in zip(_CONSTANTS, values, strict=True) if value}
+    return csv_text([*rows[0], *constants], ([*row.values(), *constants.values()] for row in rows))
+
+
+def with_its_options(sheet: Sheet, origin: Origin) -> Origin:
+    """Those that a clean file's constant columns stand for."""
+    constants = {
+        each.heading: each for each in sheet.columns if each.heading in _CONSTANTS and len(each.values) == 1
+    }
+    if "warranty" in constants and origin.warranty is None:
+        origin = replace(origin, warranty=float(constants["warranty"].numbers[0]))
+    return replace(origin, as_is=origin.as_is or "as_is" in constants)

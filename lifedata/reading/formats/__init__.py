@@ -1,1 +1,0 @@
-"""From a kind of file to a grid of cells. A new file format goes here."""

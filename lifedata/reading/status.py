@@ -1,0 +1,247 @@
+"""What became of each row's units, by the status and the failure mode."""
+
+import re
+
+import numpy as np
+
+from lifepivot.common.arrays import Flags, Wholes
+from lifepivot.common.grouping import combinations
+from lifepivot.lifedata.origin import Choice, Way, ask, several
+from lifepivot.lifedata.reading.attempt import Attempt
+from lifepivot.lifedata.reading.cells import Cell, is_blank, is_dash, is_value, key_of, same, text_of
+from lifepivot.lifedata.reading.sheet import Column, listing
+from lifepivot.lifedata.reading.vocabulary import (
+    MARKS,
+    REPAIR_WORDS,
+    STATUS_WORDS,
+    WEAK_STATUS_WORDS,
+    Status,
+    plain,
+    status_word,
+)
+
+Meanings = dict[Cell, Status]
+
+FAILURES = (Status.FAILED, Status.BEFORE, Status.BETWEEN)
+SURVIVALS = (Status.SURVIVED, Status.RUNNING, Status.REMOVED)
+# R's Surv and SMRD's files. No other tool codes an interval as 3.
+_INTERVAL_CODES: Meanings = {0: Status.SURVIVED, 1: Status.FAILED, 2: Status.BEFORE, 3: Status.BETWEEN}
+_GIVEN = {"failed": Status.FAILED, "failed_before": Status.BEFORE, "censored": Status.SURVIVED}
+_YES_AND_NO = [("true", "false"), ("yes", "no"), ("y", "n")]
+_MAY_BE_NO_MODE = re.compile(
+    r"0|pm|(no|not|preventive|planned|scheduled)\b.*|.*\b(test|stop\w*|time ?out|limit)"
+)
+_MOST_CODES = 6
+
+
+def has_status_words(column: Column) -> bool:
+    """Most of its cells are such words. Some words speak only under a heading, or beside a plainer one."""
+    if column.is_empty or column.role == "mode":
+        return False
+    if set(column.distinct) - {""} <= MARKS.keys():
+        return len(column.distinct) > 1
+    words = [word for word in map(plain, column.sample) if status_word(word)]
+    if 2 * len(words) * column.is_filled.sum() <= len(column.sample) * column.rows:
+        return False
+    plainer = set(words) & STATUS_WORDS.keys() - (WEAK_STATUS_WORDS if column.heading else {"c"})
+    return column.role == "status" or bool(plainer) or Status.BETWEEN in map(status_word, words)
+
+
+def fates(attempt: Attempt, has_ended: Flags | None = None) -> Wholes:
+    """Each row's `Status`; UNSAID where nothing says. A row that `has_ended` failed somehow."""
+    origin = attempt.origin
+    status = attempt.get("status")
+    if origin.has_codes and not status:
+        problem = (
+            f"{origin.flag('failed')} or {origin.flag('censored')} was given, but there is no status column"
+        )
+        raise origin.error(f"{problem}; name it with {origin.flag('status_column')}")
+    said = status.each(_meanings(status, attempt).__getitem__, int) if status else np.zeros(attempt.rows, int)
+    if mode := attempt.get("mode"):
+        said = said if status else _by_modes_alone(mode, has_ended, attempt)
+        return _by_wanted_mode(mode, said, attempt) if several(origin.mode) else said
+    if several(origin.mode):
+        problem = f"{origin.flag('mode')} was given, but no column holds the modes"
+        raise origin.error(f"{problem}; name it with {origin.flag('mode_column')}")
+    return said
+
+
+def _meanings(status: Column, attempt: Attempt) -> Meanings:
+    meanings = _by_words(status, attempt) | _by_bounds(status, attempt)
+    if attempt.origin.has_codes:
+        meanings = _by_codes(status, meanings, attempt)
+    if unknown := [cell for cell in status.distinct if cell not in meanings]:
+        raise _question_of(status, unknown, attempt)
+    return meanings
+
+
+def _by_words(status: Column, attempt: Attempt) -> Meanings:
+    cells = status.distinct
+    words = set(map(plain, cells))
+    for yes, no in _YES_AND_NO:
+        if words <= {yes, no} and status.words in STATUS_WORDS:  # the heading says what is affirmed
+            affirmed = STATUS_WORDS[status.words]
+            denied = Status.SURVIVED if affirmed.is_failure else Status.FAILED
+            return {cell: affirmed if plain(cell) == yes else denied for cell in cells}
+    if words == {"t", "f"}:
+        return {}
+    meanings = {cell: word for cell in cells if (word := status_word(cell))}
+    if set(cells) - {""} <= MARKS.keys():
+        return meanings | {"": Status.FAILED}
+    # A repair log ends once, and whatever else it records is a failure.
+    is_end = status.each(lambda cell: plain(cell) == "end")
+    others = [cell for cell in cells if cell not in meanings and not is_blank(cell) and not is_value(cell)]
+    is_one_end = is_end.sum() == 1 and attempt.counts(attempt.get("count"), empty=0)[is_end] <= 1
+    if is_one_end and len(set(map(plain, others))) == 1:
+        meanings |= dict.fromkeys(others, Status.FAILED)
+        words.add("repair")
+    ends_with_no_unit = is_one_end and not attempt.counts(attempt.get("count"), empty=0)[is_end]
+    attempt.is_repair_log |= bool(
+        ends_with_no_unit or "start" in words or ("end" in words and words & REPAIR_WORDS)
+    )
+    return meanings
+
+
+def _by_bounds(status: Column, attempt: Attempt) -> Meanings:
+    """Codes that the bounds confirm: R's, or any that just say which kind of bounds a row has."""
+    if "lower" not in attempt.roles or not status.is_full:
+        return {}
+    lower, upper = attempt["lower"].numbers, attempt["upper"].numbers
+    has_two = np.abs(upper - lower) > 0
+    if status.has_only(0, 1, 2, 3) and has_two.any() and ((status.numbers == 3) == has_two).all():
+        return {cell: _INTERVAL_CODES[key_of(cell)] for cell in status.distinct}
+    is_worded = any(map(status_word, status.distinct))
+    return (
+        dict.fromkeys(status.distinct, Status.UNSAID)
+        if not is_worded and restates_bounds(status, attempt)
+        else {}
+    )
+
+
+def restates_bounds(column: Column, attempt: Attempt) -> bool:
+    """Whether each kind of bounds has one label, which survivors share with no failure."""
+    lower, upper = attempt["lower"].numbers, attempt["upper"].numbers
+    survived = ~np.isfinite(upper)
+    kinds = np.select([survived, lower == upper, lower > 0], [0, 1, 2], 3)
+    has_one_each = len(combinations([kinds, column.codes])[0]) == len(set(kinds))
+    are_apart = not np.isin(column.codes[survived], column.codes[~survived]).any()
+    # Without open bounds, equal ones may be how the survivors are written.
+    return has_one_each and are_apart and bool(survived.any() or not (lower == upper).any())
+
+
+def _by_codes(status: Column, known: Meanings, attempt: Attempt) -> Meanings:
+    """Codes overrule what is known, unless that agrees and says more. One left over is the other kind."""
+    origin = attempt.origin
+    everywhere = attempt.roles["status"]
+    given: Meanings = {}
+    for name, state in _GIVEN.items():
+        for code in several(getattr(origin, name)):
+            if not any(same(cell, code) for cell in everywhere.distinct):
+                problem = f"{origin.flag(name)} {code} is not in column {status}"
+                raise origin.error(f"{problem}, which has {listing(everywhere.values)}")
+            for cell in (cell for cell in status.distinct if same(cell, code)):
+                if given.get(cell, state).is_failure != state.is_failure:
+                    raise origin.error(f"{code} is given both as a failure and as a survivor; choose one")
+                said = known.get(cell) or state
+                given[cell] = (
+                    said if said.is_failure == state.is_failure and state is not Status.BEFORE else state
+                )
+    # What a heading made of yes and no, a code for one of them undoes.
+    meanings = {cell: said for cell, said in known.items() if status_word(cell) or is_value(cell)} | given
+    left = [cell for cell in status.distinct if cell not in meanings]
+    if len(set(map(key_of, left))) == 1 and not (several(origin.failed) and several(origin.censored)):
+        meanings |= dict.fromkeys(left, Status.SURVIVED if several(origin.failed) else Status.FAILED)
+    return meanings
+
+
+def _question_of(status: Column, unknown: list[Cell], attempt: Attempt) -> Exception:
+    place = attempt.sheet.place(status.first_row(unknown[0]))
+    blanks = list(filter(is_blank, unknown))
+    if blanks and len(status.values) > 1:
+        place = attempt.sheet.place(status.first_row(blanks[0]))
+        return attempt.origin.error(f"the status in column {status} is empty; fill it in", place)
+    if blanks:
+        return ask(f"column {status} marks only some rows", *ways_of_a_mark(status, {}), place=place)
+    codes = sorted({key_of(cell): text_of(cell) for cell in unknown}.values())
+    ways = []
+    if len(codes) < len(status.values) or len(codes) == 1:
+        ways.append(Way("each marks a survivor", {"censored": codes}))
+        ways.append(Way("each marks a failure", {"failed": codes}))
+    for code in codes if 1 < len(codes) <= _MOST_CODES else ():
+        others = [each for each in codes if each != code]
+        is_implied = len(others) == 1 and not attempt.origin.has_codes
+        choice = {"failed": [code]} if is_implied else {"failed": [code], "censored": others}
+        ways.append(Way(f"only {code} marks a failure", choice))
+        if len(codes) > 2:
+            ways.append(Way(f"only {code} marks a survivor", {"failed": others, "censored": [code]}))
+    if status.is_numeric:
+        ways.append(Way("it counts the failures", {"count_column": status.name}))
+    else:
+        ways.append(Way("they are modes of failure", {"mode_column": status.name}))
+    problem = (
+        "numeric codes mean opposite things in different tools"
+        if status.is_numeric
+        else "some are no known status"
+    )
+    return ask(
+        f"what is meant by {listing(codes)} in column {status}? {problem.capitalize()}", *ways, place=place
+    )
+
+
+def ways_of_a_mark(column: Column, choice: Choice) -> list[Way]:
+    """Some rows have the one mark, and the others nothing."""
+    mark = next(text_of(cell) for cell in column.distinct if cell != "")
+    return [
+        Way(f"{mark!r:.30} marks the survivors", choice | {"censored": [mark]}),
+        Way(f"{mark!r:.30} marks the failures", choice | {"failed": [mark]}),
+    ]
+
+
+def names_no_mode(cell: Cell) -> bool:
+    return is_blank(cell) or is_dash(cell) or status_word(cell) in SURVIVALS
+
+
+def _by_modes_alone(mode: Column, has_ended: Flags | None, attempt: Attempt) -> Wholes:
+    """With no status, a row that names a mode has failed."""
+    # A letter or a side, such as C or Right, is a mode like any other.
+    words = {cell: status_word(cell) for cell in mode.distinct if plain(cell) not in WEAK_STATUS_WORDS}
+    said = mode.each(lambda cell: words[cell] if words.get(cell) in SURVIVALS else Status.FAILED, int)
+    is_unnamed = mode.each(lambda cell: is_blank(cell) or is_dash(cell))
+    said[is_unnamed if has_ended is None else is_unnamed & ~has_ended] = Status.SURVIVED
+    if has_ended is None:
+        unknown = Way("it failed by an unknown mode", advice="add a status column")
+        attempt.doubt(is_unnamed, f"a row has no mode in column {mode}", unknown, unless="it survived")
+    doubtful = [
+        cell for cell in mode.distinct if _MAY_BE_NO_MODE.fullmatch(plain(cell)) or plain(cell) == "c"
+    ]
+    for cell in doubtful if not several(attempt.origin.mode) else ():
+        if said[row := mode.first_row(cell)] == Status.FAILED and not (
+            plain(cell) == "c" and "b" in map(plain, mode.values)
+        ):
+            survivors = Way("it marks survivors", advice="write Censored in its place")
+            attempt.doubt(
+                row,
+                f"{text_of(cell)!r:.40} in column {mode} may be no failure",
+                survivors,
+                unless="it is a mode",
+            )
+    return np.asarray(said)
+
+
+def _by_wanted_mode(mode: Column, said: Wholes, attempt: Attempt) -> Wholes:
+    """A unit that failed by another mode had survived the wanted one, and cannot fail again."""
+    wanted = several(attempt.origin.mode)
+    names = attempt.roles["mode"].values
+    for name in wanted:
+        if not any(same(value, name) for value in names):
+            modes = listing([each for each in names if not names_no_mode(each)])
+            raise attempt.origin.error(f"the mode {name} is not in column {mode}, whose modes are {modes}")
+    is_other = np.isin(said, FAILURES) & ~mode.each(lambda cell: any(same(cell, name) for name in wanted))
+    problem = "a failure by another mode counts as survival until then, so it needs an exact time"
+    attempt.refuse(is_other & ((said != Status.FAILED) | ("lower" in attempt.roles)), problem)
+    spelt = " or ".join(map(str, wanted))
+    unknown = Way(f"it may have been {spelt}", advice="fill it in")
+    problem = f"a failure has no mode in column {mode}"
+    attempt.doubt(is_other & ~mode.is_filled, problem, unknown, unless="it was another mode")
+    attempt.notes.append(f"only mode {spelt} is a failure; other modes are survivors, no longer running")
+    return np.where(is_other, Status.REMOVED, said)

@@ -126,20 +126,23 @@ class Attempt:
         )
 
     def _parsed(self, column: Column) -> _Parsed:
-        lower, upper, units = zip(*(self._time(column, cell) for cell in column.distinct), strict=True)
+        cells = column.distinct
+        lower = np.array([parse(cell, self.decimal) for cell in cells], float)
+        upper = lower.copy()
+        units = np.full(len(cells), "", object)
+        for at in np.flatnonzero(~np.isfinite(lower) | (lower == 0)).tolist():
+            lower[at], upper[at], units[at] = self._time(column, cells[at])
         used = [unit for unit in dict.fromkeys(units) if unit is not None]
-        first_rows = {unit: column.first_row(column.distinct[units.index(unit)]) for unit in used}
-        is_in_days = np.array([unit == "days" for unit in units])
-        lowers, uppers = np.array([lower, upper])[:, column.codes]
-        return _Parsed(lowers, uppers, first_rows, is_in_days[column.codes])
+        first_rows = {unit: column.first_row(cells[(units == unit).argmax()]) for unit in used}
+        return _Parsed(lower[column.codes], upper[column.codes], first_rows, (units == "days")[column.codes])
 
     def _time(self, column: Column, cell: Cell) -> tuple[float, float, str | None]:
-        """Its bounds and its unit, which is None if it needs none."""
+        """The bounds of a cell that is no ordinary number; and its unit, or None if it needs none."""
         is_a_time = "lower" not in self.roles  # a bound may be infinite
         if (time := parse(cell, self.decimal)) is not None:
             if math.isinf(time) and is_a_time:
                 raise self._not_a_time(column, cell)
-            return time, time, "" if 0 != abs(time) < math.inf else None
+            return time, time, None
         if is_blank(cell) or is_dash(cell):
             return math.nan, math.nan, None
         if (hours := clock_hours(cell)) is not None:

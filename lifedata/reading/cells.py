@@ -49,6 +49,7 @@ def _pattern(mark: str, grouper: str) -> re.Pattern[str]:
     return re.compile(rf"[-+\u2212]?(?=[.,]?[0-9])(?:{whole})(?:[{mark}][0-9]*)?(?:[eE][-+]?[0-9]+)?")
 
 
+_MARKS = {"point": ".", "comma": ","}
 _PATTERNS = {"point": _pattern(".", ","), "comma": _pattern(",", ".")}
 _TO_PYTHON = {
     "point": str.maketrans("\u2212", "-", _GROUPERS + ","),
@@ -125,8 +126,8 @@ def parse(cell: Cell, decimal: str) -> float | None:
     """None if the cell is no number under this convention."""
     if not isinstance(cell, str):
         return cell
-    if cell.isascii() and cell.isdigit():
-        return float(cell)
+    if cell.isascii() and cell.replace(_MARKS[decimal], "", 1).isdigit():  # as nearly all are
+        return float(cell.replace(",", "."))
     return float(cell.translate(_TO_PYTHON[decimal])) if _PATTERNS[decimal].fullmatch(cell) else None
 
 

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta, timezone
 from typing import NamedTuple
 
 ORDERS = ("dmy", "mdy", "ymd")
-SERIAL_DAYS = (15_000, 80_000)  # as a spreadsheet numbers them: 1941 to 2119
+_SERIAL_DAYS = (15_000, 80_000)  # as a spreadsheet numbers them: 1941 to 2119
 
 _SERIAL_ZERO = datetime(1899, 12, 30)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -69,7 +69,7 @@ def parse_date(cell: str | float, order: str) -> datetime | None:
 
 
 def serial_date(number: float | None) -> datetime | None:
-    if number is None or not SERIAL_DAYS[0] <= number <= SERIAL_DAYS[1]:
+    if number is None or not _SERIAL_DAYS[0] <= number <= _SERIAL_DAYS[1]:
         return None
     return _SERIAL_ZERO + timedelta(days=number)
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable
 
 from lifepivot.lifedata.origin import Origin, Way, ask, several
-from lifepivot.lifedata.reading.cells import same
-from lifepivot.lifedata.reading.dates import SERIAL_DAYS
+from lifepivot.lifedata.reading.cells import parse, same
+from lifepivot.lifedata.reading.dates import serial_date
 from lifepivot.lifedata.reading.periods import is_a_period, period_run
 from lifepivot.lifedata.reading.sheet import Column, listing
 from lifepivot.lifedata.reading.status import has_status_words
@@ -311,8 +311,7 @@ def _is_a_setting(lowers: list[Column], uppers: list[Column]) -> bool:
 def _has_serials(column: Column) -> bool:
     if column.is_empty or column.role == "label" or names_a_time(column.heading):
         return False
-    numbers = column.numbers[column.is_filled]
-    return bool(((numbers >= SERIAL_DAYS[0]) & (numbers <= SERIAL_DAYS[1])).all())
+    return all(serial_date(parse(cell, "point") or parse(cell, "comma")) for cell in column.sample)
 
 
 def _ways_of_several_times(columns: list[Column]) -> list[Way]:

@@ -31,7 +31,7 @@ CLEAN_HEADINGS = ["lower", "upper", "count", "running"]  # what `lifepivot read`
 _SPOILT = re.compile(r"[-+~<>=#]|[0-9.,]+(\W|$|[a-z]+$)")
 _NARROWED = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # full-width forms
 _MOST_SHOWN = 8
-_SAMPLE = 2000  # cells; enough to say what most of a column holds
+_SAMPLE = 1000  # cells; enough to say what most of a column holds
 
 
 class Column:
@@ -97,8 +97,7 @@ class Column:
     @cached_property
     def is_numeric(self) -> bool:
         """Text that starts like a number counts, so as to be refused and not passed over."""
-        numeric = sum(map(_is_like_a_number, self.sample))
-        return 2 * numeric >= len(self.sample) > 0 and not self.has_dates
+        return not self.has_dates and 2 * sum(map(_is_like_a_number, self.sample)) >= len(self.sample) > 0
 
     @cached_property
     def is_row_number(self) -> bool:
@@ -118,7 +117,7 @@ class Column:
 
     @property
     def is_constant(self) -> bool:
-        return len(self.values) == 1 and self.is_full and self.rows > 1
+        return len(self.distinct) <= _SAMPLE and len(self.values) == 1 and self.is_full and self.rows > 1
 
     @property
     def repeats(self) -> bool:

@@ -184,13 +184,12 @@ def _heads(header: Row, data: Row) -> bool:
 
 
 def _split_by(lines: list[str], split: Callable[[str], list[str]]) -> list[Row]:
-    cleaned = cache(clean)  # so that equal cells share their memory too
-    return [Row(number, list(map(cleaned, split(line)))) for number, line in enumerate(lines, 1)]
+    return [Row(number, list(map(clean, split(line)))) for number, line in enumerate(lines, 1)]
 
 
 def _split_on(lines: list[str], separator: str, origin: Origin) -> list[Row]:
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
-    cleaned = cache(clean)
+    cleaned = cache(clean)  # so that equal cells share their memory too
     try:
         rows = [Row(reader.line_num, list(map(cleaned, cells))) for cells in reader]
     except csv.Error as error:

@@ -36,13 +36,14 @@ def estimate(
     stop_time: float | None = None,
     rounded: float | str | None = None,
     as_is: bool = False,
+    pool_modes: bool = False,
     warranty: float | None = None,
     stress: Mapping[str, str] | None = None,
     use: Mapping[str, float] | None = None,
     slope: Mapping[str, float] | None = None,
     by: str | None = None,
     common_shape: bool = False,
-    conservative: bool = False,
+    conservative: bool | None = None,
 ) -> Estimates:
     """Estimates of the parameters, the mean, lives and reliabilities, with conditional limits.
 
@@ -53,6 +54,7 @@ def estimate(
     n, stop_time : the number of units on test, unless the data list them all; and how long the others ran.
     rounded : the step that failure times were rounded to: 1 for the nearest, "1:up" or "1:down".
     as_is : the data mean just what they say, so no check asks about them.
+    pool_modes : fit one distribution to all the failure modes together, and not one to each.
     warranty : the age at which units are censored, since no later failure is reported.
     share, at : the shares failed whose lives are wanted (0.1 gives B10), and times for the reliability.
     dist : "weibull", "lognormal", "loglogistic" or "exponential"; for unlogged data "normal" or
@@ -65,7 +67,8 @@ def estimate(
     slope : any slope that is known, such as an activation energy in eV.
     by : a column of groups. Each is answered for, and compared with the first.
     common_shape : the groups share the shape, and any slopes.
-    conservative : the handbook's chi-squared limits, for a known shape or the exponential.
+    conservative : the handbook's chi-squared limits, for a known shape or the exponential. They are the
+        default there, unless the conditional limits are exact.
 
     Returns
     -------
@@ -87,7 +90,9 @@ def estimate(
     ('life', 0.0762, 0.4647, 0.9123)
     """
     covariates = Covariates.asked(stress, use, slope, by, common_shape)
-    origin = Origin(n=n, stop_time=stop_time, rounded=rounded, warranty=warranty, as_is=as_is)
+    origin = Origin(
+        n=n, stop_time=stop_time, rounded=rounded, warranty=warranty, as_is=as_is, pool_modes=pool_modes
+    )
     model = unchecked_fit(data, origin, dist, shape, covariates)
     return model.estimate(share=share, at=at, level=level, side=side, conservative=conservative)
 
@@ -100,6 +105,7 @@ def goodness(
     stop_time: float | None = None,
     rounded: float | str | None = None,
     as_is: bool = False,
+    pool_modes: bool = False,
     warranty: float | None = None,
     stress: Mapping[str, str] | None = None,
     use: Mapping[str, float] | None = None,
@@ -114,7 +120,7 @@ def goodness(
     Parameters
     ----------
     dist : one name or several; by default the Weibull, lognormal, log-logistic and exponential.
-    data, n, stop_time, rounded, as_is, warranty : as for `estimate`.
+    data, n, stop_time, rounded, as_is, pool_modes, warranty : as for `estimate`.
     stress, use, slope, by, common_shape : likewise, but only log-likelihoods are then compared. `use` serves
         the plot alone.
     seed, threads : of the simulation that gives the p-values, where the packaged table does not.
@@ -138,7 +144,9 @@ def goodness(
     >>> round(row.value, 4), round(row.p_value, 2)
     (0.1119, 0.93)
     """
-    origin = Origin(n=n, stop_time=stop_time, rounded=rounded, warranty=warranty, as_is=as_is)
+    origin = Origin(
+        n=n, stop_time=stop_time, rounded=rounded, warranty=warranty, as_is=as_is, pool_modes=pool_modes
+    )
     covariates = Covariates.asked(stress, use, slope, by, common_shape, needs_use=False)
     model = unchecked_fit(data, origin, DEFAULT_DIST, None, covariates)
     return model.goodness(dist=LIFETIME_DISTS if dist is None else dist, seed=seed, threads=threads)
@@ -157,6 +165,7 @@ def predict_count(
     stop_time: float | None = None,
     rounded: float | str | None = None,
     as_is: bool = False,
+    pool_modes: bool = False,
     warranty: float | None = None,
 ) -> Forecast:
     """Prediction intervals for the number of running units that fail `within` one or more times from now.
@@ -166,7 +175,7 @@ def predict_count(
     within : one or more times from now. Each unit runs on for that long, and one that fails is not replaced.
     running : "all" or "last" (the oldest), where the data do not say which survivors can still fail.
     warranty : only failures up to this age are counted, in the data and in the forecast.
-    data, n, stop_time, rounded, as_is, dist, shape, level, side : as for `estimate`.
+    data, n, stop_time, rounded, as_is, pool_modes, dist, shape, level, side : as for `estimate`.
 
     Returns
     -------
@@ -187,7 +196,12 @@ def predict_count(
     (4.7, 0, 17)
     """
     model = unchecked_fit(
-        data, Origin(n=n, stop_time=stop_time, rounded=rounded, warranty=warranty, as_is=as_is), dist, shape
+        data,
+        Origin(
+            n=n, stop_time=stop_time, rounded=rounded, warranty=warranty, as_is=as_is, pool_modes=pool_modes
+        ),
+        dist,
+        shape,
     )
     return model.predict_count(within=within, level=level, side=side, running=running)
 
@@ -209,6 +223,7 @@ def predict_next(
     stop_time: float | None = None,
     rounded: float | str | None = None,
     as_is: bool = False,
+    pool_modes: bool = False,
     stop_at_last_failure: bool = False,
     table: "Table | PathLike | None" = None,
     method: str | None = None,
@@ -233,7 +248,7 @@ def predict_next(
     table : a table to try before the packaged one.
     method, replicates, rel_error, seed, threads, progress : as for `quantile`. Giving one of the first four
         passes over the packaged table.
-    data, n, stop_time, rounded, as_is, dist, shape, level, side : as for `estimate`.
+    data, n, stop_time, rounded, as_is, pool_modes, dist, shape, level, side : as for `estimate`.
 
     Returns
     -------
@@ -253,7 +268,9 @@ def predict_next(
     >>> round(predict_next(times, n=13, j=11, side="upper")[0].upper, 5)
     5.27303
     """
-    origin = Origin("the data", n, stop_time, stop_at_last_failure, rounded, as_is=as_is)
+    origin = Origin(
+        "the data", n, stop_time, stop_at_last_failure, rounded, as_is=as_is, pool_modes=pool_modes
+    )
     return unchecked_fit(data, origin, dist, shape).predict_next(
         j=j,
         pivotal=pivotal,
@@ -289,6 +306,7 @@ def predict_new(
     stop_time: float | None = None,
     rounded: float | str | None = None,
     as_is: bool = False,
+    pool_modes: bool = False,
     warranty: float | None = None,
     stop_at_last_failure: bool = False,
     stress: Mapping[str, str] | None = None,
@@ -306,7 +324,7 @@ def predict_new(
     k_out_of : a system that works while so many of its units do fails at j = future_n - k_out_of + 1.
     samples : the limits hold for that many samples of `future_n` units, all at once.
     pivotal, stop_at_last_failure, progress : as for `predict_next`.
-    data, n, stop_time, rounded, as_is, warranty, dist, shape, level, side : as for `estimate`.
+    data, n, stop_time, rounded, as_is, pool_modes, warranty, dist, shape, level, side : as for `estimate`.
     stress, use, slope, by, common_shape : likewise.
 
     Returns
@@ -327,7 +345,9 @@ def predict_new(
     >>> round(system[0].lower, 2)
     1858.36
     """
-    origin = Origin("the data", n, stop_time, stop_at_last_failure, rounded, warranty, as_is=as_is)
+    origin = Origin(
+        "the data", n, stop_time, stop_at_last_failure, rounded, warranty, as_is=as_is, pool_modes=pool_modes
+    )
     model = unchecked_fit(data, origin, dist, shape, Covariates.asked(stress, use, slope, by, common_shape))
     found = model.predict_new(
         future_n=future_n, j=j, k_out_of=k_out_of, samples=samples, pivotal=pivotal, level=level, side=side
@@ -349,6 +369,7 @@ def predict_inspections(
     stop_time: float | None = None,
     rounded: float | str | None = None,
     as_is: bool = False,
+    pool_modes: bool = False,
     warranty: float | None = None,
     stop_at_last_failure: bool = False,
     stress: Mapping[str, str] | None = None,
@@ -364,7 +385,7 @@ def predict_inspections(
     future_n, count : the size of the fleet, and the number of inspections.
     level : the chance that a fleet which is sound at one inspection is still sound at the next.
     stop_at_last_failure : as for `predict_next`.
-    data, n, stop_time, rounded, as_is, warranty, dist, shape : as for `estimate`.
+    data, n, stop_time, rounded, as_is, pool_modes, warranty, dist, shape : as for `estimate`.
     stress, use, slope, by, common_shape : likewise.
 
     Returns
@@ -384,6 +405,8 @@ def predict_inspections(
     >>> round(predict_inspections([30, 90, 120, 170], n=10, future_n=5, dist="exponential")[0].lower, 3)
     3.691
     """
-    origin = Origin("the data", n, stop_time, stop_at_last_failure, rounded, warranty, as_is=as_is)
+    origin = Origin(
+        "the data", n, stop_time, stop_at_last_failure, rounded, warranty, as_is=as_is, pool_modes=pool_modes
+    )
     model = unchecked_fit(data, origin, dist, shape, Covariates.asked(stress, use, slope, by, common_shape))
     return model.predict_inspections(future_n=future_n, count=count, level=level)

@@ -12,10 +12,12 @@ from lifepivot.common.errors import LifepivotError
 from lifepivot.common.paths import PathLike
 from lifepivot.common.spelling import command, option
 from lifepivot.engine.work.team import Progress, thread_count
+from lifepivot.inference.limits import handbook
 from lifepivot.inference.limits.factors import Percentiles, opened
 from lifepivot.inference.model.covariates import NO_COVARIATES, Covariates
 from lifepivot.inference.model.lifetime import Model
 from lifepivot.inference.posterior.analysis import Analysis, Study
+from lifepivot.inference.posterior.modes import CompetingModes, analysed, refuse_modes
 from lifepivot.inference.questions.counts import Forecast, forecast
 from lifepivot.inference.questions.future_units import NewQuestion, inspections, new_failures
 from lifepivot.inference.questions.goodness import Goodness, compare_designs, compare_fits, models_named
@@ -24,7 +26,7 @@ from lifepivot.inference.questions.next_failures import NextQuestion, next_failu
 from lifepivot.inference.results.estimates import Estimate, Estimates
 from lifepivot.inference.results.predictions import Prediction
 from lifepivot.lifedata.arrays import Data, as_life_test
-from lifepivot.lifedata.life_test import LifeTest
+from lifepivot.lifedata.life_test import LifeTest, listing_of
 from lifepivot.lifedata.origin import Origin
 from lifepivot.plots.estimates import plot_fitted
 from lifepivot.plots.figures import Canvas
@@ -48,6 +50,7 @@ def fit(
     stop_at_last_failure: bool = False,
     rounded: float | str | None = None,
     as_is: bool = False,
+    pool_modes: bool = False,
     warranty: float | None = None,
     stress: Mapping[str, str] | None = None,
     use: Mapping[str, float] | None = None,
@@ -59,7 +62,7 @@ def fit(
 
     Parameters
     ----------
-    data, n, stop_time, rounded, as_is, warranty, dist, shape : as for `estimate`.
+    data, n, stop_time, rounded, as_is, pool_modes, warranty, dist, shape : as for `estimate`.
     stress, use, slope, by, common_shape : likewise.
     stop_at_last_failure : as for `predict_next`.
 
@@ -81,7 +84,9 @@ def fit(
     >>> round(model.shape, 4), round(model.life(0.1).lower, 4)
     (1.4175, 0.0762)
     """
-    origin = Origin("the data", n, stop_time, stop_at_last_failure, rounded, warranty, as_is=as_is)
+    origin = Origin(
+        "the data", n, stop_time, stop_at_last_failure, rounded, warranty, as_is=as_is, pool_modes=pool_modes
+    )
     model = unchecked_fit(data, origin, dist, shape, Covariates.asked(stress, use, slope, by, common_shape))
     _ = model.notes  # whatever is wrong with the data or the model is said now, and once
     return model
@@ -96,7 +101,9 @@ def unchecked_fit(
         origin = replace(origin, takes=covariates.takes, columns=covariates.columns)
     test = as_life_test(data, origin)
     covariates.check_every_column_is_used(test)
-    return FittedModel(Study((test,), model, covariates), origin.stop_at_last_failure)
+    if covariates:
+        refuse_modes([test], "stresses or groups")
+    return FittedModel(Study((test,), model, covariates), origin)
 
 
 class FittedModel(Tabular):
@@ -107,16 +114,14 @@ class FittedModel(Tabular):
     mu, sigma : the maximum likelihood location and scale of log life. `mu` is None if no unit has failed.
     shape, scale : 1 / sigma and exp(mu), in any distribution. For the Weibull these are beta and eta.
     slopes : the slope of each stress, by its name.
-    groups : with `by`, a `FittedModel` for each group, by its name. Ask it for whatever differs between them.
+    groups : a `FittedModel` for each group or failure mode, by its name, for what differs between them.
     log_likelihood, is_exact, notes : as in `Estimates`.
     data, dist : the `LifeTest`, and the distribution's name.
     """
 
-    def __init__(
-        self, _study: Study, _stop_at_last_failure: bool = False, _populations: "Populations | None" = None
-    ) -> None:
+    def __init__(self, _study: Study, _origin: Origin, _populations: "Populations | None" = None) -> None:
         self._study = _study
-        self._stop_at_last_failure = _stop_at_last_failure
+        self._origin = _origin
         if _populations:
             self._populations = _populations
 
@@ -131,7 +136,7 @@ class FittedModel(Tabular):
     def _analysis(self) -> Analysis:
         """Of the one population."""
         if not self._study.covariates:
-            return _analysed(self._study)
+            return analysed(self._study)
         first, *others = self._populations.members
         if others:
             raise LifepivotError(
@@ -139,6 +144,15 @@ class FittedModel(Tabular):
                 f"ask one of the model's groups, such as .groups[{first.label!r}]"
             )
         return first
+
+    @property
+    def _one_distribution(self) -> Analysis:
+        if isinstance(modes := self._analysis, CompetingModes):
+            raise LifepivotError(
+                "this differs from one failure mode to another; "
+                f"ask one of the model's groups, such as .groups[{modes.members[0].label!r}]"
+            )
+        return self._analysis
 
     @property
     def _fitted(self) -> "Analysis | Populations":
@@ -151,15 +165,19 @@ class FittedModel(Tabular):
                 f"{command(question)} takes no stress and no common shape; "
                 "fit one level or group alone, which where= in `read_life_test` picks out"
             )
-        return _analysed(self._analysis.study) if self._study.covariates else self._analysis
+        return analysed(self._analysis.study) if self._study.covariates else self._analysis
 
     @cached_property
     def groups(self) -> dict[str, "FittedModel"]:
         if self._study.covariates.by is None:
-            return {}
+            modes = self._fitted.members if isinstance(self._fitted, CompetingModes) else []
+            models = {mode.label: FittedModel(mode.study, self._origin) for mode in modes}
+            for mode in modes:
+                models[mode.label]._analysis = mode
+            return models
         whole = self._populations
         return {
-            member.label: FittedModel(self._study, self._stop_at_last_failure, whole.only(member))
+            member.label: FittedModel(self._study, self._origin, whole.only(member))
             for member in whole.members
         }
 
@@ -187,7 +205,7 @@ class FittedModel(Tabular):
 
     @property
     def shape(self) -> float:
-        return self._sharing().shape if self._study.covariates else self._analysis.shape
+        return self._sharing().shape if self._study.covariates else self._one_distribution.shape
 
     @property
     def sigma(self) -> float:
@@ -195,11 +213,11 @@ class FittedModel(Tabular):
 
     @property
     def mu(self) -> float | None:
-        return self._analysis.mu
+        return self._one_distribution.mu
 
     @property
     def scale(self) -> float | None:
-        return self._analysis.scale
+        return self._one_distribution.scale
 
     @property
     def log_likelihood(self) -> float:
@@ -214,7 +232,7 @@ class FittedModel(Tabular):
         return tuple(self._populations.notes if self._study.covariates else self._analysis.fit_notes)
 
     def life(
-        self, share: float, *, level: float = 0.95, side: str = "two", conservative: bool = False
+        self, share: float, *, level: float = 0.95, side: str = "two", conservative: bool | None = None
     ) -> Estimate:
         """The life by which this share has failed: 0.1 gives B10.
 
@@ -231,10 +249,10 @@ class FittedModel(Tabular):
         ------
         LifepivotError : if an argument is out of range, or the answer differs between groups.
         """
-        return self._lone_estimate([share], [], asked_level(level, side, conservative))
+        return self._lone_estimate([share], [], self._level(level, side, conservative))
 
     def reliability(
-        self, at: float, *, level: float = 0.95, side: str = "two", conservative: bool = False
+        self, at: float, *, level: float = 0.95, side: str = "two", conservative: bool | None = None
     ) -> Estimate:
         """The share that survives to this time.
 
@@ -251,7 +269,7 @@ class FittedModel(Tabular):
         ------
         LifepivotError : if an argument is out of range, or the answer differs between groups.
         """
-        return self._lone_estimate([], [at], asked_level(level, side, conservative))
+        return self._lone_estimate([], [at], self._level(level, side, conservative))
 
     def estimate(
         self,
@@ -260,7 +278,7 @@ class FittedModel(Tabular):
         at: ArrayLike = (),
         level: float = 0.95,
         side: str = "two",
-        conservative: bool = False,
+        conservative: bool | None = None,
     ) -> Estimates:
         """The parameters, the mean, lives and reliabilities.
 
@@ -276,7 +294,7 @@ class FittedModel(Tabular):
         ------
         LifepivotError : if an argument is out of range.
         """
-        question = LifeQuestion.asked(self._study.model, share, at, asked_level(level, side, conservative))
+        question = LifeQuestion.asked(self._study.model, share, at, self._level(level, side, conservative))
         if not self._study.covariates:
             return estimates(self._analysis, question)
         from lifepivot.inference.questions.by_covariates import covariate_estimates
@@ -300,7 +318,17 @@ class FittedModel(Tabular):
         ------
         LifepivotError : if no unit is running, or the model has a stress.
         """
-        return forecast(self._sample("predict count"), within, asked_level(level, side), running)
+        if whole := listing_of(self.data).whole:  # the other modes can still take a unit first
+            if self._study.covariates or self._study.model.given_shape:
+                raise LifepivotError(
+                    f"{self.data.name}: the other modes cannot be allowed for with groups or a known shape; "
+                    f"to count as if there were none, add {option('pool_modes')}"
+                )
+            named = replace(whole, unit=self.data.unit, notes=self.data.notes)
+            analysis = analysed(Study((named,), self._study.model))
+        else:
+            analysis = self._sample("predict count")
+        return forecast(analysis, within, asked_level(level, side), running)
 
     def predict_next(
         self,
@@ -345,12 +373,11 @@ class FittedModel(Tabular):
                     f"{option('past_n')} was given without {option('past')}, the earlier test"
                 )
             return next_failures(self._sample("predict next"), question)
-        origin = Origin(
-            "the past data", past_n, stop_at_last_failure=self._stop_at_last_failure, prefix="past_"
-        )
+        origin = Origin("the past data", past_n, prefix="past_", pool_modes=self._origin.pool_modes)
+        origin = replace(origin, stop_at_last_failure=self._origin.stop_at_last_failure)
         study = self._sample("predict next").study if self._study.covariates else self._study
         pooled = replace(study, tests=(*study.tests, as_life_test(past, origin)))
-        return next_failures(_analysed(pooled), question)
+        return next_failures(analysed(pooled), question)
 
     def predict_new(
         self,
@@ -415,6 +442,7 @@ class FittedModel(Tabular):
         ------
         LifepivotError : if too few units have failed.
         """
+        refuse_modes(self._study.tests, command("goodness"))
         models = [self._study.model] if dist is None else models_named(dist)
         covariates = self._study.covariates
         is_one_group = "_populations" in vars(self) and len(self._populations.members) == 1
@@ -448,7 +476,7 @@ class FittedModel(Tabular):
         ------
         LifepivotError : if the file cannot be written, or the extra `plot` is not installed.
         """
-        return plot_fitted(self._fitted, asked_level(level, side), Canvas(path, ax, title), against)
+        return plot_fitted(self._fitted, self._level(level, side, None), Canvas(path, ax, title), against)
 
     def rows(self) -> list[dict[str, Any]]:
         """Those of `estimate()`."""
@@ -459,9 +487,15 @@ class FittedModel(Tabular):
 
     def __repr__(self) -> str:
         title = self._study.model.distribution.title
-        count = len(self._populations.members) if self._study.covariates else 1
+        count = len(self.groups) or 1
         found = self._analysis.parameters_text() if count == 1 else f"{count} groups"
         return f"<FittedModel: {title}, {found}; {self.data.failures} failures>"
+
+    def _level(self, level: float, side: str, conservative: bool | None) -> Level:
+        if conservative is None:
+            members = self._populations.members if self._study.covariates else [self._analysis]
+            conservative = handbook.is_usual(members)
+        return asked_level(level, side, conservative)
 
     def _predicted(self, predict: Callable[[Analysis], Prediction]) -> Prediction:
         if not self._study.covariates:
@@ -475,8 +509,3 @@ class FittedModel(Tabular):
         if len(question.shares) + len(question.times) != 1:
             raise LifepivotError("this takes one number; for several, use `estimate`")
         return lone_estimate(self._analysis, question)
-
-
-def _analysed(study: Study) -> Analysis:
-    study.model.check(study.tests)
-    return Analysis(study)

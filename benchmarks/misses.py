@@ -23,7 +23,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import optimize, stats
 
 import lifepivot as lp
 
@@ -50,6 +50,7 @@ class Design(NamedTuple):
     draw: Callable
     within: float | None = None  # the horizon of the count
     compared: bool = False
+    modes: tuple = ()  # the distribution of each failure mode, if there are several
 
 
 def watched(lives, ages):
@@ -99,7 +100,32 @@ def process(rng, _, expected):
     return Sample({"data": seen, "stop_time": SCALE}, len(seen), ages[len(seen) :] - SCALE)
 
 
+def by_modes(rng, modes, n, ages=(np.inf,), failures=None, inspections=None):
+    """The units are shared equally among `ages`, unless the test stops at a failure."""
+    latent = np.array([mode.rvs(n, random_state=rng) for mode in modes])
+    lives = latent.min(axis=0)
+    ages = np.resize(np.sort(lives)[failures - 1] if failures else np.array(ages, float), n)
+    failed = lives <= ages
+    lower = upper = np.minimum(lives, ages)
+    if inspections is not None:
+        edges = np.array([0, *inspections, np.inf])
+        lower = np.where(failed, edges[edges.searchsorted(lives) - 1], ages)
+        upper = np.minimum(edges[edges.searchsorted(lives)], ages)
+    names = np.where(failed, np.array(list("ABCD"))[latent.argmin(axis=0)], "Censored")
+    columns = {"Lower": lower, "Upper": np.where(failed, upper, np.inf), "Mode": names}
+    return Sample(
+        {"data": lp.read_life_test(columns, as_is=True)}, int(failed.sum()), (lives - ages)[~failed]
+    )
+
+
+def with_modes(dist, parameters, within, **test):
+    """`parameters` are each mode's shape, or sigma, and its scale."""
+    modes = tuple(LIVES[dist].dist(shape, scale=scale) for shape, scale in parameters)
+    return Design(dist, partial(by_modes, **test), within, modes=modes)
+
+
 STEPS = np.arange(1, 11)
+DEVICE = (0.67, 449), (4.3, 340)
 DESIGNS = {
     "type II, 5 of 20": Design("weibull", partial(type_two, n=20, withdrawn=[0] * 5), 40, True),
     "progressive type II, 8 of 30": Design("lognormal", partial(type_two, n=30, withdrawn=[2] * 8), 40),
@@ -118,6 +144,27 @@ DESIGNS = {
     ),
     "process, 5 expected": Design("power law", partial(process, expected=5)),
     "process, 20 expected": Design("power law", partial(process, expected=20)),
+    "modes of shapes 0.67 and 4.3, 30 units": with_modes("weibull", DEVICE, 60, n=30, ages=[300]),
+    "modes of shapes 1 and 3, complete": with_modes("weibull", [(1, 100), (3, 100)], None, n=20),
+    "modes of shapes 0.7, 2 and 4, 15 of 40": with_modes(
+        "weibull", [(0.7, 500), (2, 130), (4, 85)], 20, n=40, failures=15
+    ),
+    "modes of shapes 0.8 and 3, 500 units": with_modes(
+        "weibull", [(0.8, 8500), (3, 380)], 100, n=500, ages=[100]
+    ),
+    "modes, four of shape 2, 60 units": with_modes("weibull", [(2, 100)] * 4, 15, n=60, ages=[36]),
+    "modes of sigma 1.5 and 0.3, five ages": with_modes(
+        "lognormal", [(1.5, 400), (0.3, 120)], 30, n=80, ages=30 * STEPS[:5]
+    ),
+    "modes of shapes 1 and 5, 50 units": with_modes(
+        "loglogistic", [(1, 300), (5, 120)], 30, n=50, ages=[100]
+    ),
+    "modes of shapes 0.67 and 4.3, six inspections": with_modes(
+        "weibull", DEVICE, 60, n=60, ages=[300], inspections=50 * STEPS[:6]
+    ),
+    "modes of sigma 1.5 and 0.3, 400 units, five inspections": with_modes(
+        "lognormal", [(1.5, 200), (0.3, 100)], 30, n=400, ages=[150], inspections=30 * STEPS[:5]
+    ),
 }
 
 
@@ -145,8 +192,13 @@ class Tally:
             self.refusals[what, re.sub(r"\b\d+(\.\d+)?\b", "#", " ".join(str(error).split()))] += 1
 
 
-def truths(dist):
-    return [SIGMA if dist == "lognormal" else SHAPE, *LIVES[dist].ppf(SHARES)]
+def truths(design):
+    modes = design.modes or [LIVES[design.dist]]
+
+    def excess(time, share):
+        return 1 - np.prod([mode.sf(time) for mode in modes]) - share
+
+    return [modes[0].args[0], *(optimize.brentq(excess, 0, 1e6, share) for share in SHARES)]
 
 
 def ask_lifepivot(tally, design, sample):
@@ -163,8 +215,13 @@ def ask_lifepivot(tally, design, sample):
         answer = lp.estimate(**options, share=SHARES)
         tally.values["seconds"].append(time.perf_counter() - start)
         rows, notes = [row for row in answer if row.quantity in ("shape", "sigma", "life")], answer.notes
-        for question, truth, row in zip(ESTIMATES, truths(design.dist), rows, strict=True):
-            tally.judge(question, truth, row.lower, row.upper)
+        *shapes, early, median = rows
+        first_shape = next((row for row in shapes if row.group in (None, "A")), None)
+        for question, truth, row in zip(ESTIMATES, truths(design), [first_shape, early, median], strict=True):
+            if row and not (question == "shape" and design.modes and row.group is None):
+                tally.judge(question, truth, row.lower, row.upper)
+    if not len(sample.remaining):
+        return notes
     options["running"] = "all"
     with tally.asking("next failure"):
         row = lp.predict_next(**options, j=sample.failures + 1, pivotal="conditional", from_now=True)[0]
@@ -193,7 +250,7 @@ def ask_reliability(tally, design, sample):
             (getattr(fit, f"{shape}_lower"), getattr(fit, f"{shape}_upper")),
             *fit.quantiles[["Lower Estimate", "Upper Estimate"]].to_numpy(),
         ]
-        for question, truth, pair in zip(ESTIMATES, truths(design.dist), limits, strict=True):
+        for question, truth, pair in zip(ESTIMATES, truths(design), limits, strict=True):
             tally.judge(question, truth, *pair)
 
 
@@ -206,7 +263,7 @@ def ask_surpyval(tally, design, sample, how="MLE", method="wald"):
         fit = surpyval.Weibull.fit(np.append(failures, survivors), is_censored, how=how)
         asked = {"alpha_ci": 1 - LEVEL, "method": method, "random_state": SEED}
         limits = [fit.param_cb("beta", **asked), *fit.quantile_cb(SHARES, **asked)]
-        for question, truth, pair in zip(ESTIMATES, truths(design.dist), limits, strict=True):
+        for question, truth, pair in zip(ESTIMATES, truths(design), limits, strict=True):
             tally.judge(question, truth, *pair)
 
 
@@ -228,7 +285,7 @@ def simulate(name, numbers):
         try:
             with ours.asking("data"), warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always")
-                sample = design.draw(rng, LIVES.get(design.dist))
+                sample = design.draw(rng, design.modes or LIVES.get(design.dist))
                 ours.values["failures"].append(sample.failures)
                 notes = ask_lifepivot(ours, design, sample)
                 if notes and not any("no test of fit was made" in note for note in notes):
@@ -247,7 +304,7 @@ def simulate(name, numbers):
 def cells(tally):
     values = tally.values
     return [
-        f"{len(values['shape'] or values['next failure']):,}",
+        f"{len(values['B10'] or values['next failure']):,}",
         *(
             "{:.1f} / {:.1f}".format(*100 * np.mean(values[question], axis=0)) if values[question] else ""
             for question in QUESTIONS

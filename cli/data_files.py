@@ -54,6 +54,7 @@ how_to_read = together(
     reading(
         "--mode", metavar="NAME", multiple=True, help="Study this failure mode; others count as survivors."
     ),
+    reading("--pool-modes", is_flag=True, help="Fit one distribution to all the failure modes together."),
     reading("--where", metavar="NAME=VALUE", multiple=True, help="Use only these rows; may be repeated."),
     reading("--as-of", metavar="DATE", help="When the units with no date out were last seen."),
     reading(

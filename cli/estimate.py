@@ -39,9 +39,9 @@ from lifepivot.cli.output import print_result
 @options.level
 @options.side
 @click.option(
-    "--conservative",
-    is_flag=True,
-    help="The handbook's chi-squared limits; needs a known shape, or the exponential.",
+    "--conservative/--no-conservative",
+    default=None,
+    help="The handbook's chi-squared limits.  [default: with a known shape or the exponential]",
 )
 @file
 def estimate(format: str, plot: str | None, title: str | None, **asked: Any) -> None:

@@ -4,9 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from lifepivot.common.arrays import Floats, expit, logit
+from lifepivot.common.arrays import Floats, Words, expit, logit
 from lifepivot.engine.kernels.bins import centre_bins, read_bins
-from lifepivot.engine.kernels.streams import Words
 from lifepivot.engine.kernels.tally import SHIFT, SKIP_FROM, SKIP_SPAN
 
 _FEWEST_BINS = 4096

@@ -5,10 +5,11 @@ from functools import reduce
 
 import numpy as np
 
+from lifepivot.common.arrays import Words
 from lifepivot.common.errors import LifepivotError
 from lifepivot.common.grouping import grouped
 from lifepivot.engine.histogram import bin_count, place_bins, read_quantiles
-from lifepivot.engine.kernels.streams import RUN, Words
+from lifepivot.engine.kernels.streams import RUN
 from lifepivot.engine.kernels.tally import SKIP_SPAN, Tally
 from lifepivot.engine.programs.exponential import exponential_sampler
 from lifepivot.engine.programs.fitted import fit_sampler

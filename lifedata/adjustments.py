@@ -10,7 +10,7 @@ from lifepivot.common.checks import positive
 from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import counted, option, options
 from lifepivot.lifedata.entries import Entries
-from lifepivot.lifedata.life_test import LifeTest, listing_of
+from lifepivot.lifedata.life_test import LifeTest, listing_of, with_listing
 from lifepivot.lifedata.origin import Origin
 from lifepivot.lifedata.records import Records, Running
 
@@ -22,8 +22,13 @@ _NEAR = 0.07  # of a step
 
 
 def adjusted(test: LifeTest, origin: Origin) -> LifeTest:
+    if origin.pool_modes:
+        note = ["the failure modes are pooled"] if listing_of(test).modes else []
+        test = with_listing(replace(test, notes=(*test.notes, *note)), modes=None, whole=None)
+    if whole := listing_of(test).whole:
+        test = with_listing(test, whole=adjusted(whole, origin))
     if origin.as_is:
-        test = replace(test, _listing=listing_of(test)._replace(as_is=True))
+        test = with_listing(test, as_is=True)
     if origin.rounded is not None:
         test = with_rounding(test, *_rounding_in(origin.rounded))
     if origin.warranty is not None:
@@ -95,8 +100,7 @@ def under_warranty(test: LifeTest, warranty: float) -> LifeTest:
     note = f"units are censored when their warranty ends, at the age of {warranty:g}"
     if late := records.units(~records.survived & (records.upper > warranty)):
         note += f", and the {late:,} that failed later count as survivors"
-    test = _changed(test, censored, note)
-    return replace(test, _listing=listing_of(test)._replace(warranty=warranty))
+    return with_listing(_changed(test, censored, note), warranty=warranty)
 
 
 def _changed(test: LifeTest, change: Callable[[Entries], Entries], note: str) -> LifeTest:
@@ -106,5 +110,7 @@ def _changed(test: LifeTest, change: Callable[[Entries], Entries], note: str) ->
     listing = listing_of(test)._replace(in_order=None)
     if conditions := listing.conditions:
         listing = listing._replace(conditions=conditions._replace(entries=change(conditions.entries)))
+    if modes := listing.modes:
+        listing = listing._replace(modes=modes._replace(entries=change(modes.entries)))
     times = records.lower[records.exact].repeat(records.count[records.exact])
     return LifeTest(None, times, test.name, test.unit, (*test.notes, note), records, listing)

@@ -8,7 +8,7 @@ import numpy as np
 
 from lifepivot.common.arrays import Flags, Floats
 from lifepivot.common.checks import as_float, whole
-from lifepivot.lifedata.entries import NO_RANK, UNLISTED, Condition, Entries, ListedConditions
+from lifepivot.lifedata.entries import NO_RANK, UNLISTED, Condition, Entries, ListedConditions, ListedModes
 from lifepivot.lifedata.life_test import LifeTest, Listing
 from lifepivot.lifedata.origin import Origin, Place
 from lifepivot.lifedata.records import Records, Running
@@ -29,10 +29,14 @@ def check_size(entries: int, origin: Origin) -> None:
 
 
 def assemble(
-    entries: Entries, place: Place, origin: Origin, conditions: Mapping[str, Condition] | None = None
+    entries: Entries,
+    place: Place,
+    origin: Origin,
+    conditions: Mapping[str, Condition] | None = None,
+    modes: Condition | None = None,
 ) -> LifeTest:
-    """`conditions` have a value for each row."""
-    return _Assembly(entries, place, origin).life_test(conditions or {})
+    """`conditions` and `modes` have a value for each row."""
+    return _Assembly(entries, place, origin).life_test(conditions or {}, modes)
 
 
 class _Assembly:
@@ -51,7 +55,7 @@ class _Assembly:
             raise origin.error("there is no failure time, and no survivor is listed")
         self._last_failure = float(self._timed.upper.max()) if len(self._timed.row) else None
 
-    def life_test(self, conditions: Mapping[str, Condition]) -> LifeTest:
+    def life_test(self, conditions: Mapping[str, Condition], modes: Condition | None) -> LifeTest:
         exact = self._timed.pick(self._timed.exact)
         in_order = exact.upper.repeat(exact.units.astype(int))
         times = np.sort(in_order)
@@ -72,6 +76,8 @@ class _Assembly:
         listing = Listing(
             first, low, in_order, cut_from, all_failed_note=self._all_failed_note, conditions=kept
         )
+        if modes:
+            listing = listing._replace(modes=ListedModes(listed, modes.of_rows(listed.row)))
         return LifeTest(scheme, times, self._origin.name, "", tuple(self._notes), records, listing)
 
     def _place_of(self, entries: Entries, at: int) -> str:

@@ -13,6 +13,7 @@ from lifepivot.lifedata.records import Running
 
 UNLISTED = -1  # the row of units that no row lists
 NO_RANK = -1
+UNKNOWN_MODE = "unknown"
 
 
 class Entries(NamedTuple):
@@ -103,3 +104,15 @@ class Condition:
 class ListedConditions(NamedTuple):
     entries: Entries  # each with both its bounds
     by_name: dict[str, Condition]
+
+
+class ListedModes(NamedTuple):
+    entries: Entries  # as in `ListedConditions`
+    listed: Condition  # which says nothing of a survivor
+
+    @property
+    def of_failures(self) -> Condition:
+        """A survivor has the last label, which is empty."""
+        labels = [*self.listed.labels, ""]
+        codes = np.where(self.entries.survived, len(labels) - 1, self.listed.codes)
+        return Condition(labels, np.full(len(labels), np.nan), (), codes)

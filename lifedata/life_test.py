@@ -1,6 +1,6 @@
 """A life test's outcome."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ from lifepivot.common.arrays import Floats
 from lifepivot.common.errors import import_extra
 from lifepivot.common.grouping import combinations
 from lifepivot.common.spelling import counted
-from lifepivot.lifedata.entries import ListedConditions
+from lifepivot.lifedata.entries import ListedConditions, ListedModes
 from lifepivot.lifedata.records import Records
 from lifepivot.schemes.sampling.scheme import Scheme
 
@@ -27,6 +27,10 @@ class Listing(NamedTuple):
     subset: str = ""  # the failure mode and the rows that were chosen
     roles: tuple[tuple[str, str], ...] = ()  # each column's name, with what it was taken for
     conditions: ListedConditions | None = None
+    modes: ListedModes | None = None  # if there are two or more
+    whole: "LifeTest | None" = None  # the test with every mode, of which this one has only some
+    studied: frozenset[str] = frozenset()  # in such a whole: those modes
+    only_for_counts: str = ""  # why nothing else can be asked of those modes
     warranty: float = np.inf
     as_is: bool = False  # the user vouches for the data, so no check is made
     are_gaps: bool = False  # the times are headed as those between failures
@@ -75,11 +79,12 @@ class LifeTest:
         return self.records.design()
 
     def rows(self) -> list[dict[str, Any]]:
-        """The records, with any stress or group. An open bound is None, as is an unknown `running`."""
-        conditions = self._listing.conditions
-        if conditions is None:
+        """The records, with any stress, group or mode. An open bound is None, as is an unknown `running`."""
+        conditions, modes = self._listing.conditions, self._listing.modes
+        if not (listed := conditions or modes):
             return self.records.rows()
-        entries, by_name = conditions
+        entries = listed.entries
+        by_name = (conditions.by_name if conditions else {}) | ({"mode": modes.of_failures} if modes else {})
         firsts, group_of_entry = combinations([condition.codes for condition in by_name.values()])
         merged, groups = Records.merged_within(
             group_of_entry, entries.lower, entries.upper, entries.units, entries.running
@@ -106,3 +111,7 @@ class LifeTest:
 
 def listing_of(test: LifeTest) -> Listing:
     return test._listing
+
+
+def with_listing(test: LifeTest, **changes: Any) -> LifeTest:
+    return replace(test, _listing=test._listing._replace(**changes))

@@ -31,6 +31,7 @@ class Origin:
     rounded: float | str | None = None
     warranty: float | None = None
     as_is: bool = False
+    pool_modes: bool = False
     layout: str | None = None
     time_column: Name | None = None
     status_column: Name | None = None

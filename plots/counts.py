@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from lifepivot.inference.model.fleet import Fleet, fleet_of
-from lifepivot.inference.model.lifetime import Model
-from lifepivot.inference.posterior.analysis import Analysis, Study
+from lifepivot.inference.posterior.analysis import Analysis
+from lifepivot.inference.posterior.modes import analysed
 from lifepivot.inference.questions.counts import Count, Forecast, counts_within, what_is_counted
 from lifepivot.plots.figures import COLOURS, INK, Canvas, time_label, with_subset
 from lifepivot.reports.digits import percent
@@ -24,11 +24,12 @@ def plot_forecast(forecast: Forecast, canvas: Canvas) -> Any:
     test = forecast.data[0]
     level = Level(forecast[0].level, forecast.side)
     fleet = fleet_of(test, forecast.running)
-    counts = _along_the_way(forecast, fleet, level)
+    asked = [count for count in forecast if count.group is None]
+    counts = _along_the_way(asked, analysed(forecast._study), fleet, level)
     times = [count.within for count in counts]
     if test.failures:
         axes.plot(times, [count.expected for count in counts], color=INK, label="expected")
-        axes.plot([each.within for each in forecast], [each.expected for each in forecast], "o", color=INK)
+        axes.plot([each.within for each in asked], [each.expected for each in asked], "o", color=INK)
 
     lower = [count.lower or 0 for count in counts]
     upper = [count.upper or 0 for count in counts]
@@ -41,24 +42,23 @@ def plot_forecast(forecast: Forecast, canvas: Canvas) -> Any:
     if level.side != "lower":
         axes.plot(times, upper, drawstyle="steps-pre" if are_few else "default", **style)
         axes.fill_between(times, lower, upper, color=COLOURS[0], alpha=0.15, linewidth=0)
-    for count in forecast if len(forecast) <= _MOST_LABELLED else ():
+    for count in asked if len(asked) <= _MOST_LABELLED else ():
         _label(axes, count)
 
-    what = what_is_counted(fleet, test.unit)
+    what = what_is_counted(fleet, test)
     axes.set(xlim=(0, 1.03 * times[-1]), ylim=(0, 1.12 * axes.get_ylim()[1]))
     axes.set(xlabel=f"{time_label(test)} from now", ylabel=what)
     axes.yaxis.get_major_locator().set_params(integer=True)
     axes.yaxis.set_major_formatter("{x:,.0f}")
-    canvas.entitle(axes, f"{with_subset(what.capitalize(), test)}\namong {fleet}\n{forecast.model}")
+    canvas.entitle(axes, f"{with_subset(what[0].upper() + what[1:], test)}\namong {fleet}\n{forecast.model}")
     axes.legend(loc="upper left", fontsize=9)
     return canvas.finish(axes)
 
 
-def _along_the_way(forecast: Forecast, fleet: Fleet, level: Level) -> list[Count]:
+def _along_the_way(asked: list[Count], analysis: Analysis, fleet: Fleet, level: Level) -> list[Count]:
     """From now on. Where the counts are few, more times are put about each step of a limit."""
-    analysis = Analysis(Study(forecast.data, Model.asked(forecast.dist, forecast.shape)))
-    times = max(count.within for count in forecast) * np.arange(1, _STEPS) / _STEPS
-    counts = [Count(0.0, 0.0, level.level, 0, 0), *forecast]
+    times = max(count.within for count in asked) * np.arange(1, _STEPS) / _STEPS
+    counts = [Count(0.0, 0.0, level.level, 0, 0), *asked]
     for _ in range(1 + _HALVINGS):
         counts = sorted(
             [*counts, *counts_within(analysis, fleet, level, times)], key=lambda each: each.within

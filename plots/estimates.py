@@ -6,6 +6,7 @@ from lifepivot.common.errors import LifepivotError
 from lifepivot.common.paths import PathLike
 from lifepivot.inference.model.lifetime import Model
 from lifepivot.inference.posterior.analysis import Analysis, Study
+from lifepivot.inference.posterior.modes import analysed
 from lifepivot.inference.results.estimates import Estimates
 from lifepivot.plots.figures import Canvas
 from lifepivot.plots.probability import plot_analysis
@@ -47,7 +48,7 @@ def plot_estimate(
     level = Level(estimates[0].level, estimates.side, estimates._is_conservative)
     canvas = Canvas(path, ax, title)
     if not study.covariates:
-        return plot_fitted(Analysis(study), level, canvas, against)
+        return plot_fitted(analysed(study), level, canvas, against)
     from lifepivot.inference.designs.populations import Populations
 
     return plot_fitted(Populations(study), level, canvas, against)

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 
 from lifepivot.common.arrays import Floats
-from lifepivot.inference.limits.population import Population
+from lifepivot.inference.limits.population import population_of
 from lifepivot.inference.model.lifetime import Model
 from lifepivot.inference.model.positions import positions
 from lifepivot.inference.posterior.analysis import Analysis
+from lifepivot.inference.posterior.modes import CompetingModes
 from lifepivot.lifedata.life_test import LifeTest
-from lifepivot.plots.figures import COLOURS, INK, Canvas, time_label, with_subset
+from lifepivot.plots.figures import COLOURS, GREY, INK, Canvas, time_label, with_subset
 from lifepivot.plots.paper import frame_times, mark_shares, share_range
 from lifepivot.reports.digits import percent
 from lifepivot.schemes.level import Level
@@ -23,9 +24,12 @@ def plot_analysis(analysis: Analysis, level: Level, canvas: Canvas) -> Any:
     test = analysis.tests[0]
     draw_probability_plot(axes, analysis, level)
     counts = with_subset(f"{test.failures:,} of {test.n:,} units failed", test)
-    canvas.entitle(
-        axes, f"{paper_title(analysis.model)}: {analysis.parameters_text()}\n{counts}; {test.design}"
+    fitted = (
+        f"{len(analysis.members)} modes"
+        if isinstance(analysis, CompetingModes)
+        else analysis.parameters_text()
     )
+    canvas.entitle(axes, f"{paper_title(analysis.model)}: {fitted}\n{counts}; {test.design}")
     axes.legend(loc="upper left", fontsize=9)
     return canvas.finish(axes)
 
@@ -38,7 +42,10 @@ def draw_probability_plot(axes: Any, analysis: Analysis, level: Level) -> None:
     if test.failures:
         heights = standard.quantile(points.shares)
         axes.plot(points.times, heights, "o", color=INK, markersize=4, zorder=3, label=points.method)
-    line, limits = draw_band(axes, analysis, level, np.linspace(bottom, top, _BAND_POINTS))
+    z = np.linspace(bottom, top, _BAND_POINTS)
+    line, limits = draw_band(axes, analysis, level, z)
+    if isinstance(analysis, CompetingModes):
+        _draw_modes(axes, analysis, z)
     ages = _draw_survivors(axes, test)
 
     shown = np.concatenate([points.times, ages, line if test.failures else limits[0]])
@@ -59,10 +66,11 @@ def draw_band(
 
     One of several has a `name`, which is all that the legend says of it.
     """
-    population = Population(analysis, level)
+    population = population_of(analysis, level)
     line, *sides = population.scale.times(population.lives(z)).T
     if analysis.has_failures:
-        axes.plot(line, z, color=colour, linewidth=1.8, label=name or "maximum likelihood fit")
+        usual = "the whole unit" if isinstance(analysis, CompetingModes) else "maximum likelihood fit"
+        axes.plot(line, z, color=colour, linewidth=1.8, label=name or usual)
     limits = [each.clip(-1e300, 1e300) for each in sides if not np.isnan(each).all()]
     if len(limits) == 2:
         label = f"{percent(level.level)} limits on life"
@@ -80,11 +88,22 @@ def draw_band(
     return line, limits
 
 
+def _draw_modes(axes: Any, modes: CompetingModes, z: Floats) -> None:
+    """Each as if it were the only one. Past the colours, the smaller ones are grey."""
+    largest = sorted(modes.members, key=lambda each: -each.size)
+    colours = dict(zip(largest, COLOURS[1:], strict=False))
+    for mode, a, b in zip(modes.members, modes.estimate.a, modes.estimate.b, strict=True):
+        label = f"{mode.label:.30}: {mode.parameters_text()}" if mode in colours else None
+        axes.plot(
+            modes.scale_of_x.times((z + a) / b), z, color=colours.get(mode, GREY), linewidth=1, label=label
+        )
+
+
 def _draw_survivors(axes: Any, test: LifeTest) -> Floats:
     """As ticks along the foot of the paper. Returns their ages."""
     records = test.records
     ages = np.unique(records.lower[records.survived & (records.lower != 0)])
     if len(ages):
-        style = {"color": COLOURS[1], "markersize": 8, "transform": axes.get_xaxis_transform()}
+        style = {"color": GREY, "markersize": 8, "transform": axes.get_xaxis_transform()}
         axes.plot(ages, np.full(len(ages), 0.012), "|", label="survivors' ages", **style)
     return ages

@@ -86,7 +86,8 @@ class Rows(Tabular, Generic[Row]):
 
     def _named(self, key: object) -> list[Row]:
         parts = key if isinstance(key, tuple | list) else [key]
-        return [row for row in self._rows if all(part in self._key_of(row) for part in parts)]
+        found = [row for row in self._rows if all(part in self._key_of(row) for part in parts)]
+        return [row for row in found if len(self._key_of(row)) == len(parts)] or found
 
 
 def report_of(result: Result) -> Report:

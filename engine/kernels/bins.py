@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from lifepivot.common.arrays import Floats
+from lifepivot.common.arrays import Floats, Words
 from lifepivot.engine.kernels.jit import as_index, block_kernel, part
-from lifepivot.engine.kernels.streams import Words
 from lifepivot.engine.kernels.tally import FIRST_BIN, SHIFT, SKIP_FROM, SKIP_SPAN
 
 _COARSE = 6  # bits that are dropped, so that sums of squares fit in whole numbers

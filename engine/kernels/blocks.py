@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lifepivot.common.arrays import Words
 from lifepivot.engine.kernels.lanes import LANES
-from lifepivot.engine.kernels.streams import Words
 
 Singles = NDArray[np.float32]
 

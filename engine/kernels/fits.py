@@ -15,13 +15,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lifepivot.common.arrays import Words
 from lifepivot.engine.kernels.blocks import Block, Singles
 from lifepivot.engine.kernels.elementary import LN2, log2, log2_uniform
 from lifepivot.engine.kernels.jit import as_index, block_kernel, part
 from lifepivot.engine.kernels.lanes import LANES, Lanes, filled, lanewise
 from lifepivot.engine.kernels.likelihood import FIT_ROWS, ORIGIN, UNIT, A, B, Failures, maximise
 from lifepivot.engine.kernels.memory import load, load_columns, store
-from lifepivot.engine.kernels.streams import Words, draw_words
+from lifepivot.engine.kernels.streams import draw_words
 from lifepivot.engine.kernels.tally import Tally, count
 from lifepivot.engine.kernels.variates import interval_of, step_of, variate_at
 

@@ -15,12 +15,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lifepivot.common.arrays import Words
 from lifepivot.engine.kernels.blocks import Block, Singles
 from lifepivot.engine.kernels.elementary import exp2, log2, log2_growth, log2_uniform
 from lifepivot.engine.kernels.jit import block_kernel, stage
 from lifepivot.engine.kernels.lanes import LANES, Lanes, filled, lanewise
 from lifepivot.engine.kernels.memory import load, store
-from lifepivot.engine.kernels.streams import Words, draw_words
+from lifepivot.engine.kernels.streams import draw_words
 from lifepivot.engine.kernels.tally import Tally, count
 
 # What becomes of a rank's spacing. The *base* is T at the last rank that was stepped to, and the *excess*

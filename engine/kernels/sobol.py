@@ -2,10 +2,10 @@
 
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from lifepivot.common.arrays import Words
 from lifepivot.engine.kernels.jit import stage
 from lifepivot.engine.kernels.lanes import LANES, Bits, lanewise
 from lifepivot.engine.kernels.memory import store
-from lifepivot.engine.kernels.streams import Words
 
 
 @lanewise

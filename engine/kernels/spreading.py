@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lifepivot.common.arrays import Words
 from lifepivot.engine.kernels.blocks import Block, Singles
 from lifepivot.engine.kernels.elementary import log2
 from lifepivot.engine.kernels.jit import as_index, block_kernel, stage
@@ -17,7 +18,6 @@ from lifepivot.engine.kernels.memory import load, store
 from lifepivot.engine.kernels.points import PointRows, Tilt, plain_spacings, weighted_spacings
 from lifepivot.engine.kernels.ratios import COUNT, Program, perform, take_steps
 from lifepivot.engine.kernels.sobol import lay_points
-from lifepivot.engine.kernels.streams import Words
 
 POWERS = LANES // 2
 

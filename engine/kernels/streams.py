@@ -7,14 +7,10 @@ run of replicates. Work is only ever split between runs, so no draw depends on t
 
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
+from lifepivot.common.arrays import Words
 from lifepivot.engine.kernels.jit import stage
 from lifepivot.engine.kernels.lanes import LANES, Bits, lanewise
 from lifepivot.engine.kernels.memory import load, store
-
-Words = NDArray[np.uint32]
 
 RUN = 8192  # replicates
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lifepivot.common.arrays import Words
 from lifepivot.engine.kernels.blocks import Block
 from lifepivot.engine.kernels.jit import stage
 from lifepivot.engine.kernels.lanes import LANES, Bits, Lanes, lanewise
 from lifepivot.engine.kernels.memory import load, store, store_marked
-from lifepivot.engine.kernels.streams import Words
 
 # The columns of a layout.
 SHIFT, FIRST_BIN, SKIP_FROM, SKIP_SPAN = range(4)

@@ -6,11 +6,11 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from lifepivot.common.arrays import Flags, Floats
+from lifepivot.common.arrays import Flags, Floats, Words
 from lifepivot.common.errors import LifepivotError
 from lifepivot.engine.kernels.doubles import Ordering, draw_hazards, put_in_order, take_logarithms
 from lifepivot.engine.kernels.lanes import LANES
-from lifepivot.engine.kernels.streams import RUN, Words
+from lifepivot.engine.kernels.streams import RUN
 from lifepivot.engine.own.fitting import WIDEST_BLOCK, fitted
 from lifepivot.engine.own.inverses import bounds_for, inverse_of
 from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS, Distribution

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lifepivot.common.arrays import Words
 from lifepivot.engine.kernels.blocks import Block, Singles, block_of, block_width
 from lifepivot.engine.kernels.lanes import LANES
-from lifepivot.engine.kernels.streams import Words
 from lifepivot.engine.kernels.tally import Tally
 
 

@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from lifepivot.common.arrays import Flags
+from lifepivot.common.arrays import Flags, Words
 from lifepivot.common.grouping import grouped
 from lifepivot.engine.kernels.blocks import Singles, block_of, block_width
 from lifepivot.engine.kernels.elementary import LN2
 from lifepivot.engine.kernels.lanes import LANES
 from lifepivot.engine.kernels.points import PointRows, Tilt
 from lifepivot.engine.kernels.spreading import GRID, POWERS, Scratch, Spreading, spread_points
-from lifepivot.engine.kernels.streams import Words
 from lifepivot.engine.programs.scales import write_distances, write_inverse_scales
 from lifepivot.engine.programs.weibull import steps_for
 from lifepivot.engine.qmc.future import mesh_for

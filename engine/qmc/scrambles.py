@@ -7,9 +7,8 @@ from pathlib import Path
 import numpy as np
 import scipy
 
-from lifepivot.common.arrays import Wholes
+from lifepivot.common.arrays import Wholes, Words
 from lifepivot.common.loading import imported
-from lifepivot.engine.kernels.streams import Words
 from lifepivot.engine.work.seeding import stream_for
 
 _DIGITS = 32

@@ -44,7 +44,7 @@ def no_failure_notes(analysis: Analysis, level: Level) -> list[str]:
 
 def conditional_waits(analysis: Analysis, fleet: Fleet, aheads: Sequence[int], p: Sequence[float]) -> Floats:
     """Quantiles, shape (aheads, p), of the time from now to the `ahead`-th further failure."""
-    waits = failure_limits(Outlook(analysis.posterior(p), fleet), aheads, p)
+    waits = failure_limits(Outlook(analysis, p, fleet), aheads, p)
     return within_range(waits, is_positive=analysis.model.distribution.is_logged)
 
 
@@ -59,7 +59,7 @@ def conditional_limits(analysis: Analysis, fleet: Fleet, aheads: Sequence[int], 
 def joint_limits(analysis: Analysis, units: int, samples: int, ranks: Sequence[int], level: Level) -> Floats:
     """Like `conditional_limits`, but each holds for all of several samples of new units at once."""
     p = limited_probabilities(analysis, level)
-    joint = JointLimits(analysis.posterior(p), units, samples)
+    joint = JointLimits(analysis, p, units, samples)
     limits = np.full((len(ranks), len(level.probabilities)), np.nan)
     if len(p) == 2:
         limits[:] = [joint.both(rank, 1 - level.level) for rank in ranks]

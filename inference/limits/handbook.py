@@ -5,6 +5,8 @@ time ** shape. They have 2 r degrees of freedom; but the lower limit has 2 r + 2
 A failure between two times counts at the one that makes each limit more cautious.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import special
 
@@ -47,3 +49,8 @@ def a_limits(analysis: Analysis, level: Level, p: Floats) -> Floats:
     if len(limits) < len(p):
         limits.append(limit(np.where(records.survived, records.lower, records.upper), failures, p[-1]))
     return np.array(limits)
+
+
+def is_usual(analyses: Sequence[Analysis]) -> bool:
+    """Whether they are the default: wherever they exist, unless the conditional limits are exact."""
+    return not any(map(obstacle, analyses)) and not all(each.is_exact for each in analyses)

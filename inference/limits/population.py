@@ -7,7 +7,9 @@ from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import option
 from lifepivot.inference.limits import handbook
 from lifepivot.inference.limits.further_failures import limited_probabilities
+from lifepivot.inference.limits.whole_unit import WholeUnit
 from lifepivot.inference.posterior.analysis import Analysis
+from lifepivot.inference.posterior.modes import CompetingModes
 from lifepivot.inference.posterior.parameters import life_limits, mean_limits, shape_limits, standard_limits
 from lifepivot.inference.results.predictions import within_range
 from lifepivot.schemes.level import Level
@@ -43,8 +45,8 @@ class Population:
     def times(self, x: Floats) -> Floats:
         return within_range(self.scale.times(x), is_positive=self.scale.is_logged)
 
-    def parameters(self, location: Floats) -> dict[str, Floats]:
-        """`location` is the life at z = 0."""
+    def parameters(self) -> dict[str, Floats]:
+        [location] = self.lives(np.zeros(1))
         model = self._analysis.model
         has_shape = model.distribution.has_shape
         shapes = np.full(self._width, np.nan)
@@ -81,3 +83,10 @@ class Population:
             found[:, 0] = estimates
         found[:, 1 : 1 + len(self._p)] = limits.reshape(len(estimates), len(self._p))
         return found
+
+
+def population_of(analysis: Analysis, level: Level) -> Population | WholeUnit:
+    """Exponential modes make an exponential unit: one population, which alone has the handbook's limits."""
+    if isinstance(analysis, CompetingModes) and analysis.model.shape is None and not level.is_conservative:
+        return WholeUnit(analysis, level)
+    return Population(analysis, level)

@@ -91,6 +91,8 @@ class Model:
 
     def check_lives(self, test: LifeTest) -> None:
         """Refuse what cannot be lifetimes."""
+        if listing_of(test).only_for_counts:
+            raise LifepivotError(listing_of(test).only_for_counts)
         if listing_of(test).is_repair_log:
             raise LifepivotError(
                 f"{test.name}: this is the repair log of one system, not the lives of separate units; "

@@ -38,8 +38,9 @@ class Analysis:
 
     is_plain = True  # whether its tests are samples of that population, and all that is known of it
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, notes: Sequence[str] = ()) -> None:
         self.study = study
+        self._notes = notes
         self.tests = study.tests
         self.model = study.model
         self.has_failures = any(test.failures for test in study.tests)
@@ -96,7 +97,11 @@ class Analysis:
     def fit_notes(self) -> list[str]:
         """What the checks say of the model. A contradiction is also warned of, once."""
         check_rounding(self._rounding, self.tests[0])
-        return check_fit(self.tests, self.model)
+        return [*self._notes, *check_fit(self.tests, self.model)]
+
+    @property
+    def model_text(self) -> str:
+        return str(self.model)
 
     @cached_property
     def _rival_log_likelihoods(self) -> dict[str, float]:

@@ -19,14 +19,14 @@ _RANKS_ONE_BY_ONE = 40
 _LARGEST_VALUE = 600
 
 
-def expected_counts(outlook: Outlook, horizons: Floats) -> Floats:
-    """At the maximum of the likelihood."""
+def expected_counts(outlook: Outlook, horizon: float) -> Floats:
+    """By each failure mode, at the maximum of the likelihood."""
+    steps = outlook.steps(np.log([horizon]))
+    if outlook.modes:
+        return np.asarray(outlook.modes.expected(*outlook.span(steps[:, 0])) @ outlook.units)
     mle = outlook.posterior.mle
-    cells = np.arange(len(horizons))
-    a = np.full(len(cells), mle.a)
-    b = np.full(len(cells), mle.b)
     with np.errstate(all="ignore"):
-        return outlook.size * outlook.mean_chances(outlook.steps(np.log(horizons)), cells, a, b)
+        return outlook.size * outlook.mean_chances(steps, np.array([0]), np.array([mle.a]), np.array([mle.b]))
 
 
 def count_limit(outlook: Outlook, horizon: float, p: float, is_lower: bool) -> int:
@@ -60,7 +60,8 @@ def failure_limits(outlook: Outlook, aheads: Sequence[int], p: Sequence[float]) 
     j = np.array(aheads, float)
     values = None
     if len(j) > _RANKS_ONE_BY_ONE and len(outlook.units) == 1:
-        values = _along_ranks(lambda some: _solve(outlook, some, p), j, outlook.size)
+        tolerance = 1e-3 if outlook.modes else 5e-9
+        values = _along_ranks(lambda some: _solve(outlook, some, p), j, outlook.size, tolerance)
     if values is None:
         values = _solve(outlook, j, p)
     if outlook.is_new.all():
@@ -121,7 +122,9 @@ def _rough_count(outlook: Outlook, steps: Floats, p: float) -> int:
     return round(outlook.size * float(np.interp(p, grid.masses.ravel()[order].cumsum(), chances[order])))
 
 
-def _along_ranks(solve_at: Callable[[Floats], Floats], j: Floats, units: int) -> Floats | None:
+def _along_ranks(
+    solve_at: Callable[[Floats], Floats], j: Floats, units: int, tolerance: float
+) -> Floats | None:
     """A limit is smooth in the logit of its rank, so a few dozen real ranks give all. None if they do not."""
     logits = np.log(j / (units + 1 - j))
     middle = (logits[-1] + logits[0]) / 2
@@ -134,7 +137,7 @@ def _along_ranks(solve_at: Callable[[Floats], Floats], j: Floats, units: int) ->
     values = at(points)
     while len(points) < min(len(j), 600) and np.isfinite(values).all():
         series = chebyshev.chebfit(points, values, len(points) - 1)
-        if np.abs(series[-3:]).max() < 5e-9:
+        if np.abs(series[-3:]).max() < tolerance:
             return np.asarray(chebyshev.chebval((logits - middle) / half_range, series).T)
         points = chebyshev.chebpts2(2 * len(points) - 1)
         values = np.insert(values, range(1, len(values)), at(points[1::2]), axis=0)

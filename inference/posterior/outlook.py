@@ -1,6 +1,6 @@
 """The chance of at least j further failures, averaged over the posterior."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -9,9 +9,11 @@ from numpy.polynomial import legendre
 
 from lifepivot.common.arrays import Flags, Floats, Indices
 from lifepivot.inference.model.fleet import Fleet
+from lifepivot.inference.posterior.analysis import Analysis
 from lifepivot.inference.posterior.counting import at_least, transition
-from lifepivot.inference.posterior.grid import Fineness, Grid, Posterior
+from lifepivot.inference.posterior.grid import Fineness, Grid
 from lifepivot.inference.posterior.limits import Tails, summed
+from lifepivot.inference.posterior.modes import CompetingModes, ModesAhead
 from lifepivot.inference.posterior.rules import condensed, ripple
 
 _HAZARDS_AT_ONCE = 100_000
@@ -36,10 +38,14 @@ class Events(NamedTuple):
 class Outlook:
     """A fleet's groups have survived to `starts` in x, which is minus infinity for new units."""
 
-    def __init__(self, posterior: Posterior, fleet: Fleet, horizon: float = 0.0) -> None:
-        """A warranty and shipments still to come count only up to one `horizon`, which no wait may exceed."""
-        self.posterior = posterior
-        scale = posterior.scale
+    def __init__(self, analysis: Analysis, p: Sequence[float], fleet: Fleet, horizon: float = 0.0) -> None:
+        """For limits at these probabilities.
+
+        A warranty and shipments still to come count only up to one `horizon`, which no wait may exceed.
+        """
+        self.posterior = analysis.posterior(p)
+        self.modes = ModesAhead(analysis, p) if isinstance(analysis, CompetingModes) else None
+        scale = self.posterior.scale
         shipped, delays = np.array([each for each in fleet.shipments if each[1] < horizon]).reshape(-1, 2).T
         will_expire = fleet.ages + horizon > fleet.warranty
         staying = self._condensed(fleet.ages[~will_expire], fleet.units[~will_expire])
@@ -61,6 +67,8 @@ class Outlook:
             return scale.x(ages), units.astype(float)
         # The chance of failing turns on the age itself too, not only on z.
         sharpness = max(self.posterior.grid(Fineness()).b[-1], 2 * scale.unit if scale.is_logged else 0)
+        if self.modes:
+            sharpness = max(sharpness, self.modes.draws.b.max())
         return condensed(scale.x(ages), units.astype(float), 4 / sharpness)
 
     def steps(self, log_waits: Floats) -> Floats:
@@ -81,7 +89,16 @@ class Outlook:
         """Of the event, at given parameters."""
         return at_least(j, hazards, self.units)
 
+    def span(self, steps: Floats) -> tuple[Floats, Floats]:
+        """The x at which each group starts, and ends."""
+        return np.where(self.is_new, -np.inf, self.starts), np.where(self.is_new, 0, self.starts) + steps
+
     def tails(self, grid: Grid, events: Events) -> Tails:
+        if self.modes:
+            hazards = (self.modes.hazards(*self.span(steps)) for steps in events.steps.T)
+            pairs = zip(events.j, hazards, strict=True)
+            chance = np.array([self.chance(np.full(each.shape[1], j), each).mean() for j, each in pairs])
+            return Tails(np.where(events.is_upper, 1 - chance, chance), *np.zeros((2, len(chance))))
         rule = self._in_band if grid.fineness.columns >= _BAND_FINENESS else self._on_grid
         size = max(1, _NODES_AT_ONCE // grid.masses.size)
         parts = [rule(grid, events.some(slice(at, at + size))) for at in range(0, len(events.j), size)]

@@ -12,16 +12,17 @@ import numpy as np
 from lifepivot.common.arrays import Floats, Indices
 from lifepivot.common.roots import Roots, rising_roots
 from lifepivot.inference.model.fleet import new_units
+from lifepivot.inference.posterior.analysis import Analysis
 from lifepivot.inference.posterior.counting import at_least
 from lifepivot.inference.posterior.futures import failure_limits
-from lifepivot.inference.posterior.grid import Fineness, NotConverged, Posterior
+from lifepivot.inference.posterior.grid import Fineness, NotConverged
 from lifepivot.inference.posterior.limits import converged
 from lifepivot.inference.posterior.outlook import Events, Outlook
 
 
 class _FutureSamples(Outlook):
-    def __init__(self, posterior: Posterior, units: int, samples: int) -> None:
-        super().__init__(posterior, new_units(units))
+    def __init__(self, analysis: Analysis, p: Sequence[float], units: int, samples: int) -> None:
+        super().__init__(analysis, p, new_units(units))
         self._samples = samples
 
     def _in_one(self, j: Floats, hazards: Floats) -> Floats:
@@ -48,8 +49,8 @@ class _OnlyEarly(_FutureSamples):
     The steps are those of two groups. The second has no units, so that the first says where the chance turns.
     """
 
-    def __init__(self, posterior: Posterior, units: int, samples: int) -> None:
-        super().__init__(posterior, units, samples)
+    def __init__(self, analysis: Analysis, p: Sequence[float], units: int, samples: int) -> None:
+        super().__init__(analysis, p, units, samples)
         self.units = np.array([units, 0.0])
         self.is_new = np.array([True, True])
 
@@ -62,11 +63,11 @@ class _OnlyEarly(_FutureSamples):
 class JointLimits:
     """For `samples` samples, each of `units` new units."""
 
-    def __init__(self, posterior: Posterior, units: int, samples: int) -> None:
-        self._posterior = posterior
-        self._earliest = _Earliest(posterior, units, samples)
-        self._latest = _Latest(posterior, units, samples)
-        self._only_early = _OnlyEarly(posterior, units, samples)
+    def __init__(self, analysis: Analysis, p: Sequence[float], units: int, samples: int) -> None:
+        self._posterior = analysis.posterior(p)
+        self._earliest = _Earliest(analysis, p, units, samples)
+        self._latest = _Latest(analysis, p, units, samples)
+        self._only_early = _OnlyEarly(analysis, p, units, samples)
 
     def lower(self, ranks: Sequence[int], miss: float) -> Floats:
         return failure_limits(self._earliest, ranks, [miss])[:, 0]

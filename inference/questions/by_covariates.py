@@ -14,7 +14,6 @@ from lifepivot.inference.posterior.parameters import life_limits, shape_limits
 from lifepivot.inference.questions.lives import (
     LifeQuestion,
     estimate_rows,
-    handbook_notes,
     missing_value_notes,
 )
 from lifepivot.inference.regression.ratios import Spread, independent_difference
@@ -35,7 +34,6 @@ def covariate_estimates(populations: Populations, question: LifeQuestion) -> Est
     for member in populations.members:
         own = estimate_rows(member, question)
         notes += missing_value_notes(member, own, question.level)
-        notes += handbook_notes(member, question.level)
         own += [*_slopes(member, question.level), *_accelerations(member, question.level)]
         if member is not first:
             own += comparison.rows(member)

@@ -1,6 +1,8 @@
 """How many of the running units will fail in a coming period."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,13 +10,14 @@ from numpy.typing import ArrayLike
 from lifepivot.common.arrays import Floats
 from lifepivot.common.checks import few_numbers
 from lifepivot.common.errors import LifepivotError
-from lifepivot.common.spelling import counted, option
+from lifepivot.common.spelling import counted, joined, option
 from lifepivot.inference.model.fleet import Fleet, fleet_of
-from lifepivot.inference.posterior.analysis import Analysis
+from lifepivot.inference.posterior.analysis import Analysis, Study
 from lifepivot.inference.posterior.futures import count_limit, expected_counts
+from lifepivot.inference.posterior.modes import CompetingModes
 from lifepivot.inference.posterior.outlook import Outlook
 from lifepivot.inference.results.headings import data_lines, level_line
-from lifepivot.lifedata.life_test import LifeTest
+from lifepivot.lifedata.life_test import LifeTest, listing_of
 from lifepivot.reports.digits import percent, told_apart
 from lifepivot.reports.report import Report
 from lifepivot.reports.result import Rows
@@ -31,12 +34,20 @@ class Count:
     lower: int | None
     upper: int | None
 
+    group: ClassVar[str | None] = None  # only the rows of several failure modes have one
+
+
+@dataclass(frozen=True)
+class GroupCount(Count):
+    group: str | None = None  # type: ignore[misc]
+
 
 @dataclass(frozen=True, repr=False)
 class Forecast(Rows[Count]):
     """A sequence of counts, with the data as read and what was asked. `notes` say how the model fits.
 
-    Index it by position, or by name: `["within", 2000]`.
+    Index it by position, or by name: `["within", 2000]`. After the counts of the whole unit come each failure
+    mode's expected shares, with no limits: `["Wear", "within", 2000]`.
     """
 
     data: tuple[LifeTest, ...]
@@ -48,13 +59,14 @@ class Forecast(Rows[Count]):
     shape: float | None
     side: str
     running: str | None
+    _study: Study = field(kw_only=True, compare=False)
 
     @property
     def _rows(self) -> tuple[Count, ...]:
         return self.counts
 
     def _key_of(self, row: Count) -> tuple[object, ...]:
-        return "within", row.within
+        return ("within", row.within) if row.group is None else (row.group, "within", row.within)
 
     def _report(self) -> Report:
         heading = {
@@ -67,15 +79,16 @@ class Forecast(Rows[Count]):
         }
         rows = [
             {
+                "mode": count.group or (self[-1].group and "all"),
                 "within": f"{count.within:.12g}",
                 "expected": told_apart(count.expected, [count.lower, count.upper]),
-                "level": f"{count.level:.6g}",
+                "level": None if count.group else f"{count.level:.6g}",
                 "lower": count.lower,
                 "upper": count.upper,
             }
             for count in self
         ]
-        return Report(heading=heading, rows=rows)
+        return Report(heading=heading, rows=rows, left=["mode"])
 
     def __repr__(self) -> str:
         return f"<Forecast: {counted(len(self), 'count')} at {percent(self[0].level)}>"
@@ -88,31 +101,34 @@ def forecast(analysis: Analysis, within: ArrayLike, level: Level, running: str |
     model = analysis.model
     fleet = fleet_of(analysis.tests[0], running)
     counts = counts_within(analysis, fleet, level, horizons)
+    studied = listing_of(analysis.tests[0]).studied
+    if isinstance(analysis, CompetingModes) and not studied:
+        counts = _with_shares(counts, analysis, fleet, level)
     notes = [*analysis.fit_notes, *analysis.rival_notes()]
     if not analysis.has_failures:
         notes.append("no unit has failed, so there is no estimate, and only the upper limit says anything")
     return Forecast(
         data=analysis.tests,
-        model=str(model),
-        quantity=f"{what_is_counted(fleet, analysis.tests[0].unit)} among {fleet}, within each time from now",
+        model=analysis.model_text,
+        quantity=f"{what_is_counted(fleet, analysis.tests[0])} among {fleet}, within each time from now",
         counts=counts,
         notes=tuple(notes),
         dist=model.distribution.name,
         shape=model.given_shape,
         side=level.side,
         running=running,
+        _study=analysis.study,
     )
 
 
 def counts_within(analysis: Analysis, fleet: Fleet, level: Level, horizons: Floats) -> tuple[Count, ...]:
-    posterior = analysis.posterior(level.probabilities)
     lower_p, upper_p = level.ends(level.probabilities)
     counts = []
     for horizon in horizons.tolist():
-        outlook = Outlook(posterior, fleet, horizon)
+        outlook = Outlook(analysis, level.probabilities, fleet, horizon)
         expected = lower = upper = None
         if analysis.has_failures:
-            expected = float(expected_counts(outlook, np.array([horizon]))[0])
+            expected = float(expected_counts(outlook, horizon).sum())
         if lower_p is not None:
             lower = count_limit(outlook, horizon, lower_p, is_lower=True) if analysis.has_failures else 0
         if upper_p is not None:
@@ -121,7 +137,20 @@ def counts_within(analysis: Analysis, fleet: Fleet, level: Level, horizons: Floa
     return tuple(counts)
 
 
-def what_is_counted(fleet: Fleet, unit: str) -> str:
+def _with_shares(
+    counts: Sequence[Count], modes: CompetingModes, fleet: Fleet, level: Level
+) -> tuple[Count, ...]:
+    rows: list[Count] = [GroupCount(**vars(count)) for count in counts]
+    for count in counts:
+        shares = expected_counts(Outlook(modes, level.probabilities, fleet, count.within), count.within)
+        for member, share in zip(modes.members, shares.tolist(), strict=True):
+            rows.append(GroupCount(count.within, share, level.level, None, None, member.label))
+    return tuple(rows)
+
+
+def what_is_counted(fleet: Fleet, test: LifeTest) -> str:
+    studied = sorted(listing_of(test).studied)
+    by_mode = f" by {joined(studied, 'or')}" if studied else ""
     if np.isinf(fleet.warranty):
-        return "further failures"
-    return f"claims under a warranty of {fleet.warranty:g} {unit:.30}".strip()
+        return f"further failures{by_mode}"
+    return f"claims{by_mode} under a warranty of {fleet.warranty:g} {test.unit:.30}".strip()

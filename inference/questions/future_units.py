@@ -134,7 +134,7 @@ def _answer(
     return Prediction(
         kind=kind,
         data=analysis.tests,
-        model=str(analysis.model),
+        model=analysis.model_text,
         method=_METHODS[intervals[0].pivotal],
         quantity=quantity,
         intervals=tuple(intervals),

@@ -2,23 +2,21 @@
 
 from typing import NamedTuple, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from lifepivot.common.arrays import Floats
 from lifepivot.common.checks import few_numbers, probabilities
-from lifepivot.common.spelling import option, options
+from lifepivot.common.spelling import option
 from lifepivot.inference.limits import handbook
 from lifepivot.inference.limits.further_failures import no_failure_notes
-from lifepivot.inference.limits.population import Population
+from lifepivot.inference.limits.population import Population, population_of
 from lifepivot.inference.model.lifetime import Model
 from lifepivot.inference.posterior.analysis import Analysis
-from lifepivot.inference.results.estimates import Estimate, Estimates
+from lifepivot.inference.posterior.modes import CompetingModes
+from lifepivot.inference.results.estimates import Estimate, Estimates, GroupEstimate
 from lifepivot.schemes.level import Level
 
 DEFAULT_SHARES = 0.1, 0.5
-
-_FEW_FAILURES = 20  # with more, the handbook's limit is within about 2% of ours
 
 
 class LifeQuestion(NamedTuple):
@@ -42,11 +40,10 @@ def estimates(analysis: Analysis, question: LifeQuestion) -> Estimates:
         *analysis.fit_notes,
         *analysis.rival_notes(),
         *missing_value_notes(analysis, rows, question.level),
-        *handbook_notes(analysis, question.level),
     ]
     return Estimates(
         data=analysis.tests,
-        model=str(model),
+        model=analysis.model_text,
         estimates=tuple(rows),
         log_likelihood=analysis.log_likelihood,
         is_exact=handbook.holds_as_stated(analysis, question.level),
@@ -61,14 +58,25 @@ def estimates(analysis: Analysis, question: LifeQuestion) -> Estimates:
 
 def estimate_rows(analysis: Analysis, question: LifeQuestion) -> list[Estimate]:
     level = question.level
-    population = Population(analysis, level)
-    z = analysis.model.distribution.standard.quantile(question.shares)
-    location, *lives = population.lives(np.append(0, z))
-    rows = [
-        Estimate._of(name, None, values, level) for name, values in population.parameters(location).items()
-    ]
-    rows.append(Estimate._of("mean", None, population.mean(), level))
-    for share, values in zip(question.shares.tolist(), population.times(np.array(lives)), strict=True):
+    if not isinstance(analysis, CompetingModes):
+        return [*_parameter_rows(analysis, level), *_life_rows(analysis, question)]
+    rows: list[Estimate] = []
+    for member in analysis.members:
+        rows += [GroupEstimate(**vars(row), group=member.label) for row in _parameter_rows(member, level)]
+    return rows + [GroupEstimate(**vars(row)) for row in _life_rows(analysis, question)]
+
+
+def _parameter_rows(analysis: Analysis, level: Level) -> list[Estimate]:
+    parameters = Population(analysis, level).parameters()
+    return [Estimate._of(name, None, values, level) for name, values in parameters.items()]
+
+
+def _life_rows(analysis: Analysis, question: LifeQuestion) -> list[Estimate]:
+    level = question.level
+    population = population_of(analysis, level)
+    lives = population.lives(analysis.model.distribution.standard.quantile(question.shares))
+    rows = [Estimate._of("mean", None, population.mean(), level)]
+    for share, values in zip(question.shares.tolist(), population.times(lives), strict=True):
         rows.append(Estimate._of("life", share, values, level))
     for time, values in zip(question.times.tolist(), population.reliabilities(question.times), strict=True):
         rows.append(Estimate._of("reliability", time, values, level))
@@ -77,25 +85,12 @@ def estimate_rows(analysis: Analysis, question: LifeQuestion) -> list[Estimate]:
 
 def lone_estimate(analysis: Analysis, question: LifeQuestion) -> Estimate:
     """For a question with one share or one time, without the rows that it did not ask for."""
-    population = Population(analysis, question.level)
+    population = population_of(analysis, question.level)
     if len(question.shares):
         [x] = population.lives(analysis.model.distribution.standard.quantile(question.shares))
         return Estimate._of("life", question.shares.item(), population.times(x), question.level)
     [values] = population.reliabilities(question.times)
     return Estimate._of("reliability", question.times.item(), values, question.level)
-
-
-def handbook_notes(analysis: Analysis, level: Level) -> list[str]:
-    """Where the limit that a contract may call for is not the one given."""
-    if level.is_conservative or level.side == "upper" or analysis.is_exact or handbook.obstacle(analysis):
-        return []
-    records = analysis.records
-    if not records.has_every_time or not 0 < records.units(records.exact) <= _FEW_FAILURES:
-        return []
-    return [
-        "the handbook's chi-squared limit (2r + 2 degrees of freedom), which contracts quote, is lower; "
-        f"for that, give {options(conservative=True)}"
-    ]
 
 
 def missing_value_notes(analysis: Analysis, rows: list[Estimate], level: Level) -> list[str]:

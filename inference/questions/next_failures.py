@@ -19,6 +19,7 @@ from lifepivot.inference.limits.scheme_limits import chiu_limits, chiu_scale, gw
 from lifepivot.inference.model.fleet import Fleet, fleet_of
 from lifepivot.inference.model.lifetime import require_scheme
 from lifepivot.inference.posterior.analysis import Analysis
+from lifepivot.inference.posterior.modes import CompetingModes, refuse_modes
 from lifepivot.inference.results.predictions import Interval, Limits, Prediction, intervals_from
 from lifepivot.lifedata.assembly import MAX_FLEET
 from lifepivot.lifedata.life_test import LifeTest, listing_of
@@ -103,7 +104,7 @@ def next_failures(analysis: Analysis, question: NextQuestion) -> Prediction:
     return Prediction(
         kind="next",
         data=analysis.tests,
-        model=str(analysis.model),
+        model=analysis.model_text,
         method=_described(names, is_pooled=len(analysis.tests) > 1),
         quantity=quantity,
         intervals=tuple(intervals),
@@ -150,6 +151,10 @@ def _pivotals(analysis: Analysis, asked: str | None) -> list[str]:
         if model.given_shape:
             described += f" with {option('shape')}"
         one_of(f"pivotal for {described}", asked, dict.fromkeys([pooling, *tabulated, CONDITIONAL, "all"]))
+    if isinstance(analysis, CompetingModes):
+        if asked not in (None, CONDITIONAL):
+            refuse_modes(analysis.tests, "the tabulated pivotals")
+        return [CONDITIONAL]
     if is_pooled and asked not in (None, pooling, CONDITIONAL):
         raise LifepivotError(
             f"only {options(pivotal=pooling)} can pool a past test; "

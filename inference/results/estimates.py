@@ -25,6 +25,7 @@ class Estimate:
     `quantity` is "shape" and "scale", or "mu" and "sigma"; "mean"; "life", by which the share `at` has
     failed; or "reliability", at the time `at`. With stresses it may also be the "slope" `of` one, or the
     "acceleration" `of` a level; and with groups, one `group`'s "life-ratio" or "shape-ratio" to the first.
+    Each failure mode is the `group` of its parameters, and the whole unit's rows have none.
     """
 
     quantity: str
@@ -86,8 +87,8 @@ class Estimates(Rows[Estimate]):
         return self._study.covariates if self._study else NO_COVARIATES
 
     def rows(self) -> list[dict[str, Any]]:
-        """One dictionary for each estimate. With stresses it has `of`, and with groups `group`."""
-        is_unasked = {"of": not self._covariates.stresses, "group": self._covariates.by is None}
+        """One dictionary for each estimate. With stresses it has `of`, and with groups or modes `group`."""
+        is_unasked = {"of": not self._covariates.stresses, "group": not self[0].group}
         return [
             {key: value for key, value in row.items() if not is_unasked.get(key)} for row in super().rows()
         ]
@@ -122,8 +123,9 @@ class Estimates(Rows[Estimate]):
         for row in self:
             estimate, lower, upper = rounded(row)
             label = _label(row, distribution, is_shape_known, self._covariates)
+            group = row.group or (self[0].group and "whole unit")
             rows.append(
-                {"group": row.group, "quantity": label, "estimate": estimate, "lower": lower, "upper": upper}
+                {"group": group, "quantity": label, "estimate": estimate, "lower": lower, "upper": upper}
             )
         return Report(heading=heading, rows=rows, left=["group", "quantity"])
 

@@ -312,6 +312,8 @@ def check_unused(column: Column, entries: Entries, attempt: Attempt) -> None:
 
 def check_set_aside(column: Column, flag: str, attempt: Attempt) -> None:
     """A flag that ignores a column, or makes groups of it, may go against its heading or its words."""
+    if attempt.sheet.is_clean:
+        return
     is_ignored = flag == "ignore_columns"
     name = column.name
     is_true_or_false = set(map(plain, column.values)) == {"true", "false"} and flag != "columns"

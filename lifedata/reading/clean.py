@@ -8,7 +8,7 @@ import numpy as np
 from lifepivot.common.errors import LifepivotError
 from lifepivot.lifedata.life_test import LifeTest, listing_of
 from lifepivot.lifedata.origin import Origin
-from lifepivot.lifedata.reading.sheet import Sheet
+from lifepivot.lifedata.reading.sheet import CLEAN_HEADINGS, Sheet
 from lifepivot.reports.typeset import csv_text
 
 _CONSTANTS = ("warranty", "as_is", "gaps")  # columns that each stand for an option
@@ -23,7 +23,13 @@ def clean_text(test: LifeTest) -> str:
             "forecasts; use the table itself, or delete those rows"
         )
     rows = test.rows()
-    if listing.in_order is not None and len(listing.in_order) == test.n and not listing.conditions:
+    if whole := listing.whole:
+        rows = [row | {"studied": row["mode"] in listing_of(whole).studied} for row in whole.rows()]
+    elif (
+        listing.in_order is not None
+        and len(listing.in_order) == test.n
+        and len(rows[0]) == len(CLEAN_HEADINGS)
+    ):
         rows = [
             {"lower": time, "upper": time, "count": len(list(run)), "running": False}
             for time, run in groupby(listing.in_order.tolist())
@@ -39,10 +45,14 @@ def clean_text(test: LifeTest) -> str:
 
 
 def with_its_options(sheet: Sheet, origin: Origin) -> Origin:
-    """Those that a clean file's constant columns stand for."""
+    """Those that a clean file's last columns stand for."""
     constants = {
         each.heading: each for each in sheet.columns if each.heading in _CONSTANTS and len(each.values) == 1
     }
     if "warranty" in constants and origin.warranty is None:
         origin = replace(origin, warranty=float(constants["warranty"].numbers[0]))
+    columns = {each.heading: each for each in sheet.columns}
+    if "studied" in columns and "mode" in columns:
+        studied = columns["mode"].of_rows(np.flatnonzero(columns["studied"].each("True".__eq__)))
+        origin = replace(origin.adding({"ignore_columns": ["studied"]}), mode=origin.mode or studied.values)
     return replace(origin, as_is=origin.as_is or "as_is" in constants)

@@ -15,7 +15,7 @@ from lifepivot.common.grouping import combinations
 from lifepivot.common.paths import as_path, read_bytes, read_limited
 from lifepivot.common.spelling import counted, is_command_line, options
 from lifepivot.lifedata.adjustments import adjusted
-from lifepivot.lifedata.assembly import assemble, check_size
+from lifepivot.lifedata.assembly import check_size
 from lifepivot.lifedata.entries import Entries
 from lifepivot.lifedata.life_test import LifeTest, listing_of
 from lifepivot.lifedata.origin import (
@@ -37,6 +37,7 @@ from lifepivot.lifedata.reading.clean import with_its_options
 from lifepivot.lifedata.reading.frames import has_columns, sheet_of
 from lifepivot.lifedata.reading.header import read_sheet
 from lifepivot.lifedata.reading.layouts import Layout, layout_of
+from lifepivot.lifedata.reading.modes import by_modes
 from lifepivot.lifedata.reading.other_columns import account_for, condition_of, is_one_system, refuse_repairs
 from lifepivot.lifedata.reading.roles import Casting, Roles
 from lifepivot.lifedata.reading.sheet import Column, Sheet
@@ -91,6 +92,7 @@ def read_life_test(
     rounded: float | str | None = None,
     warranty: float | None = None,
     as_is: bool = False,
+    pool_modes: bool = False,
 ) -> LifeTest:
     """Read a text file, an .xlsx workbook, or a table of pandas, polars or Arrow, or a dictionary of columns.
 
@@ -107,6 +109,7 @@ def read_life_test(
     columns : those to keep with each unit, as a stress or a group.
     failed, failed_before, censored : the status codes with each meaning; needed for numeric codes.
     mode : the failure modes of interest. Units that failed by others count as survivors.
+    pool_modes : one distribution is to serve for all the modes.
     where : a value for each of some columns, to pick one group from a stacked file.
     as_of : the date when units with no date out were last seen.
     date_order : "dmy", "mdy" or "ymd", where the dates leave it open.
@@ -200,7 +203,7 @@ def _life_test(whole: Sheet, origin: Origin) -> LifeTest:
 
     entries = _entries(layout, list(kept.values()), attempt)
     conditions = {name: condition_of(attempt.sheet.same_as(column), attempt) for name, column in kept.items()}
-    test = assemble(entries, attempt.sheet.place, attempt.origin, conditions)
+    test = by_modes(entries, conditions, attempt)
     for column, flag in flagged.set_aside.items():
         check_set_aside(column, flag, attempt)
     for column in others:

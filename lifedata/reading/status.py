@@ -22,7 +22,6 @@ from lifepivot.lifedata.reading.vocabulary import (
 
 Meanings = dict[Cell, Status]
 
-FAILURES = (Status.FAILED, Status.BEFORE, Status.BETWEEN)
 SURVIVALS = (Status.SURVIVED, Status.RUNNING, Status.REMOVED)
 # R's Surv and SMRD's files. No other tool codes an interval as 3.
 _INTERVAL_CODES: Meanings = {0: Status.SURVIVED, 1: Status.FAILED, 2: Status.BEFORE, 3: Status.BETWEEN}
@@ -56,14 +55,10 @@ def fates(attempt: Attempt, has_ended: Flags | None = None) -> Wholes:
             f"{origin.flag('failed')} or {origin.flag('censored')} was given, but there is no status column"
         )
         raise origin.error(f"{problem}; name it with {origin.flag('status_column')}")
-    said = status.each(_meanings(status, attempt).__getitem__, int) if status else np.zeros(attempt.rows, int)
-    if mode := attempt.get("mode"):
-        said = said if status else _by_modes_alone(mode, has_ended, attempt)
-        return _by_wanted_mode(mode, said, attempt) if several(origin.mode) else said
-    if several(origin.mode):
-        problem = f"{origin.flag('mode')} was given, but no column holds the modes"
-        raise origin.error(f"{problem}; name it with {origin.flag('mode_column')}")
-    return said
+    if status:
+        return np.asarray(status.each(_meanings(status, attempt).__getitem__, int))
+    mode = None if attempt.sheet.is_clean else attempt.get("mode")
+    return _by_modes_alone(mode, has_ended, attempt) if mode else np.zeros(attempt.rows, int)
 
 
 def _meanings(status: Column, attempt: Attempt) -> Meanings:
@@ -226,22 +221,3 @@ def _by_modes_alone(mode: Column, has_ended: Flags | None, attempt: Attempt) -> 
                 unless="it is a mode",
             )
     return np.asarray(said)
-
-
-def _by_wanted_mode(mode: Column, said: Wholes, attempt: Attempt) -> Wholes:
-    """A unit that failed by another mode had survived the wanted one, and cannot fail again."""
-    wanted = several(attempt.origin.mode)
-    names = attempt.roles["mode"].values
-    for name in wanted:
-        if not any(same(value, name) for value in names):
-            modes = listing([each for each in names if not names_no_mode(each)])
-            raise attempt.origin.error(f"the mode {name} is not in column {mode}, whose modes are {modes}")
-    is_other = np.isin(said, FAILURES) & ~mode.each(lambda cell: any(same(cell, name) for name in wanted))
-    problem = "a failure by another mode counts as survival until then, so it needs an exact time"
-    attempt.refuse(is_other & ((said != Status.FAILED) | ("lower" in attempt.roles)), problem)
-    spelt = " or ".join(map(str, wanted))
-    unknown = Way(f"it may have been {spelt}", advice="fill it in")
-    problem = f"a failure has no mode in column {mode}"
-    attempt.doubt(is_other & ~mode.is_filled, problem, unknown, unless="it was another mode")
-    attempt.notes.append(f"only mode {spelt} is a failure; other modes are survivors, no longer running")
-    return np.where(is_other, Status.REMOVED, said)

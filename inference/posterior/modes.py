@@ -1,0 +1,306 @@
+"""Several failure modes: each has a distribution of its own, and a unit fails at the first."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from lifepivot.common.arrays import Flags, Floats
+from lifepivot.common.errors import LifepivotError
+from lifepivot.common.spelling import option
+from lifepivot.inference.model.lifetime import Model
+from lifepivot.inference.posterior.analysis import Analysis, Study
+from lifepivot.inference.posterior.density import ClockShares, SampleDensity
+from lifepivot.inference.posterior.grid import usual_tail
+from lifepivot.inference.posterior.hazards import Hazards, drawn, normal_scores
+from lifepivot.inference.posterior.likelihood import no_maximum
+from lifepivot.inference.posterior.rounding import check_rounding
+from lifepivot.inference.posterior.terms import TimeScale
+from lifepivot.lifedata.entries import UNKNOWN_MODE, Entries
+from lifepivot.lifedata.life_test import LifeTest, Listing, listing_of, with_listing
+from lifepivot.lifedata.records import Records, Running
+
+MAX_MODES = 40  # of those with two failures or more
+SMALLEST_TAIL = 1e-4
+_FINE_CELLS = 400
+
+_DRAWS_IN_A_TAIL = 50
+_BITS_AHEAD = 11  # fewer draws will do for a chance, which is smooth, than for a parameter
+_CELLS_AHEAD = 16
+_MOST_NAMED = 3
+_MOST_ROUNDS = 200
+
+
+def refuse_modes(tests: Sequence[LifeTest], what: str) -> None:
+    for test in tests:
+        if listing_of(test).modes:
+            raise LifepivotError(
+                f"{test.name}: several failure modes cannot be combined with {what}; study one with "
+                f"{option('mode')}, or give {option('pool_modes')} if one distribution fits them all"
+            )
+
+
+def analysed(study: Study) -> Analysis:
+    """Of one population, with a distribution for each failure mode."""
+    study.model.check(study.tests)
+    test = study.tests[0]
+    if study.model.given_shape:
+        refuse_modes(study.tests, "a known shape")
+    if len(study.tests) > 1:
+        refuse_modes(study.tests, "a past test")
+    if not listing_of(test).modes:
+        return Analysis(study)
+    modes = CompetingModes(study)
+    return modes if len(modes.members) > 1 or listing_of(test).studied else Analysis(study, modes.joinings)
+
+
+class Mode(Analysis):
+    """One mode, or some that are joined. In its test, the others' failures are survivors."""
+
+    is_plain = False
+
+    def __init__(self, whole: Study, labels: Sequence[str], entries: Entries, is_own: Flags) -> None:
+        [test] = whole.tests
+        self.labels = labels
+        self.label = " + ".join(labels[:_MOST_NAMED]) + (" + ..." if len(labels) > _MOST_NAMED else "")
+        self.failures = entries.pick(is_own)
+        is_other = ~is_own & ~entries.survived
+        records = Records.merged(
+            np.where(is_other, entries.upper, entries.lower),
+            np.where(is_own, entries.upper, np.inf),
+            entries.units,
+            np.where(is_other, Running.NO, entries.running),
+        )
+        times = records.lower[records.exact].repeat(records.count[records.exact])
+        listing = Listing(whole=with_listing(test, studied=frozenset(labels)), as_is=True)
+        own = LifeTest(None, times, f"{test.name} (mode {self.label})", test.unit, (), records, listing)
+        super().__init__(Study((own,), whole.model))
+
+    @property
+    def size(self) -> int:
+        return int(self.failures.units.sum())
+
+    @property
+    def is_exact(self) -> bool:
+        return False
+
+    @property
+    def is_weak(self) -> bool:
+        return self.size < 2 or bool(self.model.obstacle(self.records))
+
+    def fit(self, records: Records, pooled: ClockShares, modes: int) -> None:
+        """The prior is that of the pooled records, so that the modes together add no more than one would."""
+        has_a_bound = (self.failures.lower > self.model.floor).any()
+        shares = pooled if has_a_bound else pooled._replace(f=1)
+        density = SampleDensity.of(records, self.model.distribution, self.model.shape, shares)
+        self.density = replace(density, hazard_power=density.hazard_power / modes)
+
+    def on(self, scale: TimeScale, a: Floats, b: Floats) -> tuple[Floats, Floats]:
+        """Its parameters, where x is on another scale."""
+        own = self.density.frame.scale
+        return a - b * own.x(np.array(scale.origin)), b * scale.unit / own.unit
+
+
+class CompetingModes(Analysis):
+    """Its own density is the pooled one, which sets the scale of x and gives each search a place to start."""
+
+    is_plain = False
+
+    def __init__(self, study: Study) -> None:
+        super().__init__(study)
+        [test] = study.tests
+        listing = listing_of(test)
+        assert listing.modes
+        self._entries = listing.modes.entries
+        self._modes = listing.modes.of_failures
+        self._studied = listing.studied
+        sizes = np.bincount(self._modes.codes, self._entries.units * ~self._entries.survived)
+        self._sizes = {self._modes.labels[code]: sizes[code] for code in np.flatnonzero(sizes)}
+        if sizes.sum() < test.failures or (UNKNOWN_MODE in self._sizes and not self._studied):
+            refuse_modes([test], "failures of unknown mode")
+        if (sizes > 1).sum() > MAX_MODES:
+            refuse_modes([test], f"more than the limit of {MAX_MODES} modes that fail twice or more")
+        self.members = self._members()
+        self.joinings = [
+            f"the modes {each.label} are joined, as they have too few failures to be fitted apart"
+            for each in self.members
+            if len(each.labels) > 1
+        ]
+        self.scale_of_x = TimeScale.of(self.records, self.model.distribution.is_logged)
+        self.estimate = self._maximum()
+        self._draws: dict[tuple[float, int], Hazards] = {}
+
+    def _mode(self, labels: Sequence[str]) -> Mode:
+        is_named = np.isin(self._modes.labels, labels)
+        return Mode(self.study, labels, self._entries, is_named[self._modes.codes])
+
+    def _members(self) -> list[Mode]:
+        """Those that cannot be fitted alone are joined: to each other, and then to the smallest."""
+        members = [self._mode([label]) for label, size in self._sizes.items() if size > 1]
+        members = [each for each in members if not each.is_weak]
+        strong = {each.label for each in members}
+        weak = [label for label in self._sizes if label not in strong]
+        while weak and members and self._mode(weak).is_weak:
+            smallest = min(members, key=lambda each: each.size)
+            members.remove(smallest)
+            weak = [*smallest.labels, *weak]
+        return [*members, self._mode(weak)] if weak else members
+
+    @property
+    def is_exact(self) -> bool:
+        return self.model.shape is not None and super().is_exact
+
+    def _maximum(self) -> Hazards:
+        """The maximum of the likelihood. Where inspections hide the times, by the EM algorithm."""
+        found = self._fitted([each.records for each in self.members])
+        if self.records.has_every_time or len(self.members) == 1:
+            return found
+        for _ in range(_MOST_ROUNDS):
+            last, found = found, self._fitted(self._imputed(found))
+            if np.abs(found.a - last.a).max() + np.abs(found.b / last.b - 1).max() < 1e-3:
+                return found
+        raise no_maximum()
+
+    def _fitted(self, records: list[Records]) -> Hazards:
+        pooled = ClockShares.of(self.records, self.model.distribution.is_logged)
+        pairs = []
+        for member, seen in zip(self.members, records, strict=True):
+            member.fit(seen, pooled, len(records))
+            mle = member.density.frame.mle
+            pairs.append(member.on(self.scale_of_x, np.array([mle.a]), np.array([mle.b])))
+        return Hazards(self.model.distribution.standard, *np.swapaxes(pairs, 0, 1))
+
+    @cached_property
+    def _spans(self) -> tuple[Floats, Floats]:
+        """The distinct bounds of failures with no time, shape (2, spans); and each mode's counts in them."""
+        parts = [each.failures.pick(~each.failures.exact) for each in self.members]
+        hidden = Entries.joined(parts)
+        bounds, span = np.unique([hidden.lower, hidden.upper], axis=1, return_inverse=True)
+        counts = np.zeros((len(parts), bounds.shape[1]))
+        mode = np.arange(len(parts)).repeat([len(part.row) for part in parts])
+        np.add.at(counts, (mode, span.ravel()), hidden.units)
+        return bounds, counts
+
+    def _imputed(self, at: Hazards) -> list[Records]:
+        """Each mode's records, with counts that are fractions.
+
+        To one mode the others are a censoring time, which an inspection hides. So it is spread over the
+        interval: another mode's failure becomes survivors, and one of its own came before that time.
+        """
+        (lower, upper), counts = self._spans
+        starts, ends = self.scale_of_x.x(lower), self.scale_of_x.x(upper)
+        most_failing = float(-np.expm1(at.total(starts) - at.total(ends)).min())
+        points = at.edges(starts, ends, 2 * (2 + int(12 * most_failing)))
+        middles = self.scale_of_x.times(points[1::2])
+        chances = at.chances(points[::2])[..., 0].clip(1e-300)
+        spread = counts[:, None] * chances / chances.sum(axis=1, keepdims=True)
+        hazards = np.array(at.each(points))
+        hazards -= hazards[:, :1]
+        timed = self._entries.pick(self._entries.exact | self._entries.survived)
+        imputed = []
+        for number, member in enumerate(self.members):
+            own = hazards[number]
+            left_by_others = np.exp(own - hazards.sum(axis=0))[::2]
+            censored_then = -np.diff(left_by_others, axis=0, append=0)
+            weights = (censored_then * -np.expm1(-np.vstack([own[1::2], own[-1]]))).clip(1e-300)
+            is_own = np.isin(timed.row, member.failures.row) & timed.exact
+            parts: list[tuple[Floats, Floats | float, Floats]] = [
+                (timed.lower, np.where(is_own, timed.upper, np.inf), timed.units),
+                (middles, np.inf, spread.sum(axis=0) - spread[number]),
+                (lower, np.vstack([middles, upper]), counts[number] * weights / weights.sum(axis=0)),
+            ]
+            table = np.hstack([np.reshape(np.broadcast_arrays(*part), (3, -1)) for part in parts])
+            low, high, units = table[:, table[2] > 1e-9]
+            imputed.append(Records(low, high, units, np.zeros(len(units), int)))
+        return imputed
+
+    @cached_property
+    def log_likelihood(self) -> float:
+        at, scale = self.estimate, self.scale_of_x
+        known = self._entries.lower > self.model.floor
+        found = -self._entries.units[known] @ at.total(scale.x(self._entries.lower[known]))
+        for member, a, b in zip(self.members, at.a, at.b, strict=True):
+            timed = member.failures.pick(member.failures.exact)
+            z = b * scale.x(timed.upper) - a
+            log_rates = at.standard.log_density(z) + at.standard.cumulative_hazard(z) + np.log(b / scale.unit)
+            found += timed.units @ (log_rates - scale.is_logged * self.model.logs(timed.upper))
+        if not self.records.has_every_time:
+            bounds, counts = self._spans
+            chances = at.chances(at.edges(scale.x(bounds[0]), scale.x(bounds[1]), _FINE_CELLS // 10))
+            found += special.xlogy(counts, chances.sum(axis=1)[..., 0]).sum()
+        return float(found)
+
+    def log_likelihood_under(self, rival: Model) -> float | None:
+        with suppress(LifepivotError):
+            return CompetingModes(replace(self.study, model=rival)).log_likelihood
+        return None
+
+    @cached_property
+    def fit_notes(self) -> list[str]:
+        check_rounding(self._rounding, self.tests[0])
+        notes = [f"{each.label}: {note}" for each in self.members for note in each.fit_notes]
+        return [*self.joinings, *(notes if self.records.has_every_time else super().fit_notes)]
+
+    @property
+    def model_text(self) -> str:
+        return f"{self.model}; each of {len(self.members)} independent failure modes by itself"
+
+    def draws(self, p: Sequence[float], least_bits: int) -> Hazards:
+        """From the product of the modes' posteriors; enough for limits at these probabilities."""
+        tail = min(min(each, 1 - each) for each in p)
+        if tail < 0.999 * SMALLEST_TAIL:
+            refuse_modes(self.tests, f"a level that leaves a tail past the limit of {SMALLEST_TAIL:g}")
+        bits = max(least_bits, int(np.ceil(np.log2(_DRAWS_IN_A_TAIL / tail))))
+        if (key := (usual_tail(p), bits)) not in self._draws:
+            standard = self.estimate.standard
+            scores = normal_scores(2 * len(self.members) + 2, bits)
+            pairs = [
+                each.on(self.scale_of_x, *drawn(each.posterior(p), scores[2 * at : 2 * at + 2]))
+                for at, each in enumerate(self.members)
+            ]
+            self._draws[key] = Hazards(standard, *np.swapaxes(pairs, 0, 1))
+        return self._draws[key]
+
+    def studied_shares(self, draws: int = 0) -> Floats | None:
+        """The share of each member's failures that is studied: its estimate, or so many draws; or None."""
+        if not self._studied:
+            return None
+        shares = np.zeros((len(self.members), max(draws, 1)))
+        for at, member in enumerate(self.members):
+            studied = sum(self._sizes[label] for label in member.labels if label in self._studied)
+            shares[at] = studied / member.size
+            if draws and 0 < studied < member.size:  # by Jeffreys's prior
+                chances = special.ndtr(normal_scores(2 * len(self.members) + 2, draws.bit_length() - 1)[-1])
+                shares[at] = special.betaincinv(studied + 0.5, member.size - studied + 0.5, chances)
+        return shares
+
+
+class ModesAhead:
+    """What the modes will do to groups of units, each of which runs from a start in x to an end."""
+
+    def __init__(self, modes: CompetingModes, p: Sequence[float]) -> None:
+        self._modes = modes
+        self.draws = modes.draws(p, _BITS_AHEAD)
+        self._shares = modes.studied_shares(self.draws.a.shape[1])
+        self._known: dict[bytes, Floats] = {}
+
+    def expected(self, starts: Floats, ends: Floats) -> Floats:
+        """The chance of a failure that is studied, at the estimates. Shape (modes, groups)."""
+        at = self._modes.estimate
+        shares = self._modes.studied_shares()
+        chances = at.chances(at.edges(starts, ends, _FINE_CELLS)).sum(axis=1)[..., 0]
+        return np.asarray(chances if shares is None else shares * chances)
+
+    def hazards(self, starts: Floats, ends: Floats) -> Floats:
+        """Those that give each group its chance of a failure that is studied. Shape (groups, draws)."""
+        if self._shares is None:
+            return (self.draws.total(ends[:, None]) - self.draws.total(starts[:, None])).clip(0)
+        if ends.tobytes() not in self._known:  # a count asks about one horizon many times
+            edges = self._modes.estimate.edges(starts, ends, _CELLS_AHEAD)
+            by_mode = (self.draws.chances(each[:, None]).sum(axis=1)[:, 0] for each in edges.T)
+            chances = np.array([(self._shares * each).sum(axis=0) for each in by_mode])
+            self._known = {ends.tobytes(): -np.log1p(-chances.clip(0, 1 - 1e-16))}
+        return self._known[ends.tobytes()]

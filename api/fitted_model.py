@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from lifepivot.common.checks import whole
 from lifepivot.common.errors import LifepivotError
 from lifepivot.common.paths import PathLike
-from lifepivot.common.spelling import command, option
+from lifepivot.common.spelling import command, option, options
 from lifepivot.engine.work.team import Progress, thread_count
 from lifepivot.inference.limits import handbook
 from lifepivot.inference.limits.factors import Percentiles, opened
@@ -322,7 +322,7 @@ class FittedModel(Tabular):
             if self._study.covariates or self._study.model.given_shape:
                 raise LifepivotError(
                     f"{self.data.name}: the other modes cannot be allowed for with groups or a known shape; "
-                    f"to count as if there were none, add {option('pool_modes')}"
+                    f"to count as if there were none, add {options(pool_modes=True)}"
                 )
             named = replace(whole, unit=self.data.unit, notes=self.data.notes)
             analysis = analysed(Study((named,), self._study.model))

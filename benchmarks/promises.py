@@ -31,7 +31,7 @@ def handbook():
     """In a large exponential fleet, stopped by a clock, the limit depends on a Poisson count alone."""
     counts = np.arange(80)
     expected = np.linspace(0.5, 40, 4000)
-    for name, is_conservative in ("default", False), ("conservative", True):
+    for name, is_conservative in ("default", True), ("no-conservative", False):
         most_expected = []
         for count in counts:
             fleet = lp.life_test([0.5, 1], failed=[1, 0], counts=[count, 10**7])

@@ -10,7 +10,7 @@ from lifepivot.inference.results.predictions import within_range
 from lifepivot.schemes.level import Level
 
 _BITS = 14
-_BITS_FOR_THE_MEAN = 12
+_BITS_FOR_THE_MEAN = 11
 _NEIGHBOURS = np.linspace(-0.3, 0.3, 13)  # in the logit of p: averaging over them steadies a quantile
 
 
@@ -33,11 +33,9 @@ class WholeUnit:
         return within_range(self.scale.times(x), is_positive=self.scale.is_logged)
 
     def mean(self) -> Floats:
-        draws = self._draws
-        if draws.a.shape[1] == 2**_BITS:
-            draws = draws.some(slice(2**_BITS_FOR_THE_MEAN))
-        estimate = self._mean_x(self._estimate, np.linspace(-25, 6.5, 8000))
-        x = np.append(estimate, self._limits(self._mean_x(draws, np.linspace(-8, 5, 40))))
+        draws = self._modes.draws(self._p, _BITS_FOR_THE_MEAN)
+        estimate = self._mean_x(self._estimate, np.linspace(-18, 6.5, 400), 1e-9)
+        x = np.append(estimate, self._limits(self._mean_x(draws, np.linspace(-6, 4.2, 18), 0.03)))
         return self.times(np.where(np.isfinite(x), x, np.nan))
 
     def reliabilities(self, times: Floats) -> Floats:
@@ -51,17 +49,19 @@ class WholeUnit:
         shares = special.expit(logit(np.array(self._p))[:, None] + _NEIGHBOURS)
         return np.asarray(np.sort(values)[(shares * len(values)).astype(int)].mean(axis=1))
 
-    def _mean_x(self, at: Hazards, log_hazards: Floats) -> Floats:
-        """The integral of the reliability, on nodes where the leading mode has each of these hazards."""
-        z = at.standard.inverse_cumulative_hazard(np.exp(log_hazards))[:, None]
-        x = np.minimum.reduce([(z + a) / b for a, b in zip(at.a, at.b, strict=True)])
-        widths = np.gradient(x, axis=0)
-        widths[0] /= 2
+    def _mean_x(self, at: Hazards, log_hazards: Floats, tolerance: float) -> Floats:
+        """A unit fails when its hazard reaches a standard exponential, over whose logarithm this averages."""
+        nodes = at.a.shape[1]
+        hazards = np.exp(log_hazards)
+        x = (
+            at.some(np.tile(np.arange(nodes), len(hazards)))
+            .reaching(hazards.repeat(nodes), tolerance)
+            .reshape(-1, nodes)
+        )
+        log_weights = log_hazards - hazards + np.log(log_hazards[1] - log_hazards[0])
+        log_weights[0] = np.log1p(-np.exp(log_weights[1:]).sum())  # with all that lies below it
         if not self.scale.is_logged:
-            return np.asarray(x[0] + (widths * np.exp(-at.total(x))).sum(axis=0))
+            return np.asarray(np.exp(log_weights) @ x)
         unit = self.scale.unit
-        logs = unit * x - at.total(x)
-        top = logs.max(axis=0)
-        total = np.exp(logs[0] - top) + unit * (widths * np.exp(logs - top)).sum(axis=0)
         is_finite = at.b.sum(axis=0) > unit / at.standard.largest_sigma
-        return np.where(is_finite, (top + np.log(total)) / unit, np.inf)
+        return np.where(is_finite, special.logsumexp(unit * x + log_weights[:, None], axis=0) / unit, np.inf)

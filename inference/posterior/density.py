@@ -76,9 +76,15 @@ class SampleDensity:
 
     @classmethod
     def of(
-        cls, records: Records, distribution: Distribution, shape: float | None, shares: ClockShares
+        cls,
+        records: Records,
+        distribution: Distribution,
+        shape: float | None,
+        shares: ClockShares,
+        guess: Frame | None = None,
     ) -> Self:
-        likelihood = Likelihood.of(records, distribution)
+        """`guess` is the frame of records that are much the same."""
+        likelihood = Likelihood.of(records, distribution, guess.scale if guess else None)
         known_b = None if shape is None else shape * likelihood.scale.unit
         if records.survived.all():
             # This makes the total hazard a standard exponential, so that P(no failure) is the tail.
@@ -86,7 +92,7 @@ class SampleDensity:
             mle = likelihood.maximum(known_b, hazard_power)
         else:
             hazard_power = shares.w / 2
-            mle = likelihood.maximum(known_b)
+            mle = likelihood.maximum(known_b, guess=guess.mle if guess else None)
         frame = Frame(distribution.standard, likelihood.scale, mle, shape is not None)
         return cls(frame, likelihood, hazard_power, shares.b_power())
 

@@ -23,8 +23,8 @@ class Hazards(NamedTuple):
     a: Floats
     b: Floats
 
-    def some(self, nodes: slice | Indices) -> "Hazards":
-        return Hazards(self.standard, self.a[:, nodes], self.b[:, nodes])
+    def some(self, nodes: Indices) -> "Hazards":
+        return Hazards(self.standard, self.a.take(nodes, axis=1), self.b.take(nodes, axis=1))
 
     def each(self, x: Floats) -> list[Floats]:
         """The cumulative hazard of each mode."""
@@ -36,15 +36,17 @@ class Hazards(NamedTuple):
         return np.asarray(sum(self.each(x)))
 
     def reaching(self, hazards: Floats, tolerance: float = 1e-9) -> Floats:
-        """The x at which the total is each of these; for one node, or for one hazard."""
-        a, b, wanted = np.broadcast_arrays(self.a, self.b, hazards.clip(1e-300))
-        alone = (self.standard.inverse_cumulative_hazard(hazards.clip(1e-300)) + a) / b
+        """The x at which the total is each of these, which broadcast against the nodes."""
+        hazards = hazards.clip(1e-300)
+        alone = (self.standard.inverse_cumulative_hazard(hazards) + self.a) / self.b
+        first = alone.min(axis=0)
+        wanted = np.broadcast_to(hazards, len(first))
 
         def miss(cells: Indices, x: Floats) -> Floats:
-            total = Hazards(self.standard, a, b).some(cells).total(x)
-            return np.asarray(np.log(total.clip(1e-305) / wanted[0, cells]))
+            total = (self.some(cells) if self.a.shape[1] > 1 else self).total(x)
+            return np.asarray(np.log(total.clip(1e-305) / wanted[cells]))
 
-        start = Roots(alone.min(axis=0), b[alone.argmin(axis=0), np.arange(b.shape[1])])
+        start = Roots(first, np.where(alone == first, self.b, 0).max(axis=0))
         return rising_roots(miss, start, tolerance).at
 
     def edges(self, starts: Floats, ends: Floats, cells: int) -> Floats:

@@ -71,9 +71,11 @@ class Likelihood:
         centre = np.logaddexp.reduce(b * x + np.log(counts / counts.sum()))
         return float(centre - self.terms.standard.inverse_cumulative_hazard(np.array(failed_share))), b
 
-    def maximum(self, known_b: float | None = None, hazard_power: float = 0) -> Maximum:
+    def maximum(
+        self, known_b: float | None = None, hazard_power: float = 0, guess: Maximum | None = None
+    ) -> Maximum:
         """Newton's method, halving any step that does not climb. The function is concave, so it arrives."""
-        a, b = self.start(known_b)
+        a, b = (guess.a, guess.b) if guess else self.start(known_b)
         # With no density to hold b away from zero, a step in proportion to it could be lost in rounding.
         least_b = 0 if self.terms.has_densities else 1
         for _ in range(_MOST_STEPS):

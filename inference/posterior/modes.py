@@ -10,11 +10,11 @@ from scipy import special
 
 from lifepivot.common.arrays import Flags, Floats
 from lifepivot.common.errors import LifepivotError
-from lifepivot.common.spelling import option
+from lifepivot.common.spelling import option, options
 from lifepivot.inference.model.lifetime import Model
 from lifepivot.inference.posterior.analysis import Analysis, Study
-from lifepivot.inference.posterior.density import ClockShares, SampleDensity
-from lifepivot.inference.posterior.grid import usual_tail
+from lifepivot.inference.posterior.density import ClockShares, Density, SampleDensity
+from lifepivot.inference.posterior.grid import Posterior
 from lifepivot.inference.posterior.hazards import Hazards, drawn, normal_scores
 from lifepivot.inference.posterior.likelihood import no_maximum
 from lifepivot.inference.posterior.rounding import check_rounding
@@ -30,6 +30,7 @@ _FINE_CELLS = 400
 _DRAWS_IN_A_TAIL = 50
 _BITS_AHEAD = 11  # fewer draws will do for a chance, which is smooth, than for a parameter
 _CELLS_AHEAD = 16
+_SHALLOW = 1.0  # as a tail: even so, a posterior reaches further than any draw does
 _MOST_NAMED = 3
 _MOST_ROUNDS = 200
 
@@ -39,7 +40,7 @@ def refuse_modes(tests: Sequence[LifeTest], what: str) -> None:
         if listing_of(test).modes:
             raise LifepivotError(
                 f"{test.name}: several failure modes cannot be combined with {what}; study one with "
-                f"{option('mode')}, or give {option('pool_modes')} if one distribution fits them all"
+                f"{option('mode')}, or give {options(pool_modes=True)} if one distribution fits them all"
             )
 
 
@@ -91,12 +92,17 @@ class Mode(Analysis):
     def is_weak(self) -> bool:
         return self.size < 2 or bool(self.model.obstacle(self.records))
 
-    def fit(self, records: Records, pooled: ClockShares, modes: int) -> None:
-        """The prior is that of the pooled records, so that the modes together add no more than one would."""
+    def fit(self, records: Records) -> None:
+        last = self.density.frame if "density" in vars(self) else None
+        shares = ClockShares.of(self.records, self.model.distribution.is_logged)
+        self.density = SampleDensity.of(records, self.model.distribution, self.model.shape, shares, last)
+
+    def as_one_of(self, modes: int, pooled: ClockShares) -> Density:
+        """With the prior of the pooled records, shared so that together they add no more than one would."""
+        assert isinstance(self.density, SampleDensity)
         has_a_bound = (self.failures.lower > self.model.floor).any()
         shares = pooled if has_a_bound else pooled._replace(f=1)
-        density = SampleDensity.of(records, self.model.distribution, self.model.shape, shares)
-        self.density = replace(density, hazard_power=density.hazard_power / modes)
+        return replace(self.density, hazard_power=shares.w / (2 * modes), b_power=shares.b_power())
 
     def on(self, scale: TimeScale, a: Floats, b: Floats) -> tuple[Floats, Floats]:
         """Its parameters, where x is on another scale."""
@@ -131,7 +137,7 @@ class CompetingModes(Analysis):
         ]
         self.scale_of_x = TimeScale.of(self.records, self.model.distribution.is_logged)
         self.estimate = self._maximum()
-        self._draws: dict[tuple[float, int], Hazards] = {}
+        self._draws: Hazards | None = None
 
     def _mode(self, labels: Sequence[str]) -> Mode:
         is_named = np.isin(self._modes.labels, labels)
@@ -165,10 +171,9 @@ class CompetingModes(Analysis):
         raise no_maximum()
 
     def _fitted(self, records: list[Records]) -> Hazards:
-        pooled = ClockShares.of(self.records, self.model.distribution.is_logged)
         pairs = []
         for member, seen in zip(self.members, records, strict=True):
-            member.fit(seen, pooled, len(records))
+            member.fit(seen)
             mle = member.density.frame.mle
             pairs.append(member.on(self.scale_of_x, np.array([mle.a]), np.array([mle.b])))
         return Hazards(self.model.distribution.standard, *np.swapaxes(pairs, 0, 1))
@@ -249,20 +254,24 @@ class CompetingModes(Analysis):
         return f"{self.model}; each of {len(self.members)} independent failure modes by itself"
 
     def draws(self, p: Sequence[float], least_bits: int) -> Hazards:
-        """From the product of the modes' posteriors; enough for limits at these probabilities."""
+        """From the product of the modes' posteriors; enough for limits at these probabilities.
+
+        Any first power of two of them is as even as Sobol's points are.
+        """
         tail = min(min(each, 1 - each) for each in p)
         if tail < 0.999 * SMALLEST_TAIL:
             refuse_modes(self.tests, f"a level that leaves a tail past the limit of {SMALLEST_TAIL:g}")
         bits = max(least_bits, int(np.ceil(np.log2(_DRAWS_IN_A_TAIL / tail))))
-        if (key := (usual_tail(p), bits)) not in self._draws:
+        if not self._draws or self._draws.a.shape[1] < 2**bits:
             standard = self.estimate.standard
             scores = normal_scores(2 * len(self.members) + 2, bits)
-            pairs = [
-                each.on(self.scale_of_x, *drawn(each.posterior(p), scores[2 * at : 2 * at + 2]))
-                for at, each in enumerate(self.members)
-            ]
-            self._draws[key] = Hazards(standard, *np.swapaxes(pairs, 0, 1))
-        return self._draws[key]
+            pooled = ClockShares.of(self.records, self.model.distribution.is_logged)
+            pairs = []
+            for at, member in enumerate(self.members):
+                posterior = Posterior(member.as_one_of(len(self.members), pooled), _SHALLOW)
+                pairs.append(member.on(self.scale_of_x, *drawn(posterior, scores[2 * at : 2 * at + 2])))
+            self._draws = Hazards(standard, *np.swapaxes(pairs, 0, 1))
+        return self._draws.some(np.arange(2**bits))
 
     def studied_shares(self, draws: int = 0) -> Floats | None:
         """The share of each member's failures that is studied: its estimate, or so many draws; or None."""

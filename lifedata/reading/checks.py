@@ -18,6 +18,7 @@ from lifepivot.lifedata.reading.sheet import Column
 from lifepivot.lifedata.reading.status import has_status_words
 from lifepivot.lifedata.reading.vocabulary import (
     SUMMARY,
+    UNITS,
     names_a_condition,
     names_a_time,
     names_survivors,
@@ -25,20 +26,23 @@ from lifepivot.lifedata.reading.vocabulary import (
 )
 from lifepivot.lifedata.records import Running
 
+_NO_THINGS = rf"{UNITS}|volts|amps|watts|degrees|celsius|newtons|lbs|results|series|times|\w*ss"
 _STATED_SIZE = re.compile(
-    r"\b(?:n|size|units|on test|tested)\W{1,3}(\d+)\b(?![-/.]\d)"
-    r"|(?<![-/.#])\b(\d+) (?:\w+ )?"
-    r"(?:units|specimens|items|samples|parts|pieces|devices|components|on test|tested)\b"
+    r"\b(?:n ?[=:]|(?:size|units|on test|tested|at risk|stichprobe)\W|\d+ ?(?:of|out of|/)(?= ?\d+ [a-z]))"
+    r"\W{0,2}(\d+)\b(?![-/.]\d)"
+    rf"|(?<![-/.#,])\b(\d+) (?:\w+ )?(?:on test|tested|(?!(?:{_NO_THINGS})\b)[a-z]{{2,}}s)\b"
 )
 _STATED_STOP = re.compile(
-    r"\b(?:(?:stop|end|terminat|suspend|censor|run ?out)\w* (?:at|after|time)|duration|ran for)"
-    r"\W{1,3}(\d[\d,]*(?:\.\d+)?)(?![-/:\d])"
+    r"\b(?:(?:stop|end|terminat|suspend|censor|run)\w*(?: ?out)?(?: at| after| time|:)"
+    r"|duration|ran for|until)"
+    rf"\W{{1,3}}(\d[\d,]*(?:\.\d+)?)(?![-/:\d])|\b(\d+)[- ]?(?:{UNITS}) (?:\w+ )?test"
 )
+_STATED_WARRANTY = re.compile(rf"warranty\b[^\d]{{1,12}}\d+[- ]?(?:{UNITS})\b|\b\d+[- ]?(?:{UNITS}) warranty")
 _SUMMARY_WORD = re.compile("tot|sum|av[eg]|mean|med|s(t)?d|mt[tb]f|gesamt|mittel|moyen|promed", re.IGNORECASE)
 _SURVIVAL = re.compile(
     r"\b(censor|suspen|surviv|alive|run.?out|running|in.?service|removed|withdrawn|retired|unfailed|unbroken"
-    r"|intact|pass(ed)?\b|ok\b|working|still|stopped|terminated|dnf|end of test"
-    r"|not? (fail|crack|brok|break))|^[+*>]$",
+    r"|intact|pass(ed)?\b|ok\b|working|still|stopped|terminated|dnf|end of test|halted|aborted|fine\b"
+    r"|today|below|already|not? (fail|crack|brok|break|detect))|^[+*>]$",
     re.IGNORECASE | re.MULTILINE,
 )
 _CONCENTRATION = re.compile(r"conc|\bpp[mb]\b|\b[mu\u03bc\u00b5n]g\b", re.IGNORECASE)
@@ -60,33 +64,31 @@ def check_entries(entries: Entries, layout: str, attempt: Attempt) -> None:
 
 def _summary(entries: Entries, attempt: Attempt) -> None:
     """A total or a mean under the times need not have a label."""
-    *times, last = entries.upper.tolist()
-    if len(times) < 3 or last in times or not entries.exact.all() or "status" in attempt.roles:
+    if not entries.exact.all() or "status" in attempt.roles:
         return
-    is_rounded = not last.is_integer() and all(time.is_integer() for time in times)
-    tolerance = 0.05 if is_rounded else min(1e-5 * abs(last), 1e-3 * np.ptp(times))
-    for name, value in ("sum", sum(times)), ("mean", sum(times) / len(times)):
-        if abs(value - last) <= tolerance:
-            total = Way(f"it is their {name}", advice="delete the row")
-            attempt.doubt(
-                int(entries.row[-1]),
-                f"{last:g} is the {name} of the times before it",
-                total,
-                unless="it is a lifetime",
-            )
+    for at in range(max(3, len(entries.row) - 3), len(entries.row)):
+        times, last = entries.upper[:at], entries.upper[at]
+        is_rounded = last % 1 and not (times % 1).any()
+        tolerance = 0.05 if is_rounded else min(1e-5 * abs(last), 1e-3 * np.ptp(times))
+        for name, value in ("sum", times.sum()), ("mean", times.mean()):
+            if abs(value - last) <= tolerance and last not in times:
+                total = Way(f"it is their {name}", advice="delete the row")
+                problem = f"{last:g} is the {name} of the times before it"
+                attempt.doubt(int(entries.row[at]), problem, total, unless="it is a lifetime")
 
 
 def _ties_at_an_end(entries: Entries, attempt: Attempt) -> None:
     """Far more failures tie at the greatest time, or at the least, than at any time near it."""
     exact = entries.pick(entries.exact)
-    times, places = np.unique(exact.upper, return_inverse=True)
-    counts = np.bincount(places, exact.units)
-    if len(times) < 3 or attempt.origin.rounded is not None:
+    if len(exact.row) < 3 or attempt.origin.rounded is not None:
         return
-    figures = [len(f"{time:.6e}".partition("e")[0].rstrip("0")) for time in times[-6:]]
-    is_a_round_pair = counts[-1] == 2 == counts[-6:].sum() - len(figures) + 2 and figures[
-        -1
-    ] + 2 <= np.median(figures)
+    is_last = exact.upper >= exact.upper.max() - 1e-4 * np.ptp(exact.upper)  # a counter overshoots
+    times, places = np.unique(np.where(is_last, exact.upper[is_last].min(), exact.upper), return_inverse=True)
+    counts = np.bincount(places, exact.units)
+    if len(times) < 3:
+        return
+    digits = [len(f"{time:.6e}".partition("e")[0].rstrip("0")) for time in times[-6:]]
+    is_a_round_pair = counts[-1] == 2 > counts[-6:-1].max() and digits[-1] < min(np.median(digits), 3)
     is_crowded = counts[-1] > 2 * counts[-6:-1].max() or is_a_round_pair
     if is_crowded and not (entries.survived & (entries.lower >= times[-1])).any():
         survived = Way("they survived until then", advice=f"write them as {times[-1]:.15g}+")
@@ -156,7 +158,8 @@ def _limit_of_detection(entries: Entries, attempt: Attempt) -> None:
     are_lowest = censored.lower.max() <= failures.min()
     are_many = censored.units.sum() > (1 if len(set(censored.lower)) == 1 else 3)
     is_no_life = not names_a_time(time.heading) and status.words.startswith("cens")
-    if (are_lowest and (are_many or is_no_life)) or _CONCENTRATION.search(time.heading or ""):
+    are_low = censored.lower.min() <= failures.min() and censored.lower.max() <= np.median(failures)
+    if (are_lowest and are_many) or (are_low and is_no_life) or _CONCENTRATION.search(time.heading or ""):
         codes = list(dict.fromkeys(text_of(status.cell(row)) for row in censored.row))
         before = Way("they lie under a limit of detection", {"failed_before": codes})
         attempt.doubt(
@@ -183,10 +186,11 @@ def _meter_readings(entries: Entries, attempt: Attempt) -> None:
     """Intervals between inspections begin where others do or end; readings of a meter do neither."""
     closed = entries.pick(np.isfinite(entries.lower) & (entries.lower < entries.upper) & ~entries.survived)
     is_shared = np.isin(closed.lower, entries.upper) | (np.unique(closed.lower).size <= len(closed.row) / 2)
-    if len(closed.row) and is_shared.mean() < 0.5 and re.search("start|begin", attempt["lower"].words):
+    is_shared &= "count" in attempt.roles or len(closed.row) < 3 or len(set(closed.upper)) < len(closed.row)
+    if len(closed.row) and is_shared.mean() < 0.5 and re.search("start|begin|from", attempt["lower"].words):
         meter = Way("they are a meter's readings", advice="give their differences as the times")
         entry = Way("they are ages at entry and exit", advice="that is truncation, which is not covered")
-        problem = "the starts and ends share no inspections"
+        problem = "no two units share an inspection"
         attempt.doubt(None, problem, meter, entry, unless="each unit failed between the two")
 
 
@@ -255,36 +259,44 @@ _CHECKS = {
 }
 
 
-def check_titles(test: LifeTest, attempt: Attempt) -> None:
-    """A title is skipped, but it may say that more units were on test, or that they ran on."""
+def check_titles(test: LifeTest, unused: list[Column], attempt: Attempt) -> None:
+    """A title or a constant is passed over, but may say that more were on test, or that they ran on."""
     origin = attempt.origin
+    rows = *attempt.sheet.grid.comments, *attempt.sheet.titles
+    texts = {f"row {row.number}": " ".join(map(text_of, row.cells)) for row in rows}
+    texts |= {
+        f"column {each}": f"{each.heading}: {each.values[0]}" for each in unused if len(each.values) == 1
+    }
+    texts |= {f"column {each}": each.heading or "" for each in attempt.roles.values()}
     last = float(test.records.upper[~test.records.survived].max(initial=0))
     lists_survivors = attempt.tells_of_survivors or (test.n > test.failures and origin.n is None)
-    for row in (*attempt.sheet.grid.comments, *attempt.sheet.titles):
-        text = " ".join(map(text_of, row.cells)).casefold()[:200]
-        size = _STATED_SIZE.search(text)
-        stop = _STATED_STOP.search(text)
+    has_an_end = lists_survivors or origin.stop_time is not None or origin.stop_at_last_failure
+    for place, text in texts.items():
+        size, stop, warranty = (
+            each.search(text.casefold()[:200]) for each in (_STATED_SIZE, _STATED_STOP, _STATED_WARRANTY)
+        )
         if size and origin.n is None and not origin.where and (n := int(size[1] or size[2])) > test.n:
             ways = [Way("the others had not failed", {"n": n}), as_is_way("all are listed")]
-            attempt.doubts.append(
-                Question(f"this speaks of {n} units, and {test.n} are listed", ways, f"row {row.number}")
-            )
-        if not stop or lists_survivors or origin.stop_time is not None or origin.stop_at_last_failure:
-            continue
-        if (time := float(stop[1].replace(",", ""))) > last:
-            advice = (
-                "" if origin.n else f"{options(stop_time=time)}, and {origin.flag('n')} for the units on test"
-            )
+            attempt.doubts.append(Question(f"this speaks of {n} units, and {test.n} are listed", ways, place))
+        if stop and not has_an_end and (time := float((stop[1] or stop[2]).replace(",", ""))) > last:
+            advice = "" if origin.n else f"{options(stop_time=time)}, with {origin.flag('n')} for any others"
             ways = [Way("some units ran until then", {"stop_time": time}, advice), as_is_way("none did")]
-            attempt.doubts.append(Question(f"this speaks of a stop at {time:g}", ways, f"row {row.number}"))
+            attempt.doubts.append(Question(f"this speaks of a stop at {time:g}", ways, place))
+        if warranty and attempt.returns and origin.warranty is None:
+            ends = Way("claims stop then", advice=f"give {origin.flag('warranty')}, in the table's periods")
+            attempt.doubts.append(
+                Question("this speaks of a warranty", [ends, as_is_way("they go on")], place)
+            )
 
 
 def check_unused(column: Column, entries: Entries, attempt: Attempt) -> None:
     """A column of labels or notes may show a row that is no unit, or the only word on who survived."""
     summaries = [cell for cell in column.matching(_SUMMARY_WORD) if SUMMARY.fullmatch(plain(cell))]
     rows = list(map(column.first_row, summaries))
-    if column.rows > 2 and column.role == "label" and column.is_filled[:-1].all() and not column.is_full:
-        rows.append(column.rows - 1)
+    last = text_of(column.cell(-1))
+    if column.rows > 2 and len(column.distinct) == column.rows and not re.search(r"\d", last):
+        is_odd = not last or all(re.search(r"\d", text_of(cell)) for cell in column.distinct[:-1])
+        rows += [column.rows - 1] * is_odd
     for row in rows[:1] if column.role != "note" and not attempt.returns else ():
         problem = f"{text_of(column.cell(row))!r:.40} in column {column} suggests a summary"
         attempt.doubt(row, problem, Way("it is one", advice="delete the row"), unless="it is a unit")
@@ -292,10 +304,6 @@ def check_unused(column: Column, entries: Entries, attempt: Attempt) -> None:
     if column.heading is None and first and not last:
         setting = Way("it gives a condition of the test", advice="delete the row, or add a header under it")
         attempt.doubt(0, f"{text_of(column.cell(0))!r:.40} may name no unit", setting, unless="it is a unit")
-    is_a_size = column.role in ("at risk", "inspected", "sold") and column.is_whole
-    if is_a_size and attempt.origin.n is None and (n := int(column.numbers.max())) > entries.units.sum():
-        others = Way("the others had not failed", {"n": n})
-        attempt.doubt(None, f"column {column} speaks of {n} units", others, unless="all are listed")
     if attempt.tells_of_survivors or entries.survived.any():
         return
     telling = column.matching(_SURVIVAL)
@@ -306,8 +314,9 @@ def check_unused(column: Column, entries: Entries, attempt: Attempt) -> None:
         survivors = Way("such units survived", {"status_column": column.name, "censored": marks})
         if len(column.distinct) > len(marks) + 1:
             survivors = Way(survivors.assertion, advice="add a status column")
+        before = Way("they had failed before their times", advice="write those times with <")
         problem = f"column {column} says {marks[0]!r:.40}, but no column gives every row's status"
-        attempt.doubt(column.first_row(marks[0]), problem, survivors, unless="every unit failed")
+        attempt.doubt(column.first_row(marks[0]), problem, survivors, before, unless="all failed then")
 
 
 def check_set_aside(column: Column, flag: str, attempt: Attempt) -> None:

@@ -15,7 +15,7 @@ _CONSTANTS = ("warranty", "as_is", "gaps")  # columns that each stand for an opt
 
 
 def clean_text(test: LifeTest) -> str:
-    """A repair log stays one, so that it is never taken for lives; and a bare list keeps its order."""
+    """A repair log stays one, so that it is never taken for lives; and failures keep their order."""
     listing = listing_of(test)
     if listing.shipments:
         raise LifepivotError(
@@ -23,20 +23,19 @@ def clean_text(test: LifeTest) -> str:
             "forecasts; use the table itself, or delete those rows"
         )
     rows = test.rows()
+    in_order = (test.times if listing.in_order is None else listing.in_order).tolist()
     if whole := listing.whole:
         rows = [row | {"studied": row["mode"] in listing_of(whole).studied} for row in whole.rows()]
-    elif (
-        listing.in_order is not None
-        and len(listing.in_order) == test.n
-        and len(rows[0]) == len(CLEAN_HEADINGS)
-    ):
-        rows = [
-            {"lower": time, "upper": time, "count": len(list(run)), "running": False}
-            for time, run in groupby(listing.in_order.tolist())
-        ]
+    elif len(rows[0]) == len(CLEAN_HEADINGS) and len(in_order) == test.failures:
+        runs = [(time, len(list(run))) for time, run in groupby(in_order)]
+        failures = [{"lower": time, "upper": time, "count": count, "running": False} for time, count in runs]
+        rows = failures + [row for row in rows if row["upper"] is None]
+    elif listing.are_gaps:
+        raise LifepivotError(
+            f"{test.name}: a clean file would lose the order of the gaps; use the file itself"
+        )
     if listing.is_repair_log:
-        repairs = test.times if listing.in_order is None else listing.in_order
-        events = [(0.0, "Start"), *((time, "Repair") for time in repairs.tolist())]
+        events = [(0.0, "Start"), *((time, "Repair") for time in in_order)]
         events += [(time, "End") for time in test.records.lower[test.records.survived].tolist()]
         return csv_text(["time between failures" if listing.are_gaps else "time", "event"], events)
     values = listing.warranty < np.inf and listing.warranty, listing.as_is, listing.are_gaps

@@ -208,7 +208,7 @@ def _life_test(whole: Sheet, origin: Origin) -> LifeTest:
         check_set_aside(column, flag, attempt)
     for column in others:
         check_unused(column, entries, attempt)
-    check_titles(test, attempt)
+    check_titles(test, others, attempt)
     if (doubts := [*whole.doubts, *attempt.doubts]) and not origin.as_is:
         raise Unsettled(*{doubt.problem: doubt for doubt in doubts}.values())
     return adjusted(_described(test, flagged, list(kept.values()), attempt), origin)

@@ -196,15 +196,13 @@ def _ways_of_a_role(column: Column, attempt: Attempt) -> Iterator[Way]:
             yield Way(f"{code:.30} marks the failures", {"status_column": name, "failed": [code]})
     elif may_be_status and len(column.distinct) <= 4 and (column.repeats or not column.is_numeric):
         yield Way("it says which units failed", {"status_column": name})
-    if column.has_dates:
-        yield Way(
-            "it has the last dates of other units",
-            advice="add a status column, and give each unit one date out",
-        )
+    elif "status" not in roles and not has_tallies:
+        yield Way("it shows which units survived", advice="add a status column")
     if not column.is_numeric and not column.has_dates and "mode" not in roles:
         yield Way("it names the modes of failure", {"mode_column": name})
     if column.is_whole and not has_tallies and "count" not in roles:
         yield Way("it counts the units of each row", {"count_column": name})
+        yield Way("it is a running total of failures", advice="head it Cumulative failures")
     if column.is_whole and not has_tallies and "status" not in roles and "time" in roles:
         yield Way("it counts survivors that leave then", {"survivors_column": name, "layout": "life-table"})
         if "count" in roles:

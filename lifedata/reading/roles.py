@@ -206,7 +206,8 @@ class Casting:
             f"what does column {survivors[0]} say of the survivors?",
             Way("it has their times", {"layout": "two-lists"}),
             Way("it counts those that leave at each failure", {"layout": "life-table"}),
-            Way("it counts those that are left after each", {"layout": "units-left"}),
+            Way("one fails at each time, and these are left", {"layout": "units-left"}),
+            Way("these are alive at each inspection", advice="give Lower, Upper, At risk and Failures"),
         )
 
     def _cast_fates(self) -> None:
@@ -318,6 +319,8 @@ def _ways_of_several_times(columns: list[Column]) -> list[Way]:
     ways = [Way("each group has columns of its own", {"layout": "side-by-side"})]
     if len(columns) == 2:
         bounds = {"lower_column": columns[0].name, "upper_column": columns[1].name}
+        ways.append(Way("they are a meter's readings", advice="give their differences as the times"))
+        ways.append(Way("one is for survivors", advice="give each unit one time, and a status"))
         return [*ways, Way("they are bounds on each life", bounds)]
     advice = (
         "give each shipment a row: its period, the number shipped, and its returns under periods like 2024-02"

@@ -74,8 +74,8 @@ def _by_words(status: Column, attempt: Attempt) -> Meanings:
     cells = status.distinct
     words = set(map(plain, cells))
     for yes, no in _YES_AND_NO:
-        if words <= {yes, no} and status.words in STATUS_WORDS:  # the heading says what is affirmed
-            affirmed = STATUS_WORDS[status.words]
+        affirmed = STATUS_WORDS.get(status.words.removeprefix("is "))
+        if affirmed and words <= {yes, no}:
             denied = Status.SURVIVED if affirmed.is_failure else Status.FAILED
             return {cell: affirmed if plain(cell) == yes else denied for cell in cells}
     if words == {"t", "f"}:
@@ -189,6 +189,7 @@ def ways_of_a_mark(column: Column, choice: Choice) -> list[Way]:
     return [
         Way(f"{mark!r:.30} marks the survivors", choice | {"censored": [mark]}),
         Way(f"{mark!r:.30} marks the failures", choice | {"failed": [mark]}),
+        Way(f"{mark!r:.30} marks values that are upper bounds", choice | {"failed_before": [mark]}),
     ]
 
 

@@ -82,9 +82,9 @@ _PATTERNS = {
     ),
     "note": r"(\w+ )?(notes?|comments?|remarks?|description)",
     "mode": r"(fail(ure)? |root )?(mode|cause|mechanism)( of failure)?|failure (type|reason)|type of failure",
-    "gap": r"gaps?|tbf|inter ?arrival( times?)?|(\w+ )?(between|since last|since previous)( \w+)?",
+    "gap": r"gaps?|tbf|inter ?arrival( times?)?|(\w+ )?(between|since last|since previous|to next)( \w+)?",
     "status": (
-        r"(\w+ )?(status|state)( code| f or s)?|events?|cens(or|ored|oring)?( \w+)?|fail(ed|ure)?"
+        r"(\w+ )?(status|state)( code| f or s)?|events?|(is )?(cens(or|ored|oring)?( \w+)?|fail(ed|ure)?)"
         r"|suspended|suspension|runout|survived|dead|died|death|code|flag|indicator|delta|outcome|result"
         r"|f s|f or s|zustand|ausfall|[ée]tat|statut|estado|stato|状态|状態"
     ),
@@ -125,7 +125,7 @@ _WORDS = {
         "|runout|run out|unfailed|not failed|did not fail|no failure|dnf"
         "|end|end of test|test end|test ended|test stopped"
     ),
-    Status.RUNNING: "running|still running|in service|inservice|operating|in use|still working",
+    Status.RUNNING: "running|still running|in service|inservice|operating|in use|still working|active",
     Status.REMOVED: "removed|withdrawn|retired",
     Status.STARTED: "start",
 }
@@ -193,6 +193,8 @@ def role_of(heading: str) -> str | None:
     """What a column so headed holds, as a key of `_PATTERNS`; None if the heading does not say."""
     words = plain(heading)
     role = next((role for role, pattern in _PATTERNS.items() if re.fullmatch(pattern, words)), None)
+    if role == "status" and re.search(rf"[(\[]({UNITS})[)\]]", heading.casefold()):  # "Failure (h)"
+        return "time"
     if words == "t" and law_suggested_by(heading):  # "T (°C)"
         return None
     is_about_units = role in ("cumulative", "at risk", "inspected", "sold", "count", "survivors", "status")

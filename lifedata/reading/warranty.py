@@ -19,7 +19,6 @@ from lifepivot.lifedata.reading.attempt import Attempt
 from lifepivot.lifedata.reading.cells import is_dash, text_of
 from lifepivot.lifedata.reading.periods import PeriodRun, period_run, periods_in
 from lifepivot.lifedata.reading.status import fates
-from lifepivot.lifedata.reading.vocabulary import SUMMARY, plain
 from lifepivot.lifedata.records import Running
 
 _BY_CHANCE = 0.001
@@ -82,12 +81,7 @@ def _drop_a_total(attempt: Attempt) -> None:
     """A last row that is just the sums of those above."""
     columns = map(attempt.sheet.same_as, (attempt["shipped"], *attempt.returns))
     table = np.column_stack([attempt.counts(column, empty=0) for column in columns])
-    label = plain(attempt["time"].cell(-1)) if "time" in attempt.roles else ""
-    if (
-        attempt.rows > 2
-        and (not label or SUMMARY.fullmatch(label))
-        and (table[:-1].sum(axis=0) == table[-1]).all()
-    ):
+    if attempt.rows > 2 and (table[:-1].sum(axis=0) == table[-1]).all():
         attempt.notes.append(f"{attempt.sheet.place(-1)} is skipped, as the total of the others")
         attempt.sheet = attempt.sheet.of_rows(np.arange(attempt.rows - 1))
 

@@ -60,7 +60,7 @@ def new_unit(name, **options):
         (lambda: lp.predict_next(FILES / "readouts.csv"), "400.989 623.099"),
         (lambda: new_unit("modes.csv", mode="Wear"), "56.6596 373.726"),
         (lambda: new_unit("modes_with_survivors.csv", mode="Wear"), "41.6204 841.858"),
-        (lambda: new_unit("modes_with_survivors.csv"), "3.53453 1299.87"),
+        (lambda: new_unit("modes_with_survivors.csv", pool_modes=True), "3.53453 1299.87"),
         (lambda: lp.predict_next(FILES / "quarter_million.csv", as_is=True), "6.00084 6.12978"),
         (lambda: lp.predict_process(FILES / "repair_log.csv"), "702.303 1418.20"),
         (lambda: lp.predict_process([130, 180, 110, 85, 55], gaps=True, stop_time=700), "702.303 1418.20"),

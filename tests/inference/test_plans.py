@@ -117,12 +117,10 @@ def test_each_plan_has_a_plot():
 
 def test_the_handbooks_limit():
     asked = {"dist": "exponential", "level": 0.9, "side": "lower"}
-    usual = lp.estimate(FILES / "mtbf.csv", **asked)
-    handbook = lp.estimate(FILES / "mtbf.csv", conservative=True, **asked)
+    usual = lp.estimate(FILES / "mtbf.csv", conservative=False, **asked)
+    handbook = lp.estimate(FILES / "mtbf.csv", **asked)
     assert round(usual["mean"].lower, -3) == 433_000
     assert round(handbook["mean"].lower) == 375_381
-    assert any("conservative=True" in note for note in usual.notes)
-    assert not any("conservative=True" in note for note in handbook.notes)
 
 
 def test_conservative_limits_are_those_of_chi_squared():

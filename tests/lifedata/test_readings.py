@@ -29,7 +29,7 @@ def weibull_of(test):
         ("remark_less_than", {}, DETECTED),
         ("less_than", {}, DETECTED),
         ("frequencies", {}, "2.278376 12.02165"),
-        ("blank_mode", END, "1.561812 275.0461"),
+        ("blank_mode", END | {"pool_modes": True}, "1.561812 275.0461"),
         ("status_words", {}, "0.561900 1548.877"),
         ("last_inspection", {}, "1.711516 387.3595"),
         ("cohorts", {}, "1.632333 28.83312"),

@@ -113,3 +113,11 @@ def test_a_clean_file_gives_the_same_answers(cli, tmp_path, line, question):
 def test_labels_that_differ_only_in_form_are_one_group(read):
     test = read("Hours,Supplier\n41,Alder\n87,Alder.\n93,\uff21lder\n99,Birch", columns=["Supplier"])
     assert {row["Supplier"] for row in test.rows()} == {"Alder", "Birch"}
+
+
+def test_a_clean_file_keeps_the_order_of_gaps(cli, tmp_path):
+    (tmp_path / "log").write_text("Time to next failure,Status\n120,F\n40,F\n200,F\n90,F\n300,S")
+    assert run(cli, "read log -o clean").exit_code == 0
+    assert (
+        values(cli, "predict process clean", "lower") == values(cli, "predict process log", "lower") > [750]
+    )

@@ -9,29 +9,34 @@ from numpy.typing import ArrayLike
 
 from lifepivot.common.checks import whole
 from lifepivot.common.errors import LifepivotError
-from lifepivot.common.paths import PathLike
+from lifepivot.common.files import PathLike
 from lifepivot.common.spelling import command, option, options
 from lifepivot.engine.work.team import Progress, thread_count
-from lifepivot.inference.limits import handbook
 from lifepivot.inference.limits.factors import Percentiles, opened
+from lifepivot.inference.limits.population import prefers_the_handbook
+from lifepivot.inference.limits.predictions import Prediction
 from lifepivot.inference.model.covariates import NO_COVARIATES, Covariates
 from lifepivot.inference.model.lifetime import Model
 from lifepivot.inference.posterior.analysis import Analysis, Study
 from lifepivot.inference.posterior.modes import CompetingModes, analysed, refuse_modes
 from lifepivot.inference.questions.counts import Forecast, forecast
+from lifepivot.inference.questions.estimates import (
+    DEFAULT_SHARES,
+    Estimate,
+    Estimates,
+    LifeQuestion,
+    estimates,
+    lone_estimate,
+)
 from lifepivot.inference.questions.future_units import NewQuestion, inspections, new_failures
 from lifepivot.inference.questions.goodness import Goodness, compare_designs, compare_fits, models_named
-from lifepivot.inference.questions.lives import DEFAULT_SHARES, LifeQuestion, estimates, lone_estimate
 from lifepivot.inference.questions.next_failures import NextQuestion, next_failures
-from lifepivot.inference.results.estimates import Estimate, Estimates
-from lifepivot.inference.results.predictions import Prediction
 from lifepivot.lifedata.arrays import Data, as_life_test
 from lifepivot.lifedata.life_test import LifeTest, listing_of
 from lifepivot.lifedata.origin import Origin
 from lifepivot.plots.estimates import plot_fitted
 from lifepivot.plots.figures import Canvas
-from lifepivot.reports.report import Report
-from lifepivot.reports.result import Tabular, report_of
+from lifepivot.reports.result import Report, Tabular, report_of
 from lifepivot.schemes.level import Level, asked_level
 from lifepivot.schemes.settings import DEFAULT_SEED, MAX_SEED
 
@@ -62,9 +67,23 @@ def fit(
 
     Parameters
     ----------
-    data, n, stop_time, rounded, as_is, pool_modes, warranty, dist, shape : as for `estimate`.
-    stress, use, slope, by, common_shape : likewise.
-    stop_at_last_failure : as for `predict_next`.
+    data : failure times in a list, array or pandas column, with None for an unobserved rank; a `LifeTest`; a
+        `scipy.stats.CensoredData`; a table of columns laid out as a file would be; or a file's path.
+    n, stop_time : the number of units on test, unless the data list them all; and how long the others ran.
+    dist : "weibull", "lognormal", "loglogistic" or "exponential"; for unlogged data "normal" or
+        "extreme-value".
+    shape : a Weibull shape that is known. With it, no failure is needed.
+    stop_at_last_failure : treat a test that was stopped at a fixed time as stopped at its last failure.
+    rounded : the step that failure times were rounded to: 1 for the nearest, "1:up" or "1:down".
+    as_is : the data mean just what they say, so no check asks about them.
+    pool_modes : fit one distribution to all the failure modes together, and not one to each.
+    warranty : the age at which units are censored, and past which `predict_count` counts no claim.
+    stress : up to four columns on which life depends, each with its law: `{"Celsius": "arrhenius"}`. The laws
+        are "arrhenius" (Celsius), "arrhenius-k", "arrhenius-f", "power" and "linear".
+    use : the value of each stress that the answers are for.
+    slope : any slope that is known, such as an activation energy in eV.
+    by : a column of groups. Each is answered for, and compared with the first.
+    common_shape : the groups share the shape, and any slopes.
 
     Returns
     -------
@@ -74,26 +93,21 @@ def fit(
     ------
     LifepivotError : if the data cannot be read, or give this model no limits.
 
-    References
-    ----------
-    Lawless (1973) for conditional limits.
-
     Examples
     --------
     >>> model = fit([0.22, 0.50, 0.88, 1.00, 1.32, 1.33, 1.54, 1.76, 2.50, 3.00], n=13)
     >>> round(model.shape, 4), round(model.life(0.1).lower, 4)
     (1.4175, 0.0762)
     """
-    origin = Origin(
-        "the data", n, stop_time, stop_at_last_failure, rounded, warranty, as_is=as_is, pool_modes=pool_modes
-    )
-    model = unchecked_fit(data, origin, dist, shape, Covariates.asked(stress, use, slope, by, common_shape))
+    covariates = Covariates.asked(stress, use, slope, by, common_shape)
+    given = Origin("the data", n, stop_time, stop_at_last_failure, rounded, warranty, as_is, pool_modes)
+    model = unchecked_fit(data, given, covariates, dist, shape)
     _ = model.notes  # whatever is wrong with the data or the model is said now, and once
     return model
 
 
 def unchecked_fit(
-    data: Data, origin: Origin, dist: str, shape: float | None, covariates: Covariates = NO_COVARIATES
+    data: Data, origin: Origin, covariates: Covariates, dist: str = "weibull", shape: float | None = None
 ) -> "FittedModel":
     """The checks wait for the first question, since one that pools a past test needs less of these data."""
     model = Model.asked(dist, shape)
@@ -239,7 +253,7 @@ class FittedModel(Tabular):
         Parameters
         ----------
         share : the share failed.
-        level, side, conservative : as for `lifepivot.estimate`.
+        level, side, conservative : as for `estimate`.
 
         Returns
         -------
@@ -259,7 +273,7 @@ class FittedModel(Tabular):
         Parameters
         ----------
         at : the time.
-        level, side, conservative : as for `lifepivot.estimate`.
+        level, side, conservative : as for `estimate`.
 
         Returns
         -------
@@ -280,11 +294,14 @@ class FittedModel(Tabular):
         side: str = "two",
         conservative: bool | None = None,
     ) -> Estimates:
-        """The parameters, the mean, lives and reliabilities.
+        """Estimates of the parameters, the mean, lives and reliabilities, with Lawless's conditional limits.
 
         Parameters
         ----------
-        share, at, level, side, conservative : as for `lifepivot.estimate`.
+        share, at : the shares failed whose lives are wanted (0.1 gives B10), and times for the reliability.
+        level, side : the probability that an interval holds; "two" (equal tails), "upper" or "lower".
+        conservative : the handbook's chi-squared limits, for a known shape or the exponential. They are the
+            default there, unless the conditional limits are exact.
 
         Returns
         -------
@@ -292,7 +309,14 @@ class FittedModel(Tabular):
 
         Raises
         ------
-        LifepivotError : if an argument is out of range.
+        LifepivotError : if an argument is out of range, or the data give no limits.
+
+        Examples
+        --------
+        >>> times = [0.22, 0.50, 0.88, 1.00, 1.32, 1.33, 1.54, 1.76, 2.50, 3.00]
+        >>> b10 = fit(times, n=13).estimate(share=0.1)[-1]
+        >>> b10.quantity, round(b10.lower, 4), round(b10.estimate, 4), round(b10.upper, 4)
+        ('life', 0.0762, 0.4647, 0.9123)
         """
         question = LifeQuestion.asked(self._study.model, share, at, self._level(level, side, conservative))
         if not self._study.covariates:
@@ -304,19 +328,27 @@ class FittedModel(Tabular):
     def predict_count(
         self, *, within: ArrayLike, level: float = 0.95, side: str = "two", running: str | None = None
     ) -> Forecast:
-        """How many of the running units fail within each time from now.
+        """Prediction intervals for the number of running units that fail `within` a time from now.
 
         Parameters
         ----------
-        within, level, side, running : as for `lifepivot.predict_count`.
+        within : one or more such times. Each unit runs on for that long, and one that fails is not replaced.
+        running : "all" or "last" (the oldest), where the data do not say which survivors can still fail.
+        level, side : as for `estimate`.
 
         Returns
         -------
-        A `Forecast`.
+        A `Forecast`, whose limits allow for the unknown parameters. It takes in any shipments still to come.
 
         Raises
         ------
         LifepivotError : if no unit is running, or the model has a stress.
+
+        Examples
+        --------
+        >>> [spares] = fit([3, 11, 40, 95, 210, 380], n=500, stop_time=1000).predict_count(within=5000)
+        >>> round(spares.expected, 1), spares.lower, spares.upper
+        (4.7, 0, 17)
         """
         if whole := listing_of(self.data).whole:  # the other modes can still take a unit first
             if self._study.covariates or self._study.model.given_shape:
@@ -349,12 +381,20 @@ class FittedModel(Tabular):
         threads: int | None = None,
         progress: Progress | None = None,
     ) -> Prediction:
-        """When later failures come among the running units. With `past`, the two tests are fitted afresh.
+        """Prediction intervals for later failures among the running units.
 
         Parameters
         ----------
-        j, pivotal, level, side, running, from_now, past, past_n, table : as for `lifepivot.predict_next`.
-        method, replicates, rel_error, seed, threads, progress : likewise.
+        j : the ranks to predict, counting all failures from the start. By default every remaining one if the
+            test stopped at a failure or at most ten units are running, and otherwise the next.
+        pivotal : "conditional" takes any data. A test that stopped at a failure also takes "u1" to "u4" or
+            "ua", or if exponential "lawless" or "gwme-order"; or "all". `docs/answers.md` has the defaults.
+        level, side, running : as for `estimate` and `predict_count`.
+        from_now : give the remaining time in place of the age, as is always done for units of different ages.
+        past, past_n : an earlier test of the same kind of unit. The two are pooled, and fitted afresh.
+        table : a table to try before the packaged one.
+        method, replicates, rel_error, seed, threads, progress : as for `quantile`. Giving one of the first
+            four passes over the packaged table.
 
         Returns
         -------
@@ -362,7 +402,13 @@ class FittedModel(Tabular):
 
         Raises
         ------
-        LifepivotError : if no unit is running, or the model has a stress.
+        LifepivotError : if the data do not suit the pivotal, no unit is running, or the model has a stress.
+
+        Examples
+        --------
+        >>> times = [0.22, 0.50, 0.88, 1.00, 1.32, 1.33, 1.54, 1.76, 2.50, 3.00]
+        >>> round(fit(times, n=13).predict_next(j=11, side="upper")[0].upper, 5)
+        5.27303
         """
         settings = {"method": method, "replicates": replicates, "rel_error": rel_error, "seed": seed}
         source = Percentiles(opened(table), settings, thread_count(threads), progress)
@@ -386,25 +432,33 @@ class FittedModel(Tabular):
         j: int | Sequence[int] | None = None,
         k_out_of: int | None = None,
         samples: int = 1,
-        pivotal: str | None = None,
         level: float = 0.95,
         side: str = "two",
     ) -> Prediction:
-        """When failure `j`, by default the first, comes among `future_n` new units.
+        """Prediction intervals for failure `j`, by default the first, among `future_n` new units.
 
         Parameters
         ----------
-        future_n, j, k_out_of, samples, pivotal, level, side : as for `lifepivot.predict_new`.
+        future_n, j : the number of new units, and the rank or ranks to predict.
+        k_out_of : a system that works while so many of its units do fails at j = future_n - k_out_of + 1.
+        samples : the limits hold for that many samples of `future_n` units, all at once.
+        level, side : as for `estimate`.
 
         Returns
         -------
-        A `Prediction`.
+        A `Prediction`. A lower limit is a time by which fewer than j are likely to have failed.
 
         Raises
         ------
         LifepivotError : if an argument is out of range.
+
+        Examples
+        --------
+        >>> model = fit([1000, 3750], n=5, dist="exponential")
+        >>> round(model.predict_new(future_n=4, k_out_of=2, side="lower")[0].lower, 2)
+        1858.36
         """
-        question = NewQuestion(future_n, j, k_out_of, pivotal, asked_level(level, side), samples)
+        question = NewQuestion(future_n, j, k_out_of, asked_level(level, side), samples)
         return self._predicted(partial(new_failures, question=question))
 
     def predict_inspections(self, *, future_n: int, count: int = 5, level: float = 0.95) -> Prediction:
@@ -412,15 +466,22 @@ class FittedModel(Tabular):
 
         Parameters
         ----------
-        future_n, count, level : as for `lifepivot.predict_inspections`.
+        future_n, count : the size of the fleet, and the number of inspections.
+        level : the chance that a fleet which is sound at one inspection is still sound at the next.
 
         Returns
         -------
-        A `Prediction`.
+        A `Prediction`. Inspection i is the `lower` limit on the fleet's first failure at level ** i.
 
         Raises
         ------
         LifepivotError : if an argument is out of range.
+
+        Examples
+        --------
+        >>> model = fit([30, 90, 120, 170], n=10, dist="exponential")
+        >>> round(model.predict_inspections(future_n=5)[0].lower, 3)
+        3.691
         """
         lower = asked_level(level, "lower")
         return self._predicted(partial(inspections, future_n=future_n, count=count, level=lower))
@@ -428,19 +489,27 @@ class FittedModel(Tabular):
     def goodness(
         self, *, dist: str | Sequence[str] | None = None, seed: int = DEFAULT_SEED, threads: int | None = None
     ) -> Goodness:
-        """Tests of this model's fit; or with `dist`, of those distributions' on the same data.
+        """Which distribution fits: log-likelihoods for any design, and tests of fit where those are valid.
 
         Parameters
         ----------
-        dist, seed, threads : as for `lifepivot.goodness`.
+        dist : one name or several. By default a model's own; or, given data, the four distributions of life.
+        seed, threads : of the simulation that gives the p-values, where the packaged table does not.
 
         Returns
         -------
-        `Goodness`.
+        `Goodness`. Its p-values are exact for complete and type II samples, and approximate under a clock.
 
         Raises
         ------
         LifepivotError : if too few units have failed.
+
+        Examples
+        --------
+        >>> times = [0.22, 0.50, 0.88, 1.00, 1.32, 1.33, 1.54, 1.76, 2.50, 3.00]
+        >>> row = fit(times, n=13).goodness()["weibull", "anderson-darling"]
+        >>> round(row.value, 4), round(row.p_value, 2)
+        (0.1119, 0.93)
         """
         refuse_modes(self._study.tests, command("goodness"))
         models = [self._study.model] if dist is None else models_named(dist)
@@ -494,7 +563,7 @@ class FittedModel(Tabular):
     def _level(self, level: float, side: str, conservative: bool | None) -> Level:
         if conservative is None:
             members = self._populations.members if self._study.covariates else [self._analysis]
-            conservative = handbook.is_usual(members)
+            conservative = prefers_the_handbook(members)
         return asked_level(level, side, conservative)
 
     def _predicted(self, predict: Callable[[Analysis], Prediction]) -> Prediction:

@@ -13,9 +13,9 @@ from measure import medians, show
 from scipy import special, stats
 
 import lifepivot as lp
+from lifepivot.engine.fit_programs import fit_sampler
 from lifepivot.engine.kernels.streams import RUN, draw_words
-from lifepivot.engine.programs.fitted import fit_sampler
-from lifepivot.engine.work.seeding import stream_for
+from lifepivot.engine.work.job import stream_for
 from lifepivot.schemes.case import Case
 
 SCHEMES = {n: [n // 2, 3 * n // 4, n] for n in (10, 20, 40)}

@@ -196,7 +196,7 @@ def truths(design):
     modes = design.modes or [LIVES[design.dist]]
 
     def excess(time, share):
-        return 1 - np.prod([mode.sf(time) for mode in modes]) - share
+        return 1 - np.prod([1 - mode.cdf(time) for mode in modes]) - share
 
     return [modes[0].args[0], *(optimize.brentq(excess, 0, 1e6, share) for share in SHARES)]
 

@@ -12,12 +12,12 @@ import peers
 from measure import seconds, show
 
 import lifepivot as lp
-from lifepivot.engine.histogram import bin_count, place_bins
 from lifepivot.engine.kernels import ratios
+from lifepivot.engine.kernels.bins import Tally
 from lifepivot.engine.kernels.streams import RUN
-from lifepivot.engine.kernels.tally import Tally
-from lifepivot.engine.programs.weibull import weibull_sampler
-from lifepivot.engine.work.seeding import stream_for
+from lifepivot.engine.monte_carlo import bin_count, place_bins
+from lifepivot.engine.ratio_programs import weibull_sampler
+from lifepivot.engine.work.job import stream_for
 from lifepivot.schemes.case import Case
 
 REPLICATES = 4 * RUN

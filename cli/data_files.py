@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from lifepivot.cli import options
-from lifepivot.cli.help import Decorator, option_in
-from lifepivot.cli.options import choice, together
+from lifepivot.cli.options import Decorator, choice, option_in, together
 from lifepivot.common.errors import LifepivotError
 from lifepivot.lifedata.origin import LAYOUT_NAMES, OPTIONS, Origin
 from lifepivot.schemes.distributions.catalogue import DEFAULT_DIST, DISTRIBUTIONS

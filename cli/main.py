@@ -12,7 +12,7 @@ import click
 from lifepivot.cli.options import SCHEME_HELP, example
 from lifepivot.cli.terminal import plain_messages, say
 from lifepivot.common.errors import LifepivotError
-from lifepivot.common.paths import keeping_inputs
+from lifepivot.common.files import keeping_inputs
 from lifepivot.common.spelling import command_line
 
 _INTERRUPTED = 130
@@ -20,10 +20,10 @@ _INTERRUPTED = 130
 
 # Each command's module. Only the one that is run is imported.
 _MODULES = {
-    **{name: name for name in ("read", "estimate", "goodness", "predict", "plan")},
+    **dict.fromkeys(("read", "estimate", "goodness"), "answers"),
+    **{name: name for name in ("predict", "plan")},
     **dict.fromkeys(("quantile", "lookup", "compare", "plot"), "percentiles"),
-    **dict.fromkeys(("moments", "power"), "studies"),
-    "p-value": "significance",
+    **dict.fromkeys(("moments", "power", "p-value"), "studies"),
     **dict.fromkeys(("reproduce", "build", "info", "verify", "export"), "table_files"),
 }
 

@@ -1,18 +1,32 @@
 """Options that several commands share."""
 
+from collections.abc import Callable
 from typing import Any
 
 import click
 
-from lifepivot.cli.help import Decorator, option_in
 from lifepivot.common.errors import LifepivotError
 from lifepivot.schemes.distributions.catalogue import DEFAULT_DIST, LIFETIME_DISTS
 from lifepivot.schemes.level import SIDES
 from lifepivot.schemes.pivotals.catalogue import pivotals
-from lifepivot.schemes.pivotals.parameters import value_in
-from lifepivot.schemes.sampling.reading import SPELLINGS, sampling_in
+from lifepivot.schemes.pivotals.definition import value_in
+from lifepivot.schemes.sampling.kinds import SPELLINGS, sampling_in
 from lifepivot.schemes.sampling.scheme import Scheme
 from lifepivot.schemes.settings import DEFAULT_REPLICATES, DEFAULT_SEED, DEFAULT_WORK_LIMIT, METHODS
+
+Decorator = Callable[[Any], Any]
+
+_OUTPUT = "Output"
+_ORDER = (
+    "The question",
+    "The scheme",
+    "The model",
+    "Stresses and groups",
+    "The data",
+    "Reading the file",
+    "Simulation",
+    _OUTPUT,
+)
 
 SCHEME_HELP = """\b
 A scheme lists the n units in order of failure (x observed, - missing, > running):
@@ -20,6 +34,40 @@ A scheme lists the n units in order of failure (x observed, - missing, > running
    r      k      l    m     s       j is the rank to predict: 11, 12 or 13"""
 
 PIVOTAL_HELP = "\b\nPivotals:\n" + "\n".join(f"  {name:20}{summary}" for name, summary in pivotals().items())
+
+
+class Option(click.Option):
+    """One that is listed under its `section`."""
+
+    def __init__(self, *declarations: Any, section: str, **settings: Any) -> None:
+        super().__init__(*declarations, **settings)
+        self.section = section
+
+
+class Command(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {name: [] for name in _ORDER}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
+                unplaced = _OUTPUT if parameter.name == "help" else _ORDER[0]
+                sections[getattr(parameter, "section", unplaced)].append(record)
+        if not any(sections[name] for name in _ORDER[1:5]):  # a short list needs no headings
+            super().format_options(ctx, formatter)
+            return
+        for name, records in sections.items():
+            if records:
+                with formatter.section(name):
+                    formatter.write_dl(records)
+
+
+def option_in(section: str) -> Callable[..., Decorator]:
+    """Like `click.option`, for options that belong under this heading."""
+    assert section in _ORDER
+
+    def option(*declarations: str, **settings: Any) -> Decorator:
+        return click.option(*declarations, cls=Option, section=section, **settings)
+
+    return option
 
 
 def together(*decorators: Decorator) -> Decorator:

@@ -8,23 +8,24 @@ import click
 
 import lifepivot as lp
 from lifepivot.cli import options
-from lifepivot.cli.help import Command
 from lifepivot.cli.options import (
     PIVOTAL_HELP,
     SCHEME_HELP,
+    Command,
     example,
     given,
     one_of_each_parameter,
     parameter_lists,
     pop_scheme,
 )
-from lifepivot.cli.output import print_result
-from lifepivot.cli.terminal import progress_bar
+from lifepivot.cli.terminal import document_stream, print_result, print_rows, progress_bar, say
+from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import option
-from lifepivot.schemes.arguments import checked_case, next_rank
+from lifepivot.reports.quantiles import quantile_report
+from lifepivot.reports.typeset import csv_text
+from lifepivot.schemes.arguments import checked_case, next_rank, parameter_grids
 from lifepivot.schemes.case import Case
-from lifepivot.schemes.grids import parameter_grids
-from lifepivot.schemes.pivotals.defining import Defined, defined_by, pivotal_among
+from lifepivot.schemes.pivotals.user_files import Defined, defined_by, pivotal_among
 from lifepivot.schemes.settings import DEFAULT_GRID
 
 _HELP = SCHEME_HELP, PIVOTAL_HELP
@@ -96,8 +97,6 @@ def lookup(format: str, table: str | None, batch: str | None, missing: str | Non
     """Read percentiles from a table, interpolating where needed."""
     one_of_each_parameter(asked)
     if batch is not None:
-        from lifepivot.cli.batches import answer_file
-
         answer_file(batch, given(asked), table, missing or "raise", format)
         return
     if missing:
@@ -193,3 +192,38 @@ def _cases(
                 )
             )
     return cases
+
+
+def answer_file(path: str, lone: dict[str, Any], table: str | None, missing: str, format: str) -> None:
+    """`lone` are the options that stand for a column."""
+    from lifepivot.tables.lookup.batch import QUESTION_COLUMNS, read_keyed_file
+    from lifepivot.tables.lookup.table import catalogue_of
+
+    for key, value in lone.items():
+        if isinstance(value, tuple) and len(value) > 1:
+            raise LifepivotError(f"with --batch, give {option(key)} once, or give each a row of the file")
+    with lp.open_table(table) as opened:
+        parameters = {name for own in catalogue_of(opened).defined.values() for name in own.parameters}
+        file = read_keyed_file(path, QUESTION_COLUMNS, parameters)
+        file.add({key: value[0] if isinstance(value, tuple) else value for key, value in lone.items()})
+        try:
+            answers = opened.lookup_many(file.columns, missing)
+        except LifepivotError as error:
+            raise file.located(error) from None
+    _print(answers, format)
+    if left := answers["source"].null_count:
+        say(
+            f"{left:,} of {len(answers):,} rows are not covered, and are left empty; "
+            "without --missing null, the first says why"
+        )
+
+
+def _print(answers: Any, format: str) -> None:
+    if format == "csv":
+        document_stream().write(
+            csv_text(answers.column_names, zip(*answers.to_pydict().values(), strict=True))
+        )
+    elif format == "json":
+        print_rows(answers.to_pylist(), format)
+    else:
+        click.echo(quantile_report(answers.to_pylist(), ()).text())

@@ -8,7 +8,7 @@ import click
 import lifepivot as lp
 from lifepivot.cli import options
 from lifepivot.cli.options import example, given, together
-from lifepivot.cli.output import print_result
+from lifepivot.cli.terminal import print_result
 
 _output = together(
     options.output("--plot", metavar="FILE", help="Also draw the trade-off, to a .png, .svg or .pdf file."),

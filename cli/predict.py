@@ -20,10 +20,8 @@ from lifepivot.cli.data_files import (
     second_file,
     stop_time,
 )
-from lifepivot.cli.help import Command, Decorator
-from lifepivot.cli.options import choice, example, given, together
-from lifepivot.cli.output import print_result
-from lifepivot.cli.terminal import progress_bar
+from lifepivot.cli.options import Command, Decorator, choice, example, given, together
+from lifepivot.cli.terminal import print_result, progress_bar
 
 _file = together(
     about_data(
@@ -126,7 +124,6 @@ def count(**asked: Any) -> None:
 @click.option("--samples", type=int, metavar="K", help="Limits that hold for K such samples, all at once.")
 @stop_time
 @model
-@about_model("--pivotal", metavar="NAME", help="There is one: conditional, or new-sample if exponential.")
 @covariates
 @_limits
 @_file
@@ -135,7 +132,7 @@ def new(**asked: Any) -> None:
 
     With --side lower, the limit is a time by which fewer than j are likely to have failed.
     """
-    _answer(lp.predict_new, asked, long=True)
+    _answer(lp.predict_new, asked)
 
 
 @_command("inspections", "examples/components.csv --future-n 5 --count 3")

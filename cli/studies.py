@@ -1,4 +1,4 @@
-"""Commands that study statistics over many schemes: their moments, and their power."""
+"""Commands that study any statistic: its moments, its power, and its p-value on data."""
 
 from typing import Any
 
@@ -6,16 +6,24 @@ import click
 
 import lifepivot as lp
 from lifepivot.cli import options
-from lifepivot.cli.help import Command, option_in
-from lifepivot.cli.options import PIVOTAL_HELP, example, given, parameter_lists, together
-from lifepivot.cli.output import document_stream, print_result
-from lifepivot.cli.terminal import progress_bar, say
+from lifepivot.cli.data_files import FILE_HELP, about_data, how_to_read, read_files
+from lifepivot.cli.options import (
+    PIVOTAL_HELP,
+    Command,
+    example,
+    given,
+    one_of_each_parameter,
+    option_in,
+    parameter_lists,
+    together,
+)
+from lifepivot.cli.terminal import document_stream, print_result, progress_bar, say
 from lifepivot.common.checks import whole_numbers
-from lifepivot.common.drafts import check_writable
 from lifepivot.common.errors import LifepivotError
-from lifepivot.common.paths import as_path
+from lifepivot.common.files import as_path, check_writable
 from lifepivot.common.spelling import option
-from lifepivot.schemes.pivotals.defining import defined_by, pivotal_among
+from lifepivot.lifedata.origin import OPTIONS
+from lifepivot.schemes.pivotals.user_files import defined_by, pivotal_among
 from lifepivot.schemes.sampling.scheme import Scheme
 from lifepivot.tables.export.formats import PRINTED, format_for
 
@@ -120,3 +128,43 @@ def _schemes(sizes: tuple[str, ...], k: int | None, texts: tuple[str, ...]) -> l
     if not sizes and (k is not None or not texts):
         raise click.UsageError("give --n, or --scheme" if k is None else "--k goes with --n")
     return [*(Scheme(n, k=k) for text in sizes for n in whole_numbers("n", text, 1)), *texts]
+
+
+@click.command(
+    "p-value",
+    cls=Command,
+    epilog=example(
+        "p-value anderson-darling examples/components.csv",
+        "p-value last-gap examples/components.csv --define examples/last_gap.py",
+        after=(FILE_HELP, PIVOTAL_HELP),
+    ),
+)
+@click.argument("statistic")
+@click.argument("data", nargs=-1, required=True)
+@about_data("--n", type=int, help="Units on test, if DATA does not list them all.")
+@options.scheme_text("For a bare list of values, the experiment that gave them")
+@options.fitted
+@options.drawn
+@options.define
+@options.counting
+@options.output_format
+@how_to_read
+def p_value(
+    statistic: str, data: tuple[str, ...], define: tuple[str, ...], format: str, **asked: Any
+) -> None:
+    """Find a statistic's value on your data, and its p-value.
+
+    Several files are several samples. The scheme is the one that each shows.
+    """
+    definition: Any = pivotal_among(statistic, defined_by(define))
+    one_of_each_parameter(asked)
+    reading = {name: asked.pop(name) for name in OPTIONS if name in asked}
+    tests = []
+    for path in data:
+        file = reading | {"data": path}
+        read_files(file, None)
+        tests.append(file["data"])
+        say(f"Data: {tests[-1]}")
+    with progress_bar("simulating") as progress:
+        result = lp.p_value(definition, tuple(tests), progress=progress, **given(asked))
+    print_result(result, format)

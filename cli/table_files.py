@@ -10,8 +10,7 @@ import click
 import lifepivot as lp
 from lifepivot.cli import options
 from lifepivot.cli.options import example, given
-from lifepivot.cli.output import document_stream, print_result
-from lifepivot.cli.terminal import progress_bar
+from lifepivot.cli.terminal import document_stream, print_result, progress_bar
 from lifepivot.common.spelling import option
 from lifepivot.tables.export.formats import CENSORINGS, ENDINGS, FORMATS
 
@@ -80,7 +79,7 @@ def build(
     """
     if dry_run:
         from lifepivot.engine.work.team import thread_count
-        from lifepivot.tables.building.dry_run import plan_on, plan_report
+        from lifepivot.tables.building.plan import plan_on, plan_report
         from lifepivot.tables.building.spec import read_spec
 
         cores = thread_count(threads)

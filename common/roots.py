@@ -4,6 +4,7 @@ SciPy's need a bracket to start from. Here there is a good guess and a rough slo
 evaluation is dear.
 """
 
+from bisect import bisect_left
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -79,3 +80,18 @@ def _safeguarded(search: _Unsolved, x: Floats, found: Floats, step: Floats) -> F
     ahead = x + np.where(is_slow & is_open, longer, step)
     is_inside = (ahead > search.low) & (ahead < search.high)
     return np.where(~is_open & (is_slow | ~is_inside), (search.low + search.high) / 2, ahead)
+
+
+def least_enough(is_enough: Callable[[int], bool], guess: int, reach: int = 1) -> int:
+    """`is_enough` must turn from false to true once. Steps from the guess double until they enclose that."""
+    low = guess - 1
+    high = guess
+    while not is_enough(high):
+        low = high
+        high += reach
+        reach *= 2
+    while is_enough(low):
+        high = low
+        low -= reach
+        reach *= 2
+    return low + 1 + bisect_left(range(low + 1, high), True, key=is_enough)

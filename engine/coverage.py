@@ -11,14 +11,13 @@ import numpy as np
 
 from lifepivot.common.checks import one_of, whole
 from lifepivot.engine.quantile import compute
-from lifepivot.engine.work.seeding import stream_for
+from lifepivot.engine.work.job import stream_for
 from lifepivot.engine.work.team import Meter, Progress
 from lifepivot.reports.digits import supported_digits
-from lifepivot.reports.report import Report
-from lifepivot.reports.result import Rows
+from lifepivot.reports.result import Report, Rows
 from lifepivot.schemes.arguments import checked_case
 from lifepivot.schemes.level import Level
-from lifepivot.schemes.pivotals.ratio import spacings
+from lifepivot.schemes.pivotals.definition import spacings
 from lifepivot.schemes.pivotals.weibull import WEIBULL
 from lifepivot.schemes.sampling.scheme import Scheme
 from lifepivot.schemes.settings import DEFAULT_SEED, MAX_REPLICATES, MIN_REPLICATES, precise_settings

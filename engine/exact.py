@@ -5,12 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from lifepivot.common.arrays import Floats
-from lifepivot.common.grouping import grouped
+from lifepivot.common.arrays import Floats, grouped
 from lifepivot.engine.kernels.race import Chains, race_logits
 from lifepivot.engine.work.job import Job, Solution
 from lifepivot.engine.work.team import Meter, Progress, Team
-from lifepivot.schemes.pivotals.ratio import Ratio, ratio_quantiles
+from lifepivot.schemes.pivotals.definition import Ratio, ratio_quantiles
 
 _STATES_IN_A_PIECE = 1_000_000
 

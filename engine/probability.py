@@ -1,6 +1,7 @@
 """Tail probabilities on request: at a value, and at the value that some data give."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,20 +10,95 @@ from numpy.typing import ArrayLike
 from lifepivot.common.arrays import Floats, expit
 from lifepivot.common.checks import few_numbers, numbers
 from lifepivot.common.errors import LifepivotError
-from lifepivot.engine.trials import Trials
+from lifepivot.engine.quantile import Trials
 from lifepivot.engine.work.compiler import compiled
 from lifepivot.engine.work.team import Progress, Team
-from lifepivot.reports.probabilities import Probability, PValue
-from lifepivot.reports.quantiles import shaped
+from lifepivot.reports.digits import share_text
+from lifepivot.reports.quantiles import Keyed, figures_of, key_cells, shaped, without_empty
+from lifepivot.reports.result import Report, Tabular
 from lifepivot.schemes.arguments import checked_case
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.pivotals.exponential import ExponentialPivotal
 from lifepivot.schemes.pivotals.own import OwnPivotal
-from lifepivot.schemes.sampling.protocol import Sampling
+from lifepivot.schemes.sampling.scheme import Sampling
 from lifepivot.schemes.settings import DEFAULT_REPLICATES, DEFAULT_SEED, Settings
 
 _TIES_MAY_MOVE = 0.2  # of a p-value
 _NEGLIGIBLE_P = 2e-4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Probability(Keyed, Tabular):
+    """`value`, `below`, `above` and `se` have the shape of the value asked for: numbers or arrays.
+
+    Attributes
+    ----------
+    below, above : P(T <= value) and P(T >= value). If no replicate lay there it is 0, and prints as a bound.
+    se : the larger of their standard errors; 0 if exact.
+    replicates, seed : None if exact.
+    undefined : the share of replicates that were left out; None unless the statistic may leave any out.
+    """
+
+    value: Any
+    below: Any
+    above: Any
+    se: Any
+    replicates: int | None
+    seed: int | None
+    undefined: float | None
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One dictionary for each value."""
+        figures = figures_of(self)
+        columns = [np.broadcast_to(each, np.shape(self.value)).ravel().tolist() for each in figures.values()]
+        return without_empty(
+            [key_cells(self) | dict(zip(figures, row, strict=True)) for row in zip(*columns, strict=True)]
+        )
+
+    def _report(self) -> Report:
+        rows = self.rows()
+        for row in rows:
+            row |= {name: share_text(row[name], row["se"]) for name in ("below", "above")}
+        return _printed(rows)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PValue(Keyed, Tabular):
+    """A statistic's `value` on the data, and its `p_value` with a standard error.
+
+    Attributes
+    ----------
+    tail : which values are extreme: "upper", "lower" or "both".
+    p_value : (the replicates as extreme + 1) / (all + 1). With both tails, twice the smaller, and at most 1.
+    undefined : the share of replicates that were left out; None unless the statistic may leave any out.
+    """
+
+    tail: str
+    value: float
+    p_value: float
+    se: float
+    replicates: int
+    seed: int
+    undefined: float | None
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One dictionary."""
+        return without_empty([key_cells(self) | figures_of(self)])
+
+    def _report(self) -> Report:
+        [row] = self.rows()
+        none_as_extreme = self.p_value < 1.3 * self.se
+        return _printed([row | {"p_value": share_text(0 if none_as_extreme else self.p_value, self.se)}])
+
+
+def _printed(rows: list[dict[str, Any]]) -> Report:
+    for row in rows:
+        del row["n"]
+        row |= {name: f"{row[name]:{form}}" for name, form in _FORMS.items() if name in row}
+    return Report(rows=rows)
+
+
+_FORMS = {"value": ".7g", "se": ".2g", "undefined": ".4g"}
 
 
 def probability(

@@ -1,24 +1,75 @@
 """Quantiles on request."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lifepivot.common.arrays import Floats
+from lifepivot.common.arrays import Floats, grouped
 from lifepivot.common.checks import probabilities
 from lifepivot.common.errors import warn
-from lifepivot.engine.solve import solve
-from lifepivot.engine.trials import Trials
+from lifepivot.engine.work.compiler import compiled
 from lifepivot.engine.work.job import Job, Solution
-from lifepivot.engine.work.team import Progress, Team
+from lifepivot.engine.work.team import Meter, Progress, Team
 from lifepivot.reports.quantiles import Quantiles, result_fields, shaped
 from lifepivot.schemes.arguments import checked_case
 from lifepivot.schemes.case import Case
-from lifepivot.schemes.pivotals.own import OwnPivotal
-from lifepivot.schemes.sampling.protocol import Sampling
+from lifepivot.schemes.pivotals.goodness import StatisticOfFit
+from lifepivot.schemes.pivotals.own import OwnPivotal, not_pivotal
+from lifepivot.schemes.sampling.scheme import Sampling, lineage_of
 from lifepivot.schemes.settings import DEFAULT_REPLICATES, DEFAULT_SEED, DEFAULT_WORK_LIMIT, Settings
+
+_MODULES = {"exact": "exact", "qmc": "qmc.integration", "mc": "monte_carlo"}
+_SELECTION = "measures.selection"
+
+
+def solve(job: Job) -> Solution:
+    """Call this on a thread of the job's team. Each method is a module with a function `solve`."""
+    found = Solution.empty(job.shape)
+    meter = Meter(job.progress, len(job.cases))
+    for (module, _), rows in grouped(_way(case, job.settings.method) for case in job.cases).items():
+        found.fill(rows, compiled(module).solve(job.part(rows, meter.part(len(rows)))))
+    return found
+
+
+def is_selected(case: Case) -> bool:
+    """Whether it may have bounds, kinks or steps, which bins would blur."""
+    return bool(case.own or case.parent) or isinstance(case.definition, StatisticOfFit)
+
+
+def _way(case: Case, method: str) -> tuple[str, Hashable]:
+    """Its method's module, and what it must have in common with the other cases that go there together."""
+    if is_selected(case):
+        return _SELECTION, None
+    return _MODULES[method], (type(case.definition).__name__, case.dist, lineage_of(case.scheme))
+
+
+class Trials:
+    """It warns once of each function that is not pivotal, and remembers that for a table to record."""
+
+    def __init__(self, team: Team) -> None:
+        self._team = team
+        self.moved_by: dict[str, dict[str, str]] = {}  # by name, and then by dist
+        self.unlike_their_twins: set[str] = set()
+
+    def run(self, cases: Sequence[Case], takes_rows: bool = False) -> list[Any]:
+        """Returns the values that each of the users' own gave."""
+        own = [case for case in cases if case.own]
+        found = self._team.run(tried, own, takes_rows) if own else []
+        for case, trial in zip(own, found, strict=True):
+            if trial.moved_by and case.pivotal not in self.moved_by:
+                warn(not_pivotal(str(case), trial.moved_by))
+            if trial.moved_by:
+                self.moved_by.setdefault(case.pivotal, {})[str(case.dist)] = trial.moved_by
+            if case.distribution.twin and not case.parent and not trial.is_as_its_twin:
+                self.unlike_their_twins.add(case.pivotal)
+        return [trial.values for trial in found]
+
+
+def tried(cases: Sequence[Case], takes_rows: bool = False) -> list[Any]:
+    """A `Trial` for each."""
+    return list(compiled("own.trial").try_out(cases, takes_rows))
 
 
 def quantile(

@@ -6,12 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lifepivot.common.arrays import Floats
+from lifepivot.common.arrays import Floats, combinations
 from lifepivot.common.errors import import_extra
-from lifepivot.common.grouping import combinations
 from lifepivot.common.spelling import counted
-from lifepivot.lifedata.entries import ListedConditions, ListedModes
-from lifepivot.lifedata.records import Records
+from lifepivot.lifedata.records import ListedConditions, ListedModes, Records
 from lifepivot.schemes.sampling.scheme import Scheme
 
 

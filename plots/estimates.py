@@ -3,11 +3,11 @@
 from typing import TYPE_CHECKING, Any
 
 from lifepivot.common.errors import LifepivotError
-from lifepivot.common.paths import PathLike
+from lifepivot.common.files import PathLike
 from lifepivot.inference.model.lifetime import Model
 from lifepivot.inference.posterior.analysis import Analysis, Study
 from lifepivot.inference.posterior.modes import analysed
-from lifepivot.inference.results.estimates import Estimates
+from lifepivot.inference.questions.estimates import Estimates
 from lifepivot.plots.figures import Canvas
 from lifepivot.plots.probability import plot_analysis
 from lifepivot.schemes.level import Level

@@ -3,7 +3,7 @@
 from typing import Any
 
 from lifepivot.common.errors import LifepivotError
-from lifepivot.common.paths import PathLike
+from lifepivot.common.files import PathLike
 from lifepivot.common.spelling import counted
 from lifepivot.inference.posterior.analysis import Analysis, Study
 from lifepivot.inference.questions.goodness import Goodness, count_close, p_text

@@ -6,17 +6,17 @@ import numpy as np
 
 from lifepivot.common.arrays import Floats
 from lifepivot.common.errors import LifepivotError
-from lifepivot.common.paths import PathLike
+from lifepivot.common.files import PathLike
 from lifepivot.common.spelling import counted
-from lifepivot.inference.plans.demonstration import (
+from lifepivot.inference.questions.demonstration import (
     DemonstrationPlan,
     DemonstrationRow,
     Requirement,
     required_text,
 )
-from lifepivot.inference.plans.precision import MAX_FAILURES, PrecisionPlan, PrecisionRow
+from lifepivot.inference.questions.precision import MAX_FAILURES, PrecisionPlan, PrecisionRow
 from lifepivot.plots.figures import COLOURS, GREY, INK, Canvas
-from lifepivot.plots.paper import mark_log_axis
+from lifepivot.plots.probability import mark_log_axis
 from lifepivot.reports.digits import percent, rounded_up, three_digits
 from lifepivot.schemes.distributions.beta import beta_quantile
 

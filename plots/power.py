@@ -3,12 +3,12 @@
 import textwrap
 from typing import Any
 
+from lifepivot.common.arrays import grouped
 from lifepivot.common.errors import LifepivotError
-from lifepivot.common.grouping import grouped
-from lifepivot.common.paths import PathLike
+from lifepivot.common.files import PathLike
+from lifepivot.engine.studies import Power, PowerRow
 from lifepivot.plots.figures import COLOURS, GREY, Canvas
-from lifepivot.reports.keyed import case_behind
-from lifepivot.reports.studies import Power, PowerRow
+from lifepivot.reports.quantiles import case_behind
 
 _MOST_PANELS = 24
 _MOST_TESTS = 24

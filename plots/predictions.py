@@ -4,25 +4,139 @@ Where the limits continue the data, both stand at their ranks. Otherwise the dat
 above a row for each interval.
 """
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from lifepivot.common.arrays import Floats
+from lifepivot.common.arrays import Floats, grouped
 from lifepivot.common.errors import LifepivotError
-from lifepivot.common.grouping import grouped
-from lifepivot.common.paths import PathLike
+from lifepivot.common.files import PathLike
+from lifepivot.inference.limits.predictions import Prediction, age_now, inspection_numbers, rounded_limits
 from lifepivot.inference.model.covariates import NO_COVARIATES
-from lifepivot.inference.questions.counts import Forecast
-from lifepivot.inference.results.predictions import Prediction, age_now, inspection_numbers, rounded_limits
-from lifepivot.plots.counts import plot_forecast
+from lifepivot.inference.model.fleet import Fleet, fleet_of
+from lifepivot.inference.posterior.analysis import Analysis
+from lifepivot.inference.posterior.modes import analysed
+from lifepivot.inference.questions.counts import Count, Forecast, counts_within, what_is_counted
+from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.plots.figures import COLOURS, GREY, INK, Canvas, time_label, with_subset
-from lifepivot.plots.history import draw_history
 from lifepivot.reports.digits import percent
+from lifepivot.schemes.level import Level
+
+_STEPS = 32
+_FEW = 40  # failures, each of whose steps can be seen
+_HALVINGS = 4
+_MOST_COUNTS_LABELLED = 6
+
+_MOST_POINTS = 2000
 
 _WIDE_SPAN = 100  # a ratio of values beyond which an axis is logarithmic
 _MOST_LABELLED = 12
 _FEWEST_CONTINUED = 3
+
+
+def plot_forecast(forecast: Forecast, canvas: Canvas) -> Any:
+    axes = canvas.axes()
+    test = forecast.data[0]
+    level = Level(forecast[0].level, forecast.side)
+    fleet = fleet_of(test, forecast.running)
+    asked = [count for count in forecast if count.group is None]
+    counts = _along_the_way(asked, analysed(forecast._study), fleet, level)
+    times = [count.within for count in counts]
+    if test.failures:
+        axes.plot(times, [count.expected for count in counts], color=INK, label="expected")
+        axes.plot([each.within for each in asked], [each.expected for each in asked], "o", color=INK)
+
+    lower = [count.lower or 0 for count in counts]
+    upper = [count.upper or 0 for count in counts]
+    are_few = max(*lower, *upper) <= _FEW
+    name = "limits" if level.side == "two" else f"{level.side} limit"
+    style = {"color": COLOURS[0], "linewidth": 1.2, "label": f"{percent(level.level)} {name}"}
+    if level.side != "upper":
+        axes.plot(times, lower, drawstyle="steps-post" if are_few else "default", **style)
+        style["label"] = None
+    if level.side != "lower":
+        axes.plot(times, upper, drawstyle="steps-pre" if are_few else "default", **style)
+        axes.fill_between(times, lower, upper, color=COLOURS[0], alpha=0.15, linewidth=0)
+    for count in asked if len(asked) <= _MOST_COUNTS_LABELLED else ():
+        _label(axes, count)
+
+    what = what_is_counted(fleet, test)
+    axes.set(xlim=(0, 1.03 * times[-1]), ylim=(0, 1.12 * axes.get_ylim()[1]))
+    axes.set(xlabel=f"{time_label(test)} from now", ylabel=what)
+    axes.yaxis.get_major_locator().set_params(integer=True)
+    axes.yaxis.set_major_formatter("{x:,.0f}")
+    canvas.entitle(axes, f"{with_subset(what[0].upper() + what[1:], test)}\namong {fleet}\n{forecast.model}")
+    axes.legend(loc="upper left", fontsize=9)
+    return canvas.finish(axes)
+
+
+def _along_the_way(asked: list[Count], analysis: Analysis, fleet: Fleet, level: Level) -> list[Count]:
+    """From now on. Where the counts are few, more times are put about each step of a limit."""
+    times = max(count.within for count in asked) * np.arange(1, _STEPS) / _STEPS
+    counts = [Count(0.0, 0.0, level.level, 0, 0), *asked]
+    for _ in range(1 + _HALVINGS):
+        counts = sorted(
+            [*counts, *counts_within(analysis, fleet, level, times)], key=lambda each: each.within
+        )
+        if max(_limits(counts[-1])) > _FEW:
+            break
+        steps = [(one, other) for one, other in pairwise(counts) if _limits(one) != _limits(other)]
+        times = np.array([(one.within + other.within) / 2 for one, other in steps])
+    return counts
+
+
+def _limits(count: Count) -> tuple[int, int]:
+    return count.lower or 0, count.upper or 0
+
+
+def _label(axes: Any, count: Count) -> None:
+    """The answer's figures, above and to the left, where rising curves leave room."""
+    lower, upper = _limits(count)
+    limits = f"{lower:,} or more" if count.upper is None else f"{lower:,}\N{EN DASH}{upper:,}"
+    expected = count.expected or 0
+    figure = f"{expected:,.0f}" if expected >= 100 else f"{expected:.3g}"
+    top = max(upper, expected, lower)
+    axes.vlines(count.within, lower, top, color=INK, linewidth=0.8)
+    place = {"xytext": (2, 4), "textcoords": "offset points", "ha": "right", "va": "bottom"}
+    text = f"{figure}\n({limits})" if expected else limits
+    axes.annotate(text, (count.within, top), color=INK, fontsize=9, **place)
+
+
+def draw_history(axes: Any, test: LifeTest, survivors: str, height: float | None = None) -> Floats:
+    """Failures at their ranks, and each survivor level with the failures before it; or all at one `height`.
+
+    Returns the times that are drawn.
+    """
+    records = test.records
+    failed = np.flatnonzero(~records.survived)
+    failed = failed[np.argsort(records.upper[failed], kind="stable")]
+    lower = records.lower[failed]
+    upper = records.upper[failed]
+    so_far = records.count[failed].cumsum()
+    is_exact = lower == upper
+
+    def draw(times: Floats, ranks: np.ndarray, label: str, **style: Any) -> None:
+        if len(times):
+            heights = ranks if height is None else np.full(len(times), height)
+            axes.plot(times, heights, label=label, **{"color": INK, "linestyle": "", "markersize": 6} | style)
+
+    marker = {"marker": "o", "markersize": 4} if height is None else {"marker": "|", "markersize": 12}
+    if test.scheme and len(test.times) <= _MOST_POINTS:
+        draw(test.times, np.array(test.scheme.ranks), "failures", **marker)
+    else:
+        draw(upper[is_exact], so_far[is_exact], "failures", **marker)
+    if not test.scheme:
+        is_open = ~is_exact & (lower <= 0)
+        is_closed = ~is_exact & (lower > 0)
+        bars = np.column_stack([lower[is_closed], upper[is_closed], np.full(is_closed.sum(), np.nan)])
+        draw(bars.ravel(), so_far[is_closed].repeat(3), "failed between", marker="|", linestyle="-")
+        draw(upper[is_open], so_far[is_open], "failed before", marker="<")
+    ages = np.unique(records.lower[records.survived])
+    before = np.append(0, so_far)[upper.searchsorted(ages, "right")]
+    draw(ages, before, survivors, marker=">", color=GREY, fillstyle="none", markersize=7)
+    drawn = np.concatenate([lower[lower > 0], upper, ages])
+    return np.asarray(drawn[drawn != 0])
 
 
 def plot_prediction(

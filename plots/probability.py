@@ -1,22 +1,164 @@
 """A probability plot: the data, the fitted line and the band of its limits."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lifepivot.common.arrays import Floats
 from lifepivot.inference.limits.population import population_of
 from lifepivot.inference.model.lifetime import Model
-from lifepivot.inference.model.positions import positions
 from lifepivot.inference.posterior.analysis import Analysis
 from lifepivot.inference.posterior.modes import CompetingModes
 from lifepivot.lifedata.life_test import LifeTest
-from lifepivot.plots.figures import COLOURS, GREY, INK, Canvas, time_label, with_subset
-from lifepivot.plots.paper import frame_times, mark_shares, share_range
+from lifepivot.lifedata.records import Records
+from lifepivot.plots.figures import COLOURS, GREY, INK, Canvas, matplotlib, time_label, with_subset
 from lifepivot.reports.digits import percent
+from lifepivot.schemes.distributions.beta import beta_quantile
+from lifepivot.schemes.distributions.standard import Standard
 from lifepivot.schemes.level import Level
 
+_MOST_POINTS = 2000
+_EM_TOLERANCE = 1e-9
+_EM_WORK = 200_000_000  # records times rounds
+
+_MOST_TICKS = 15
+_CHARACTERS_AN_INCH = 11
+_ROOM = 0.2  # how far the time axis may reach beyond the data and the line, as a share of their extent
+
 _BAND_POINTS = 41
+
+
+class Positions(NamedTuple):
+    times: Floats
+    shares: Floats
+    method: str
+
+
+def positions(test: LifeTest) -> Positions:
+    records = test.records
+    n = test.n
+    if test.scheme:
+        ranks = np.array(test.scheme.ranks, float)
+        return Positions(test.times, beta_quantile(ranks, n + 1 - ranks, 0.5), "median ranks")
+    if records.has_every_time:
+        times, ranks = _adjusted_ranks(records)
+        shares = beta_quantile(ranks, n + 1 - ranks, 0.5)
+        return Positions(times, shares, "median ranks, adjusted for survivors")
+    times, shares = _turnbull(records)
+    inside = (shares > 1e-7 / n) & (shares < 1 - 1e-7 / n)
+    return Positions(times[inside], shares[inside], "Turnbull's estimate")
+
+
+def _adjusted_ranks(records: Records) -> tuple[Floats, Floats]:
+    """Johnson's: each survivor shares its rank among the units that outlast it."""
+    at_risk = records.count[::-1].cumsum()[::-1][records.exact]
+    failed = records.count[records.exact]
+    times = records.lower[records.exact]
+    if failed.sum() <= _MOST_POINTS:  # otherwise one point stands for all the failures at a time
+        earlier_ties = np.arange(failed.sum()) - (failed.cumsum() - failed).repeat(failed)
+        at_risk = at_risk.repeat(failed) - earlier_ties
+        times = times.repeat(failed)
+        failed = np.ones(failed.sum(), int)
+    return times, -(records.count.sum() + 1) * np.expm1(np.log1p(-failed / (at_risk + 1)).cumsum())
+
+
+def _turnbull(records: Records) -> tuple[Floats, Floats]:
+    """The distribution of greatest likelihood (Turnbull, 1976), at the times where it is determined."""
+    if (records.before | records.survived).all():
+        return _inspected_once(records)
+    ends = np.unique(np.append(records.upper, np.inf))
+    # A record covers the cells from `first` up to `last`; cell i is the stretch that ends at ends[i].
+    first = np.where(
+        records.exact, ends.searchsorted(records.lower), ends.searchsorted(records.lower, "right")
+    )
+    last = ends.searchsorted(records.upper) + 1
+    shares = records.count / records.count.sum()
+    mass = np.full(len(ends), 1 / len(ends))
+    for _ in range(min(_EM_WORK // len(shares), 20_000)):
+        below = np.append(0, mass.cumsum())
+        claims = shares / (below[last] - below[first])
+        changes = np.bincount(first, claims, len(below)) - np.bincount(last, claims, len(below))
+        growth = changes.cumsum()[:-1]
+        change = np.abs(mass * (growth - 1)).max()
+        mass = mass * growth
+        if change < _EM_TOLERANCE:
+            break
+    return ends[:-1], mass.cumsum()[:-1]
+
+
+def _inspected_once(records: Records) -> tuple[Floats, Floats]:
+    """Here that distribution is the rising sequence nearest to the shares found failed."""
+    from scipy.optimize import isotonic_regression
+
+    ages, group = np.unique(np.where(records.before, records.upper, records.lower), return_inverse=True)
+    units = np.bincount(group, records.count)
+    failed = np.bincount(group, records.count * records.before)
+    return ages, isotonic_regression(failed / units, weights=units).x
+
+
+def share_range(shares: Floats, units: int, standard: Standard) -> tuple[float, float]:
+    """As z: all the points, and some way above them, but not so far that a fleet's few failures are lost."""
+    least = shares.min() if len(shares) else min(0.01, 0.1 / units)
+    most = shares.max() if len(shares) else 0.5
+    if most > 0.3:
+        top = max(0.99, (1 + most) / 2)
+    elif most > 0.05:
+        top = 0.9
+    else:
+        top = min(20 * most, 0.5)
+    low, high = standard.quantile(np.array([min(least / 2, 0.05), top]))
+    return float(low), float(high)
+
+
+def mark_shares(axes: Any, standard: Standard, bottom: float, top: float) -> None:
+    """Round shares, the roundest first, wherever there is room for another."""
+    decades = [10.0**-power for power in range(1, 13)]
+    shares = [0.5, *decades, *(1 - each for each in decades[:8]), 0.2, 0.3, 0.7, 0.95, 0.8]
+    shares += [multiple * each for multiple in (5, 2) for each in decades[1:]]
+    least_gap = (top - bottom) / _MOST_TICKS / 1.5
+    ticks: dict[float, str] = {}
+    for share, z in zip(shares, standard.quantile(np.array(shares)).tolist(), strict=True):
+        if bottom - 1e-9 <= z <= top + 1e-9 and all(abs(z - other) > least_gap for other in ticks):
+            ticks[z] = np.format_float_positional(100 * share, 10, fractional=False, trim="-") + "%"
+    axes.set_yticks(list(ticks), list(ticks.values()))
+    axes.set(ylim=(bottom, top), ylabel="share failed")
+
+
+def frame_times(axes: Any, shown: Floats, optional: Floats, model: Model) -> None:
+    """With few failures a band is far wider than the data, so the `optional` times may run off the paper."""
+    with np.errstate(divide="ignore"):
+        inner = model.logs(shown[np.isfinite(shown)]).clip(-690 if model.distribution.is_logged else -np.inf)
+        outer = model.logs(optional)
+    span = np.ptp(inner)
+    low = max(outer.min(initial=inner.min() - 0.03 * span), inner.min() - _ROOM * span)
+    high = min(outer.max(initial=inner.max() + 0.03 * span), inner.max() + _ROOM * span)
+    if not model.distribution.is_logged:
+        axes.set_xlim(low, high)
+        return
+    axes.set_xscale("log")
+    axes.set_xlim(np.exp(np.clip([low, high], -690, 690)))
+    mark_log_axis(axes.xaxis)
+    axes.grid(axis="x", which="minor", alpha=0.1)
+
+
+def mark_log_axis(axis: Any) -> None:
+    """Plain numbers, as many as there is room for."""
+    ticker = matplotlib("ticker")
+    low, high = np.log10(axis.get_view_interval())
+    decades = high - low
+    across = _CHARACTERS_AN_INCH * axis.axes.bbox.width / axis.axes.figure.dpi
+    characters = 2 + 4 / 3 * max(high, -low, 2)  # of a label, with its commas and a gap
+    if axis.axis_name == "y":
+        characters = 4
+    if decades < 0.6:
+        axis.set_major_locator(ticker.MaxNLocator(min(7, int(across / characters))))
+    elif decades < 3.5 and 3.3 * decades * characters < across:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    elif decades < 2:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 3)))
+    if decades < 7 and decades * characters < across:
+        axis.set_major_formatter("{x:,.12g}")
+    axis.set_minor_formatter(ticker.NullFormatter())
 
 
 def plot_analysis(analysis: Analysis, level: Level, canvas: Canvas) -> Any:

@@ -7,11 +7,11 @@ import numpy as np
 
 from lifepivot.common.arrays import Floats
 from lifepivot.common.errors import LifepivotError
-from lifepivot.common.paths import PathLike
+from lifepivot.common.files import PathLike
 from lifepivot.plots.figures import Canvas
 from lifepivot.reports.quantiles import Quantiles, case_of
 from lifepivot.schemes.case import phrases
-from lifepivot.schemes.pivotals.axis import Axis
+from lifepivot.schemes.pivotals.definition import Axis
 
 _LARGEST_ON_A_PLAIN_AXIS = 10
 

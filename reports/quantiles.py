@@ -1,14 +1,13 @@
-"""Quantiles of one distribution, with their uncertainty."""
+"""Results that belong to one case, and have its key. The first is its quantiles."""
 
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from lifepivot.reports.report import Report
-from lifepivot.reports.result import Tabular
+from lifepivot.reports.result import Report, Tabular
 from lifepivot.schemes.case import FIELDS, KEY_COLUMNS, RANKS, VARIANTS, Case
-from lifepivot.schemes.pivotals.parameters import Params, values_in
+from lifepivot.schemes.pivotals.definition import Params, values_in
 
 _FIRST = ("pivotal", "n", "observed", *"rklms", *RANKS)
 _FIGURES = {"p": float, "quantile": float, "se": float, "method": str, "replicates": int, "seed": int}
@@ -129,3 +128,43 @@ def _cell(row: dict[str, Any], name: str) -> object:
     if name in ("attained", "undefined") or (name == "p" and row.get("p_error") is not None):
         return f"{value:.6g}"
     return value
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Keyed:
+    """Like `Quantiles` it has `pivotal`, `scheme`, `j`, `future_n`, `dist`, `share`, `parent`, `params`."""
+
+    _case: Case
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_case", self._case._replace(own=None))  # a result holds no code
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("pivotal", "scheme", *FIELDS):
+            raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+        return result_fields(self._case)[name]
+
+    def __repr__(self) -> str:
+        figures = ", ".join(
+            f"{name}={value!r:.60}" for name, value in figures_of(self).items() if value is not None
+        )
+        return f"<{type(self).__name__} of {self._case}: {figures}>"
+
+
+def case_behind(keyed: Keyed) -> Case:
+    return keyed._case
+
+
+def figures_of(keyed: Keyed) -> dict[str, Any]:
+    return {name: value for name, value in vars(keyed).items() if name != "_case"}
+
+
+def key_cells(keyed: Keyed) -> dict[str, Any]:
+    case = keyed._case
+    return {"pivotal": case.pivotal, "scheme": case.scheme.text, "n": case.scheme.n, **case.cells()}
+
+
+def without_empty(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Without the columns that no row has a use for."""
+    used = [name for name in rows[0] if any(row[name] is not None for row in rows)]
+    return [{name: row[name] for name in used} for row in rows]

@@ -1,6 +1,8 @@
 """From a user's arguments to a case, by what the pivotal's definition says that it takes."""
 
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import islice, product
 from typing import Any
 
 from lifepivot.common.checks import fraction, one_of, whole
@@ -10,15 +12,18 @@ from lifepivot.schemes.case import Case
 from lifepivot.schemes.distributions.catalogue import distribution_named
 from lifepivot.schemes.distributions.parents import checked_parent
 from lifepivot.schemes.pivotals.catalogue import PIVOTALS
-from lifepivot.schemes.pivotals.defining import Defined, pivotal_among
-from lifepivot.schemes.pivotals.definition import Censoring, Pivotal, Target
+from lifepivot.schemes.pivotals.definition import Censoring, Params, Pivotal, Target, plain_value, values_in
 from lifepivot.schemes.pivotals.own import OwnPivotal
-from lifepivot.schemes.pivotals.parameters import Params, plain_value, values_in
-from lifepivot.schemes.sampling.protocol import Sampling, parts_of
-from lifepivot.schemes.sampling.reading import sampling_in
-from lifepivot.schemes.sampling.scheme import Scheme
+from lifepivot.schemes.pivotals.user_files import Defined, pivotal_among
+from lifepivot.schemes.sampling.kinds import sampling_in
+from lifepivot.schemes.sampling.scheme import Sampling, Scheme, parts_of
 
 SMALLEST_SHARE = 1e-9
+
+MAX_LISTED = 100_000
+MAX_PARAMETER_VALUES = 1000
+MAX_PARAMETER_SETS = 10_000
+MAX_PARENTS = 1000
 
 
 def checked_case(
@@ -218,3 +223,42 @@ def _checked_j(pivotal: Pivotal, scheme: Scheme, j: object, future_n: int | None
             f"j = {rank} must be beyond the last observed rank, {scheme.last}, and at most n = {scheme.n}"
         )
     return rank
+
+
+def listed(name: str, given: Any, most: int = MAX_LISTED) -> list[Any]:
+    is_one = isinstance(given, str | Mapping) or getattr(given, "ndim", None) == 0
+    is_several = isinstance(given, Iterable) and not is_one
+    items = list(islice(given, most + 1)) if is_several else [given]
+    if not items:
+        raise LifepivotError(f"{name} is empty; give at least one")
+    if len(items) > most:
+        raise LifepivotError(f"{name} has more than the limit of {most:,} values; split the work")
+    return items
+
+
+def parents_listed(name: str, given: Any, has_samples: bool) -> list[Any]:
+    """Where there are several samples, a tuple is one parent for each of them."""
+    return [given] if has_samples and isinstance(given, tuple) else listed(name, given, MAX_PARENTS)
+
+
+def parameter_grids(
+    pivotals: Sequence[Pivotal], params: Any, is_optional: bool = False
+) -> list[list[str | None]]:
+    """For each pivotal, every set of values of the parameters that it has, the last changing fastest.
+
+    Unless they are optional, as at the top of a spec, some pivotal must have each.
+    """
+    axes = {
+        name: listed(f"the parameter {name}", each, MAX_PARAMETER_VALUES)
+        for name, each in values_in(params).items()
+    }
+    for name, values in axes.items():
+        if not is_optional and not any(name in pivotal.parameters for pivotal in pivotals):
+            checked_params(max(pivotals, key=lambda pivotal: len(pivotal.parameters)), {name: values[0]})
+    grids = []
+    for pivotal in pivotals:
+        own = {name: values for name, values in axes.items() if name in pivotal.parameters}
+        whole("the number of sets of parameters", math.prod(map(len, own.values())), 1, MAX_PARAMETER_SETS)
+        sets = (dict(zip(own, values, strict=True)) for values in product(*own.values()))
+        grids.append(list(dict.fromkeys(checked_params(pivotal, each) for each in sets)))
+    return grids

@@ -5,15 +5,12 @@ from typing import Any, NamedTuple, Self
 
 from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS, Distribution
 from lifepivot.schemes.distributions.parents import laws_of
-from lifepivot.schemes.pivotals.axis import Axis
 from lifepivot.schemes.pivotals.catalogue import PIVOTALS
-from lifepivot.schemes.pivotals.definition import Censoring, Pivotal
+from lifepivot.schemes.pivotals.definition import Axis, Censoring, Pivotal, Ratio
 from lifepivot.schemes.pivotals.own import OwnPivotal, known_by_name
-from lifepivot.schemes.pivotals.ratio import Ratio
-from lifepivot.schemes.sampling.protocol import Sampling
-from lifepivot.schemes.sampling.reading import sampling_in
+from lifepivot.schemes.sampling.kinds import sampling_in
 from lifepivot.schemes.sampling.sample import Experiment
-from lifepivot.schemes.sampling.scheme import Scheme
+from lifepivot.schemes.sampling.scheme import Sampling, Scheme
 
 # A case's key beside its pivotal and its scheme, with each field's type in a table. The schema, the order of
 # rows, batches, encoding, printing and exports all follow this. Each is a field of `Case`.

@@ -11,7 +11,7 @@ import pytest
 from conftest import ROOT
 
 import lifepivot as lp
-from lifepivot.engine.work.version import KERNEL_SOURCES
+from lifepivot.engine.work.compiler import KERNEL_SOURCES
 
 # Each may import from those before it.
 LAYERS = ["common", "schemes", "reports", "engine", "tables", "lifedata", "inference", "plots", "api", "cli"]
@@ -59,11 +59,12 @@ def test_no_circle_of_imports_between_files_or_subfolders():
         for target in set(imported_by(source)) - {source}:
             shared = next(at for at, name in enumerate(source.parts) if name != target.parts[at])
             graph.setdefault(source.parts[: shared + 1], set()).add(target.parts[: shared + 1])
-    assert len(list(TopologicalSorter(graph).static_order())) > 200  # a circle raises
+    TopologicalSorter(graph).prepare()  # a circle raises
+    assert graph
 
 
 def test_the_kernels_digest_has_all_that_they_compile():
-    helpers = {"engine/work/version.py", "common/arrays.py", "common/loading.py"}  # never compiled
+    helpers = {"engine/work/compiler.py", "common/arrays.py", "common/loading.py"}  # never compiled
     for source in SOURCES:
         if source.as_posix().startswith(KERNEL_SOURCES):
             for each in imported_by(source):

@@ -17,7 +17,7 @@ from typing import Any
 import numba
 from numba.core import caching, serialize
 
-from lifepivot.engine.work.version import KERNEL_SOURCES, source_digest
+from lifepivot.engine.work.compiler import KERNEL_SOURCES, source_digest
 
 _IMPORTED_SOURCE = source_digest(KERNEL_SOURCES)
 _GENERATION = f"{_IMPORTED_SOURCE}-{numba.__version__}"

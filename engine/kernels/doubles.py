@@ -5,13 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lifepivot.common.arrays import Flags, Floats, Words
-from lifepivot.engine.kernels.blocks import Singles
 from lifepivot.engine.kernels.elementary import LN2, power_series
 from lifepivot.engine.kernels.fits import FEW_FAILURES, INVERSE_SIGMA, FitProgram, fit_failures
 from lifepivot.engine.kernels.jit import block_kernel, stage
 from lifepivot.engine.kernels.lanes import EVERY_LANE, LANES, Bits, WideBits, WideLanes, lanewise
 from lifepivot.engine.kernels.likelihood import ERROR, A, B
-from lifepivot.engine.kernels.memory import load, load_wide_columns, store
+from lifepivot.engine.kernels.memory import Singles, load, load_wide_columns, store
 from lifepivot.engine.kernels.streams import draw_words
 
 _FRACTION_BITS = 52

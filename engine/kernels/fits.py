@@ -8,23 +8,28 @@ One replicate, from its draw to its bin:
 3. `fit_failures` finds the maximum likelihood estimates from the first k variates.
 4. Further operations make each pivotal's two factors, and `count` adds one to the bin of their product.
 
-`engine/programs/fitted.py` writes the programs.
+`engine/fit_programs.py` writes the programs.
 """
 
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lifepivot.common.arrays import Words
-from lifepivot.engine.kernels.blocks import Block, Singles
-from lifepivot.engine.kernels.elementary import LN2, log2, log2_uniform
+from lifepivot.engine.kernels.bins import Tally, count
+from lifepivot.engine.kernels.elementary import LN2, derivative, log2, log2_uniform, power_series
 from lifepivot.engine.kernels.jit import as_index, block_kernel, part
-from lifepivot.engine.kernels.lanes import LANES, Lanes, filled, lanewise
+from lifepivot.engine.kernels.lanes import LANES, Bits, Lanes, filled, lanewise
 from lifepivot.engine.kernels.likelihood import FIT_ROWS, ORIGIN, UNIT, A, B, Failures, maximise
-from lifepivot.engine.kernels.memory import load, load_columns, store
+from lifepivot.engine.kernels.memory import Block, Singles, load, load_columns, store
 from lifepivot.engine.kernels.streams import draw_words
-from lifepivot.engine.kernels.tally import Tally, count
-from lifepivot.engine.kernels.variates import interval_of, step_of, variate_at
+from lifepivot.schemes.distributions.standard import Standard
+
+_SHIFT = 18  # leaves 32 intervals to a doubling, and an error below single precision's
+# No draw gives a hazard outside these: a spacing is 2**-33 to 23 over the units left, of at most 100,000.
+_FIRST, _LAST = map(int, np.array([2.0**-52, 2.0**9], np.float32).view(np.uint32) >> _SHIFT)
+_SHORT_STEP = 0.002  # of the hazard: below this the midpoint rule has more digits than a difference
 
 # With no more failures than this they may all but tie, so their distances are sums of steps.
 FEW_FAILURES = 3
@@ -35,6 +40,44 @@ WORK_ROWS = POINTS + FEW_FAILURES  # and then a row for each withdrawal
 
 # The kinds of operation. Each is explained at the method of `FitWriter` that emits it.
 FIT, ADD_STEPS, LIFE_ERROR, COUNT = range(4)
+
+
+# From a cumulative hazard to the standard variate that has it, by a table of cubics.
+#
+# The intervals are cut from the leading bits of the hazard, so they narrow towards zero as a logarithm needs.
+
+
+@cache
+def tabulate_variates(standard: Standard) -> Singles:
+    """Shape (intervals, 4): coefficients in the share of the interval that has passed."""
+    edges = (np.arange(_FIRST, _LAST + 1, dtype=np.uint32) << _SHIFT).view(np.float32).astype(float)
+    nodes = (1 - np.cos(np.pi * np.arange(0.5, 4) / 4)) / 2
+    values = standard.inverse_cumulative_hazard(edges[:-1] + np.diff(edges) * nodes[:, None])
+    return np.ascontiguousarray(np.linalg.solve(np.vander(nodes, increasing=True), values).T, np.float32)
+
+
+@lanewise
+def interval_of(hazard: Lanes) -> Bits:
+    return (hazard.bits() >> _SHIFT) - _FIRST
+
+
+def _share(hazard: Lanes) -> Lanes:
+    """How much of its interval has passed."""
+    return (hazard.bits() & (1 << _SHIFT) - 1).signed_value() * 2.0**-_SHIFT
+
+
+@lanewise
+def variate_at(hazard: Lanes, cubic: tuple[Lanes, ...]) -> Lanes:
+    return power_series(list(cubic), _share(hazard))
+
+
+@lanewise
+def step_of(spacing: Lanes, middle: Lanes, rise: Lanes, cubic: tuple[Lanes, ...]) -> Lanes:
+    """The `rise` between two neighbouring variates, made good where they are too close to subtract."""
+    start = middle.bits() & -(1 << _SHIFT)
+    width = (start + (1 << _SHIFT)).viewed() - start.viewed()
+    slope = power_series(derivative(list(cubic)), _share(middle)) / width
+    return (spacing < _SHORT_STEP * middle).choose(spacing * slope, rise)
 
 
 class FitOperation(NamedTuple):

@@ -11,13 +11,12 @@ and a like term for the last step of a censored sample. Each term there is small
 from typing import Any, NamedTuple
 
 from lifepivot.common.arrays import Floats, Words
-from lifepivot.engine.kernels.blocks import Block, Singles
 from lifepivot.engine.kernels.elementary import LN2, log2, log_shortfall
 from lifepivot.engine.kernels.fits import INVERSE_SIGMA, POINTS, FitProgram, fit_failures, order_statistics
 from lifepivot.engine.kernels.jit import as_index, block_kernel, part, stage
 from lifepivot.engine.kernels.lanes import LANES, Lanes, filled, lanewise
 from lifepivot.engine.kernels.likelihood import A
-from lifepivot.engine.kernels.memory import load, store
+from lifepivot.engine.kernels.memory import Block, Singles, load, store
 from lifepivot.engine.kernels.streams import draw_words
 
 # The rows of the results. The last is r squared less one, which keeps its digits.

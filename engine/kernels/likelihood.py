@@ -4,21 +4,173 @@ They are measured back from the last, in units of their mean distance from it, a
 z = a + b y, where a and b are of order one for every sample, and the log-likelihood is concave.
 """
 
+from math import factorial
 from typing import Any, NamedTuple
 
-from lifepivot.engine.kernels.blocks import Singles
-from lifepivot.engine.kernels.elementary import LN2
+import numpy as np
+
+from lifepivot.common.arrays import Floats
+from lifepivot.engine.kernels.elementary import (
+    LN2,
+    derivative,
+    exp2,
+    exp2_minus_one,
+    log2,
+    polynomial,
+    power_series,
+)
 from lifepivot.engine.kernels.jit import part, stage
 from lifepivot.engine.kernels.lanes import EVERY_LANE, LANES, Lanes, filled, lanewise
-from lifepivot.engine.kernels.memory import load, store
-from lifepivot.engine.kernels.profile import profile_maximum, weight_of
-from lifepivot.engine.kernels.standards import score_of, survivor_score
+from lifepivot.engine.kernels.memory import Singles, load, store
+from lifepivot.schemes.distributions.standard import EXTREME_VALUE, LOGISTIC, NORMAL
+
+_REACH = 0.3  # of b: no series is used further than this
+
+_ROOT_OF_2_PI = float(np.sqrt(2 * np.pi))
 
 # The rows that a fit works in, from `Failures.work` on. ERROR is what the last step may have left undone.
 A, B, UNIT, ORIGIN, ERROR, FIT_ROWS = range(6)
 
 _TOLERANCE = 1e-5  # in the worst lane; most are far nearer
 _HALVINGS = 27
+
+
+# The extreme-value fit from one pass over the failures.
+#
+# With S(b) the sum of exp(b y) over all units, the best a is ln(k / S), and since the failures' mean y is -1,
+# the best b solves (1 - b) S = b S'. The sums of y**r exp(b y) at one b give the Taylor series of S about it.
+
+
+@lanewise
+def weight_of(y: Lanes, rate: Lanes) -> Lanes:
+    """exp(b y), where `rate` is b over ln 2."""
+    return exp2((rate * y).at_least(-100))
+
+
+@lanewise
+def profile_maximum(moments: tuple[Lanes, ...], b: Lanes, failures: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The next a and b, and their error: a Newton step, and then Halley's on the series."""
+    total, first, second = moments[:3]
+    information = total * total + b * b * (total * second - first * first)
+    move = b * total * (total - b * (total + first)) / information
+    is_near = abs(move) < _REACH * b
+
+    # The series in the move: of S, and of (1 - b) S - b S'.
+    series = [moment * (1 / factorial(power)) for power, moment in enumerate(moments)]
+    equation = []
+    for power in range(len(series) - 1):
+        term = (1 - power - b) * series[power] - b * (power + 1) * series[power + 1]
+        equation.append(term - series[power - 1] if power else term)
+    miss = power_series(equation, move)
+    slope = power_series(derivative(equation), move)
+    curvature = power_series(derivative(derivative(equation)), move)
+    correction = miss * slope / (0.5 * miss * curvature - slope * slope)
+    move = is_near.choose(move + correction, move).at_least(-0.5 * b)
+
+    # Halley's step leaves about its cube, and the series less than its last term times the move.
+    cube = move * move * move
+    error = abs(correction * correction * correction) + abs(equation[-1] * cube * cube / (slope * b))
+    return LN2 * log2(failures / power_series(series, move)), b + move, is_near.choose(error, 1)
+
+
+# The standard variates in single precision, as the kernel that fits them needs each.
+#
+# `score` is minus the derivative of the log density, with its own derivative. `rate` is the hazard rate.
+# `shares` are those failed and alive, each with its own digits. They take two steps,
+# since a processor overlaps short loops better, and `before_shares` is the first.
+
+
+def _exp(x: Lanes) -> Lanes:
+    return exp2((x * (1 / LN2)).at_least(-120))
+
+
+class ExtremeValue(NamedTuple):
+    has_sufficient_moments: bool = False
+    is_extreme_value: bool = True
+
+    def score(self, z: Lanes) -> tuple[Lanes, Lanes]:
+        rate = _exp(z)
+        return rate - 1, rate
+
+    def rate(self, z: Lanes) -> Lanes:
+        return _exp(z)
+
+    def before_shares(self, z: Lanes) -> Lanes:
+        return (_exp(z) * (-1 / LN2)).at_least(-120)
+
+    def shares(self, log2_alive: Lanes) -> tuple[Lanes, Lanes]:
+        return -exp2_minus_one(log2_alive), exp2(log2_alive)
+
+
+class Logistic(NamedTuple):
+    has_sufficient_moments: bool = False
+    is_extreme_value: bool = False
+
+    def score(self, z: Lanes) -> tuple[Lanes, Lanes]:
+        odds = _exp(z)
+        alive = 1 / (1 + odds)
+        return 1 - 2 * alive, 2 * odds * alive * alive
+
+    def rate(self, z: Lanes) -> Lanes:
+        odds = _exp(z)
+        return odds / (1 + odds)
+
+    def before_shares(self, z: Lanes) -> Lanes:
+        return _exp(z)
+
+    def shares(self, odds: Lanes) -> tuple[Lanes, Lanes]:
+        alive = 1 / (1 + odds)
+        return odds * alive, alive
+
+
+class Normal(NamedTuple):
+    has_sufficient_moments: bool = True
+    is_extreme_value: bool = False
+
+    def score(self, z: Lanes) -> tuple[Lanes, Lanes]:
+        return z, z.like(1)
+
+    def rate(self, z: Lanes) -> Lanes:
+        density, mills = _density_and_mills(z)
+        is_late = z > 0
+        return is_late.choose(z.like(1), density) / is_late.choose(mills, 1 - density * mills)
+
+    def before_shares(self, z: Lanes) -> Lanes:
+        density, mills = _density_and_mills(z)
+        return (z > 0).choose(density * mills, -density * mills)
+
+    def shares(self, signed_tail: Lanes) -> tuple[Lanes, Lanes]:
+        tail = abs(signed_tail)
+        is_late = signed_tail > 0
+        return is_late.choose(1 - tail, tail), is_late.choose(tail, 1 - tail)
+
+
+def _density_and_mills(z: Lanes) -> tuple[Lanes, Lanes]:
+    """Of the normal. Mills' ratio is the nearer tail over the density."""
+    inverse = 1 / (abs(z) + 3)
+    mills = inverse * polynomial(1 - 6 * inverse, _scaled_mills, -1, 0.8, 9)
+    return _exp(-0.5 * z * z) * (1 / _ROOT_OF_2_PI), mills
+
+
+def _scaled_mills(t: Floats) -> Floats:
+    x = 3 * (1 + t) / (1 - t)
+    return np.asarray((x + 3) * np.exp(-NORMAL.cumulative_hazard(x) - NORMAL.log_density(x)))
+
+
+# The kernel is compiled once for each of these types.
+IN_LANES = {EXTREME_VALUE: ExtremeValue(), NORMAL: Normal(), LOGISTIC: Logistic()}
+
+
+@lanewise
+def score_of(standard: Any, z: Lanes) -> tuple[Lanes, Lanes]:
+    return standard.score(z)  # type: ignore[no-any-return]
+
+
+@lanewise
+def survivor_score(standard: Any, z: Lanes) -> tuple[Lanes, Lanes]:
+    """Minus the derivative of the log survival function, and its own derivative."""
+    rate = standard.rate(z)
+    return rate, rate * (rate - standard.score(z)[0])
 
 
 class Failures(NamedTuple):

@@ -1,16 +1,23 @@
-"""Moving lanes to and from the rows of an array, inside a kernel."""
+"""Scratch space for a block of replicates, and moving lanes to and from its rows inside a kernel."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
+from numpy.typing import NDArray
 
+from lifepivot.common.arrays import Words
 from lifepivot.engine.kernels.lanes import LANES, NUMBA_TYPES, Bits, Lanes, WideLanes, picks
 
 _SINGLE = Lanes.element
 _WORD = Bits.element
 _EIGHT = ir.VectorType(ir.IntType(8), 8)
+
+Singles = NDArray[np.float32]
+
+_CACHE_LINE = 64
 
 
 def _address(context: Any, builder: Any, kind: Any, values: Any, element: Any, count: int = LANES) -> Any:
@@ -155,3 +162,28 @@ def store_marked(_: Any, rows: Any, row: Any, column: Any, value: Any, marks: An
 def count_bits(_: Any, word: Any) -> Any:
     """Those that are set."""
     return types.int64(types.int64), lambda _, builder, __, values: builder.ctpop(values[0])
+
+
+class Block(NamedTuple):
+    rows: Singles
+    words: Words  # the same memory: a row of draws is overwritten by what is made of it
+    states: Words  # (ranks drawn, 4 * LANES) the generator's
+
+
+def block_width(ranks: int, cells: int) -> int:
+    """Replicates in a block, which decides no result.
+
+    Few keep its rows in cache. Many are better once the histograms cannot stay there between two visits.
+    """
+    if ranks <= 64:
+        return 2048 if cells > 128 else 1024
+    return 256 if ranks <= 1024 else 64
+
+
+def block_of(rows: int, width: int, ranks: int) -> Block:
+    """Rows start on a cache line, and have a spare one so that they do not all compete for one set."""
+    size = 4 * rows * (width + LANES)
+    raw = np.empty(size + _CACHE_LINE, np.uint8)
+    start = -raw.ctypes.data % _CACHE_LINE
+    words = raw[start : start + size].view(np.uint32).reshape(rows, width + LANES)
+    return Block(words.view(np.float32), words, np.empty((ranks, 4 * LANES), np.uint32))

@@ -8,7 +8,7 @@ One replicate, from its draw to its bin:
 3. `perform` makes distances and numerators as running sums of steps, and one over W from the distances.
 4. `count` multiplies a numerator by one over W, and adds one to the bin of the product.
 
-`engine/programs/ratio_writer.py` writes the programs.
+`engine/ratio_programs.py` writes the programs.
 """
 
 from typing import Any, NamedTuple
@@ -16,13 +16,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lifepivot.common.arrays import Words
-from lifepivot.engine.kernels.blocks import Block, Singles
+from lifepivot.engine.kernels.bins import Tally, count
 from lifepivot.engine.kernels.elementary import exp2, log2, log2_growth, log2_uniform
 from lifepivot.engine.kernels.jit import block_kernel, stage
 from lifepivot.engine.kernels.lanes import LANES, Lanes, filled, lanewise
-from lifepivot.engine.kernels.memory import load, store
+from lifepivot.engine.kernels.memory import Block, Singles, load, store
 from lifepivot.engine.kernels.streams import draw_words
-from lifepivot.engine.kernels.tally import Tally, count
 
 # What becomes of a rank's spacing. The *base* is T at the last rank that was stepped to, and the *excess*
 # is the sum of the spacings since then.

@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lifepivot.common.arrays import Floats
-from lifepivot.engine.kernels.blocks import Singles
 from lifepivot.engine.kernels.jit import as_index, block_kernel, part, stage
 from lifepivot.engine.kernels.lanes import LANES, Lanes, filled, lanewise
-from lifepivot.engine.kernels.memory import load, store
-from lifepivot.engine.kernels.spreading import POWERS
+from lifepivot.engine.kernels.memory import Singles, load, store
+from lifepivot.engine.kernels.points import POWERS
 
 STENCIL = 6  # the steps of log2 u that a quantile is read from
 

@@ -12,7 +12,7 @@ import numpy as np
 from lifepivot.common.arrays import Flags, Floats
 from lifepivot.engine.measures.simulation import MOST_CASES, Chunks, Run, Simulation, Take, simulations
 from lifepivot.engine.measures.tails import never_defined
-from lifepivot.engine.own.drawing import CHUNK
+from lifepivot.engine.own.samples import CHUNK
 from lifepivot.schemes.case import Case
 
 _SUMS_AT_ONCE = 2**22  # numbers that wait to be added

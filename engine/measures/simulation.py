@@ -7,11 +7,10 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from lifepivot.common.arrays import Floats
-from lifepivot.common.grouping import grouped
-from lifepivot.engine.own.drawing import CHUNK
+from lifepivot.common.arrays import Floats, grouped
+from lifepivot.engine.fit_programs import FitStatistics
+from lifepivot.engine.own.samples import CHUNK
 from lifepivot.engine.own.source import SampleValues, draws_shared_by
-from lifepivot.engine.programs.goodness import FitStatistics
 from lifepivot.engine.work.compiler import require_compiler
 from lifepivot.engine.work.team import Meter, Progress, Team
 from lifepivot.schemes.case import Case

@@ -8,9 +8,8 @@ from lifepivot.common.arrays import Floats
 from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import option, options
 from lifepivot.engine.kernels.lanes import LANES
-from lifepivot.engine.own.calling import Drawn, calling, differ, values_of
-from lifepivot.engine.own.drawing import draws_of_data
-from lifepivot.engine.own.source import SampleValues
+from lifepivot.engine.own.samples import draws_of_data
+from lifepivot.engine.own.source import Drawn, SampleValues, calling, differ, values_of
 from lifepivot.engine.own.trial import try_out
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.distributions.parents import laws_of

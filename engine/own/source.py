@@ -1,21 +1,153 @@
 """The values of statistics that are written in NumPy. Cases that can do so share their draws."""
 
 import math
+import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from typing import Any
+from weakref import WeakSet
 
+import numba
 import numpy as np
 
-from lifepivot.common.arrays import Floats
+from lifepivot.common.arrays import Flags, Floats, grouped
 from lifepivot.common.errors import LifepivotError
-from lifepivot.common.grouping import grouped
 from lifepivot.engine.kernels.sifting import count_beyond
-from lifepivot.engine.own.calling import LARGEST_VALUE, Drawn, calling, check_finite, mismatches, values_of
-from lifepivot.engine.own.drawing import Drawer, SampleBatch, batch_size, check_parent
-from lifepivot.engine.work.seeding import stream_for
+from lifepivot.engine.own.samples import Drawer, SampleBatch, batch_size, check_parent
+from lifepivot.engine.work.job import stream_for
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.distributions.parents import laws_of
-from lifepivot.schemes.sampling.protocol import lineage_of
-from lifepivot.schemes.sampling.sample import Draws
+from lifepivot.schemes.pivotals.definition import Pivotal
+from lifepivot.schemes.pivotals.user_files import failure_in
+from lifepivot.schemes.sampling.sample import Draws, Experiment, Sample, read_only
+from lifepivot.schemes.sampling.scheme import lineage_of
+
+LARGEST_VALUE = 1e300
+
+# Under Numba's workqueue layer, two threads that call `@njit(parallel=True)` code at once abort the process.
+ONE_CALL_AT_A_TIME = threading.RLock()
+
+_WRITERS: WeakSet[Pivotal] = WeakSet()  # the functions that need a sample of their own
+
+Drawn = Sequence[tuple[Draws, Experiment]]  # for each sample
+
+
+@contextmanager
+def calling() -> Iterator[None]:
+    """Around any number of calls. A NaN is judged afterwards, and one that was discarded is no matter."""
+    with np.errstate(all="ignore"), ONE_CALL_AT_A_TIME if _is_on_a_workqueue() else nullcontext():
+        yield
+
+
+def values_of(
+    case: Case, drawn: Drawn, shape: tuple[int, ...], mu: float = 0.0, sigma: float = 1.0
+) -> Floats:
+    """Real numbers of this shape: the replicates, and then -1 if a row of any length will do for each."""
+    try:
+        returned = _called(case, drawn, mu, sigma)
+        if type(returned) is np.ndarray and returned.shape == shape and returned.dtype == float:
+            return returned
+        values = np.asarray(returned.filled(np.nan) if hasattr(returned, "filled") else returned)
+    except LifepivotError as error:
+        raise LifepivotError(f"{case}: {error}") from None
+    except MemoryError:
+        raise
+    except (Exception, SystemExit) as error:
+        code = getattr(case.own and case.own.function, "__code__", None)
+        raise LifepivotError(f"{case} raised {failure_in(error, code and code.co_filename)}") from error
+    if values.dtype.kind not in "fiub":
+        kind = "None" if returned is None else f"values of the type {values.dtype}"
+        raise LifepivotError(f"{case} returned {kind}; it must return a real number for each replicate")
+    is_a_row = shape[1:] == (-1,) and values.shape[:1] == shape[:1] and values.ndim <= 2 and values.size
+    if values.shape != shape and not is_a_row:
+        wanted = shape[:1] if shape[1:] == (-1,) else shape
+        raise LifepivotError(
+            f"{case} returned the shape {values.shape}, and must return {wanted}: a number for each "
+            "row of sample.x. Sums and means over the ranks need axis=1"
+        )
+    return values.astype(float)
+
+
+def watched_values(case: Case, drawn: Drawn, shape: tuple[int, ...]) -> Floats:
+    """The same on private samples, which are looked at afterwards.
+
+    Some code, such as `np.add.at`, writes to a read-only array without a word.
+    """
+    given: list[tuple[Floats, Floats]] = []
+
+    def watched(array: Floats) -> Floats:
+        given.append((array, read_only(array.copy())))
+        return given[-1][1]
+
+    values = values_of(case, [(draws.changed(watched), experiment) for draws, experiment in drawn], shape)
+    if any(array.tobytes() != copy.tobytes() for array, copy in given):
+        _WRITERS.add(case.definition)
+    return values.copy()
+
+
+def mismatches(values: Floats, others: Floats, tolerance: float = 1e-5, usual: Floats | None = None) -> Flags:
+    """Where they differ by more than this share of the spread of the `usual` values, by default their own.
+
+    The default is enough for a function that works in single precision.
+    """
+    usual = values if usual is None else usual
+    ordered = np.sort(usual[np.isfinite(usual)], axis=None)
+    lower, middle, upper = ordered[np.arange(1, 4) * len(ordered) // 4] if len(ordered) else np.zeros(3)
+    with np.errstate(all="ignore"):
+        allowed = tolerance * (np.abs(values - middle) + (upper - lower) / 2) + 1e-12 * np.abs(values)
+        is_same = (np.abs(others - values) <= allowed) | (others == values)
+    return np.asarray(~is_same & ~(np.isnan(values) & np.isnan(others)))
+
+
+def differ(values: Floats, others: Floats, usual: Floats | None = None) -> bool:
+    """In more than the odd replicate, where a tiny gap may magnify rounding."""
+    if np.array_equal(values, others):
+        return False
+    return bool(mismatches(values, others, usual=usual).sum() > max(1, values.size // 50))
+
+
+def check_finite(case: Case, drawn: Drawn, values: Floats) -> None:
+    """`values` has the replicates first."""
+    is_wrong = ~(np.abs(values) < LARGEST_VALUE)
+    if case.definition.drops_undefined:
+        is_wrong &= ~np.isnan(values)
+    if not is_wrong.any():
+        return
+    first = np.argwhere(is_wrong)[0]
+    value = float(values[tuple(first)])
+    sample = Sample(*drawn[0])
+    name, seen = ("values", sample.values) if case.parent else ("x", sample.x)
+    row = np.array2string(seen[first[0]], precision=4, threshold=8, max_line_width=200)
+    remedy = "Note that x are logarithms, and sample.times the lifetimes"
+    if np.isnan(value):
+        remedy += '. To leave such samples out, write @lp.pivotal(undefined="drop")'
+    raise LifepivotError(
+        f"{case} returned {'NaN' if np.isnan(value) else f'{value:.3g}'} where sample.{name} was {row}; "
+        f"it must be finite for every sample{f'. {remedy}' if case.own else ''}"
+    )
+
+
+def _called(case: Case, drawn: Drawn, mu: float, sigma: float) -> Any:
+    """Samples are shared and read-only. A function that fails on them is tried again on copies."""
+    definition = case.definition
+    if definition not in _WRITERS:
+        try:
+            return definition.values(case, *[Sample(draws, each, mu, sigma) for draws, each in drawn])
+        except (LifepivotError, MemoryError):
+            raise
+        except Exception:
+            pass
+    returned = definition.values(case, *[Sample(draws.copied(), each, mu, sigma) for draws, each in drawn])
+    _WRITERS.add(definition)
+    return returned
+
+
+def _is_on_a_workqueue() -> bool:
+    try:
+        return bool(numba.threading_layer() == "workqueue")
+    except ValueError:  # nothing parallel has been compiled
+        return False
+
 
 # Freeing one large block teaches the C library to keep smaller ones, where it would hand each of a function's
 # temporary arrays back to the system, and take a page fault on every page of the next.

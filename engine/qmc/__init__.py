@@ -11,7 +11,7 @@ W through log u + log W alone. That lets nearly everything be shared:
 
 1. **Points** (`kernels/points.py`) serve every scheme with the same first and last rank. A small W, which
    makes the upper tail, is drawn more often than it occurs, and each point has a weight to match.
-2. **Spreading** (`kernels/spreading.py`) adds each point to a small grid for each scheme and pivotal:
+2. **Spreading** (`kernels/points.py`) adds each point to a small grid for each scheme and pivotal:
    between two nodes of log W, with the first few powers of log S. The points are then forgotten.
 3. **K** (`future.py`) is tabulated on the same nodes, as a polynomial in log S.
 4. **Reading** (`kernels/sliding.py`, `reading.py`) slides K along a grid. Each step is the distribution

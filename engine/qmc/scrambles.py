@@ -9,7 +9,7 @@ import scipy
 
 from lifepivot.common.arrays import Wholes, Words
 from lifepivot.common.loading import imported
-from lifepivot.engine.work.seeding import stream_for
+from lifepivot.engine.work.job import stream_for
 
 _DIGITS = 32
 _SHARED_DIMENSIONS = 64

@@ -1,13 +1,16 @@
-"""What to say when the compiler is switched off, or no longer does what the kernels need.
+"""The compiler of the kernels: loading it, what to say when it fails, and the version of what it compiles.
 
 The kernels use some of Numba's private interfaces, which a later version may change.
 """
 
+import hashlib
 import re
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
+from importlib import resources
+from pathlib import Path
 from typing import Any
 
 from lifepivot.common.errors import LifepivotError
@@ -17,6 +20,18 @@ OLDEST_NUMBA = "0.61"
 NEWEST_NUMBA = "0.68"
 
 _COMPILER_MODULES = ("numba", "llvmlite", "lifepivot.engine.kernels")
+
+# All the source that is compiled into kernels, and all that decides a number.
+KERNEL_SOURCES = ("engine/kernels", "schemes/distributions/standard.py")
+_ENGINE_SOURCES = (
+    "common/arrays.py",
+    "common/roots.py",
+    "schemes/distributions",
+    "schemes/pivotals",
+    "schemes/sampling",
+    "schemes/settings.py",
+    "engine",
+)
 
 
 @cache
@@ -80,3 +95,25 @@ def _installed() -> str:
         return str(metadata.version("numba"))
     except metadata.PackageNotFoundError:
         return "missing"
+
+
+@cache
+def product_version() -> str:
+    return str(imported("importlib.metadata").version("lifepivot"))
+
+
+@cache
+def engine_version() -> str:
+    """The product's version and a digest of the code that decides the numbers."""
+    return f"{product_version()}+{source_digest(_ENGINE_SOURCES)}"
+
+
+def source_digest(paths: tuple[str, ...]) -> str:
+    """Of these files and folders, as they are on disk now."""
+    digest = hashlib.blake2b(digest_size=6)
+    for path in paths:
+        package, _, rest = path.partition("/")
+        place = Path(str(resources.files(f"lifepivot.{package}")), rest)
+        for source in sorted(place.rglob("[a-z_]*.py")) if place.is_dir() else [place]:
+            digest.update(source.read_bytes())
+    return digest.hexdigest()

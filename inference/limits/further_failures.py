@@ -7,16 +7,13 @@ import numpy as np
 from lifepivot.common.arrays import Floats
 from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import options
-from lifepivot.inference.limits.factors import exact_factors
+from lifepivot.inference.limits.predictions import within_range
 from lifepivot.inference.model.fleet import Fleet
 from lifepivot.inference.posterior.analysis import Analysis
-from lifepivot.inference.posterior.futures import failure_limits
+from lifepivot.inference.posterior.futures import JointLimits, failure_limits
 from lifepivot.inference.posterior.outlook import Outlook
-from lifepivot.inference.posterior.samples import JointLimits
-from lifepivot.inference.results.predictions import within_range
 from lifepivot.reports.digits import percent
 from lifepivot.schemes.level import Level
-from lifepivot.schemes.pivotals.ratio import Ratio, spacings
 
 _NO_UPPER_LIMIT = "no unit has failed, so life could be as long as you like: it has lower limits only"
 
@@ -71,16 +68,6 @@ def joint_limits(analysis: Analysis, units: int, samples: int, ranks: Sequence[i
 
 
 def has_time_on_test(analysis: Analysis) -> bool:
-    """Whether the closed form for exponential lifetimes applies."""
+    """Whether the conditional limits equal Lawless's for exponential lives, and so bear that name."""
     is_type_2 = all(test.scheme and test.scheme.is_right_censored for test in analysis.tests)
     return is_type_2 and analysis.is_plain and analysis.model.distribution.name == "exponential"
-
-
-def exponential_waits(
-    analysis: Analysis, units: int, aheads: Sequence[int], p: Sequence[float], threads: int | None = None
-) -> Floats:
-    """Lawless's limits, which are `conditional_waits` where `has_time_on_test`."""
-    time_on_test = sum(float(test.records.lower @ test.records.count) for test in analysis.tests)
-    stages = np.ones(sum(test.failures for test in analysis.tests))
-    ratios = (Ratio(spacings(units, 1, ahead), stages) for ahead in aheads)
-    return time_on_test * exact_factors(ratios, p, threads)

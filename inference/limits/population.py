@@ -1,18 +1,76 @@
 """Estimates and limits of the population's parameters, mean, lives and reliabilities."""
 
-import numpy as np
+from collections.abc import Sequence
 
-from lifepivot.common.arrays import Floats
+import numpy as np
+from scipy import special
+
+from lifepivot.common.arrays import Floats, logit
 from lifepivot.common.errors import LifepivotError
-from lifepivot.common.spelling import option
-from lifepivot.inference.limits import handbook
+from lifepivot.common.spelling import option, options
 from lifepivot.inference.limits.further_failures import limited_probabilities
-from lifepivot.inference.limits.whole_unit import WholeUnit
+from lifepivot.inference.limits.predictions import within_range
 from lifepivot.inference.posterior.analysis import Analysis
-from lifepivot.inference.posterior.modes import CompetingModes
+from lifepivot.inference.posterior.modes import CompetingModes, Hazards
 from lifepivot.inference.posterior.parameters import life_limits, mean_limits, shape_limits, standard_limits
-from lifepivot.inference.results.predictions import within_range
 from lifepivot.schemes.level import Level
+
+_BITS = 14
+_BITS_FOR_THE_MEAN = 11
+_NEIGHBOURS = np.linspace(-0.3, 0.3, 13)  # in the logit of p: averaging over them steadies a quantile
+
+
+class WholeUnit:
+    """Its methods are those of `Population`."""
+
+    def __init__(self, modes: CompetingModes, level: Level) -> None:
+        self._modes = modes
+        self._p = level.probabilities
+        self._estimate = modes.estimate
+        self._draws = modes.draws(self._p, _BITS)
+        self.scale = modes.scale_of_x
+
+    def lives(self, z: Floats) -> Floats:
+        hazards = self._estimate.standard.cumulative_hazard(z)
+        limits = [self._limits(self._draws.reaching(each, 0.01)) for each in hazards[:, None]]
+        return np.column_stack([self._estimate.reaching(hazards), np.reshape(limits, (-1, len(self._p)))])
+
+    def times(self, x: Floats) -> Floats:
+        return within_range(self.scale.times(x), is_positive=self.scale.is_logged)
+
+    def mean(self) -> Floats:
+        draws = self._modes.draws(self._p, _BITS_FOR_THE_MEAN)
+        estimate = self._mean_x(self._estimate, np.linspace(-18, 6.5, 400), 1e-9)
+        x = np.append(estimate, self._limits(self._mean_x(draws, np.linspace(-6, 4.2, 18), 0.03)))
+        return self.times(np.where(np.isfinite(x), x, np.nan))
+
+    def reliabilities(self, times: Floats) -> Floats:
+        x = self.scale.x(times)
+        with np.errstate(divide="ignore", over="ignore"):
+            limits = [-self._limits(-np.log(self._draws.total(each))) for each in x[:, None]]
+            hazards = np.column_stack([self._estimate.total(x), np.exp(limits).reshape(-1, len(self._p))])
+        return np.asarray(np.exp(-hazards))
+
+    def _limits(self, values: Floats) -> Floats:
+        shares = special.expit(logit(np.array(self._p))[:, None] + _NEIGHBOURS)
+        return np.asarray(np.sort(values)[(shares * len(values)).astype(int)].mean(axis=1))
+
+    def _mean_x(self, at: Hazards, log_hazards: Floats, tolerance: float) -> Floats:
+        """A unit fails when its hazard reaches a standard exponential, over whose logarithm this averages."""
+        nodes = at.a.shape[1]
+        hazards = np.exp(log_hazards)
+        x = (
+            at.some(np.tile(np.arange(nodes), len(hazards)))
+            .reaching(hazards.repeat(nodes), tolerance)
+            .reshape(-1, nodes)
+        )
+        log_weights = log_hazards - hazards + np.log(log_hazards[1] - log_hazards[0])
+        log_weights[0] = np.log1p(-np.exp(log_weights[1:]).sum())  # with all that lies below it
+        if not self.scale.is_logged:
+            return np.asarray(np.exp(log_weights) @ x)
+        unit = self.scale.unit
+        is_finite = at.b.sum(axis=0) > unit / at.standard.largest_sigma
+        return np.where(is_finite, special.logsumexp(unit * x + log_weights[:, None], axis=0) / unit, np.inf)
 
 
 class Population:
@@ -30,9 +88,9 @@ class Population:
         self.scale = self._posterior.scale
         self._handbook_a = None
         if level.is_conservative:
-            if problem := handbook.obstacle(analysis):
+            if problem := handbook_obstacle(analysis):
                 raise LifepivotError(f"{option('conservative')} {problem}")
-            self._handbook_a = handbook.a_limits(analysis, level, self._p)
+            self._handbook_a = _handbook_limits(analysis, level, self._p)
 
     def lives(self, z: Floats) -> Floats:
         """As x, where the standard variate is each z."""
@@ -90,3 +148,51 @@ def population_of(analysis: Analysis, level: Level) -> Population | WholeUnit:
     if isinstance(analysis, CompetingModes) and analysis.model.shape is None and not level.is_conservative:
         return WholeUnit(analysis, level)
     return Population(analysis, level)
+
+
+# The handbook's chi-squared limits, for a known shape.
+#
+# After r failures, scale ** shape lies between 2 T / chi-squared quantiles, where T is the sum of
+# time ** shape. They have 2 r degrees of freedom; but the lower limit has 2 r + 2 if a clock stopped the
+# test.
+# A failure between two times counts at the one that makes each limit more cautious.
+
+
+def handbook_obstacle(analysis: Analysis) -> str:
+    """Why there are no such limits, and what to do; empty if there are."""
+    if analysis.model.shape is None:
+        return f"needs a known shape; give {option('shape')}, or {options(dist='exponential')}"
+    if analysis.records_at_use is None:
+        return f"needs the acceleration to be known; give each stress a {option('slope')}, or leave it out"
+    return ""
+
+
+def holds_as_stated(analysis: Analysis, level: Level) -> bool:
+    """Whether limits at this level are exact."""
+    return analysis.is_exact and (analysis.records.has_every_time or not level.is_conservative)
+
+
+def _handbook_limits(analysis: Analysis, level: Level, p: Floats) -> Floats:
+    """On a = shape * ln scale, in the frame of the analysis, at those of the level's probabilities."""
+    records = analysis.records_at_use
+    assert records is not None
+    frame = analysis.density.frame
+    failures = records.units(~records.survived)
+
+    def limit(times: Floats, halved_freedom: int, below: float) -> float:
+        log_total = special.logsumexp(frame.mle.b * frame.scale.x(times), b=records.count)
+        return float(log_total - np.log(special.gammainccinv(halved_freedom, below)))
+
+    limits = []
+    if level.side != "upper":
+        limits.append(
+            limit(records.lower, failures if holds_as_stated(analysis, level) else failures + 1, p[0])
+        )
+    if len(limits) < len(p):
+        limits.append(limit(np.where(records.survived, records.lower, records.upper), failures, p[-1]))
+    return np.array(limits)
+
+
+def prefers_the_handbook(analyses: Sequence[Analysis]) -> bool:
+    """Its limits are the default wherever they exist, unless the conditional limits are exact."""
+    return not any(map(handbook_obstacle, analyses)) and not all(each.is_exact for each in analyses)

@@ -12,11 +12,9 @@ from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import option, options
 from lifepivot.inference.model.covariates import NO_COVARIATES, Covariates
 from lifepivot.inference.model.lifetime import Model, holds_exactly
-from lifepivot.inference.posterior.density import ClockShares, Density, SampleDensity
+from lifepivot.inference.posterior.checks import Rounding, check_fit, check_rounding, rounding_of
+from lifepivot.inference.posterior.density import ClockShares, Density, Likelihood, SampleDensity
 from lifepivot.inference.posterior.grid import Posterior, usual_tail
-from lifepivot.inference.posterior.likelihood import Likelihood
-from lifepivot.inference.posterior.rounding import Rounding, check_rounding, rounding_of
-from lifepivot.inference.posterior.spacings import check_fit
 from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.lifedata.records import Records
 from lifepivot.reports.digits import three_digits

@@ -10,8 +10,16 @@ import numpy as np
 
 from lifepivot.common.arrays import Flags, Floats, Indices, logit
 from lifepivot.common.roots import Roots, rising_roots
-from lifepivot.inference.posterior.grid import Fineness, Grid, Posterior
-from lifepivot.inference.posterior.limits import Tails, converged, interpolated, solve, summed
+from lifepivot.inference.posterior.grid import (
+    Fineness,
+    Grid,
+    Posterior,
+    Tails,
+    converged,
+    interpolated,
+    solve,
+    summed,
+)
 from lifepivot.inference.posterior.rules import Profiles
 
 _LARGEST_LOG = 1500.0  # twice the range of floating point

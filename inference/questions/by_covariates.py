@@ -8,17 +8,19 @@ import numpy as np
 
 from lifepivot.common.arrays import Floats
 from lifepivot.inference.designs.populations import Group, Populations
-from lifepivot.inference.limits.handbook import holds_as_stated
+from lifepivot.inference.designs.ratios import Spread, independent_difference
+from lifepivot.inference.limits.population import holds_as_stated
+from lifepivot.inference.limits.predictions import GroupInterval, Prediction, exponentiated
 from lifepivot.inference.posterior.analysis import Analysis, rival_notes
 from lifepivot.inference.posterior.parameters import life_limits, shape_limits
-from lifepivot.inference.questions.lives import (
+from lifepivot.inference.questions.estimates import (
+    Estimate,
+    Estimates,
+    GroupEstimate,
     LifeQuestion,
     estimate_rows,
     missing_value_notes,
 )
-from lifepivot.inference.regression.ratios import Spread, independent_difference
-from lifepivot.inference.results.estimates import Estimate, Estimates, GroupEstimate
-from lifepivot.inference.results.predictions import GroupInterval, Prediction, exponentiated
 from lifepivot.schemes.level import Level
 
 _MOST_FACTORS = 12

@@ -11,16 +11,15 @@ from lifepivot.common.arrays import Floats
 from lifepivot.common.checks import few_numbers
 from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import counted, joined, option
+from lifepivot.inference.limits.predictions import data_lines, level_line
 from lifepivot.inference.model.fleet import Fleet, fleet_of
 from lifepivot.inference.posterior.analysis import Analysis, Study
 from lifepivot.inference.posterior.futures import count_limit, expected_counts
 from lifepivot.inference.posterior.modes import CompetingModes
 from lifepivot.inference.posterior.outlook import Outlook
-from lifepivot.inference.results.headings import data_lines, level_line
 from lifepivot.lifedata.life_test import LifeTest, listing_of
 from lifepivot.reports.digits import percent, told_apart
-from lifepivot.reports.report import Report
-from lifepivot.reports.result import Rows
+from lifepivot.reports.result import Report, Rows
 from lifepivot.schemes.level import Level
 
 

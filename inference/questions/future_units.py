@@ -6,20 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifepivot.common.checks import MAX_UNITS, one_of, whole, wholes
+from lifepivot.common.checks import MAX_UNITS, whole, wholes
 from lifepivot.common.errors import LifepivotError
-from lifepivot.common.spelling import counted, option, options
+from lifepivot.common.spelling import counted, option
 from lifepivot.inference.limits.further_failures import (
     conditional_limits,
     conditional_waits,
-    exponential_waits,
     has_time_on_test,
     joint_limits,
     no_failure_notes,
 )
+from lifepivot.inference.limits.predictions import Interval, Kind, Limits, Prediction, intervals_from
 from lifepivot.inference.model.fleet import new_units
 from lifepivot.inference.posterior.analysis import Analysis
-from lifepivot.inference.results.predictions import Interval, Kind, Limits, Prediction, intervals_from
 from lifepivot.lifedata.assembly import MAX_FLEET
 from lifepivot.schemes.level import SMALLEST_TAIL, Level
 
@@ -40,7 +39,6 @@ class NewQuestion(NamedTuple):
     future_n: int
     j: int | Sequence[int] | None
     k_out_of: int | None
-    pivotal: str | None
     level: Level
     samples: int = 1
 
@@ -49,14 +47,7 @@ def new_failures(analysis: Analysis, question: NewQuestion) -> Prediction:
     level = question.level
     units = whole("future_n", question.future_n, 1, MAX_FLEET)
     samples = _checked_samples(question.samples, level)
-    name = "conditional" if question.pivotal == "conditional" else _pivotal(analysis, units)
-    if question.pivotal is not None:
-        dist = options(dist=analysis.model.distribution.name)
-        one_of(
-            f"pivotal for new units with {dist}",
-            question.pivotal,
-            dict.fromkeys([name, "conditional", "all"]),
-        )
+    name = _pivotal(analysis, units)
     ranks, quantity = _ranks(question, units)
     among = f"among {counted(units, 'new unit')}"
     if samples > 1:
@@ -65,8 +56,6 @@ def new_failures(analysis: Analysis, question: NewQuestion) -> Prediction:
         quantity += f", in all of {samples:,} such samples at once"
         among += f", in all of {samples:,} samples"
         values = joint_limits(analysis, units, samples, ranks, level)
-    elif name == "new-sample":
-        values = exponential_waits(analysis, units, ranks, level.probabilities)
     else:
         values = conditional_limits(analysis, new_units(units), ranks, level)
     intervals = intervals_from(name, ranks, level, Limits.computed(values, analysis.is_exact))
@@ -86,10 +75,7 @@ def inspections(analysis: Analysis, future_n: int, count: int, level: Level) -> 
     levels = [Level(float(f"{each:.15g}"), "lower") for each in still_sound]
     p = [each.probabilities[0] for each in levels]
     name = _pivotal(analysis, units)
-    if name == "new-sample":
-        times = exponential_waits(analysis, units, [1], p)
-    else:
-        times = conditional_waits(analysis, new_units(units), [1], p)
+    times = conditional_waits(analysis, new_units(units), [1], p)
     intervals = []
     for at, each in enumerate(levels):
         intervals += intervals_from(name, [1], each, Limits.computed(times[:, [at]], analysis.is_exact))

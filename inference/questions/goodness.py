@@ -1,24 +1,106 @@
 """Which distribution fits? Log-likelihoods for any design, and tests of fit where those are valid."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
-from lifepivot.common.errors import LifepivotError
+import numpy as np
+
+from lifepivot.common.arrays import Floats
+from lifepivot.common.checks import MAX_UNITS
+from lifepivot.common.errors import LifepivotError, NotCovered
 from lifepivot.common.spelling import counted, joined
-from lifepivot.inference.designs.strata import at_a_tested_level
-from lifepivot.inference.limits.fit_tests import Tested, tested, why_untestable
+from lifepivot.engine.work.compiler import compiled
+from lifepivot.engine.work.team import Team
+from lifepivot.inference.limits.predictions import covariate_data_lines, data_lines
 from lifepivot.inference.model.lifetime import Model, holds_exactly
 from lifepivot.inference.posterior.analysis import MUCH_BETTER, Analysis, Study
-from lifepivot.inference.posterior.rounding import Rounding, rounding_of, unrounded
-from lifepivot.inference.results.headings import covariate_data_lines, data_lines
+from lifepivot.inference.posterior.checks import Rounding, rounding_of, unrounded
+from lifepivot.inference.posterior.density import Likelihood
 from lifepivot.lifedata.life_test import LifeTest
-from lifepivot.reports.report import Report
-from lifepivot.reports.result import Rows
-from lifepivot.schemes.pivotals.goodness import STATISTICS_OF_FIT
+from lifepivot.lifedata.records import Records
+from lifepivot.reports.result import Report, Rows
+from lifepivot.schemes.case import Case
+from lifepivot.schemes.pivotals.goodness import STATISTICS_OF_FIT, Residuals
+from lifepivot.schemes.sampling.scheme import Scheme
+from lifepivot.schemes.settings import DEFAULT_REPLICATES
+
+_FAILURES_SIMULATED = 200_000_000  # about a second's work
+_FEWEST_REPLICATES = 4000
+_LARGEST_ERROR = 0.02  # the bound on a p-value from the table, which is greatest near a half
+_IS_LARGE_WHEN_BAD = [statistic.tail == "upper" for statistic in STATISTICS_OF_FIT]
 
 _SIGNIFICANCE = 0.05
 
 Fits = dict[Study, float]  # each with its log-likelihood
+
+
+class Tested(NamedTuple):
+    """In the order of STATISTICS_OF_FIT."""
+
+    values: Floats
+    p_values: Floats
+    replicates: int  # 0 if the table had them all
+    has_bounds: bool = False  # whether some p-value lay past the table's edge, and is given as that edge
+
+
+def why_untestable(test: LifeTest) -> str:
+    """Empty if the failures are the first k of n, which is what the statistics need."""
+    records = test.records
+    if not records.has_every_time:
+        return "they need the time of every failure"
+    if (records.lower[records.survived] < test.times[-1]).any():
+        return "they need every survivor to have outlasted the last failure"
+    if test.failures < STATISTICS_OF_FIT[0].least_failures or not np.ptp(test.times):
+        return f"they need {STATISTICS_OF_FIT[0].least_failures} failures or more, not all at one time"
+    if test.n > MAX_UNITS:
+        return f"they are simulated for up to {MAX_UNITS:,} units"
+    return ""
+
+
+def tested(test: LifeTest, model: Model, seed: int, threads: int | None) -> Tested:
+    """A clock that stopped the test counts as one more failure, so that a quiet end is seen."""
+    ages = test.records.lower[test.records.survived]
+    has_clock = len(ages) and ages[0] > test.times[-1]
+    times = np.append(test.times, ages[0]) if has_clock else test.times
+    scheme = Scheme(test.n, k=len(times))
+    residuals = _residuals(scheme, times, model)
+    values = np.array([statistic.value(residuals) for statistic in STATISTICS_OF_FIT])
+    # With a known shape, a power of the times is exponential.
+    dist = "exponential" if model.shape else model.distribution.logged_twin.name
+    cases = [Case(statistic.name, scheme, dist=dist) for statistic in STATISTICS_OF_FIT]
+    with suppress(NotCovered):
+        return _from_the_table(cases, values)
+
+    replicates = int(np.clip(_FAILURES_SIMULATED // scheme.last, _FEWEST_REPLICATES, DEFAULT_REPLICATES))
+    with Team(threads) as team:
+        tails = team.run(compiled, "measures.tails")
+        found = team.run(tails.tails, cases, values[:, None], tails.Run(replicates, seed, "p-values", team))
+    as_bad = np.where(_IS_LARGE_WHEN_BAD, found.at_or_above[:, 0], found.at_or_below[:, 0])
+    return Tested(values, (as_bad + 1) / (replicates + 1), replicates)
+
+
+def _from_the_table(cases: list[Case], values: Floats) -> Tested:
+    from lifepivot.tables.lookup.table import packaged_table, whole_curve  # imports Arrow
+
+    table = packaged_table()
+    below = []
+    has_bounds = False
+    for case, value in zip(cases, values.tolist(), strict=True):
+        least, greatest = whole_curve(table, case).quantile[[0, -1]]
+        found = table.lookup(value=min(max(value, least), greatest), **case.arguments())
+        if found.p_error > _LARGEST_ERROR:
+            raise NotCovered("the table is not precise enough here")
+        has_bounds |= not least <= value <= greatest
+        below.append(found.p)
+    return Tested(values, np.where(_IS_LARGE_WHEN_BAD, 1 - np.array(below), below), 0, has_bounds)
+
+
+def _residuals(scheme: Scheme, times: Floats, model: Model) -> Residuals:
+    likelihood = Likelihood.of(Records.of_scheme(scheme, times), model.distribution)
+    mle = likelihood.maximum(model.known_b(likelihood.scale.unit))
+    return Residuals(mle.b * likelihood.scale.x(times) - mle.a, scheme.n, model.distribution.standard)
 
 
 @dataclass(frozen=True)
@@ -129,7 +211,8 @@ def compare_fits(test: LifeTest, models: Sequence[Model], seed: int, threads: in
 
 def compare_designs(study: Study, models: Sequence[Model]) -> Goodness:
     """With stresses or groups. Every model is fitted to the groups that the freest can be."""
-    from lifepivot.inference.designs.populations import Populations  # only such a study loads this
+    from lifepivot.inference.designs.populations import Populations  # only such a study loads these
+    from lifepivot.inference.designs.shared_fit import at_a_tested_level
 
     [test] = study.tests
     for model in models:

@@ -8,19 +8,17 @@ import numpy as np
 from lifepivot.common.checks import one_of, wholes
 from lifepivot.common.errors import LifepivotError, warn
 from lifepivot.common.spelling import command, option, options
-from lifepivot.inference.limits.factors import Percentiles
+from lifepivot.inference.limits.factors import Percentiles, chiu_limits, chiu_scale, gwme_limits
 from lifepivot.inference.limits.further_failures import (
     conditional_limits,
-    exponential_waits,
     has_time_on_test,
     no_failure_notes,
 )
-from lifepivot.inference.limits.scheme_limits import chiu_limits, chiu_scale, gwme_limits
+from lifepivot.inference.limits.predictions import Interval, Limits, Prediction, intervals_from
 from lifepivot.inference.model.fleet import Fleet, fleet_of
 from lifepivot.inference.model.lifetime import require_scheme
 from lifepivot.inference.posterior.analysis import Analysis
 from lifepivot.inference.posterior.modes import CompetingModes, refuse_modes
-from lifepivot.inference.results.predictions import Interval, Limits, Prediction, intervals_from
 from lifepivot.lifedata.assembly import MAX_FLEET
 from lifepivot.lifedata.life_test import LifeTest, listing_of
 from lifepivot.schemes.distributions.standard import EXTREME_VALUE
@@ -76,13 +74,8 @@ def next_failures(analysis: Analysis, question: NextQuestion) -> Prediction:
     p = level.probabilities
     aheads = [rank - test.failures for rank in ranks]
     found: dict[str, Limits] = {}
-    if CONDITIONAL in names:
-        found[CONDITIONAL] = Limits.computed(
-            now + conditional_limits(analysis, fleet, aheads, level), is_exact
-        )
-    if "lawless" in names:
-        waits = exponential_waits(analysis, fleet.size, aheads, p, question.source.threads)
-        found["lawless"] = Limits.computed(now + waits, is_exact)
+    for name in {CONDITIONAL, "lawless"} & set(names):
+        found[name] = Limits.computed(now + conditional_limits(analysis, fleet, aheads, level), is_exact)
     ages: dict[str, Limits] = {}
     if "gwme-order" in names:
         ages["gwme-order"] = gwme_limits(analysis, ranks, p, question.source.threads)

@@ -10,16 +10,16 @@ from lifepivot.common.checks import positive, wholes
 from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import command, option, options
 from lifepivot.inference.limits.factors import exact_factors
+from lifepivot.inference.limits.predictions import Limits, Prediction, exponentiated, intervals_from
 from lifepivot.inference.model.lifetime import require_positive, require_spread
-from lifepivot.inference.posterior.spacings import misfit, ranks_in, verdict
-from lifepivot.inference.results.predictions import Limits, Prediction, exponentiated, intervals_from
+from lifepivot.inference.posterior.checks import misfit, ranks_in, verdict
 from lifepivot.lifedata.arrays import Data, as_life_test
 from lifepivot.lifedata.life_test import LifeTest, listing_of
 from lifepivot.lifedata.origin import Origin, Question, Way, as_is_way
 from lifepivot.lifedata.records import Records, Running
 from lifepivot.schemes.arguments import checked_case
 from lifepivot.schemes.level import asked_level
-from lifepivot.schemes.pivotals.ratio import Ratio
+from lifepivot.schemes.pivotals.definition import Ratio
 from lifepivot.schemes.sampling.scheme import Scheme
 
 _RISING_BY_CHANCE = 5  # more gaps than this are in rising order less than once in 700 times

@@ -9,20 +9,17 @@ import numpy as np
 from lifepivot.common.arrays import Floats
 from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import command, counted, is_command_line, option
-from lifepivot.engine.probability import p_value_of
+from lifepivot.engine.probability import PValue, p_value_of
 from lifepivot.engine.work.team import Progress
 from lifepivot.lifedata.arrays import Data, as_life_test
 from lifepivot.lifedata.life_test import LifeTest, listing_of
 from lifepivot.lifedata.origin import Origin
-from lifepivot.reports.probabilities import PValue
 from lifepivot.schemes.arguments import checked_case
-from lifepivot.schemes.pivotals.defining import pivotal_among
 from lifepivot.schemes.pivotals.definition import Target
 from lifepivot.schemes.pivotals.own import OwnPivotal
-from lifepivot.schemes.sampling.kinds import Progressive, RecordValues, Samples
-from lifepivot.schemes.sampling.protocol import OneSample, Sampling, parts_of
-from lifepivot.schemes.sampling.reading import sampling_of
-from lifepivot.schemes.sampling.scheme import Scheme
+from lifepivot.schemes.pivotals.user_files import pivotal_among
+from lifepivot.schemes.sampling.kinds import Progressive, RecordValues, Samples, sampling_of
+from lifepivot.schemes.sampling.scheme import OneSample, Sampling, Scheme, parts_of
 from lifepivot.schemes.settings import DEFAULT_REPLICATES, DEFAULT_SEED, Settings
 
 

@@ -6,13 +6,23 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from lifepivot.common.arrays import Floats, Wholes
+from lifepivot.common.arrays import Floats, Wholes, combinations
 from lifepivot.common.checks import one_of
-from lifepivot.common.grouping import combinations
 from lifepivot.lifedata.origin import Way, ask
 from lifepivot.lifedata.reading.attempt import Attempt
-from lifepivot.lifedata.reading.cells import Cell, cell_of, is_blank, is_dash, parse, text_of
-from lifepivot.lifedata.reading.dates import ORDERS, is_iso, parse_date, parse_period, serial_date
+from lifepivot.lifedata.reading.cells import (
+    ORDERS,
+    Cell,
+    cell_of,
+    is_blank,
+    is_dash,
+    is_iso,
+    parse,
+    parse_date,
+    parse_period,
+    serial_date,
+    text_of,
+)
 from lifepivot.lifedata.reading.sheet import Column
 from lifepivot.lifedata.reading.status import SURVIVALS, fates
 from lifepivot.lifedata.reading.vocabulary import Status

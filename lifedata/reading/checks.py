@@ -8,7 +8,6 @@ import re
 import numpy as np
 
 from lifepivot.common.spelling import options
-from lifepivot.lifedata.entries import Entries
 from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.lifedata.origin import Question, Way, as_is_way, several
 from lifepivot.lifedata.reading.attempt import Attempt
@@ -24,7 +23,7 @@ from lifepivot.lifedata.reading.vocabulary import (
     names_survivors,
     plain,
 )
-from lifepivot.lifedata.records import Running
+from lifepivot.lifedata.records import Entries, Running
 
 _NO_THINGS = rf"{UNITS}|volts|amps|watts|degrees|celsius|newtons|lbs|results|series|times|\w*ss"
 _STATED_SIZE = re.compile(
@@ -300,8 +299,8 @@ def check_unused(column: Column, entries: Entries, attempt: Attempt) -> None:
     for row in rows[:1] if column.role != "note" and not attempt.returns else ():
         problem = f"{text_of(column.cell(row))!r:.40} in column {column} suggests a summary"
         attempt.doubt(row, problem, Way("it is one", advice="delete the row"), unless="it is a unit")
-    first, last = (names_a_condition(text_of(column.cell(row))) for row in (0, -1))
-    if column.heading is None and first and not last:
+    is_first, is_last = (names_a_condition(text_of(column.cell(row))) for row in (0, -1))
+    if column.heading is None and is_first and not is_last:
         setting = Way("it gives a condition of the test", advice="delete the row, or add a header under it")
         attempt.doubt(0, f"{text_of(column.cell(0))!r:.40} may name no unit", setting, unless="it is a unit")
     if attempt.tells_of_survivors or entries.survived.any():

@@ -5,18 +5,17 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import groupby
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from lifepivot.common.arrays import combinations
 from lifepivot.common.checks import one_of
 from lifepivot.common.errors import LifepivotError
-from lifepivot.common.grouping import combinations
-from lifepivot.common.paths import as_path, read_bytes, read_limited
+from lifepivot.common.files import as_path, read_bytes, read_limited
 from lifepivot.common.spelling import counted, is_command_line, options
-from lifepivot.lifedata.adjustments import adjusted
-from lifepivot.lifedata.assembly import check_size
-from lifepivot.lifedata.entries import Entries
+from lifepivot.lifedata.assembly import adjusted, check_size
 from lifepivot.lifedata.life_test import LifeTest, listing_of
 from lifepivot.lifedata.origin import (
     LAYOUT_NAMES,
@@ -33,18 +32,62 @@ from lifepivot.lifedata.origin import (
 from lifepivot.lifedata.reading.attempt import Attempt
 from lifepivot.lifedata.reading.cells import DECIMALS, MAX_FILE_BYTES, SMALLER, CellGrid, Uncalculated
 from lifepivot.lifedata.reading.checks import check_entries, check_set_aside, check_titles, check_unused
-from lifepivot.lifedata.reading.clean import with_its_options
-from lifepivot.lifedata.reading.frames import has_columns, sheet_of
-from lifepivot.lifedata.reading.header import read_sheet
+from lifepivot.lifedata.reading.header import read_sheet, stacked
 from lifepivot.lifedata.reading.layouts import Layout, layout_of
-from lifepivot.lifedata.reading.modes import by_modes
 from lifepivot.lifedata.reading.other_columns import account_for, condition_of, is_one_system, refuse_repairs
 from lifepivot.lifedata.reading.roles import Casting, Roles
-from lifepivot.lifedata.reading.sheet import Column, Sheet
-from lifepivot.lifedata.reading.side_by_side import stacked
+from lifepivot.lifedata.reading.sheet import CLEAN_HEADINGS, Column, Sheet, has_columns, sheet_of
+from lifepivot.lifedata.reading.status import by_modes
 from lifepivot.lifedata.reading.text import text_grid
 from lifepivot.lifedata.reading.vocabulary import role_of
 from lifepivot.lifedata.reading.workbook import workbook_grid
+from lifepivot.lifedata.records import Entries
+from lifepivot.reports.typeset import csv_text
+
+_CONSTANTS = ("warranty", "as_is", "gaps")  # columns that each stand for an option
+
+
+def clean_text(test: LifeTest) -> str:
+    """A repair log stays one, so that it is never taken for lives; and failures keep their order."""
+    listing = listing_of(test)
+    if listing.shipments:
+        raise LifepivotError(
+            f"{test.name}: shipments that are still to come are no records, so a clean file would give other "
+            "forecasts; use the table itself, or delete those rows"
+        )
+    rows = test.rows()
+    in_order = (test.times if listing.in_order is None else listing.in_order).tolist()
+    if whole := listing.whole:
+        rows = [row | {"studied": row["mode"] in listing_of(whole).studied} for row in whole.rows()]
+    elif len(rows[0]) == len(CLEAN_HEADINGS) and len(in_order) == test.failures:
+        runs = [(time, len(list(run))) for time, run in groupby(in_order)]
+        failures = [{"lower": time, "upper": time, "count": count, "running": False} for time, count in runs]
+        rows = failures + [row for row in rows if row["upper"] is None]
+    elif listing.are_gaps:
+        raise LifepivotError(
+            f"{test.name}: a clean file would lose the order of the gaps; use the file itself"
+        )
+    if listing.is_repair_log:
+        events = [(0.0, "Start"), *((time, "Repair") for time in in_order)]
+        events += [(time, "End") for time in test.records.lower[test.records.survived].tolist()]
+        return csv_text(["time between failures" if listing.are_gaps else "time", "event"], events)
+    values = listing.warranty < np.inf and listing.warranty, listing.as_is, listing.are_gaps
+    constants = {name: value for name, value in zip(_CONSTANTS, values, strict=True) if value}
+    return csv_text([*rows[0], *constants], ([*row.values(), *constants.values()] for row in rows))
+
+
+def with_its_options(sheet: Sheet, origin: Origin) -> Origin:
+    """Those that a clean file's last columns stand for."""
+    constants = {
+        each.heading: each for each in sheet.columns if each.heading in _CONSTANTS and len(each.values) == 1
+    }
+    if "warranty" in constants and origin.warranty is None:
+        origin = replace(origin, warranty=float(constants["warranty"].numbers[0]))
+    columns = {each.heading: each for each in sheet.columns}
+    if "studied" in columns and "mode" in columns:
+        studied = columns["mode"].of_rows(np.flatnonzero(columns["studied"].each("True".__eq__)))
+        origin = replace(origin.adding({"ignore_columns": ["studied"]}), mode=origin.mode or studied.values)
+    return replace(origin, as_is=origin.as_is or "as_is" in constants)
 
 
 @dataclass(frozen=True)

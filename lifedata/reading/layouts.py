@@ -7,7 +7,6 @@ import numpy as np
 
 from lifepivot.common.arrays import Flags, Floats, Wholes
 from lifepivot.common.spelling import joined
-from lifepivot.lifedata.entries import NO_RANK, Entries
 from lifepivot.lifedata.origin import Origin, Way, ask
 from lifepivot.lifedata.reading.ages import cohort_ages, dated_rows
 from lifepivot.lifedata.reading.attempt import Attempt
@@ -23,7 +22,7 @@ from lifepivot.lifedata.reading.vocabulary import (
     plain,
 )
 from lifepivot.lifedata.reading.warranty import warranty_table
-from lifepivot.lifedata.records import Running
+from lifepivot.lifedata.records import NO_RANK, Entries, Running
 
 
 class Layout(NamedTuple):

@@ -5,8 +5,15 @@ from collections.abc import Sequence
 from itertools import accumulate, groupby, pairwise
 from typing import NamedTuple
 
-from lifepivot.lifedata.reading.cells import Cell, text_of
-from lifepivot.lifedata.reading.dates import ORDERS, Period, parse_date, parse_period, serial_date
+from lifepivot.lifedata.reading.cells import (
+    ORDERS,
+    Cell,
+    Period,
+    parse_date,
+    parse_period,
+    serial_date,
+    text_of,
+)
 from lifepivot.lifedata.reading.vocabulary import unit_named
 
 _NUMBERED = re.compile(r"(month|week|year|quarter|period|mis|m|w|y|q)? ?([0-9]{1,5})")

@@ -4,8 +4,7 @@ import re
 from collections.abc import Callable
 
 from lifepivot.lifedata.origin import Origin, Way, ask, several
-from lifepivot.lifedata.reading.cells import parse, same
-from lifepivot.lifedata.reading.dates import serial_date
+from lifepivot.lifedata.reading.cells import parse, same, serial_date
 from lifepivot.lifedata.reading.periods import is_a_period, period_run
 from lifepivot.lifedata.reading.sheet import Column, listing
 from lifepivot.lifedata.reading.status import has_status_words

@@ -6,10 +6,12 @@ from collections.abc import Callable
 from functools import cache
 from itertools import islice
 
-from lifepivot.common.encoding import decode
+from lifepivot.common.files import decode
 from lifepivot.lifedata.assembly import MAX_ENTRIES
 from lifepivot.lifedata.origin import Origin, Way, ask
 from lifepivot.lifedata.reading.cells import (
+    DATE,
+    TIME_OF_DAY,
     UNIT,
     CellGrid,
     Row,
@@ -20,7 +22,6 @@ from lifepivot.lifedata.reading.cells import (
     looks_numeric,
     parse,
 )
-from lifepivot.lifedata.reading.dates import DATE, TIME_OF_DAY
 from lifepivot.lifedata.reading.vocabulary import role_of
 
 _SPACED_THOUSANDS = re.compile(r"[0-9]{1,3}( [0-9]{3})*([.,][0-9]+)?")

@@ -13,13 +13,12 @@ import numpy as np
 from lifepivot.common.arrays import Flags, Floats
 from lifepivot.common.checks import positive
 from lifepivot.common.spelling import counted, option
-from lifepivot.lifedata.entries import Entries
 from lifepivot.lifedata.origin import Way
 from lifepivot.lifedata.reading.attempt import Attempt
 from lifepivot.lifedata.reading.cells import is_dash, text_of
 from lifepivot.lifedata.reading.periods import PeriodRun, period_run, periods_in
 from lifepivot.lifedata.reading.status import fates
-from lifepivot.lifedata.records import Running
+from lifepivot.lifedata.records import Entries, Running
 
 _BY_CHANCE = 0.001
 _GOODWILL = 0.05  # of the rate of returns: what may still trickle in once they have stopped

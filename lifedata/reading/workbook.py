@@ -20,9 +20,9 @@ from lifepivot.lifedata.reading.cells import (
     cell_of,
     check_grid_size,
     is_dash,
+    is_date,
     is_datum,
 )
-from lifepivot.lifedata.reading.dates import is_date
 
 _MOST_BYTES = 5 * MAX_FILE_BYTES
 _FEWEST_DATES = 4  # a sheet of notes may be dated, and still hold no data

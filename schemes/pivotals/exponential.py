@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifepivot.common.arrays import Floats
-from lifepivot.schemes.pivotals.definition import Asked, Censoring, Pivotal, Target
-from lifepivot.schemes.pivotals.ratio import Ratio, spacings
+from lifepivot.schemes.pivotals.definition import Asked, Censoring, Pivotal, Ratio, Target, spacings
 from lifepivot.schemes.sampling.kinds import RecordValues
 from lifepivot.schemes.sampling.sample import Experiment, Sample
 from lifepivot.schemes.sampling.scheme import Scheme

@@ -15,12 +15,18 @@ from lifepivot.common.arrays import Floats, Function
 from lifepivot.common.loading import imported
 from lifepivot.schemes.distributions.catalogue import DISTS_WITH_A_SHAPE
 from lifepivot.schemes.distributions.standard import NORMAL
-from lifepivot.schemes.pivotals.axis import POSITIVE, Axis, SignedAxis
-from lifepivot.schemes.pivotals.definition import Asked, Censoring, Pivotal, Target
+from lifepivot.schemes.pivotals.definition import (
+    POSITIVE,
+    Asked,
+    Axis,
+    Censoring,
+    Pivotal,
+    SignedAxis,
+    Target,
+)
 from lifepivot.schemes.sampling.kinds import Progressive
-from lifepivot.schemes.sampling.protocol import Sampling
 from lifepivot.schemes.sampling.sample import Sample
-from lifepivot.schemes.sampling.scheme import Scheme
+from lifepivot.schemes.sampling.scheme import Sampling, Scheme
 
 
 class Product(NamedTuple):

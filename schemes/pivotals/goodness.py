@@ -13,8 +13,15 @@ import numpy as np
 from lifepivot.common.arrays import Floats
 from lifepivot.schemes.distributions.catalogue import LIFETIME_DISTS
 from lifepivot.schemes.distributions.standard import NORMAL, Standard
-from lifepivot.schemes.pivotals.axis import Axis, OddsAxis, hidden_kink_with
-from lifepivot.schemes.pivotals.definition import Asked, Censoring, Pivotal, Target
+from lifepivot.schemes.pivotals.definition import (
+    Asked,
+    Axis,
+    Censoring,
+    OddsAxis,
+    Pivotal,
+    Target,
+    hidden_kink_with,
+)
 from lifepivot.schemes.sampling.sample import Sample
 
 

@@ -10,12 +10,19 @@ from typing import Any, overload
 from lifepivot.common.checks import one_of
 from lifepivot.common.errors import LifepivotError
 from lifepivot.schemes.distributions.catalogue import LIFETIME_DISTS
-from lifepivot.schemes.pivotals.axis import Axis, UnknownAxis, hidden_kink_with
 from lifepivot.schemes.pivotals.catalogue import PIVOTALS
-from lifepivot.schemes.pivotals.definition import TAILS, Asked, Pivotal, Target
-from lifepivot.schemes.pivotals.parameters import plain_value, values_in
-from lifepivot.schemes.sampling.protocol import Sampling, parts_of
-from lifepivot.schemes.sampling.scheme import Scheme
+from lifepivot.schemes.pivotals.definition import (
+    TAILS,
+    Asked,
+    Axis,
+    Pivotal,
+    Target,
+    UnknownAxis,
+    hidden_kink_with,
+    plain_value,
+    values_in,
+)
+from lifepivot.schemes.sampling.scheme import Sampling, Scheme, parts_of
 
 Statistic = Callable[..., Any]
 

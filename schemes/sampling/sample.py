@@ -8,7 +8,7 @@ import numpy as np
 from lifepivot.common.arrays import Floats, Indices
 from lifepivot.common.errors import LifepivotError
 from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS
-from lifepivot.schemes.sampling.protocol import OneSample, at_risk_in
+from lifepivot.schemes.sampling.scheme import OneSample, at_risk_in
 
 Value = TypeVar("Value")
 

@@ -8,28 +8,22 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from lifepivot.common.drafts import check_writable
 from lifepivot.common.errors import LifepivotError
-from lifepivot.common.paths import PathLike, as_path, keeping_inputs
-from lifepivot.engine.quantile import warn_of_shortfall
-from lifepivot.engine.trials import Trials
+from lifepivot.common.files import PathLike, as_path, check_writable, keeping_inputs
+from lifepivot.engine.quantile import Trials, warn_of_shortfall
+from lifepivot.engine.work.compiler import engine_version, product_version
 from lifepivot.engine.work.team import Meter, Progress, Team, thread_count
-from lifepivot.engine.work.version import engine_version, product_version
-from lifepivot.reports.report import Report
-from lifepivot.reports.result import Result
-from lifepivot.schemes.identity import Identity, SpotCheck, spot_check_of, strict_digest, topics_of
-from lifepivot.schemes.pivotals.defining import Define
+from lifepivot.reports.result import Report, Result
+from lifepivot.schemes.identity import Identity, SpotCheck, digest_of, spot_check_of, strict_digest, topics_of
 from lifepivot.schemes.pivotals.own import OwnPivotal
-from lifepivot.schemes.pivotals.reads import digest_of
+from lifepivot.schemes.pivotals.user_files import Define
 from lifepivot.tables.building.checkpoint import Checkpoint, checkpoint_for, checkpoint_path
 from lifepivot.tables.building.cluster import run_on_cluster
-from lifepivot.tables.building.encoding import unpacked_rows
-from lifepivot.tables.building.pieces import Piece
+from lifepivot.tables.building.pieces import Piece, run_on_threads, unpacked_rows
 from lifepivot.tables.building.plan import measure, pieces
 from lifepivot.tables.building.spec import Spec, SpecLike, read_spec
-from lifepivot.tables.building.work import run_on_threads
-from lifepivot.tables.format.schema import DEFINITIONS_KEY, ENGINE_KEY, LATTICES_KEY, SPEC_KEY, VERSION_KEY
-from lifepivot.tables.format.writer import Tallies, write_table
+from lifepivot.tables.schema import DEFINITIONS_KEY, ENGINE_KEY, LATTICES_KEY, SPEC_KEY, VERSION_KEY
+from lifepivot.tables.writer import Tallies, write_table
 
 
 @dataclass(frozen=True)

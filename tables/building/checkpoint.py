@@ -12,11 +12,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from lifepivot.common.drafts import already_writing, sole_writer
 from lifepivot.common.errors import LifepivotError, warn
-from lifepivot.common.paths import explained
-from lifepivot.common.permissions import open_like
-from lifepivot.tables.building.work import Outcome
+from lifepivot.common.files import already_writing, explained, open_like, sole_writer
+from lifepivot.tables.building.pieces import Outcome
 
 
 class Checkpoint:

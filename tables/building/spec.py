@@ -10,28 +10,26 @@ from itertools import product
 from typing import Any
 
 from lifepivot.common.checks import fraction, one_of, whole, whole_numbers
-from lifepivot.common.encoding import decode
 from lifepivot.common.errors import LifepivotError
-from lifepivot.common.paths import PathLike, as_path, read_bytes
+from lifepivot.common.files import PathLike, as_path, decode, read_bytes
 from lifepivot.schemes.arguments import (
     checked_dist,
     checked_future_n,
     checked_scheme,
     checked_share,
     function_of,
+    parameter_grids,
+    parents_listed,
 )
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.distributions.parents import checked_parent
-from lifepivot.schemes.grids import parameter_grids, parents_listed
-from lifepivot.schemes.pivotals.defining import Define, Defined, defined_by, pivotal_among
 from lifepivot.schemes.pivotals.definition import Censoring, Pivotal, Target
 from lifepivot.schemes.pivotals.own import OwnPivotal
-from lifepivot.schemes.sampling.protocol import Sampling
-from lifepivot.schemes.sampling.reading import sampling_of
-from lifepivot.schemes.sampling.scheme import Scheme
+from lifepivot.schemes.pivotals.user_files import Define, Defined, defined_by, pivotal_among
+from lifepivot.schemes.sampling.kinds import sampling_of
+from lifepivot.schemes.sampling.scheme import Sampling, Scheme
 from lifepivot.schemes.settings import DEFAULT_GRID, Settings
-from lifepivot.tables.building.families import CENSORINGS, Aheads, Family, Listed, Member
-from lifepivot.tables.building.section import Section
+from lifepivot.tables.building.sections import CENSORINGS, Aheads, Family, Listed, Member, Section
 from lifepivot.tables.lookup.lattice import AXES, Lattice, node_at
 
 MAX_SCHEMES = 1_000_000

@@ -7,9 +7,8 @@ from typing import Any, BinaryIO
 
 from lifepivot.common.errors import LifepivotError, import_extra
 from lifepivot.common.spelling import option
-from lifepivot.tables.export.bundle import numbers_of
+from lifepivot.tables.export.bundle import LABELS, numbers_of
 from lifepivot.tables.export.code import Contents, target
-from lifepivot.tables.export.describing import LABELS
 
 _ANSWERS = {"value": "Value", "error": "Error, at most", "note": "Note"}
 _NUMBER_FORMATS = {

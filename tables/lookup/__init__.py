@@ -1,1 +1,1 @@
-"""Using a finished table: lookup, interpolation, description, export and checks. No Numba."""
+"""Using a finished table: lookup, interpolation, description and checks. No Numba."""

@@ -8,8 +8,7 @@ import numpy as np
 
 from lifepivot.common.arrays import Flags, Floats, Indices, Wholes
 from lifepivot.schemes.case import Case
-from lifepivot.schemes.pivotals.axis import Axis
-from lifepivot.schemes.pivotals.ratio import Ratio
+from lifepivot.schemes.pivotals.definition import Axis, Ratio
 
 SOURCES = ("interpolated", "stored", "computed")
 INTERPOLATED, STORED, COMPUTED = range(len(SOURCES))

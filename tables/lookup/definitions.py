@@ -1,14 +1,32 @@
 """What a table says of a user's statistic: that it is not pivotal, or has been edited since."""
 
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
+
+import numpy as np
 
 from lifepivot.common.errors import LifepivotError, hushed, warn
 from lifepivot.common.loading import imported
+from lifepivot.schemes.arguments import checked_case
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.pivotals.own import OwnPivotal, not_pivotal
+from lifepivot.schemes.pivotals.user_files import Defined
+from lifepivot.schemes.settings import (
+    DEFAULT_REPLICATES,
+    MAX_REPLICATES,
+    MAX_SEED,
+    Settings,
+    replicates_needed,
+)
 from lifepivot.tables.lookup.catalogue import Catalogue
+from lifepivot.tables.lookup.curve import Curve
+
+# A normal error passes this once in 4e11 cells. The margin is for standard errors that are estimates.
+STANDARD_ERRORS = 7
+_SKEWED_TAIL = 30  # with about this few replicates beyond p, a quantile's error has a long tail
+_EXACT_TOLERANCE = 1e-9
+_MOST_REPLICATES = 4 * DEFAULT_REPLICATES
 
 
 class Definitions:
@@ -39,7 +57,7 @@ class Definitions:
 
     def _is_unedited(self, own: OwnPivotal, cases: Collection[Case] | None) -> bool:
         record = self._catalogue.records[own.name]
-        reads = imported("lifepivot.schemes.pivotals.reads").Reads(own).digests
+        reads = imported("lifepivot.schemes.identity").Reads(own).digests
         if own not in self._passed or self._passed[own][0] != reads:
             if "identity" in record and not _identity_in(record).is_of(own):
                 return False
@@ -53,7 +71,7 @@ class Definitions:
 
     def _recomputes(self, own: OwnPivotal, cases: Collection[Case]) -> bool:
         """Before version 3 a table kept too little to tell by, so its rows are computed again."""
-        recomputing = imported("lifepivot.tables.lookup.recomputing")
+        recomputing = imported("lifepivot.tables.lookup.definitions")
         groups = self._catalogue.groups_with(min(self._catalogue.file.coverage[own.name]["n"]))
         first = next(Case.of(key) for group in groups for key in group.numbers if key[0] == own.name)
         _, passed = self._passed[own]
@@ -69,3 +87,37 @@ class Definitions:
 
 def _identity_in(record: Mapping[str, Any]) -> Any:
     return imported("lifepivot.schemes.identity").Identity(**record["identity"])
+
+
+class Difference(NamedTuple):
+    """The largest between a curve and its recomputation."""
+
+    size: float  # in standard errors
+    at: int
+    fresh: float
+
+
+def recompute(curve: Curve, defined: Defined, threads: int | None) -> Difference:
+    compute = imported("lifepivot.engine.quantile").compute  # which a lookup must not import
+    case = checked_case(**curve.case.arguments(), defined=defined)
+    fresh = compute([case], curve.p, _settings_for(curve).resolved(case, curve.p), threads)
+    stored_se = curve.se
+    slack = np.ones(len(curve.p))
+    if curve.replicates is not None:
+        # The table's own se may be low by chance, so the fresh one, scaled to its replicates, backs it up.
+        stored_se = np.maximum(stored_se, fresh.se[0] * np.sqrt(fresh.replicates[0] / curve.replicates))
+        slack = np.sqrt(1 + _SKEWED_TAIL / (curve.replicates * np.minimum(curve.p, 1 - curve.p)))
+    rounding = _EXACT_TOLERANCE / STANDARD_ERRORS * curve.axis.size(curve.quantile) + 1e-300
+    sizes = np.abs(fresh.quantile[0] - curve.quantile) / (slack * np.hypot(stored_se, fresh.se[0]) + rounding)
+    at = int(sizes.argmax())
+    return Difference(float(sizes[at]), at, float(fresh.quantile[0, at]))
+
+
+def _settings_for(curve: Curve) -> Settings:
+    if curve.replicates is None or curve.seed is None:
+        return Settings(curve.method)
+    needed = max(map(replicates_needed, curve.p.tolist()))
+    if curve.undefined is not None:
+        needed = int(needed / (1 - curve.undefined.max()))
+    replicates = max(min(int(curve.replicates.max()), _MOST_REPLICATES), min(10 * needed, MAX_REPLICATES))
+    return Settings(curve.method, replicates, seed=MAX_SEED - curve.seed)

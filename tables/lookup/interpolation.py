@@ -4,6 +4,7 @@ Each is a cubic spline through (logit p, the quantile along its axis), where it 
 Arrays have shape (knots, curves), or (intervals, curves).
 """
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -12,10 +13,15 @@ import numpy as np
 
 from lifepivot.common.arrays import Flags, Floats, Indices, expit, logit
 from lifepivot.common.errors import LifepivotError
-from lifepivot.schemes.pivotals.axis import stacked
+from lifepivot.schemes.pivotals.definition import Axis, stacked
 from lifepivot.tables.lookup.curve import INTERPOLATED, STORED, Curve, CurvePoints
-from lifepivot.tables.lookup.slopes import monotone_slopes
-from lifepivot.tables.lookup.spline_error import greatest_errors
+
+# Bounds on the 2nd, 3rd and 4th derivatives along the axis, in logit p, as multiples of the first.
+# They come from the shape of these distributions, not from stored points, so they hold on sparse grids.
+_DERIVATIVE_BOUNDS = {2: 0.4, 3: 0.2, 4: 0.15}
+_ORDER = 4
+_LOW_TAIL = -3  # in logit p
+_BEYOND_WHAT_IS_SEEN = 5  # a kink spoils the spline by this much more than a smooth bend that looks the same
 
 STANDARD_ERRORS_IN_BOUND = 3
 SAME = 1e-14  # 1 - 0.05 and 0.95 are the same p
@@ -23,6 +29,102 @@ FLATTEST = 0.02  # of the secant: where the true curve may be flat, the slope th
 
 _CLOSE_ENOUGH = 1e-13  # of an interval
 _MOST_STEPS = 60
+
+TIED = 1e-12  # of a value's size
+
+
+# The slopes of a cubic spline at its knots.
+#
+# SciPy has this, but takes longer to import than all of a lookup.
+
+
+def monotone_slopes(widths: Floats, secants: Floats) -> Floats:
+    """Those of the smoothest spline, limited so that it cannot turn back (Hyman, 1983)."""
+    around = np.concatenate([secants[:1], secants, secants[-1:]])
+    gentler = np.minimum(around[:-1], around[1:])
+    return not_a_knot_slopes(widths, secants).clip(gentler / 4, 2.5 * gentler)
+
+
+def not_a_knot_slopes(widths: Floats, secants: Floats) -> Floats:
+    """The first two intervals are one cubic, and so are the last two.
+
+    Fewer knots give a parabola or a line.
+    """
+    if len(widths) == 1:
+        return np.concatenate([secants, secants])
+    h = widths[:, None]
+    inner = h[1:] * secants[:-1] + h[:-1] * secants[1:]
+    if len(widths) == 2:
+        middle = inner / widths.sum()
+        return np.concatenate([2 * secants[:1] - middle, middle, 2 * secants[1:] - middle])
+    first = widths[0] + widths[1]
+    last = widths[-1] + widths[-2]
+    at_first = ((h[0] + 2 * first) * h[1] * secants[0] + h[0] ** 2 * secants[1]) / first
+    at_last = ((h[-1] + 2 * last) * h[-2] * secants[-1] + h[-1] ** 2 * secants[-2]) / last
+    return _tridiagonal(
+        below=[0.0, *widths[1:].tolist(), last],
+        diagonal=[widths[1], *(2 * (widths[:-1] + widths[1:])).tolist(), widths[-2]],
+        above=[first, *widths[:-1].tolist(), 0.0],
+        right=np.vstack([at_first, 3 * inner, at_last]),
+    )
+
+
+def _tridiagonal(below: list[float], diagonal: list[float], above: list[float], right: Floats) -> Floats:
+    """By elimination, in place."""
+    for row in range(1, len(right)):
+        factor = below[row] / diagonal[row - 1]
+        diagonal[row] -= factor * above[row - 1]
+        right[row] -= factor * right[row - 1]
+    right[-1] /= diagonal[-1]
+    for row in reversed(range(len(right) - 1)):
+        right[row] = (right[row] - above[row] * right[row + 1]) / diagonal[row]
+    return right
+
+
+def greatest_errors(x: Floats, y: Floats, se: Floats, axis: Axis) -> Floats:
+    """In each interval between the knots x. `y` and `se` have shape (knots, curves), along the axis."""
+    width = np.diff(x)[:, None]
+    order = min(_ORDER, len(x))
+    secant = np.diff(y, axis=0) / width
+    divided_difference = _DERIVATIVE_BOUNDS[order] * axis.curvature / math.factorial(order) * secant
+    if np.any(axis.may_kink):
+        seen = np.maximum(divided_difference, _BEYOND_WHAT_IS_SEEN * _seen_differences(x, y))
+        divided_difference = np.where(axis.may_kink, seen, divided_difference)
+    remainder = divided_difference * width**2 / 4 * _reach(x, order)[:, None]
+
+    # A spline is not local: an interval's error tilts the slopes at knots further on, by half at each.
+    lean = remainder / width
+    for at in range(1, len(lean)):
+        lean[at] = np.maximum(lean[at], lean[at - 1] / 2)
+    for at in reversed(range(len(lean) - 1)):
+        lean[at] = np.maximum(lean[at], lean[at + 1] / 2)
+
+    # Noise in two close knots tilts the spline over the wide interval beside them.
+    tilt = np.zeros((len(x) + 1, y.shape[1]))
+    tilt[1:-1] = (se[:-1] + se[1:]) / width
+    bends = width * (lean + np.maximum(tilt[:-2], tilt[2:]) / 4)
+    kinks = np.maximum(axis.hidden_kink, (x[:-1, None] < _LOW_TAIL) * axis.hidden_low_kink)
+    return np.asarray(np.maximum(bends, kinks * width * secant))
+
+
+def _reach(x: Floats, order: int) -> Floats:
+    """The outer factors of Lagrange's remainder, at whichever end of each interval they are larger."""
+    left = np.arange(len(x) - 1)[:, None]
+    neighbours = np.clip(left - 1, 0, len(x) - order) + np.arange(order)
+    is_outer = (neighbours < left) | (neighbours > left + 1)
+    at_ends = [np.where(is_outer, np.abs(x[neighbours] - x[end]), 1).prod(axis=1) for end in (left, left + 1)]
+    return np.asarray(np.maximum(*at_ends))
+
+
+def _seen_differences(x: Floats, y: Floats) -> Floats:
+    """The largest fourth divided difference that spans each interval. Too few knots can show no limit."""
+    if len(x) <= _ORDER:
+        return np.full((len(x) - 1, y.shape[1]), 1e100)
+    differences = y
+    for order in range(1, _ORDER + 1):
+        differences = np.diff(differences, axis=0) / (x[order:] - x[:-order])[:, None]
+    spanning = (np.arange(len(x) - 1)[:, None] - np.arange(_ORDER)).clip(0, len(differences) - 1)
+    return np.asarray(np.abs(differences)[spanning].max(axis=1))
 
 
 class Intervals(NamedTuple):
@@ -195,3 +297,77 @@ def _share_in_doubt(on: Intervals, error: Floats) -> Floats:
     least_slope = np.minimum(np.minimum(on.start_slope, on.end_slope), 1)
     steepness = np.maximum(least_slope * on.rise - 4 * on.greatest_error, FLATTEST * on.rise)
     return np.minimum(error / steepness, 1 + error / on.rise)
+
+
+# Curves of a statistic that has atoms. Nothing is interpolated across a step.
+
+
+class Steps(Splines):
+    """Between two knots it answers only if they have the same quantile, or no atom lies between them."""
+
+    def __init__(self, curves: Sequence[Curve]) -> None:
+        super().__init__(curves)
+        attained = np.array([curve.attained for curve in curves], float).T
+        is_marked = ~np.isnan(attained)
+        self.attained = np.where(is_marked, attained, self.p[:, None])
+        self.is_marked = is_marked
+        # With one more row, so that a lone knot has an interval too.
+        closed = np.zeros((1, len(curves)), bool)
+        self.is_flat = np.vstack([self.quantile[1:] == self.quantile[:-1], closed])
+        self.is_smooth = np.vstack([~(is_marked[1:] & is_marked[:-1]), closed])
+        self.rises = np.asarray((self.quantile[1:] >= self.quantile[:-1]).all(axis=0))
+        self._all_rise = bool(self.rises.all())
+
+    def covers_probabilities(self, which: Indices, p: Floats) -> Flags:
+        interval = self.p[1:-1].searchsorted(p)
+        is_answered = self._nearest(p)[1] | (self.is_flat | self.is_smooth)[interval, which]
+        return np.asarray(super().covers_probabilities(which, p) & is_answered)
+
+    def covers_values(self, which: Indices, values: Floats) -> Flags:
+        is_between = (
+            super().covers_values(which, values) & self.is_smooth[self._interval_of(which, values), which]
+        )
+        return np.asarray(is_between | self._marked_knots(which, values)[1])
+
+    def at_probabilities(self, which: Indices, p: Floats) -> CurvePoints:
+        points = super().at_probabilities(which, p)
+        is_flat = self.is_flat[self.p[1:-1].searchsorted(p), which] & ~self._nearest(p)[1]
+        return points._replace(
+            quantile=np.where(is_flat, self.quantile[points.nearest, which], points.quantile),
+            error=np.where(is_flat, STANDARD_ERRORS_IN_BOUND * points.se, points.error),
+        )
+
+    def at_values(self, which: Indices, values: Floats) -> CurvePoints:
+        """At an atom, p is the share that it attains."""
+        knots, is_marked = self._marked_knots(which, values)
+        points = self.at_knots(which, knots)._replace(
+            p=self.attained[knots, which], quantile=values.copy(), p_error=self.attained_errors[knots, which]
+        )
+        if len(between := np.flatnonzero(~is_marked)):
+            for column, found in zip(points, super().at_values(which[between], values[between]), strict=True):
+                column[between] = found
+        return points
+
+    @property
+    def attained_errors(self) -> Floats:
+        """Binomial; and as for one replicate, where none lay beyond."""
+        replicates = np.array([curve.replicates for curve in self.curves], float).T
+        for column, curve in enumerate(self.curves):
+            replicates[:, column] *= 1 - (0 if curve.undefined is None else curve.undefined)
+        variance = np.maximum(self.attained * (1 - self.attained), 1 / replicates)
+        return np.asarray(STANDARD_ERRORS_IN_BOUND * np.sqrt(variance / replicates))
+
+    def _marked_knots(self, which: Indices, values: Floats) -> tuple[Indices, Flags]:
+        """The knot nearest to each value, and whether that is a marked one that equals it."""
+        interval = self._interval_of(which, values)
+        above = np.minimum(interval + 1, len(self.p) - 1)
+        is_above = self.quantile[above, which] - values < values - self.quantile[interval, which]
+        knots = np.where(is_above, above, interval)
+        quantile = self.quantile[knots, which]
+        is_tied = np.abs(quantile - values) <= TIED * np.abs(quantile)
+        return knots, is_tied & self.is_marked[knots, which]
+
+
+def splines_through(curves: Sequence[Curve]) -> Splines:
+    """They must all have steps, or all have none."""
+    return Splines(curves) if curves[0].attained is None else Steps(curves)

@@ -15,20 +15,19 @@ from numpy.typing import ArrayLike
 from lifepivot.common.arrays import Floats
 from lifepivot.common.checks import numbers, one_of, probabilities
 from lifepivot.common.errors import LifepivotError, NotCovered
-from lifepivot.common.paths import PathLike, as_path
+from lifepivot.common.files import PathLike, as_path
 from lifepivot.common.spelling import option
 from lifepivot.reports.quantiles import Quantiles, result_fields, shaped
 from lifepivot.schemes.arguments import checked_case
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.pivotals.own import OwnPivotal
-from lifepivot.schemes.sampling.protocol import Sampling
-from lifepivot.tables.format.reader import TableFile
+from lifepivot.schemes.sampling.scheme import Sampling
+from lifepivot.tables.lookup.bulk import Races, is_computable
 from lifepivot.tables.lookup.catalogue import CURVES_KEPT, Catalogue
-from lifepivot.tables.lookup.computed import Races, is_computable
 from lifepivot.tables.lookup.curve import SOURCES, Curve, CurvePoints, Curves, Found, of_the_first
 from lifepivot.tables.lookup.definitions import Definitions
-from lifepivot.tables.lookup.interpolation import Splines
-from lifepivot.tables.lookup.steps import splines_through
+from lifepivot.tables.lookup.interpolation import Splines, splines_through
+from lifepivot.tables.reader import TableFile
 
 if TYPE_CHECKING:
     from lifepivot.tables.lookup.info import TableInfo
@@ -236,7 +235,7 @@ class Table:
         """The points, and the curve that they were read from, unless they were computed."""
         curves = self._curves(case)
         if curves is None:
-            from lifepivot.tables.lookup.refusals import case_refusal
+            from lifepivot.tables.lookup.info import case_refusal
 
             raise case_refusal(self._catalogue, case, asked, asks_for_p)
         curve = curves.curves[0] if isinstance(curves, Splines) else None
@@ -244,7 +243,7 @@ class Table:
         covers = curves.covers_values if asks_for_p else curves.covers_probabilities
         is_covered = covers(which, at)
         if not is_covered.all():
-            from lifepivot.tables.lookup.refusals import probability_refusal, value_refusal
+            from lifepivot.tables.lookup.info import probability_refusal, value_refusal
 
             missing_first = asked[is_covered.argsort(kind="stable")]
             if asks_for_p:

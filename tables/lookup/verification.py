@@ -6,20 +6,18 @@ import numpy as np
 
 from lifepivot.common.checks import whole
 from lifepivot.common.errors import LifepivotError, warn
-from lifepivot.common.paths import PathLike
+from lifepivot.common.files import PathLike
 from lifepivot.common.spelling import joined, option
-from lifepivot.reports.report import Report
-from lifepivot.reports.result import Result
+from lifepivot.reports.result import Report, Result
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.distributions.parents import can_be_read
-from lifepivot.schemes.pivotals.defining import Define, Defined, defined_by
-from lifepivot.schemes.pivotals.parameters import with_floats
-from lifepivot.tables.format.reader import TableFile
+from lifepivot.schemes.pivotals.definition import with_floats
+from lifepivot.schemes.pivotals.user_files import Define, Defined, defined_by
 from lifepivot.tables.lookup.catalogue import Catalogue, RowGroup
 from lifepivot.tables.lookup.curve import Curve
-from lifepivot.tables.lookup.definitions import Definitions
-from lifepivot.tables.lookup.recomputing import STANDARD_ERRORS, recompute
+from lifepivot.tables.lookup.definitions import STANDARD_ERRORS, Definitions, recompute
 from lifepivot.tables.lookup.table import Table, catalogue_of
+from lifepivot.tables.reader import TableFile
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from scipy import optimize, stats
 from textbook import FLUID, FLUID_SCHEME, mann_whitney, moment, past_the_median, ranked, ratio_of_means, trend
 
 import lifepivot as lp
-from lifepivot.schemes.sampling.reading import sampling_of
+from lifepivot.schemes.sampling.kinds import sampling_of
 
 P = np.array([0.01, 0.1, 0.5, 0.9, 0.99])
 FEW = {"replicates": 100_000}

@@ -8,9 +8,9 @@ import pytest
 from scipy import stats
 
 import lifepivot as lp
+from lifepivot.engine import fit_programs
 from lifepivot.engine.kernels.streams import draw_words
-from lifepivot.engine.programs import fitted
-from lifepivot.engine.work.seeding import stream_for
+from lifepivot.engine.work.job import stream_for
 from lifepivot.schemes.case import Case
 
 DISTS = list(naive.STANDARDS)
@@ -55,7 +55,7 @@ def draw(stream, width, states, words):
 
 def kernel_values(cases, replicates):
     """Each replicate's pivotals, shape (cases, replicates); and its ordered cumulative hazards, in double."""
-    sampler, n = fitted.fit_sampler(cases), cases[0].scheme.n
+    sampler, n = fit_programs.fit_sampler(cases), cases[0].scheme.n
     values = sampler.values(STREAM, 0, replicates).astype(float)
     words = np.empty((len(sampler.program.waits), replicates), np.uint32)
     draw(STREAM, replicates, sampler.block().states, words)
@@ -82,7 +82,7 @@ def test_each_replicate_matches_double_precision(dist, n, k, monkeypatch):
     assert np.abs(errors).max() < 1e-3
     assert np.abs(np.median(errors, axis=1)).max() < 3e-6
     # With no Newton step allowed, every replicate is solved the other way.
-    monkeypatch.setattr(fitted, "MOST_STEPS", 0)
+    monkeypatch.setattr(fit_programs, "MOST_STEPS", 0)
     np.testing.assert_allclose(kernel_values(cases, 512)[0], found[:, :512], rtol=1e-4, atol=1e-4)
 
 

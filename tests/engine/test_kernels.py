@@ -8,21 +8,19 @@ from conftest import WEIBULL
 from scipy import stats
 
 import lifepivot as lp
-from lifepivot.engine import histogram
-from lifepivot.engine.histogram import bin_count, place_bins, read_quantiles
+from lifepivot.engine import monte_carlo
 from lifepivot.engine.kernels import elementary, ratios
-from lifepivot.engine.kernels.blocks import block_of
+from lifepivot.engine.kernels.bins import Tally, count
+from lifepivot.engine.kernels.fits import interval_of, tabulate_variates, variate_at
 from lifepivot.engine.kernels.lanes import LANES, Lanes, lanewise
-from lifepivot.engine.kernels.memory import load, load_columns, store
-from lifepivot.engine.kernels.sobol import lay_points
-from lifepivot.engine.kernels.standards import IN_LANES, survivor_score
+from lifepivot.engine.kernels.likelihood import IN_LANES, survivor_score
+from lifepivot.engine.kernels.memory import block_of, load, load_columns, store
+from lifepivot.engine.kernels.points import lay_points
 from lifepivot.engine.kernels.streams import RUN, draw_words, philox, xoshiro
-from lifepivot.engine.kernels.tally import Tally, count
-from lifepivot.engine.kernels.variates import interval_of, tabulate_variates, variate_at
-from lifepivot.engine.programs.scales import write_distances, write_inverse_scales
-from lifepivot.engine.programs.weibull import scales_of, steps_for
+from lifepivot.engine.monte_carlo import bin_count, place_bins, read_quantiles
 from lifepivot.engine.qmc.scrambles import direction_numbers, scrambled
-from lifepivot.engine.work.seeding import stream_for
+from lifepivot.engine.ratio_programs import scales_of, steps_for, write_distances, write_inverse_scales
+from lifepivot.engine.work.job import stream_for
 from lifepivot.schemes.case import Case
 
 STREAM = stream_for(1, 5, "test")
@@ -232,7 +230,7 @@ def test_skipping_bins_changes_no_bit_even_when_the_pilot_is_wrong(monkeypatch):
 
     whole = found([0.9, 0.2, 0.4, 0.6])
     assert found([0.9]) == found([0.9, 0.02]) == whole
-    monkeypatch.setattr(histogram, "_PILOT_ERRORS", -6)
+    monkeypatch.setattr(monte_carlo, "_PILOT_ERRORS", -6)
     assert found([0.9]) == whole
 
 

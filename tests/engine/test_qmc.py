@@ -7,7 +7,7 @@ from scipy import integrate, special
 
 import lifepivot as lp
 from lifepivot.common.arrays import logit
-from lifepivot.engine.qmc import future, integration
+from lifepivot.engine.qmc import grids, integration
 
 TAILS = np.array([0.001, 0.05, 0.5, 0.95, 0.999])
 
@@ -20,10 +20,10 @@ def rms(values):
     ("n", "last", "j"), [(3, 2, 3), (25, 2, 25), (40, 39, 40), (900, 400, 401), (900, 9, 500)]
 )
 def test_the_futures_law_is_the_exact_one(n, last, j):
-    log_r, logits = future._lawless_logits(n, last, j)
+    log_r, logits = grids._lawless_logits(n, last, j)
     p = np.array([1e-10, 0.001, 0.4, 0.999, 1 - 1e-10])
     exact = np.log(lp.quantile("lawless", lp.Scheme(n, k=last), j, p).quantile)
-    found = future._interpolated(logits, (exact - log_r[0]) / (log_r[1] - log_r[0]))
+    found = grids._interpolated(logits, (exact - log_r[0]) / (log_r[1] - log_r[0]))
     np.testing.assert_allclose(found[1:-1], logit(p)[1:-1], atol=2e-7)
     np.testing.assert_allclose(found, logit(p), atol=1e-5)
 

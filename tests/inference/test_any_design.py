@@ -11,8 +11,8 @@ from scipy import stats
 
 import lifepivot as lp
 from lifepivot.inference.model.lifetime import Model
-from lifepivot.inference.posterior.counting import at_least
-from lifepivot.inference.posterior.spacings import p_value_of
+from lifepivot.inference.posterior.checks import p_value_of
+from lifepivot.inference.posterior.outlook import at_least
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*contradict:lifepivot.LifepivotWarning")
 

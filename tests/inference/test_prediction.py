@@ -6,7 +6,7 @@ from conftest import COMPONENTS, WEIBULL
 from scipy import stats
 
 import lifepivot as lp
-from lifepivot.inference.posterior.spacings import misfit, ranks_in
+from lifepivot.inference.posterior.checks import misfit, ranks_in
 
 FLUID = [None, None, 41, 87, 93, None, 116]
 LAWLESS_LOGS = [None, None, -2.02, -1.66, -1.36, -1.15, None, None, -0.61, -0.45]
@@ -198,7 +198,7 @@ EXPERIMENTS = {
 
 @pytest.fixture
 def no_fit_test(monkeypatch):
-    monkeypatch.setattr("lifepivot.inference.posterior.spacings.misfit", lambda *_, **__: 1.0)
+    monkeypatch.setattr("lifepivot.inference.posterior.checks.misfit", lambda *_, **__: 1.0)
     monkeypatch.setattr("lifepivot.inference.questions.process.misfit", lambda *_, **__: 1.0)
 
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 import lifepivot as lp
-from lifepivot.inference.model.positions import positions
+from lifepivot.plots.probability import positions
 from lifepivot.schemes.distributions.beta import beta_quantile
 from lifepivot.schemes.distributions.standard import EXTREME_VALUE, LOGISTIC, NORMAL
 

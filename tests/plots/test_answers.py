@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import lifepivot as lp
-from lifepivot.inference.model.positions import positions
+from lifepivot.plots.probability import positions
 
 PUMPS = ROOT / "examples/pumps.csv"
 

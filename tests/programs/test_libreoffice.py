@@ -6,7 +6,7 @@ from openpyxl.formula.translate import Translator
 from portable import SOURCES, assert_as_lookup, exported, program, questions, run
 
 import lifepivot as lp
-from lifepivot.tables.export.describing import LABELS
+from lifepivot.tables.export.bundle import LABELS
 
 HEADINGS = 4
 

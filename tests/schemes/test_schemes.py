@@ -5,9 +5,9 @@ import pytest
 from conftest import COMPONENTS, WEIBULL
 
 import lifepivot as lp
-from lifepivot.schemes.distributions.extreme_value import expected_order_statistics
 from lifepivot.schemes.pivotals.catalogue import PIVOTALS
 from lifepivot.schemes.pivotals.exponential import gwme_step_weights
+from lifepivot.schemes.pivotals.scales import expected_order_statistics
 
 
 def random_schemes(count, seed, largest=16):

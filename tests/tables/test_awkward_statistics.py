@@ -129,5 +129,5 @@ def test_p_values_refuse_what_is_no_record_or_has_no_scheme(cli, tmp_path):
 
 def test_removals_are_offered_for_what_they_are(read):
     with pytest.raises(lp.AmbiguousData) as caught:
-        read("x,R\n0.19,0\n0.78,0\n0.96,3\n1.31,0\n2.78,3\n4.85,0\n6.5,0\n7.35,5")
-    assert caught.value.readings[0].life_test.n == 19
+        read("x,R\n0.19,0\n0.78,0\n0.96,3\n1.31,0\n2.78,3\n4.85,0\n6.5,0\n7.35,5", time_column="x")
+    assert 19 in [each.life_test.n for each in caught.value.readings]

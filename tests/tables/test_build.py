@@ -17,7 +17,7 @@ from conftest import COMMAND
 
 import lifepivot as lp
 from lifepivot.tables.building import build as building
-from lifepivot.tables.building import work
+from lifepivot.tables.building import pieces
 
 SPEC = 'replicates = 2_000_000\n[[table]]\npivotals = ["u1", "ua"]\nn = "4..9"\ncensoring = "any"\n'
 
@@ -66,9 +66,9 @@ def test_a_stopped_build_keeps_the_old_file_and_resumes(folder, unbroken, stop, 
     assert process.returncode != 0 and "Traceback" not in errors
     assert (folder / "t.parquet").read_text() == "older"
     (folder / ".t.parquet.0badf00d.draft").write_text("left by a kill while writing")
-    computed, compute = [], work.compute_piece
+    computed, compute = [], pieces.compute_piece
     monkeypatch.setattr(
-        work, "compute_piece", lambda piece, *rest: computed.append(piece.size) or compute(piece, *rest)
+        pieces, "compute_piece", lambda piece, *rest: computed.append(piece.size) or compute(piece, *rest)
     )
     resumed = resume(folder, unbroken)
     assert 0 < resumed == unbroken.distributions - sum(computed)
@@ -130,7 +130,7 @@ def test_damaged_saved_work_is_computed_again(folder, monkeypatch):
     ("output", "message"), [("no/t.parquet", "does not exist"), (".", "folder"), ("s.toml", "also the input")]
 )
 def test_a_bad_output_is_found_before_any_work(folder, monkeypatch, output, message):
-    monkeypatch.delattr(work, "compute_piece")
+    monkeypatch.delattr(pieces, "compute_piece")
     with pytest.raises(lp.LifepivotError, match=message):
         lp.build("s.toml", output)
     assert [path.name for path in folder.iterdir()] == ["s.toml"]

@@ -17,7 +17,7 @@ TABLE = ROOT / "tests/data/format_1.parquet"
 RACE = """
 import multiprocessing, pathlib, lifepivot as lp
 from lifepivot.tables.building.checkpoint import checkpoint_for
-from lifepivot.common.drafts import check_writable
+from lifepivot.common.files import check_writable
 
 BUILDS, ROUNDS, output = 4, 300, pathlib.Path("t.parquet")
 forking = multiprocessing.get_context("fork")

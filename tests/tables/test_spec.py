@@ -50,7 +50,7 @@ def test_a_pause_of_the_machine_is_not_multiplied_by_a_dry_run(monkeypatch, paus
         replicates = piece.schemes[0][0].settings.replicates
         return 0.05 + replicates / 1e7 + (0.3 if next(calls) == paused else 0)
 
-    monkeypatch.setattr("lifepivot.tables.building.dry_run._timed", clock)
+    monkeypatch.setattr("lifepivot.tables.building.plan._timed", clock)
     table = {"pivotals": ["u1"], "schemes": [[6, 0, 3, 0, 0, 3]]}
     plan = lp.dry_run({"replicates": 100_000_000, "table": [table]})
     assert plan.core_seconds == pytest.approx(10.05, rel=0.01)

@@ -42,7 +42,7 @@ HELPER = "def cap():\n    return 106.0\n"
 
 
 def defined(folder, edit=("", "")):
-    from lifepivot.schemes.pivotals.defining import defined_by
+    from lifepivot.schemes.pivotals.user_files import defined_by
 
     folder.mkdir(exist_ok=True)
     (folder / "helper.py").write_text(HELPER.replace(*edit))

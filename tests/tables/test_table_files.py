@@ -11,7 +11,7 @@ from conftest import ROOT
 
 import lifepivot as lp
 from lifepivot.reports.digits import supported_digits
-from lifepivot.tables.building import work
+from lifepivot.tables.building import pieces
 
 VERSION_1 = ROOT / "tests/data/format_1.parquet"
 QUESTION = "u1", lp.Scheme(13, k=10), 11, 0.95
@@ -78,9 +78,9 @@ def test_what_is_no_sound_table_is_refused(tmp_path, make, message):
 @pytest.mark.parametrize("pivotal", ["u1", "lawless"])
 @pytest.mark.parametrize(("factors", "message"), [([1.05, 1.05], "recomputes as"), ([9, 1], "rising")])
 def test_verify_finds_wrong_numbers_under_good_checksums(tmp_path, monkeypatch, pivotal, factors, message):
-    solve = work.solve
+    solve = pieces.solve
     monkeypatch.setattr(
-        work, "solve", lambda *task: (found := solve(*task))._replace(quantile=found.quantile * factors)
+        pieces, "solve", lambda *task: (found := solve(*task))._replace(quantile=found.quantile * factors)
     )
     entry = {"pivotals": [pivotal], "schemes": [[6, 0, 4, 0, 0, 2]], "probabilities": [0.5, 0.9]}
     lp.build({"table": [entry]}, tmp_path / "t.parquet")
@@ -139,9 +139,9 @@ def test_reproduce_explains_every_printed_cell(tmp_path):
 
 
 def test_a_wrong_engine_would_not_agree_with_the_print(tmp_path, monkeypatch):
-    solve = work.solve
+    solve = pieces.solve
     monkeypatch.setattr(
-        work, "solve", lambda *task: (found := solve(*task))._replace(quantile=found.quantile / 1.08)
+        pieces, "solve", lambda *task: (found := solve(*task))._replace(quantile=found.quantile / 1.08)
     )
     verdicts = lp.reproduce(tmp_path).verdicts
     assert all(

@@ -1,1 +1,0 @@
-"""Before a test: how many units to run, and for how long."""

@@ -1,0 +1,200 @@
+"""The one place where a user's code is loaded: what `--define` and `define=` name, and nothing else."""
+
+import builtins
+import importlib
+import importlib.util
+import os
+import sys
+import traceback
+from collections import UserDict
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from itertools import count
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any
+
+from lifepivot.common.checks import one_of
+from lifepivot.common.errors import LifepivotError
+from lifepivot.common.files import PathLike, as_path, note_every_opening, read_bytes
+from lifepivot.common.loading import imported
+from lifepivot.common.spelling import is_command_line
+from lifepivot.schemes.pivotals.catalogue import PIVOTALS
+from lifepivot.schemes.pivotals.definition import Pivotal
+from lifepivot.schemes.pivotals.own import OwnPivotal
+
+_PREFIX = "_defined_"
+_NUMBERS = count()
+
+Define = OwnPivotal | PathLike | Iterable[OwnPivotal | PathLike]
+Defined = Mapping[str, OwnPivotal]
+
+_MAX_FILE_BYTES = 10_000_000
+
+
+def is_library(name: str) -> bool:
+    """Whether a module is installed, and so not something that its user edits."""
+    top = name.partition(".")[0]
+    if top in ("lifepivot", *sys.stdlib_module_names):
+        return True
+    if top in sys.modules:
+        place = getattr(sys.modules[top], "__file__", None) or getattr(sys.modules[top], "__path__", "")
+    else:
+        spec = PathFinder.find_spec(top)
+        place = spec and spec.origin
+    return "site-packages" in str(place) or "dist-packages" in str(place)
+
+
+def module_beside(path: Path) -> ModuleType:
+    """An empty module for this file.
+
+    What it imports from its folder is read now, and shared with no other.
+    """
+    folder = path.resolve().parent
+    package = ModuleType(f"{_PREFIX}{next(_NUMBERS)}")
+    package.__path__ = [str(folder)]
+    module = ModuleType(f"{package.__name__}.__main__")
+    module.__file__ = str(path)
+
+    def private_import(name: str, scope: Any = None, _: Any = None, wanted: Any = (), level: int = 0) -> Any:
+        top = name.partition(".")[0]
+        is_beside = (folder / f"{top}.py").is_file() or (folder / top / "__init__.py").is_file()
+        if level or not is_beside or is_library(top):
+            return builtins.__import__(name, scope, None, wanted, level)
+        found = builtins.__import__(f"{package.__name__}.{name}", None, None, wanted)
+        return found if wanted else getattr(package, top)
+
+    vars(package)["__builtins__"] = vars(builtins) | {"__import__": private_import}
+    vars(module)["__builtins__"] = vars(package)["__builtins__"]
+    sys.modules.update({each.__name__: each for each in (package, module)})
+    if _Finder not in sys.meta_path:
+        sys.meta_path.insert(0, _Finder)
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))  # for what is imported by a name in a string
+    importlib.invalidate_caches()
+    return module
+
+
+@contextmanager
+def numba_cache_apart(module: ModuleType) -> Iterator[None]:
+    """Numba's cache holds a function's module by name, and no other run could import that of this one."""
+    try:
+        config = imported("numba").config
+    except ImportError:
+        yield
+        return
+    usual = config.CACHE_DIR
+    folder = usual or Path(str(module.__file__)).resolve().with_name("__pycache__")
+    config.CACHE_DIR = str(Path(folder, module.__name__))
+    try:
+        yield
+    finally:
+        config.CACHE_DIR = usual
+
+
+def imported_by(scope: dict[str, Any], name: str) -> ModuleType | None:
+    """What `import name` has given a function that has these globals."""
+    package = str(scope.get("__name__")).partition(".")[0]
+    private = sys.modules.get(f"{package}.{name}") if package.startswith(_PREFIX) else None
+    return private or sys.modules.get(name)
+
+
+class _Finder:
+    @staticmethod
+    def find_spec(name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        spec = PathFinder.find_spec(name, path) if name.startswith(_PREFIX) else None
+        if spec and isinstance(spec.loader, SourceFileLoader):
+            spec.loader = _Loader(name, spec.loader.path)
+        return spec
+
+
+class _Loader(SourceFileLoader):
+    def get_code(self, fullname: str) -> CodeType:
+        """Python's own cache would miss an edit that keeps the file's size, within the same second."""
+        return self.source_to_code(self.get_data(self.path), self.path)
+
+    def exec_module(self, module: ModuleType) -> None:
+        vars(module)["__builtins__"] = vars(sys.modules[self.name.partition(".")[0]])["__builtins__"]
+        super().exec_module(module)
+
+
+def defined_by(define: Define | None) -> dict[str, OwnPivotal]:
+    """By name: the pivotals that are given, and those in the Python files that are named."""
+    is_several = isinstance(define, Iterable) and not isinstance(define, str)
+    given: Any = define if is_several else [define]
+    found: dict[str, OwnPivotal] = {}
+    for each in () if define is None else given:
+        for own in _load(as_path(each)) if isinstance(each, str | os.PathLike) else [checked_own(each)]:
+            if found.setdefault(own.name, own) is not own:
+                raise LifepivotError(f"two statistics are named {own.name}; rename one")
+    return found
+
+
+def checked_own(given: object) -> OwnPivotal:
+    if not isinstance(given, OwnPivotal):
+        raise LifepivotError(f"{given!r:.60} is not a pivotal; put @lp.pivotal above the function")
+    return given
+
+
+def pivotal_among(given: object, defined: Defined | None = None) -> Pivotal:
+    """A definition as it is; or by name, one that is built in or defined."""
+    if isinstance(given, Pivotal):
+        return given
+    if callable(given):
+        return checked_own(given)
+    if isinstance(given, str) and given in PIVOTALS:
+        return PIVOTALS[given]
+    return (defined or {})[_known_name(given, defined)]
+
+
+def failure_in(error: BaseException, file: str | None) -> str:
+    """An exception on one line, with the last line of that file that it passed through."""
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
+    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    return f"{type(error).__name__}: {' '.join(str(error).split()):.300}{place}"
+
+
+def _known_name(given: object, defined: Defined | None) -> str:
+    try:
+        return one_of("pivotal", given, [*(defined or ()), *PIVOTALS])
+    except LifepivotError as error:
+        if defined or "did you mean" in str(error):
+            raise
+        how = "--define FILE" if is_command_line() else "the function itself, or for a spec define="
+        raise LifepivotError(f"{error}. For a statistic of your own, give {how}") from None
+
+
+class _Assignments(UserDict[str, Any]):
+    """A module's names. It remembers every pivotal, since several may be defined under one name, `_`."""
+
+    def __init__(self, module: ModuleType) -> None:
+        self.data = vars(module)
+        self.pivotals: list[OwnPivotal] = []
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        self.data[name] = value
+        if isinstance(value, OwnPivotal):
+            self.pivotals.append(value)
+
+
+def _load(path: Path) -> list[OwnPivotal]:
+    """Run the file as a module, which may import its neighbours as a script can."""
+    source = read_bytes(path, _MAX_FILE_BYTES)
+    note_every_opening()
+    module = module_beside(path)
+    names = _Assignments(module)
+    try:
+        with numba_cache_apart(module):
+            exec(compile(source, str(path), "exec"), vars(module), names)
+    except LifepivotError as error:
+        raise LifepivotError(f"{path}: {error}") from None
+    except (Exception, SystemExit) as error:
+        raise LifepivotError(f"{path} did not run: {failure_in(error, str(path))}") from error
+    found = [*names.pivotals]
+    for value in vars(module).values():
+        if isinstance(value, list | tuple):
+            found += [each for each in value if isinstance(each, OwnPivotal)]
+    if not found:
+        raise LifepivotError(f"{path} defines no statistic; put @lp.pivotal above a function")
+    return found

@@ -1,1 +1,0 @@
-"""The table file: its columns, its checksums, and reading and writing it whole."""

@@ -32,11 +32,11 @@ from lifepivot.inference.questions.future_units import NewQuestion, inspections,
 from lifepivot.inference.questions.goodness import Goodness, compare_designs, compare_fits, models_named
 from lifepivot.inference.questions.next_failures import NextQuestion, next_failures
 from lifepivot.lifedata.arrays import Data, as_life_test
-from lifepivot.lifedata.life_test import LifeTest, listing_of
+from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.lifedata.origin import Origin
 from lifepivot.plots.estimates import plot_fitted
 from lifepivot.plots.figures import Canvas
-from lifepivot.reports.result import Report, Tabular, report_of
+from lifepivot.reports.result import Report, Tabular
 from lifepivot.schemes.level import Level, asked_level
 from lifepivot.schemes.settings import DEFAULT_SEED, MAX_SEED
 
@@ -350,7 +350,7 @@ class FittedModel(Tabular):
         >>> round(spares.expected, 1), spares.lower, spares.upper
         (4.7, 0, 17)
         """
-        if whole := listing_of(self.data).whole:  # the other modes can still take a unit first
+        if whole := self.data.listing.whole:  # the other modes can still take a unit first
             if self._study.covariates or self._study.model.given_shape:
                 raise LifepivotError(
                     f"{self.data.name}: the other modes cannot be allowed for with groups or a known shape; "
@@ -551,8 +551,8 @@ class FittedModel(Tabular):
         """Those of `estimate()`."""
         return self.estimate().rows()
 
-    def _report(self) -> Report:
-        return report_of(self.estimate())
+    def printout(self) -> Report:
+        return self.estimate().printout()
 
     def __repr__(self) -> str:
         title = self._study.model.distribution.title

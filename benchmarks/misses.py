@@ -111,7 +111,7 @@ def by_modes(rng, modes, n, ages=(np.inf,), failures=None, inspections=None):
         edges = np.array([0, *inspections, np.inf])
         lower = np.where(failed, edges[edges.searchsorted(lives) - 1], ages)
         upper = np.minimum(edges[edges.searchsorted(lives)], ages)
-    names = np.where(failed, np.array(list("ABCD"))[latent.argmin(axis=0)], "Censored")
+    names = np.where(failed, np.array(list("ABCDEFGHIJ"))[latent.argmin(axis=0)], "Censored")
     columns = {"Lower": lower, "Upper": np.where(failed, upper, np.inf), "Mode": names}
     return Sample(
         {"data": lp.read_life_test(columns, as_is=True)}, int(failed.sum()), (lives - ages)[~failed]
@@ -153,6 +153,9 @@ DESIGNS = {
         "weibull", [(0.8, 8500), (3, 380)], 100, n=500, ages=[100]
     ),
     "modes, four of shape 2, 60 units": with_modes("weibull", [(2, 100)] * 4, 15, n=60, ages=[36]),
+    "modes, ten of shapes 1 to 3, 120 units": with_modes(
+        "weibull", [(shape, 30 * 20 ** (1 / shape)) for shape in np.linspace(1, 3, 10)], 12, n=120, ages=[30]
+    ),
     "modes of sigma 1.5 and 0.3, five ages": with_modes(
         "lognormal", [(1.5, 400), (0.3, 120)], 30, n=80, ages=30 * STEPS[:5]
     ),

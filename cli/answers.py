@@ -22,7 +22,7 @@ from lifepivot.cli.data_files import (
 from lifepivot.cli.options import Command, choice, example, given
 from lifepivot.cli.terminal import print_result, say
 from lifepivot.common.files import as_path
-from lifepivot.lifedata.life_test import LifeTest, listing_of
+from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.reports.result import Report, Tabular
 from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS
 
@@ -142,8 +142,8 @@ class Understanding(Tabular):
     def rows(self) -> list[dict[str, Any]]:
         return self.test.rows()
 
-    def _report(self) -> Report:
-        roles = [f"{name}: {role}" for name, role in listing_of(self.test).roles]
+    def printout(self) -> Report:
+        roles = [f"{name}: {role}" for name, role in self.test.listing.roles]
         notes = [note for note in self.test.notes if " in column " not in note and "is not used" not in note]
         heading = {"Data": [str(self.test), *notes], "Columns": roles}
         rows = self.rows()

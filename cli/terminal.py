@@ -15,7 +15,7 @@ from typing import Any, TextIO
 import click
 
 from lifepivot.common.errors import LifepivotWarning
-from lifepivot.reports.result import Tabular, report_of
+from lifepivot.reports.result import Tabular
 from lifepivot.reports.typeset import csv_text
 
 _STEPS = 1000
@@ -102,7 +102,7 @@ def print_result(result: Tabular, format: str) -> None:
     if format == "table":
         click.echo(str(result))
         return
-    if heading := report_of(result).heading_lines():
+    if heading := result.printout().heading_lines():
         click.echo("\n".join([*heading, ""]), err=True)
     print_rows(result.rows(), format)
 

@@ -70,7 +70,7 @@ def note_input(file: PathLike | int) -> None:
             inputs.add(_identity_of(file))
 
 
-def is_an_input(path: Path) -> bool:
+def _is_an_input(path: Path) -> bool:
     return path.exists() and _identity_of(path) in (_INPUTS.get() or ())
 
 
@@ -133,7 +133,7 @@ def _draft_of(path: Path) -> Path:
 
 
 def _check_is_no_input(path: Path) -> None:
-    if is_an_input(path):
+    if _is_an_input(path):
         raise LifepivotError(f"cannot write {path}: it is also the input; name another file")
 
 

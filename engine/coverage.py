@@ -63,7 +63,7 @@ class Ranking(list[Performance], Rows[Performance]):
     def __getitem__(self, key: Any) -> Any:
         return Rows.__getitem__(self, key)
 
-    def _report(self) -> Report:
+    def printout(self) -> Report:
         rows = [
             {
                 "pivotal": each.pivotal,

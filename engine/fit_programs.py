@@ -39,7 +39,7 @@ def fit_sampler(cases: Sequence[Case]) -> Sampler:
     """For cases of one lineage and distribution."""
     scheme = cases[0].scheme
     standard = cases[0].distribution.standard
-    constants = fit_constants(standard, scheme, sorted({case.scheme.last for case in cases}))
+    constants = _fit_constants(standard, scheme, sorted({case.scheme.last for case in cases}))
     writer = FitWriter(standard, scheme, top=max(case.j or case.scheme.last for case in cases))
     order = sorted(range(len(cases)), key=lambda cell: (cases[cell].scheme.last, cases[cell].j or 0))
     for k, cells in groupby(order, lambda cell: cases[cell].scheme.last):
@@ -55,7 +55,7 @@ def fit_sampler(cases: Sequence[Case]) -> Sampler:
 def bare_fit_sampler(standard: Standard, schemes: tuple[OneSample, ...]) -> Sampler:
     """Only a fit for each of these schemes of one lineage, for a kernel that goes on from there."""
     failures = sorted(scheme.last for scheme in schemes)
-    constants = fit_constants(standard, schemes[0], failures)
+    constants = _fit_constants(standard, schemes[0], failures)
     writer = FitWriter(standard, schemes[0], top=failures[-1])
     for scheme in schemes:
         writer.fit(constants[scheme.last])
@@ -82,7 +82,7 @@ class FitWriter:
         self.evenness = self._work + fits.EVENNESS
 
     def fit(self, constants: Any) -> None:
-        """Fit the first k failures, as one of `fit_constants` says."""
+        """Fit the first k failures, as one of `_fit_constants` says."""
         self._fits.append(constants)
         self._reached = k = int(constants["failures"])
         if k <= fits.FEW_FAILURES:
@@ -130,7 +130,7 @@ class FitWriter:
         self._operations.append(FitOperation(kind, len(self._fits) - 1, **fields))
 
 
-def fit_constants(standard: Standard, scheme: OneSample, failures: list[int]) -> dict[int, Any]:
+def _fit_constants(standard: Standard, scheme: OneSample, failures: list[int]) -> dict[int, Any]:
     """For each k, the constants of its fit. A few fits from a plain start show the rest where to begin."""
     constants = np.zeros(len(failures), fits.FIT_CONSTANTS)
     constants["failures"] = failures

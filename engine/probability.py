@@ -11,7 +11,7 @@ from lifepivot.common.arrays import Floats, expit
 from lifepivot.common.checks import few_numbers, numbers
 from lifepivot.common.errors import LifepivotError
 from lifepivot.engine.quantile import Trials
-from lifepivot.engine.work.compiler import compiled
+from lifepivot.engine.work.compiler import loading_kernels
 from lifepivot.engine.work.team import Progress, Team
 from lifepivot.reports.digits import share_text
 from lifepivot.reports.quantiles import Keyed, figures_of, key_cells, shaped, without_empty
@@ -55,7 +55,7 @@ class Probability(Keyed, Tabular):
             [key_cells(self) | dict(zip(figures, row, strict=True)) for row in zip(*columns, strict=True)]
         )
 
-    def _report(self) -> Report:
+    def printout(self) -> Report:
         rows = self.rows()
         for row in rows:
             row |= {name: share_text(row[name], row["se"]) for name in ("below", "above")}
@@ -85,7 +85,7 @@ class PValue(Keyed, Tabular):
         """One dictionary."""
         return without_empty([key_cells(self) | figures_of(self)])
 
-    def _report(self) -> Report:
+    def printout(self) -> Report:
         [row] = self.rows()
         none_as_extreme = self.p_value < 1.3 * self.se
         return _printed([row | {"p_value": share_text(0 if none_as_extreme else self.p_value, self.se)}])
@@ -166,16 +166,18 @@ def p_value_of(
     case: Case, data: Sequence[Floats], settings: Settings, threads: int | None, progress: Progress | None
 ) -> PValue:
     """`data` has the observed values of each sample."""
-    observed = compiled("own.observed")
+    with loading_kernels():
+        from lifepivot.engine.measures.tails import binomial_se
+        from lifepivot.engine.own.trial import values_on
     with Team(threads) as team:
-        values = team.run(observed.values_on, case, data)
+        values = team.run(values_on, case, data)
         below, above, _, total = team.run(_counted, case, values, settings, team, progress)
     tail = case.definition.tail
     shares = {"lower": below, "upper": above, "both": np.minimum(below, above)}
     as_extreme = np.rint(shares[tail] * total)
     sides = 2 if tail == "both" else 1
     p_values = np.minimum(sides * (as_extreme + 1) / (total + 1), 1.0)
-    se = sides * float(compiled("measures.tails").binomial_se(as_extreme[0], total))
+    se = sides * float(binomial_se(as_extreme[0], total))
     _check_ties(case, p_values, se)
     return PValue(
         case,
@@ -207,7 +209,8 @@ def _undefined(case: Case, total: int, settings: Settings) -> float | None:
 
 
 def _exactly(case: Case, values: Floats) -> tuple[Floats, Floats, Floats]:
-    race = compiled("kernels.race")
+    with loading_kernels():
+        from lifepivot.engine.kernels import race
     logits = np.full(len(values), -np.inf)
     log_t = np.log(values[values > 0])
     logits[values > 0] = race.race_logits(
@@ -220,9 +223,11 @@ def _counted(
     case: Case, values: Floats, settings: Settings, team: Team, progress: Progress | None
 ) -> tuple[Floats, Floats, Floats, int]:
     """The shares at or below and at or above, the larger se, and the replicates that are defined."""
-    module = compiled("measures.tails")
+    with loading_kernels():
+        from lifepivot.engine.measures.simulation import Run
+        from lifepivot.engine.measures.tails import binomial_se, tails
     # These are the draws of `quantile`, so that the two agree on a user's statistic.
-    run = module.Run(settings.replicates, settings.seed, "mc 0", team, progress)
-    [below], [above], [[total]] = module.tails([case], values[None], run)
-    se = np.maximum(module.binomial_se(below, total), module.binomial_se(above, total))
+    run = Run(settings.replicates, settings.seed, "mc 0", team, progress)
+    [below], [above], [[total]] = tails([case], values[None], run)
+    se = np.maximum(binomial_se(below, total), binomial_se(above, total))
     return below / total, above / total, se, int(total)

@@ -1,6 +1,6 @@
 """Quantiles on request."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from lifepivot.common.arrays import Floats, grouped
 from lifepivot.common.checks import probabilities
 from lifepivot.common.errors import warn
-from lifepivot.engine.work.compiler import compiled
+from lifepivot.engine.work.compiler import loading_kernels
 from lifepivot.engine.work.job import Job, Solution
 from lifepivot.engine.work.team import Meter, Progress, Team
 from lifepivot.reports.quantiles import Quantiles, result_fields, shaped
@@ -20,16 +20,13 @@ from lifepivot.schemes.pivotals.own import OwnPivotal, not_pivotal
 from lifepivot.schemes.sampling.scheme import Sampling, lineage_of
 from lifepivot.schemes.settings import DEFAULT_REPLICATES, DEFAULT_SEED, DEFAULT_WORK_LIMIT, Settings
 
-_MODULES = {"exact": "exact", "qmc": "qmc.integration", "mc": "monte_carlo"}
-_SELECTION = "measures.selection"
-
 
 def solve(job: Job) -> Solution:
-    """Call this on a thread of the job's team. Each method is a module with a function `solve`."""
+    """Call this on a thread of the job's team."""
     found = Solution.empty(job.shape)
     meter = Meter(job.progress, len(job.cases))
-    for (module, _), rows in grouped(_way(case, job.settings.method) for case in job.cases).items():
-        found.fill(rows, compiled(module).solve(job.part(rows, meter.part(len(rows)))))
+    for (method, _), rows in grouped(_way(case, job.settings.method) for case in job.cases).items():
+        found.fill(rows, _solver(method)(job.part(rows, meter.part(len(rows)))))
     return found
 
 
@@ -39,10 +36,24 @@ def is_selected(case: Case) -> bool:
 
 
 def _way(case: Case, method: str) -> tuple[str, Hashable]:
-    """Its method's module, and what it must have in common with the other cases that go there together."""
+    """Its method, and what it must have in common with the other cases that go there together."""
     if is_selected(case):
-        return _SELECTION, None
-    return _MODULES[method], (type(case.definition).__name__, case.dist, lineage_of(case.scheme))
+        return "selection", None
+    return method, (type(case.definition).__name__, case.dist, lineage_of(case.scheme))
+
+
+def _solver(method: str) -> Callable[[Job], Solution]:
+    with loading_kernels():
+        match method:
+            case "exact":
+                from lifepivot.engine.exact import solve
+            case "qmc":
+                from lifepivot.engine.qmc.integration import solve
+            case "mc":
+                from lifepivot.engine.monte_carlo import solve
+            case _:
+                from lifepivot.engine.measures.selection import solve
+    return solve
 
 
 class Trials:
@@ -69,7 +80,9 @@ class Trials:
 
 def tried(cases: Sequence[Case], takes_rows: bool = False) -> list[Any]:
     """A `Trial` for each."""
-    return list(compiled("own.trial").try_out(cases, takes_rows))
+    with loading_kernels():
+        from lifepivot.engine.own.trial import try_out
+    return list(try_out(cases, takes_rows))
 
 
 def quantile(

@@ -12,10 +12,10 @@ from lifepivot.common.arrays import grouped
 from lifepivot.common.checks import probabilities, whole
 from lifepivot.common.errors import LifepivotError
 from lifepivot.engine.quantile import Trials
-from lifepivot.engine.work.compiler import compiled
+from lifepivot.engine.work.compiler import loading_kernels
 from lifepivot.engine.work.team import Progress, Team
 from lifepivot.reports.digits import share_text, supported_digits
-from lifepivot.reports.quantiles import Keyed, case_behind, figures_of, key_cells, without_empty
+from lifepivot.reports.quantiles import Keyed, figures_of, key_cells, without_empty
 from lifepivot.reports.result import Report, Rows
 from lifepivot.schemes.arguments import (
     checked_case,
@@ -35,8 +35,8 @@ from lifepivot.schemes.settings import DEFAULT_REPLICATES, DEFAULT_SEED, Setting
 StudyRow = TypeVar("StudyRow", bound=Keyed)
 
 MAX_STUDY_ROWS = 100_000
-MAX_ALPHAS = 20
-MAX_ROW_LENGTH = 500
+_MAX_ALPHAS = 20
+_MAX_ROW_LENGTH = 500
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,7 +92,7 @@ class _Results(Rows[StudyRow], Generic[StudyRow]):
         return self.results
 
     def _key_of(self, row: StudyRow) -> tuple[object, ...]:
-        case = case_behind(row)
+        case = row.case
         parts = (
             case.pivotal,
             case.scheme,
@@ -122,7 +122,7 @@ class _Results(Rows[StudyRow], Generic[StudyRow]):
 class Moments(_Results[MomentsRow]):
     """A sequence of `MomentsRow`. Index it by position, or by a row's pivotal, scheme or parameters."""
 
-    def _report(self) -> Report:
+    def printout(self) -> Report:
         printed = []
         for row in self.rows():
             is_a_vector = bool(np.ndim(row["mean"]))
@@ -146,14 +146,14 @@ def doubts_in(moments: Moments) -> list[str]:
     sentences = []
     for doubt, members in grouped(row.doubt for row in rows).items():
         others = f", and {len(members) - 1} more" if members[1:] else ""
-        sentences.append(f"Figures are left out for {case_behind(rows[members[0]])}{others}: {doubt}.")
+        sentences.append(f"Figures are left out for {rows[members[0]].case}{others}: {doubt}.")
     return sentences
 
 
 class Power(_Results[PowerRow]):
     """A sequence of `PowerRow`. Index it by position, or as `["anderson-darling", "gamma(2)"]`."""
 
-    def _report(self) -> Report:
+    def printout(self) -> Report:
         rows = self.rows()
         for row in rows:
             size_se = row.pop("size_se")
@@ -273,7 +273,7 @@ def power(
     0.3
     """
     levels = probabilities("alpha", alpha).ravel()
-    whole("the number of alphas", len(levels), 1, MAX_ALPHAS)
+    whole("the number of alphas", len(levels), 1, _MAX_ALPHAS)
     has_samples = any(isinstance(each, Samples) or ";" in str(each) for each in listed("schemes", schemes))
     given = parents_listed("against", against, has_samples)
     fields = {"j": j, "future_n": future_n, "dist": dist, "share": share, "parent": parent}
@@ -356,10 +356,10 @@ def _rejections(
     team: Team,
     progress: Progress | None,
 ) -> Any:
-    module = compiled("measures.tails")
-    return module.rejections(
-        nulls, alternatives, alpha, module.Run(settings.replicates, settings.seed, "", team, progress)
-    )
+    with loading_kernels():
+        from lifepivot.engine.measures.simulation import Run
+        from lifepivot.engine.measures.tails import rejections
+    return rejections(nulls, alternatives, alpha, Run(settings.replicates, settings.seed, "", team, progress))
 
 
 def _summaries(
@@ -371,11 +371,11 @@ def _summaries(
 ) -> Any:
     """A `Summary` of each. `shapes` are those of what each returns for a replicate."""
     for case, shape in zip(cases, shapes, strict=True):
-        whole(f"the length of the row that {case.pivotal} returns", math.prod(shape), 1, MAX_ROW_LENGTH)
-    module = compiled("measures.moments")
-    return module.summaries(
-        cases, shapes, module.Run(settings.replicates, settings.seed, "mc 0", team, progress)
-    )
+        whole(f"the length of the row that {case.pivotal} returns", math.prod(shape), 1, _MAX_ROW_LENGTH)
+    with loading_kernels():
+        from lifepivot.engine.measures.moments import summaries
+        from lifepivot.engine.measures.simulation import Run
+    return summaries(cases, shapes, Run(settings.replicates, settings.seed, "mc 0", team, progress))
 
 
 def _moments_row(case: Case, shape: tuple[int, ...], found: Any, settings: Settings) -> MomentsRow:

@@ -16,12 +16,11 @@ import numpy as np
 from lifepivot.common.arrays import Floats
 from lifepivot.common.checks import as_float
 from lifepivot.lifedata.assembly import MAX_ENTRIES, adjusted, assemble, check_size
-from lifepivot.lifedata.life_test import LifeTest
+from lifepivot.lifedata.life_test import Condition, Entries, LifeTest, Running
 from lifepivot.lifedata.origin import Origin
 from lifepivot.lifedata.reading.cells import cell_of, clock_hours, is_dash, key_of, text_of
 from lifepivot.lifedata.reading.files import read_source
 from lifepivot.lifedata.reading.sheet import as_list, column_of, has_columns
-from lifepivot.lifedata.records import Condition, Entries, Running
 
 # A LifeTest; a path; a table or dictionary of columns; scipy.stats.CensoredData; or times in a list,
 # array or column, with None, "-" or a masked entry for an unobserved rank.

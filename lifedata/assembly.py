@@ -11,22 +11,24 @@ from lifepivot.common.arrays import Flags, Floats
 from lifepivot.common.checks import as_float, positive, whole
 from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import counted, option, options
-from lifepivot.lifedata.life_test import LifeTest, Listing, listing_of, with_listing
-from lifepivot.lifedata.origin import Origin, Place
-from lifepivot.lifedata.records import (
+from lifepivot.lifedata.life_test import (
     NO_RANK,
     UNLISTED,
     Condition,
     Entries,
+    LifeTest,
     ListedConditions,
     ListedModes,
+    Listing,
     Records,
     Running,
+    with_listing,
 )
+from lifepivot.lifedata.origin import Origin, Place
 from lifepivot.schemes.sampling.scheme import Scheme
 
 MAX_FLEET = 1_000_000_000
-MAX_TIMED_FAILURES = 20_000_000
+_MAX_TIMED_FAILURES = 20_000_000
 MAX_ENTRIES = 500_000
 _DOUBLE_ROUNDING = 2e-15
 _SINGLE_ROUNDING = 1.2e-7
@@ -121,7 +123,7 @@ class _Assembly:
         timed = entries.units[entries.exact | entries.unobserved].sum()
         for units, what, limit in (
             (entries.units.sum(), "units", MAX_FLEET),
-            (timed, "failures at exact times", MAX_TIMED_FAILURES),
+            (timed, "failures at exact times", _MAX_TIMED_FAILURES),
         ):
             if units > limit:
                 raise self._origin.error(f"{units:,.0f} {what} are past the limit of {limit:,}")
@@ -290,16 +292,16 @@ def _is_single(rounded: float, original: float) -> bool:
 
 def adjusted(test: LifeTest, origin: Origin) -> LifeTest:
     if origin.pool_modes:
-        note = ["the failure modes are pooled"] if listing_of(test).modes else []
+        note = ["the failure modes are pooled"] if test.listing.modes else []
         test = with_listing(replace(test, notes=(*test.notes, *note)), modes=None, whole=None)
-    if whole := listing_of(test).whole:
+    if whole := test.listing.whole:
         test = with_listing(test, whole=adjusted(whole, origin))
     if origin.as_is:
         test = with_listing(test, as_is=True)
     if origin.rounded is not None:
         test = with_rounding(test, *_rounding_in(origin.rounded))
     if origin.warranty is not None:
-        test = under_warranty(test, positive(option("warranty"), origin.warranty))
+        test = _under_warranty(test, positive(option("warranty"), origin.warranty))
     return test
 
 
@@ -347,7 +349,7 @@ def with_rounding(test: LifeTest, step: float, way: str) -> LifeTest:
     return _changed(test, widened, note)
 
 
-def under_warranty(test: LifeTest, warranty: float) -> LifeTest:
+def _under_warranty(test: LifeTest, warranty: float) -> LifeTest:
     """A unit is last seen when its warranty ends, whatever became of it later."""
     records = test.records
     if (is_across := ~records.survived & (records.lower < warranty) & (records.upper > warranty)).any():
@@ -374,7 +376,7 @@ def _changed(test: LifeTest, change: Callable[[Entries], Entries], note: str) ->
     old = test.records
     entries = change(Entries.of(0, old.lower, old.upper, old.count, old.running))
     records = Records.merged(entries.lower, entries.upper, entries.units, entries.running)
-    listing = listing_of(test)._replace(in_order=None)
+    listing = test.listing._replace(in_order=None)
     if conditions := listing.conditions:
         listing = listing._replace(conditions=conditions._replace(entries=change(conditions.entries)))
     if modes := listing.modes:

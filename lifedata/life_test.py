@@ -1,16 +1,267 @@
-"""A life test's outcome."""
+"""A life test's outcome: the entries as the user listed them, and the sorted records that they merge into."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from lifepivot.common.arrays import Floats, combinations
+from lifepivot.common.arrays import Flags, Floats, Indices, Wholes, combinations
+from lifepivot.common.checks import MAX_UNITS
 from lifepivot.common.errors import import_extra
 from lifepivot.common.spelling import counted
-from lifepivot.lifedata.records import ListedConditions, ListedModes, Records
 from lifepivot.schemes.sampling.scheme import Scheme
+
+UNLISTED = -1  # the row of units that no row lists
+NO_RANK = -1
+UNKNOWN_MODE = "unknown"
+
+
+class Running(IntEnum):
+    """Whether the units of a record can still fail."""
+
+    NO = 0
+    YES = 1
+    UNSETTLED = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """`count` units had lifetimes in (`lower`, `upper`]. No two records are alike, and they are sorted.
+
+    Equal bounds are a failure at that time. `lower` is minus infinity for a failure before `upper`, and
+    `upper` is infinity for a survivor. `running` is 1 if the units can still fail, 0 if not, -1 if unknown.
+    """
+
+    lower: Floats
+    upper: Floats
+    count: Wholes
+    running: Wholes
+
+    @classmethod
+    def merged(cls, lower: ArrayLike, upper: ArrayLike, count: ArrayLike, running: ArrayLike) -> Self:
+        return cls.merged_within(0, lower, upper, count, running)[0]
+
+    @classmethod
+    def merged_within(
+        cls, group: ArrayLike, lower: ArrayLike, upper: ArrayLike, count: ArrayLike, running: ArrayLike
+    ) -> tuple[Self, Indices]:
+        """Sorted by group first, and merged only within each. Returns each record's group too."""
+        groups, low, high, units, state = np.broadcast_arrays(group, lower, upper, count, running)
+        keys = np.array([np.where(high == np.inf, state, Running.NO), high, low, groups], float)[:, units > 0]
+        order = np.lexsort(keys if np.ndim(group) else keys[:3])
+        keys = keys[:, order]
+        starts = np.flatnonzero(np.append(True, (keys[:, 1:] != keys[:, :-1]).any(axis=0)))
+        total = np.add.reduceat(units[units > 0][order].astype(np.int64), starts)
+        state, high, low, groups = keys[:, starts]
+        return cls(low, high, total, state.astype(np.int64)), groups.astype(np.intp)
+
+    @classmethod
+    def pooled(cls, parts: Sequence[Self]) -> Self:
+        columns = zip(*((part.lower, part.upper, part.count, part.running) for part in parts), strict=True)
+        return cls.merged(*map(np.concatenate, columns)) if len(parts) > 1 else parts[0]
+
+    @classmethod
+    def of_scheme(cls, scheme: Scheme, times: Floats) -> Self:
+        """An unobserved rank failed between its observed neighbours."""
+        unobserved = np.diff([0, *scheme.ranks, scheme.n + 1]) - 1
+        return cls.merged(
+            np.concatenate([times, [-np.inf], times]),
+            np.concatenate([times, times, [np.inf]]),
+            np.append(np.ones(len(times), int), unobserved),
+            Running.YES,
+        )
+
+    @property
+    def exact(self) -> Flags:
+        return np.asarray(self.lower == self.upper)
+
+    @property
+    def survived(self) -> Flags:
+        return np.asarray(self.upper == np.inf)
+
+    @property
+    def before(self) -> Flags:
+        return np.asarray(self.lower == -np.inf)
+
+    @property
+    def between(self) -> Flags:
+        return ~(self.exact | self.survived | self.before)
+
+    @property
+    def has_every_time(self) -> bool:
+        """Whether no failure is known only by its bounds."""
+        return bool((self.exact | self.survived).all())
+
+    def rows(self) -> list[dict[str, Any]]:
+        columns = (each.tolist() for each in (self.lower, self.upper, self.count, self.running))
+        return [
+            {
+                "lower": lower if lower > -np.inf else None,
+                "upper": upper if upper < np.inf else None,
+                "count": count,
+                "running": None if running == Running.UNSETTLED else bool(running),
+            }
+            for lower, upper, count, running in zip(*columns, strict=True)
+        ]
+
+    def units(self, which: Flags) -> int:
+        return int(self.count[which].sum())
+
+    def some(self, which: Flags | slice) -> Self:
+        return type(self)(self.lower[which], self.upper[which], self.count[which], self.running[which])
+
+    def at_failures(self, times: Floats, levels: Indices | None = None) -> Flags:
+        """Which of these are exact failure times. With each record's level, which are so at their own."""
+        if levels is None:
+            return np.isin(times, self.lower[self.exact])
+        _, codes = np.unique(np.append(times, self.lower), return_inverse=True)
+        asked, known = (codes * (levels.max() + 1)).reshape(2, -1) + levels
+        return np.isin(asked, known[self.exact])
+
+    @property
+    def is_censored_by_failures(self) -> bool:
+        """Whether failures set every bound, and no clock did. Limits then hold their level exactly."""
+        bounds = np.append(self.lower, self.upper)
+        return bool(self.at_failures(bounds[np.isfinite(bounds)]).all())
+
+    def scheme(self) -> Scheme | None:
+        """The observed ranks, if the test stopped at a failure and each unseen one is in a known gap."""
+        exact = self.exact
+        n = int(self.count.sum())
+        withdrawn = self.survived & (self.running == Running.NO)
+        if n > MAX_UNITS or not self.is_censored_by_failures or withdrawn.any():
+            return None
+        edges = np.concatenate([[-np.inf], self.lower[exact], [np.inf]])
+        if (edges[edges.searchsorted(self.lower[~exact]) + 1] != self.upper[~exact]).any():
+            return None
+        return Scheme.from_ranks(n, (np.flatnonzero(exact.repeat(self.count)) + 1).tolist())
+
+    def design(self) -> str:
+        """How the data were censored, in a few words."""
+        survived = self.survived
+        ages = np.unique(self.lower[survived])
+        if survived.all():
+            return "no failures"
+        if not self.has_every_time:
+            if self.is_censored_by_failures:
+                return "some failure times missed (multiply type II)"
+            once = (self.before | survived).all()
+            return "each unit inspected once" if once else "inspections (interval-censored)"
+        if not len(ages):
+            return "complete sample"
+        last_failure = self.upper[~survived].max()
+        if len(ages) == 1 and ages[0] >= last_failure:
+            has_run_on = ages[0] > last_failure
+            return "stopped by a clock (type I)" if has_run_on else "stopped at a failure (type II)"
+        if self.is_censored_by_failures:
+            return "withdrawals at failures (progressive type II)"
+        return "survivors of mixed ages (multiply censored)"
+
+
+class Entries(NamedTuple):
+    """Each has `units` with lifetimes in (lower, upper], bounded as in `Records`.
+
+    Both bounds are NaN for an unobserved rank, and the lower for a survivor whose time is not given.
+    """
+
+    row: Indices
+    lower: Floats
+    upper: Floats
+    units: Floats  # whole, but not yet known to be within the limit
+    running: Wholes
+    rank: Floats
+
+    @classmethod
+    def of(
+        cls,
+        row: ArrayLike,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        units: ArrayLike = 1,
+        running: ArrayLike = Running.UNSETTLED,
+    ) -> Self:
+        """A single value holds for every entry."""
+        parts = np.broadcast_arrays(np.atleast_1d(row), lower, upper, units, running, NO_RANK)
+        kinds = np.intp, float, float, float, np.int64, float
+        return cls._make(part.astype(kind) for part, kind in zip(parts, kinds, strict=True))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Entries"]) -> Self:
+        return cls._make(map(np.concatenate, zip(*parts, strict=True)))
+
+    def pick(self, which: Flags | Indices) -> Self:
+        return type(self)(*(part[which] for part in self))  # type: ignore[arg-type]
+
+    def opened_at_zero(self) -> Self:
+        """A failure after 0 came before its upper bound. Among logs of times, 0 is a bound like any other."""
+        bounds = np.array([self.lower, self.upper])
+        if ((bounds < 0) & (bounds > -np.inf)).any():
+            return self
+        is_from_new = (self.lower == 0) & (self.upper > 0) & (self.upper < np.inf)
+        return self._replace(lower=np.where(is_from_new, -np.inf, self.lower))
+
+    @property
+    def survived(self) -> Flags:
+        return np.asarray(self.upper == np.inf)
+
+    @property
+    def exact(self) -> Flags:
+        return np.asarray(self.lower == self.upper)
+
+    @property
+    def unobserved(self) -> Flags:
+        return np.isnan(self.upper)
+
+    @property
+    def last_seen(self) -> Floats:
+        """The time that a row speaks of: its upper bound, or a survivor's age."""
+        return np.where(self.survived, self.lower, self.upper)
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """A group or a stress: its distinct values, in the order that they appear, and which each entry has."""
+
+    labels: list[str]
+    numbers: Floats  # NaN for a label that is no number
+    places: Sequence[str]  # where each first stands
+    codes: Indices
+    heading: str = ""  # in full, with any unit
+
+    def value(self, entry: int) -> str | float:
+        """A number, if every label is one, and each a different one."""
+        code = self.codes[entry]
+        return float(self.numbers[code]) if self.is_numeric else self.labels[code]
+
+    @cached_property
+    def is_numeric(self) -> bool:
+        has_units = any(label[-1:].isalpha() or label.endswith("%") for label in self.labels)
+        are_numbers = not has_units and not np.isnan(self.numbers).any()
+        return are_numbers and len(np.unique(self.numbers)) == len(self.labels)
+
+    def of_rows(self, rows: Indices) -> "Condition":
+        return replace(self, codes=self.codes[rows])
+
+
+class ListedConditions(NamedTuple):
+    entries: Entries  # each with both its bounds
+    by_name: dict[str, Condition]
+
+
+class ListedModes(NamedTuple):
+    entries: Entries  # as in `ListedConditions`
+    listed: Condition  # which says nothing of a survivor
+
+    @property
+    def of_failures(self) -> Condition:
+        """A survivor has the last label, which is empty."""
+        labels = [*self.listed.labels, ""]
+        codes = np.where(self.entries.survived, len(labels) - 1, self.listed.codes)
+        return Condition(labels, np.full(len(labels), np.nan), (), codes)
 
 
 class Listing(NamedTuple):
@@ -55,7 +306,7 @@ class LifeTest:
     unit: str = ""
     notes: tuple[str, ...] = ()
     _records: Records | None = field(default=None, repr=False)
-    _listing: Listing = field(default=Listing(), repr=False)
+    listing: Listing = field(default=Listing(), repr=False)
 
     @cached_property
     def records(self) -> Records:
@@ -78,7 +329,7 @@ class LifeTest:
 
     def rows(self) -> list[dict[str, Any]]:
         """The records, with any stress, group or mode. An open bound is None, as is an unknown `running`."""
-        conditions, modes = self._listing.conditions, self._listing.modes
+        conditions, modes = self.listing.conditions, self.listing.modes
         if not (listed := conditions or modes):
             return self.records.rows()
         entries = listed.entries
@@ -107,9 +358,5 @@ class LifeTest:
         return f"{self.name}: {counted(self.n, 'unit')}, {', '.join(parts)}; {self.design}"
 
 
-def listing_of(test: LifeTest) -> Listing:
-    return test._listing
-
-
 def with_listing(test: LifeTest, **changes: Any) -> LifeTest:
-    return replace(test, _listing=test._listing._replace(**changes))
+    return replace(test, listing=test.listing._replace(**changes))

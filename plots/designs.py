@@ -9,7 +9,7 @@ from lifepivot.inference.designs.populations import Group, Populations
 from lifepivot.inference.designs.shared_fit import as_test
 from lifepivot.inference.limits.population import Population
 from lifepivot.inference.model.covariates import Stress
-from lifepivot.lifedata.records import Records
+from lifepivot.lifedata.life_test import Records
 from lifepivot.plots.figures import (
     COLOURS,
     GREY,
@@ -41,7 +41,7 @@ _MARKERS = "osD^vP<X"
 _BAND_POINTS = 21
 
 
-def draw_life_against_stress(
+def _draw_life_against_stress(
     axes: Any, populations: Populations, members: list[Group], which: int, level: Level
 ) -> str:
     """Any other stress is held at its use condition. Returns the title."""
@@ -157,7 +157,7 @@ def plot_populations(populations: Populations, level: Level, canvas: Canvas, aga
         if name is None:
             title = draw_paper(axes, populations, level)
         else:
-            title = draw_life_against_stress(axes, populations, members, names.index(name), level)
+            title = _draw_life_against_stress(axes, populations, members, names.index(name), level)
         (canvas if axes is panels[0] else Canvas()).entitle(axes, title)
     return canvas.finish(*panels)
 

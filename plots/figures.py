@@ -5,16 +5,16 @@ import re
 import sys
 import textwrap
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
 from lifepivot.common.checks import one_of
-from lifepivot.common.errors import LifepivotError, import_extra, warn
+from lifepivot.common.errors import LifepivotError, import_extra
 from lifepivot.common.files import PathLike, as_path, check_writable, replacing
-from lifepivot.lifedata.life_test import LifeTest, listing_of
+from lifepivot.lifedata.life_test import LifeTest
 
 INK = "#222222"
 GREY = "#888888"
@@ -24,36 +24,26 @@ _ENDINGS = (".png", ".svg", ".pdf")
 _LONGEST_LABEL = 80
 _TITLE_WIDTH = 70
 _LEGEND_WIDTH = 40
+# Fonts for Chinese, Japanese and Korean that come with Linux, macOS and Windows.
+_OTHER_SCRIPTS = (
+    *("Noto Sans CJK JP", "Noto Sans CJK SC", "WenQuanYi Zen Hei", "Droid Sans Fallback"),
+    *("IPAGothic", "Arial Unicode MS", "Hiragino Sans", "Microsoft YaHei", "Yu Gothic", "Malgun Gothic"),
+    "STIXGeneral",  # which comes with matplotlib, and has many symbols
+)
 
 
-def show_as_text(panels: Sequence[Any]) -> None:
+def _show_as_text(panels: Sequence[Any]) -> None:
     """Settle every title, axis label and legend of these axes."""
     texts = [text for axes in panels for text in _texts_of(axes)]
     for text in texts:
         text.set(parse_math=False, usetex=False)
         if text.get_wrap() and "$" in text.get_text():  # wrapping measures it as mathematics regardless
             text.set_wrap(False)
-    foreign = [text for text in texts if not text.get_text().isascii()]
-    if not foreign:
-        return
-    from matplotlib import font_manager
+    from matplotlib.font_manager import fontManager
 
-    usual = font_manager.findfont(foreign[0].get_fontproperties())
-    missing = _lacking(usual, {each for text in foreign for each in text.get_text() if not each.isspace()})
-    fallbacks = []
-    fonts = _installed_fonts()
-    while missing and (font := next(fonts, None)):
-        still_missing = _lacking(font.fname, missing)
-        if still_missing != missing:
-            fallbacks.append(font.name)
-            missing = still_missing
-    for text in foreign:
+    fallbacks = [name for name in _OTHER_SCRIPTS if name in fontManager.get_font_names()]
+    for text in (each for each in texts if not each.get_text().isascii()):
         text.set_fontfamily([*text.get_fontfamily(), *fallbacks])
-    if missing:
-        warn(
-            f"no installed font has the characters {''.join(sorted(missing)):.20}, so the plot shows boxes "
-            "for them; install one that has, such as Noto Sans CJK for Chinese and Japanese"
-        )
 
 
 def _texts_of(axes: Any) -> list[Any]:
@@ -64,32 +54,6 @@ def _texts_of(axes: Any) -> list[Any]:
     entries = [*legend.get_texts(), legend.get_title()] if legend else []
     inner = [text for child in axes.child_axes for text in _texts_of(child)]
     return [*titles_and_notes, axes.xaxis.label, axes.yaxis.label, *entries, *inner]
-
-
-def _lacking(font_file: str, characters: set[str]) -> set[str]:
-    from matplotlib.ft2font import FT2Font
-
-    with suppress(OSError, RuntimeError):
-        font = FT2Font(font_file)
-        return {each for each in characters if not font.get_char_index(ord(each))}
-    return characters
-
-
-def _installed_fonts() -> Iterator[Any]:
-    """Those that matplotlib has listed, and then any that were installed since it made its list."""
-    from matplotlib.font_manager import findSystemFonts, fontManager
-
-    def usable(fonts: list[Any]) -> list[Any]:
-        # Its Last Resort font has a box for every character.
-        upright = [font for font in fonts if font.style == "normal" and "Last Resort" not in font.name]
-        return sorted(upright, key=lambda font: ("Sans" not in font.name, font.name))
-
-    listed = list(fontManager.ttflist)
-    yield from usable(listed)
-    for path in sorted(set(findSystemFonts()) - {font.fname for font in listed}):
-        with suppress(Exception):  # a file that is no usable font
-            fontManager.addfont(path)
-    yield from usable(fontManager.ttflist[len(listed) :])
 
 
 class Canvas(NamedTuple):
@@ -131,7 +95,7 @@ class Canvas(NamedTuple):
             axes.spines[["top", "right"]].set_visible(False)
             axes.grid(alpha=0.25)
             axes.set_axisbelow(True)
-        show_as_text(panels)
+        _show_as_text(panels)
         figure = panels[0].figure.figure  # through any subfigure
         if self.path is not None:
             _save(figure, as_path(self.path))
@@ -174,7 +138,7 @@ def time_label(test: LifeTest) -> str:
 
 def with_subset(text: str, test: LifeTest) -> str:
     """With the failure mode or the rows that were chosen, if any were."""
-    subset = listing_of(test).subset[:_LONGEST_LABEL]
+    subset = test.listing.subset[:_LONGEST_LABEL]
     return f"{text} ({subset})" if subset else text
 
 

@@ -8,7 +8,6 @@ from lifepivot.common.errors import LifepivotError
 from lifepivot.common.files import PathLike
 from lifepivot.engine.studies import Power, PowerRow
 from lifepivot.plots.figures import COLOURS, GREY, Canvas
-from lifepivot.reports.quantiles import case_behind
 
 _MOST_PANELS = 24
 _MOST_TESTS = 24
@@ -112,7 +111,7 @@ def plot_power(
 
 
 def _name_of(row: PowerRow, with_alpha: bool) -> str:
-    parts = [row.pivotal, case_behind(row).params, f"alpha = {row.alpha:g}" if with_alpha else None]
+    parts = [row.pivotal, row.case.params, f"alpha = {row.alpha:g}" if with_alpha else None]
     return ", ".join(filter(None, parts))
 
 
@@ -136,6 +135,6 @@ def _draw_test(
 
 
 def _title(row: PowerRow, alphas: set[float]) -> str:
-    null = row.parent or case_behind(row).distribution.title
+    null = row.parent or row.case.distribution.title
     level = f" at {100 * row.alpha:g}%" if len(alphas) == 1 else ""
     return f"Power{level} to reject the {null}"

@@ -35,7 +35,7 @@ _MOST_LABELLED = 12
 _FEWEST_CONTINUED = 3
 
 
-def plot_forecast(forecast: Forecast, canvas: Canvas) -> Any:
+def _plot_forecast(forecast: Forecast, canvas: Canvas) -> Any:
     axes = canvas.axes()
     test = forecast.data[0]
     level = Level(forecast[0].level, forecast.side)
@@ -103,7 +103,7 @@ def _label(axes: Any, count: Count) -> None:
     axes.annotate(text, (count.within, top), color=INK, fontsize=9, **place)
 
 
-def draw_history(axes: Any, test: LifeTest, survivors: str, height: float | None = None) -> Floats:
+def _draw_history(axes: Any, test: LifeTest, survivors: str, height: float | None = None) -> Floats:
     """Failures at their ranks, and each survivor level with the failures before it; or all at one `height`.
 
     Returns the times that are drawn.
@@ -164,7 +164,7 @@ def plot_prediction(
     """
     canvas = Canvas(path, ax, title)
     if isinstance(prediction, Forecast):
-        return plot_forecast(prediction, canvas)
+        return _plot_forecast(prediction, canvas)
     if not isinstance(prediction, Prediction):
         raise LifepivotError(f"expected the result of a prediction, not {prediction!r:.40}")
     test = prediction.data[0]
@@ -204,7 +204,7 @@ def _title(prediction: Prediction) -> str:
 
 
 def _draw_at_ranks(axes: Any, prediction: Prediction) -> None:
-    drawn = draw_history(axes, prediction.data[0], _survivors(prediction))
+    drawn = _draw_history(axes, prediction.data[0], _survivors(prediction))
     _frame(axes, np.append(drawn, _ends(prediction)), prediction)
     _draw_intervals(axes, prediction, np.array([each.j for each in prediction], float))
     axes.margins(y=0.08)
@@ -260,7 +260,7 @@ def _age_strip(axes: Any, prediction: Prediction, share: float) -> Any:
     """Axes of its own for the data, over this share of the height."""
     test = prediction.data[0]
     strip = axes.inset_axes((0, 1 - share, 1, share), facecolor="#f3f3f3")
-    _frame(strip, draw_history(strip, test, "survivors", height=0), prediction)
+    _frame(strip, _draw_history(strip, test, "survivors", height=0), prediction)
     strip.set(yticks=[], xlabel=f"age in the data ({time_label(test)})" if test.unit else "age in the data")
     strip.xaxis.tick_top()
     strip.xaxis.set_label_position("top")
@@ -303,7 +303,7 @@ def _draw_data(axes: Any, prediction: Prediction, height: float) -> Floats:
         values = np.array([np.ptp(test.times) / np.ptp(prediction.data[1].times)])
         label = "ratio of the ranges"
     else:
-        return draw_history(axes, test, _survivors(prediction), height)
+        return _draw_history(axes, test, _survivors(prediction), height)
     axes.plot(values, np.full(len(values), height), "o", color=INK, markersize=5, label=label)
     return np.asarray(values)
 

@@ -9,8 +9,7 @@ from lifepivot.inference.limits.population import population_of
 from lifepivot.inference.model.lifetime import Model
 from lifepivot.inference.posterior.analysis import Analysis
 from lifepivot.inference.posterior.modes import CompetingModes
-from lifepivot.lifedata.life_test import LifeTest
-from lifepivot.lifedata.records import Records
+from lifepivot.lifedata.life_test import LifeTest, Records
 from lifepivot.plots.figures import COLOURS, GREY, INK, Canvas, matplotlib, time_label, with_subset
 from lifepivot.reports.digits import percent
 from lifepivot.schemes.distributions.beta import beta_quantile

@@ -19,8 +19,8 @@ from lifepivot.reports.digits import ColumnDigits, three_digits
 from lifepivot.schemes.case import RANKS, SCHEME_COLUMNS, VARIANTS, Case
 from lifepivot.schemes.pivotals.definition import text_of, values_in
 
-PARAMETER = "params "  # before a parameter's name, which may be that of another key too
-UNNAMED = ("pivotal", "dist", "against", "moment", "scheme")  # their values say what they are
+_PARAMETER = "params "  # before a parameter's name, which may be that of another key too
+_UNNAMED = ("pivotal", "dist", "against", "moment", "scheme")  # their values say what they are
 
 _SYMBOLS = {**{letter: f"${letter}$" for letter in "abcdefghijklmnopqrstuvwxyz"}, "alpha": r"$\alpha$"}
 # In points, for small type in LaTeX's article, and a little to spare for other classes.
@@ -55,7 +55,7 @@ class Markdown:
         return "" if value is None else self.text(text_of(value))
 
     def name(self, key: str) -> str:
-        return self.text(key.removeprefix(PARAMETER).replace("future_n", "future n"))
+        return self.text(key.removeprefix(_PARAMETER).replace("future_n", "future n"))
 
     def phrase(self, key: str, value: Any) -> str:
         if key in ("pivotal", "dist", "moment"):
@@ -68,7 +68,7 @@ class Markdown:
     def heading(self, column: tuple[tuple[str, Any], ...], names: list[str]) -> str:
         """With one key across, its name stands over the columns, or under the table."""
         shown = [(name, value) for name, value in column if name in names]
-        is_bare = (name in (*UNNAMED, "p") or len(names) == 1 for name, _ in shown)
+        is_bare = (name in (*_UNNAMED, "p") or len(names) == 1 for name, _ in shown)
         return self.joined_heading(
             [
                 self.cell(value) if bare else self.phrase(name, value)
@@ -113,7 +113,7 @@ class Latex(Markdown):
         return self.number(super().cell(value))
 
     def name(self, key: str) -> str:
-        return _SYMBOLS.get(key.removeprefix(PARAMETER)) or super().name(key)
+        return _SYMBOLS.get(key.removeprefix(_PARAMETER)) or super().name(key)
 
     def parts(self, shape: TableShape) -> list[slice]:
         points = _points_of(shape)
@@ -233,8 +233,8 @@ class _Survey:
         return tuple((name, value) for name, value in keys.items() if self.is_across(name))
 
     def is_across(self, name: str) -> bool:
-        if name.startswith(PARAMETER):
-            return "params" in self._across or name.removeprefix(PARAMETER) in self._across
+        if name.startswith(_PARAMETER):
+            return "params" in self._across or name.removeprefix(_PARAMETER) in self._across
         return name in self._across
 
     def order_of(self, names: Sequence[str], keys: Keys) -> list[tuple[bool, float]]:
@@ -252,7 +252,7 @@ class _Survey:
         if all(set(self.values.get(name, ())) <= {0} for name in "rlm"):
             repeating = set("rlmsk" if is_complete else "rlms")
         usual = [*VARIANTS, *SCHEME_COLUMNS, *RANKS, "pivotal"]
-        parameters = [name for name in self.values if name.startswith(PARAMETER)]
+        parameters = [name for name in self.values if name.startswith(_PARAMETER)]
         return [
             name
             for name in dict.fromkeys([*usual, *parameters, *self.values])
@@ -269,7 +269,7 @@ def _keys_of(case: Case, as_text: bool) -> Keys:
         keys["observed"] = None
     if as_text:
         keys |= dict.fromkeys(SCHEME_COLUMNS) | {"scheme": case.scheme.text}
-    keys |= {PARAMETER + name: value for name, value in values_in(case.params).items()}
+    keys |= {_PARAMETER + name: value for name, value in values_in(case.params).items()}
     return {name: value for name, value in keys.items() if value is not None}
 
 
@@ -351,7 +351,7 @@ class _Page:
 
     def _spanning(self) -> str:
         """A heading over all the columns of figures."""
-        is_named = len(self._column_names) == 1 and self._column_names[0] not in UNNAMED
+        is_named = len(self._column_names) == 1 and self._column_names[0] not in _UNNAMED
         return self._setter.name(self._column_names[0]) if is_named else ""
 
     def _rows(self, columns: list[Column]) -> Iterator[list[str]]:

@@ -80,7 +80,7 @@ class Quantiles(Tabular):
         unused = {name for name in _SELDOM_USED if all(row[name] is None for row in rows)}
         return [{name: cell for name, cell in row.items() if name not in unused} for row in rows]
 
-    def _report(self) -> Report:
+    def printout(self) -> Report:
         return quantile_report(self.rows(), self._unprinted)
 
     def __repr__(self) -> str:
@@ -134,33 +134,29 @@ def _cell(row: dict[str, Any], name: str) -> object:
 class Keyed:
     """Like `Quantiles` it has `pivotal`, `scheme`, `j`, `future_n`, `dist`, `share`, `parent`, `params`."""
 
-    _case: Case
+    case: Case
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "_case", self._case._replace(own=None))  # a result holds no code
+        object.__setattr__(self, "case", self.case._replace(own=None))  # a result holds no code
 
     def __getattr__(self, name: str) -> Any:
         if name not in ("pivotal", "scheme", *FIELDS):
             raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
-        return result_fields(self._case)[name]
+        return result_fields(self.case)[name]
 
     def __repr__(self) -> str:
         figures = ", ".join(
             f"{name}={value!r:.60}" for name, value in figures_of(self).items() if value is not None
         )
-        return f"<{type(self).__name__} of {self._case}: {figures}>"
-
-
-def case_behind(keyed: Keyed) -> Case:
-    return keyed._case
+        return f"<{type(self).__name__} of {self.case}: {figures}>"
 
 
 def figures_of(keyed: Keyed) -> dict[str, Any]:
-    return {name: value for name, value in vars(keyed).items() if name != "_case"}
+    return {name: value for name, value in vars(keyed).items() if name != "case"}
 
 
 def key_cells(keyed: Keyed) -> dict[str, Any]:
-    case = keyed._case
+    case = keyed.case
     return {"pivotal": case.pivotal, "scheme": case.scheme.text, "n": case.scheme.n, **case.cells()}
 
 

@@ -99,9 +99,9 @@ def _width(text: str) -> int:
 
 
 class Result:
-    """A subclass gives `_report`; and `_frame_rows`, unless its fields are its one row."""
+    """A subclass gives `printout`; and `_frame_rows`, unless its fields are its one row."""
 
-    def _report(self) -> Report:
+    def printout(self) -> Report:
         raise NotImplementedError
 
     def _frame_rows(self) -> list[dict[str, Any]]:
@@ -112,10 +112,10 @@ class Result:
         return import_extra("pandas", "pandas", "to_frame").DataFrame(self._frame_rows())
 
     def __str__(self) -> str:
-        return self._report().text()
+        return self.printout().text()
 
     def _repr_html_(self) -> str:
-        report = self._report()
+        report = self.printout()
         if not report.rows:
             report = Report(rows=self._frame_rows())
         return report.html()
@@ -167,14 +167,11 @@ class Rows(Tabular, Generic[Row]):
         return key in self._rows or bool(self._named(key))
 
     def rows(self) -> list[dict[str, Any]]:
-        """One dictionary for each row."""
-        return [dict(vars(row)) for row in self._rows]
+        """One dictionary for each row. It has `of` and `group` only if some row does."""
+        unused = [name for name in ("of", "group") if not any(getattr(row, name, None) for row in self)]
+        return [{name: cell for name, cell in vars(row).items() if name not in unused} for row in self]
 
     def _named(self, key: object) -> list[Row]:
         parts = key if isinstance(key, tuple | list) else [key]
         found = [row for row in self._rows if all(part in self._key_of(row) for part in parts)]
         return [row for row in found if len(self._key_of(row)) == len(parts)] or found
-
-
-def report_of(result: Result) -> Report:
-    return result._report()

@@ -20,10 +20,10 @@ from lifepivot.schemes.sampling.scheme import Sampling, Scheme, parts_of
 
 SMALLEST_SHARE = 1e-9
 
-MAX_LISTED = 100_000
-MAX_PARAMETER_VALUES = 1000
-MAX_PARAMETER_SETS = 10_000
-MAX_PARENTS = 1000
+_MAX_LISTED = 100_000
+_MAX_PARAMETER_VALUES = 1000
+_MAX_PARAMETER_SETS = 10_000
+_MAX_PARENTS = 1000
 
 
 def checked_case(
@@ -51,7 +51,7 @@ def checked_case(
         checked_dist(definition, dist, drawn),
         checked_share(definition, share),
         drawn,
-        checked_params(definition, params),
+        _checked_params(definition, params),
         function_of(definition),
     )
 
@@ -65,7 +65,7 @@ def checked_parent_of(scheme: Sampling, parent: object, stored: Collection[str] 
     return checked_parent(parent, len(parts_of(scheme)), stored)
 
 
-def checked_params(pivotal: Pivotal, params: object) -> str | None:
+def _checked_params(pivotal: Pivotal, params: object) -> str | None:
     """With every default that is a plain value, so that leaving one out makes no other case."""
     if params is None and not pivotal.parameters:
         return None
@@ -116,11 +116,11 @@ def checked_share(pivotal: Pivotal, share: object) -> float | None:
             f"{pivotal.name} needs a share, such as 0.1 for B10; give {option('share')}, or in a spec shares"
         )
     checked = fraction("share", share)
-    check_share_limit(checked)
+    _check_share_limit(checked)
     return checked
 
 
-def check_share_limit(share: float) -> None:
+def _check_share_limit(share: float) -> None:
     if min(share, 1 - share) < SMALLEST_SHARE * 0.999:
         raise LifepivotError(f"share = {share} leaves a tail past the limit of {SMALLEST_SHARE:g}")
 
@@ -225,7 +225,7 @@ def _checked_j(pivotal: Pivotal, scheme: Scheme, j: object, future_n: int | None
     return rank
 
 
-def listed(name: str, given: Any, most: int = MAX_LISTED) -> list[Any]:
+def listed(name: str, given: Any, most: int = _MAX_LISTED) -> list[Any]:
     is_one = isinstance(given, str | Mapping) or getattr(given, "ndim", None) == 0
     is_several = isinstance(given, Iterable) and not is_one
     items = list(islice(given, most + 1)) if is_several else [given]
@@ -238,7 +238,7 @@ def listed(name: str, given: Any, most: int = MAX_LISTED) -> list[Any]:
 
 def parents_listed(name: str, given: Any, has_samples: bool) -> list[Any]:
     """Where there are several samples, a tuple is one parent for each of them."""
-    return [given] if has_samples and isinstance(given, tuple) else listed(name, given, MAX_PARENTS)
+    return [given] if has_samples and isinstance(given, tuple) else listed(name, given, _MAX_PARENTS)
 
 
 def parameter_grids(
@@ -249,16 +249,16 @@ def parameter_grids(
     Unless they are optional, as at the top of a spec, some pivotal must have each.
     """
     axes = {
-        name: listed(f"the parameter {name}", each, MAX_PARAMETER_VALUES)
+        name: listed(f"the parameter {name}", each, _MAX_PARAMETER_VALUES)
         for name, each in values_in(params).items()
     }
     for name, values in axes.items():
         if not is_optional and not any(name in pivotal.parameters for pivotal in pivotals):
-            checked_params(max(pivotals, key=lambda pivotal: len(pivotal.parameters)), {name: values[0]})
+            _checked_params(max(pivotals, key=lambda pivotal: len(pivotal.parameters)), {name: values[0]})
     grids = []
     for pivotal in pivotals:
         own = {name: values for name, values in axes.items() if name in pivotal.parameters}
-        whole("the number of sets of parameters", math.prod(map(len, own.values())), 1, MAX_PARAMETER_SETS)
+        whole("the number of sets of parameters", math.prod(map(len, own.values())), 1, _MAX_PARAMETER_SETS)
         sets = (dict(zip(own, values, strict=True)) for values in product(*own.values()))
-        grids.append(list(dict.fromkeys(checked_params(pivotal, each) for each in sets)))
+        grids.append(list(dict.fromkeys(_checked_params(pivotal, each) for each in sets)))
     return grids

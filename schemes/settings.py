@@ -24,12 +24,12 @@ MAX_SEED = 2**63 - 1
 MAX_QMC_RANK = 20_000  # SciPy has Sobol direction numbers for 21,201 dimensions
 MIN_EXACT_P = 1e-100
 # Fewer replicates than this beyond a quantile give no usable standard error.
-TAIL_REPLICATES = 10
+_TAIL_REPLICATES = 10
 
 
 def replicates_needed(p: float) -> int:
     # Rounded, because 1 - 0.999 is not quite 0.001.
-    return math.ceil(float(f"{TAIL_REPLICATES / max(min(p, 1 - p), MIN_EXACT_P):.6g}"))
+    return math.ceil(float(f"{_TAIL_REPLICATES / max(min(p, 1 - p), MIN_EXACT_P):.6g}"))
 
 
 @dataclass(frozen=True)

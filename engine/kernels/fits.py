@@ -72,7 +72,7 @@ def variate_at(hazard: Lanes, cubic: tuple[Lanes, ...]) -> Lanes:
 
 
 @lanewise
-def step_of(spacing: Lanes, middle: Lanes, rise: Lanes, cubic: tuple[Lanes, ...]) -> Lanes:
+def _step_of(spacing: Lanes, middle: Lanes, rise: Lanes, cubic: tuple[Lanes, ...]) -> Lanes:
     """The `rise` between two neighbouring variates, made good where they are too close to subtract."""
     start = middle.bits() & -(1 << _SHIFT)
     width = (start + (1 << _SHIFT)).viewed() - start.viewed()
@@ -158,7 +158,7 @@ def order_statistics(program: FitProgram, block: Block, width: int) -> None:
             rise = load(rows, variate, i) - load(rows, variate - 1, i)
             middle = load(rows, hazard - 1, i) + 0.5 * spacing
             cubic = load_columns(program.cubics, interval_of(middle))
-            store(rows, rank, i, step_of(spacing, middle, rise, cubic))
+            store(rows, rank, i, _step_of(spacing, middle, rise, cubic))
 
 
 @lanewise

@@ -42,13 +42,13 @@ _HALVINGS = 27
 
 
 @lanewise
-def weight_of(y: Lanes, rate: Lanes) -> Lanes:
+def _weight_of(y: Lanes, rate: Lanes) -> Lanes:
     """exp(b y), where `rate` is b over ln 2."""
     return exp2((rate * y).at_least(-100))
 
 
 @lanewise
-def profile_maximum(moments: tuple[Lanes, ...], b: Lanes, failures: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def _profile_maximum(moments: tuple[Lanes, ...], b: Lanes, failures: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """The next a and b, and their error: a Newton step, and then Halley's on the series."""
     total, first, second = moments[:3]
     information = total * total + b * b * (total * second - first * first)
@@ -162,7 +162,7 @@ IN_LANES = {EXTREME_VALUE: ExtremeValue(), NORMAL: Normal(), LOGISTIC: Logistic(
 
 
 @lanewise
-def score_of(standard: Any, z: Lanes) -> tuple[Lanes, Lanes]:
+def _score_of(standard: Any, z: Lanes) -> tuple[Lanes, Lanes]:
     return standard.score(z)  # type: ignore[no-any-return]
 
 
@@ -198,7 +198,7 @@ def _derivatives(
     scores = scores_y = slopes = slopes_y = slopes_yy = filled(0.0)
     for row in range(sample.start, sample.stop):
         behind = load(rows, row, i) - origin
-        score, slope = score_of(standard, a + stretch * behind)
+        score, slope = _score_of(standard, a + stretch * behind)
         slope_y = slope * behind
         scores = scores + score
         scores_y = scores_y + score * behind
@@ -252,7 +252,7 @@ def _profile_step(rows: Singles, sample: Failures, i: int, b: Lanes) -> tuple[La
     m1 = m2 = m3 = m4 = m5 = m6 = filled(0.0)
     for at in range(earlier):
         y = (load(rows, sample.start + at, i) - origin) * unit
-        weight = weight_of(y, rate)
+        weight = _weight_of(y, rate)
         m0 = m0 + weight
         m1 = m1 + weight * y
         store(rows, sample.scratch + at, i, weight * y * y)
@@ -267,7 +267,7 @@ def _profile_step(rows: Singles, sample: Failures, i: int, b: Lanes) -> tuple[La
         m6 = m6 + fourth * y * y
     for at in range(len(sample.withdrawn)):
         y = load(rows, sample.withdrawals + at, i)
-        weight = weight_of(y, rate) * sample.withdrawn[at]
+        weight = _weight_of(y, rate) * sample.withdrawn[at]
         cubed = weight * y * y * y
         m0 = m0 + weight
         m1 = m1 + weight * y
@@ -276,7 +276,7 @@ def _profile_step(rows: Singles, sample: Failures, i: int, b: Lanes) -> tuple[La
         m4 = m4 + cubed * y
         m5 = m5 + cubed * y * y
         m6 = m6 + cubed * y * y * y
-    return profile_maximum((m0, m1, m2, m3, m4, m5, m6), b, filled(sample.failed))
+    return _profile_maximum((m0, m1, m2, m3, m4, m5, m6), b, filled(sample.failed))
 
 
 @lanewise

@@ -107,7 +107,7 @@ def _scaled_spacings(program: Program, block: Block, start: int, stop: int, tota
 
 
 @stage
-def plain_spacings(program: Program, own: PointRows, block: Block, width: int) -> None:
+def _plain_spacings(program: Program, own: PointRows, block: Block, width: int) -> None:
     """Every coordinate is an exponential, and every weight is one."""
     rows = block.rows
     for i in range(0, width, LANES):
@@ -122,7 +122,7 @@ def plain_spacings(program: Program, own: PointRows, block: Block, width: int) -
 
 
 @stage
-def weighted_spacings(program: Program, tilt: Tilt, own: PointRows, block: Block, width: int) -> None:
+def _weighted_spacings(program: Program, tilt: Tilt, own: PointRows, block: Block, width: int) -> None:
     """From the words of each rank's row and of `balance`. Like `draw_spacings`, they carry a factor ln 2."""
     rows = block.rows
     second = own.first
@@ -294,9 +294,9 @@ def spread_points(
         for first in range(start, stop, width):
             lay_points(scrambles[scramble], first, width, plan.axis_rows, scratch.block.words)
             if plan.is_tilted:
-                weighted_spacings(program, plan.tilt, own, scratch.block, width)
+                _weighted_spacings(program, plan.tilt, own, scratch.block, width)
             else:
-                plain_spacings(program, own, scratch.block, width)
+                _plain_spacings(program, own, scratch.block, width)
             take_steps(program, rows, width)
             for i in range(0, width, LANES):
                 log_s = log2(load(rows, own.balance, i) / load(rows, program.base, i))

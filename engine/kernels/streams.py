@@ -48,7 +48,7 @@ def _seeded(first_lane: Any, *rest: Any) -> tuple[Bits, Bits, Bits, Bits]:
 
 
 @stage
-def seed_states(stream: Words, run: int, states: Words) -> None:
+def _seed_states(stream: Words, run: int, states: Words) -> None:
     """Fill `states`, shape (ranks, 4 * LANES), with Philox at (run and lane, rank, stream)."""
     for rank in range(len(states)):
         a, b, c, d = _seeded(run * LANES, rank, stream[2], stream[3], stream[0], stream[1])
@@ -62,7 +62,7 @@ def seed_states(stream: Words, run: int, states: Words) -> None:
 def draw_words(stream: Words, first_replicate: int, width: int, states: Words, out: Words) -> None:
     """Fill `width` columns of a row of `out` for each rank. The blocks of a run must be drawn in order."""
     if first_replicate % RUN == 0:
-        seed_states(stream, first_replicate // RUN, states)
+        _seed_states(stream, first_replicate // RUN, states)
     for rank in range(len(states)):
         a = load(states, rank, 0)
         b = load(states, rank, LANES)

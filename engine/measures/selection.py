@@ -36,7 +36,7 @@ _VALLEY = 5  # times as wide as a block on each side of it; chance gives under 3
 
 # A window reaches this many standard deviations of a rank, and some ranks more for a far tail.
 # The quantile lies outside it less than once in 10**11.
-WINDOW_DEVIATIONS = 8
+_WINDOW_DEVIATIONS = 8
 _WINDOW_RANKS = 25
 
 _FIRST_STAGE = 2 * CHUNK
@@ -97,7 +97,7 @@ def _gaps_in(ordered: NDArray[Any]) -> Wholes:
     return _BLOCK * np.column_stack([blocks, blocks + 1])
 
 
-NO_TIES = Ties(np.empty((0, 2)))
+_NO_TIES = Ties(np.empty((0, 2)))
 
 
 # Order statistics of many values, from the few that are kept.
@@ -151,7 +151,7 @@ class Sieve:
         self.lows = np.array([-np.inf])
         self.highs = np.array([np.inf])
         self.total = 0
-        self.ties = NO_TIES
+        self.ties = _NO_TIES
         self.kept = Kept(np.empty(0, np.float32))
         self._under = np.zeros(1, np.int64)
         self._waiting: list[Kept] = []
@@ -181,7 +181,7 @@ class Sieve:
         if not self.total:
             return
         ranks = self.total * p
-        reach = WINDOW_DEVIATIONS * np.sqrt(ranks * (1 - p)) + _WINDOW_RANKS
+        reach = _WINDOW_DEVIATIONS * np.sqrt(ranks * (1 - p)) + _WINDOW_RANKS
         old = self._window_of(ranks)
         ends, _ = self._value_at(np.array([np.floor(ranks - reach), np.ceil(ranks + reach)]), old)
         margin = self.ties.width(ends) if self.ties.has_atoms else np.zeros(2)
@@ -268,7 +268,7 @@ def select(
     `grid` has all the probabilities of a table, in order. Those with a step on either side are marked.
     """
     replicates = run.replicates
-    kept_for_each_p = WINDOW_DEVIATIONS * np.sqrt(_GROWTH * replicates)
+    kept_for_each_p = _WINDOW_DEVIATIONS * np.sqrt(_GROWTH * replicates)
     p_at_once = len(p) if replicates <= _MOST_KEPT else int(_MOST_KEPT // kept_for_each_p)
     kept_for_each_case = min(replicates, max(_FIRST_STAGE, kept_for_each_p * min(p_at_once, len(p))))
 
@@ -393,7 +393,7 @@ def _on_steps(sieve: Sieve, p: Floats, smooth: Floats, se: Floats) -> tuple[Floa
     se = np.where(is_atom & (step <= width), 0, np.maximum(se, step))
     # The atom is the last of its own roundings, and not of the tiny values that may lie beside one at zero.
     atom = sieve.at_ranks((first + stop) // 2)
-    last = np.minimum(sieve.count_under(atom + NO_TIES.width(atom), "right"), stop) - 1
+    last = np.minimum(sieve.count_under(atom + _NO_TIES.width(atom), "right"), stop) - 1
     quantile = np.where(is_atom, sieve.at_ranks(last), smooth)
     return quantile, se, np.where(is_atom, stop / total, np.nan)
 

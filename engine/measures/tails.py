@@ -27,15 +27,15 @@ class TailCounts(NamedTuple):
 
 def tails(cases: Sequence[Case], values: Floats, run: Run) -> TailCounts:
     """`values` has a row for each case."""
-    widths = tie_widths(cases, values, run)
-    under, total = counts_under(
+    widths = _tie_widths(cases, values, run)
+    under, total = _counts_under(
         cases, np.hstack([np.nextafter(values + widths, np.inf), values - widths]), run
     )
     at_or_below, below = np.hsplit(under, 2)
     return TailCounts(at_or_below, total - below, total)
 
 
-def counts_under(cases: Sequence[Case], bounds: Floats, run: Run) -> tuple[Wholes, Wholes]:
+def _counts_under(cases: Sequence[Case], bounds: Floats, run: Run) -> tuple[Wholes, Wholes]:
     """How many lie under each bound, shape (cases, bounds); and how many are defined, shape (cases, 1)."""
     counts = np.zeros((len(cases), bounds.shape[1] + 1), np.int64)
     for rows, simulation in simulations(cases, run):
@@ -53,7 +53,7 @@ def counts_under(cases: Sequence[Case], bounds: Floats, run: Run) -> tuple[Whole
     return counts[:, :-1], counts[:, -1:]
 
 
-def tie_widths(cases: Sequence[Case], values: Floats, run: Run) -> Floats:
+def _tie_widths(cases: Sequence[Case], values: Floats, run: Run) -> Floats:
     """How near to each value another counts as equal. A first look shows whether there are atoms."""
     widths = np.zeros(values.shape)
     own = [row for row, case in enumerate(cases) if case.own]
@@ -63,7 +63,7 @@ def tie_widths(cases: Sequence[Case], values: Floats, run: Run) -> Floats:
     return widths
 
 
-def binomial_se(count: Wholes, total: Wholes) -> Floats:
+def binomial_se(count: Wholes, total: Wholes | int) -> Floats:
     """Of a share. A count of none or all is taken as one off that, since it leaves the share in doubt too."""
     share = np.clip(count, 1, np.maximum(total - 1, 1)) / np.maximum(total, 2)
     return np.asarray(np.sqrt(share * (1 - share) / total))
@@ -102,7 +102,7 @@ class _Regions(NamedTuple):
     is_on_a_step: np.ndarray
 
 
-def tail_shares(tail: str, alpha: Floats) -> Floats:
+def _tail_shares(tail: str, alpha: Floats) -> Floats:
     """Shape (2, alphas): what each tail may reject."""
     return np.outer(_SHARES[tail], alpha)
 
@@ -119,7 +119,7 @@ def rejections(nulls: Sequence[Case], alternatives: Sequence[Case], alpha: Float
     reach = np.where(regions.is_on_a_step, 1, _REACH)
     bounds = regions.bounds[..., None] + (reach * regions.se)[..., None] * [-1, 0, 1]
     run = run._replace(purpose="alternatives", progress=meter.part(each))
-    under, total = counts_under(alternatives, bounds.reshape(len(nulls), -1).repeat(each, axis=0), run)
+    under, total = _counts_under(alternatives, bounds.reshape(len(nulls), -1).repeat(each, axis=0), run)
     under = under.reshape(len(nulls), each, *bounds.shape[1:])
     total = total.reshape(len(nulls), each, 1)
 
@@ -140,7 +140,7 @@ def _critical_regions(nulls: Sequence[Case], alpha: Floats, run: Run) -> _Region
     )
     meter = Meter(run.progress, len(nulls))
     for tail, rows in grouped(case.definition.tail for case in nulls).items():
-        shares = tail_shares(tail, alpha)
+        shares = _tail_shares(tail, alpha)
         is_used = shares > 0
         p = np.array([shares[0], 1 - shares[1]])[is_used]
         found = select([nulls[row] for row in rows], p, run._replace(progress=meter.part(len(rows))))
@@ -150,7 +150,7 @@ def _critical_regions(nulls: Sequence[Case], alpha: Floats, run: Run) -> _Region
             regions.is_on_a_step[row][is_used] = ~np.isnan(attained)
     if stepped := np.flatnonzero(regions.is_on_a_step.any(axis=(1, 2))).tolist():
         bounds = regions.bounds[stepped]
-        widths = tie_widths([nulls[row] for row in stepped], bounds.reshape(len(stepped), -1), run)
+        widths = _tie_widths([nulls[row] for row in stepped], bounds.reshape(len(stepped), -1), run)
         regions.bounds[stepped] = np.nextafter(
             bounds + outwards * widths.reshape(bounds.shape), outwards * np.inf
         )
@@ -163,7 +163,7 @@ def _sizes(nulls: Sequence[Case], regions: _Regions, alpha: Floats, run: Run) ->
     se = np.zeros(size.shape)
     if stepped := np.flatnonzero(regions.is_on_a_step.any(axis=(1, 2))).tolist():
         bounds = regions.bounds[stepped][..., None] + regions.se[stepped][..., None] * [-1, 0, 1]
-        under, total = counts_under([nulls[row] for row in stepped], bounds.reshape(len(stepped), -1), run)
+        under, total = _counts_under([nulls[row] for row in stepped], bounds.reshape(len(stepped), -1), run)
         under = under.reshape(bounds.shape)
         count = under[:, 0, :, 1] + total - under[:, 1, :, 1]
         of_bounds = np.diff(under).max(axis=-1) / total[..., None]

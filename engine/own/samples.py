@@ -30,7 +30,7 @@ from lifepivot.schemes.sampling.kinds import RecordValues
 from lifepivot.schemes.sampling.sample import Draws, Experiment, read_only
 from lifepivot.schemes.sampling.scheme import OneSample, at_risk_in
 
-WIDEST_BLOCK = 256
+_WIDEST_BLOCK = 256
 
 _MOST_STEPS = 700  # a sample from a parent may lie far from where the model's fits start
 
@@ -68,7 +68,7 @@ def fitted(x: Floats, scheme: OneSample, distribution: Distribution) -> Floats:
         estimates[0] = np.log(time_on_test / scheme.last)
         return estimates
     sampler = bare_fit_sampler(distribution.standard, (scheme,))
-    rows = block_of(sampler.rows, min(x.shape[1], WIDEST_BLOCK), 0).rows
+    rows = block_of(sampler.rows, min(x.shape[1], _WIDEST_BLOCK), 0).rows
     fit_doubles(x, sampler.program._replace(most_steps=_MOST_STEPS), rows, *estimates)
     if not np.isfinite(estimates).all():
         raise LifepivotError(
@@ -98,7 +98,7 @@ class Inverse:
         """
         values = np.empty(hazards.shape)
         read_polynomials(hazards, self._polynomials, values)
-        bounds = bounds_for(len(hazards), self._low, self._high)
+        bounds = _bounds_for(len(hazards), self._low, self._high)
         if put_in_order(values, bounds, is_crowded):
             is_missing = np.isnan(values)
             exact = self._exactly(hazards[is_missing])
@@ -117,7 +117,7 @@ class Inverse:
         reach = 2.0 ** generator.uniform(0, _SHAKEN_BITS, values.shape)
         step = np.maximum(np.abs(values) * _ROUNDING * reach, _SMALLEST * reach**7)
         step *= generator.choice([-1, 1], values.shape)
-        bounds = bounds_for(len(values), self._low, self._high)
+        bounds = _bounds_for(len(values), self._low, self._high)
         is_inside = (values + step > bounds[0, 0]) & (values + step < bounds[1, 0])
         others = np.sort(np.where(is_inside, values + step, values - step), axis=0)
         put_in_order(others, bounds, np.zeros(values.shape[1], bool))
@@ -139,7 +139,7 @@ class Inverse:
 
 
 @lru_cache(maxsize=64)
-def bounds_for(ranks: int, low: float, high: float) -> Floats:
+def _bounds_for(ranks: int, low: float, high: float) -> Floats:
     """As `put_in_order` takes them. Each rank leaves room under `high` for every later one."""
     high = min(high, float(np.finfo(float).max))
     last_digit = max(abs(high) * _ROUNDING / 4, 1e-300)
@@ -174,7 +174,7 @@ class Drawer:
         self._ordering = Ordering(
             waits=-(1 / at_risk_in(scheme, top))[:, None].repeat(LANES, axis=1),
             states=np.empty((2 * top, 4 * LANES), np.uint32),
-            words=np.empty((2 * top, min(batch, WIDEST_BLOCK)), np.uint32),
+            words=np.empty((2 * top, min(batch, _WIDEST_BLOCK)), np.uint32),
         )
 
     def hazards(self, start: int, stop: int) -> Floats:
@@ -285,5 +285,5 @@ def _checked_logarithms(values: Floats, law: ParentLaw, is_crowded: Flags) -> Fl
     if (least := values[0].min()) <= 0:
         raise LifepivotError(f"the parent {law.text} gave the value {least:.3g}{_NO_LOGARITHM}")
     logs = _logarithms(values)
-    put_in_order(logs, bounds_for(len(logs), -np.inf, np.inf), is_crowded)
+    put_in_order(logs, _bounds_for(len(logs), -np.inf, np.inf), is_crowded)
     return logs

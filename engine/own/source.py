@@ -22,7 +22,7 @@ from lifepivot.schemes.pivotals.user_files import failure_in
 from lifepivot.schemes.sampling.sample import Draws, Experiment, Sample, read_only
 from lifepivot.schemes.sampling.scheme import lineage_of
 
-LARGEST_VALUE = 1e300
+_LARGEST_VALUE = 1e300
 
 # Under Numba's workqueue layer, two threads that call `@njit(parallel=True)` code at once abort the process.
 ONE_CALL_AT_A_TIME = threading.RLock()
@@ -108,7 +108,7 @@ def differ(values: Floats, others: Floats, usual: Floats | None = None) -> bool:
 
 def check_finite(case: Case, drawn: Drawn, values: Floats) -> None:
     """`values` has the replicates first."""
-    is_wrong = ~(np.abs(values) < LARGEST_VALUE)
+    is_wrong = ~(np.abs(values) < _LARGEST_VALUE)
     if case.definition.drops_undefined:
         is_wrong &= ~np.isnan(values)
     if not is_wrong.any():
@@ -196,7 +196,7 @@ class SampleValues:
                         if self._cases[at].parent and batch.is_crowded.any():
                             self._check_crowding(at, batch, found.copy())
                         rows = _as_rows(found)
-                        if count_beyond(rows, LARGEST_VALUE):
+                        if count_beyond(rows, _LARGEST_VALUE):
                             check_finite(self._cases[at], drawn, found)
                         take(at, rows)
 

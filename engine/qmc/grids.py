@@ -69,7 +69,7 @@ class Future(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def mesh_for(n: int, last: int, fineness: int) -> Mesh:
+def _mesh_for(n: int, last: int, fineness: int) -> Mesh:
     # One over S is a mean of these, with weights that are uniform on a simplex.
     waits = spacings(n, 1, last)
     reach = _DEVIATIONS_OF_S * waits.std() / np.sqrt(last + 1)
@@ -210,7 +210,7 @@ class Grids:
         scheme = cases[0].scheme
         self._width = min(block_width(scheme.last, 1), FIRST_POINTS, points.most_points)
         self._point_set = points
-        self.mesh = mesh_for(scheme.n, scheme.last, fineness)
+        self.mesh = _mesh_for(scheme.n, scheme.last, fineness)
         self.points = 0  # in each scramble, so far
         self.layout = np.zeros(len(cases), GRID)
         self._write_program(cases)
@@ -276,7 +276,7 @@ class Grids:
         self._plan = Spreading(
             program=sampler.program,
             is_tilted=is_tilted(cases[0]),
-            tilt=tilt_for(first, last),
+            tilt=_tilt_for(first, last),
             own=own,
             axis_rows=np.array([own.balance, *range(first, last), *range(first)], np.uint32),
             nodes_in_a_unit=1 / self.mesh.step,
@@ -318,7 +318,7 @@ class Grids:
         return Scratch(block_of(self._rows, width, 0), np.empty((width, LANES), np.float32), extremes)
 
 
-def tilt_for(first: int, last: int) -> Tilt:
+def _tilt_for(first: int, last: int) -> Tilt:
     after = last - first
     centre = special.digamma(after) - special.digamma(first) - np.log(after / first)
     deviation = np.sqrt(special.zeta(2, after) + special.zeta(2, first))

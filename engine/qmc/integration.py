@@ -19,9 +19,9 @@ from lifepivot.schemes.case import Case
 from lifepivot.schemes.settings import Settings
 
 # What single precision and the polynomials can add, relative to the quantile. It is part of every se.
-ROUNDING_ERROR = 5e-7
+_ROUNDING_ERROR = 5e-7
 
-SCRAMBLES = 32
+_SCRAMBLES = 32
 
 _FEWEST_POINTS = 64  # in each scramble
 _FIRST_ROUND_TAIL = 10  # points that would lie beyond the quantile, if the tails were not drawn more often
@@ -41,7 +41,7 @@ class Readout(NamedTuple):
 
     @property
     def error(self) -> Floats:
-        return np.sqrt(self.noise**2 + self.bias**2 + ROUNDING_ERROR**2)
+        return np.sqrt(self.noise**2 + self.bias**2 + _ROUNDING_ERROR**2)
 
 
 class Reader:
@@ -112,8 +112,8 @@ def solve(job: Job) -> Solution:
 def _shape_of(settings: Settings) -> tuple[int, int]:
     """(scrambles, the most points in each). Sobol points balance only in powers of two."""
     replicates = settings.max_replicates if settings.rel_error else settings.replicates
-    points = max(_FEWEST_POINTS, 2 ** ((replicates // SCRAMBLES).bit_length() - 1))
-    return SCRAMBLES if settings.rel_error else max(SCRAMBLES, -(-replicates // points)), points
+    points = max(_FEWEST_POINTS, 2 ** ((replicates // _SCRAMBLES).bit_length() - 1))
+    return _SCRAMBLES if settings.rel_error else max(_SCRAMBLES, -(-replicates // points)), points
 
 
 def _batches(cases: Sequence[Case], rows: list[int], fineness: int) -> Iterator[list[int]]:
@@ -148,7 +148,7 @@ def _on_one_mesh(job: Job, is_wanted: Flags, fineness: int) -> tuple[Solution, F
     reader = Reader(job.cases, job.p, grids, grid_of)
 
     tails = np.broadcast_to(np.minimum(job.p, 1 - job.p), job.shape)
-    due_at = rounded_up(np.maximum(FIRST_POINTS, _FIRST_ROUND_TAIL / tails / SCRAMBLES), limit)
+    due_at = rounded_up(np.maximum(FIRST_POINTS, _FIRST_ROUND_TAIL / tails / _SCRAMBLES), limit)
     quantile = np.ones(job.shape)
     error = np.zeros(job.shape)
     read_at = np.zeros(job.shape, np.int64)
@@ -175,7 +175,7 @@ def _on_one_mesh(job: Job, is_wanted: Flags, fineness: int) -> tuple[Solution, F
             aim = np.where(np.isfinite(reached), readout.noise * np.sqrt(size / limit), 0)
             is_done = np.zeros(len(reached), bool)
             due_at[is_due] = limit
-        is_biased = (readout.bias > np.maximum(_BIAS_ALLOWED * aim, ROUNDING_ERROR)) & (fineness < _FINEST)
+        is_biased = (readout.bias > np.maximum(_BIAS_ALLOWED * aim, _ROUNDING_ERROR)) & (fineness < _FINEST)
         if not job.settings.rel_error:
             is_biased &= read_at[is_due] == 0
         quantile[is_due] = readout.quantile

@@ -11,7 +11,6 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import resources
 from pathlib import Path
-from typing import Any
 
 from lifepivot.common.errors import LifepivotError
 from lifepivot.common.loading import ONE_AT_A_TIME, imported
@@ -34,12 +33,12 @@ _ENGINE_SOURCES = (
 )
 
 
-@cache
-def compiled(module: str) -> Any:
-    """A module of the engine that has kernels. Any number of threads may ask for any of them at once."""
+@contextmanager
+def loading_kernels() -> Iterator[None]:
+    """For importing a module that has kernels, when it is first needed. Any thread may do so at any time."""
     with ONE_AT_A_TIME:
         _start_numba()
-        return imported(f"lifepivot.engine.{module}")
+        yield
 
 
 def require_compiler() -> None:

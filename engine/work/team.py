@@ -14,14 +14,14 @@ from lifepivot.engine.work.compiler import explaining_the_compiler
 Result = TypeVar("Result")
 Progress = Callable[[float], None]  # is told the share of the work that is done
 
-MAX_THREADS = 1024
+_MAX_THREADS = 1024
 
 _SPELL_SECONDS = 0.1
 
 
 def thread_count(threads: int | None) -> int:
     if threads is not None:
-        return whole("threads", threads, 1, MAX_THREADS)
+        return whole("threads", threads, 1, _MAX_THREADS)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

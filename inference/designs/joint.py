@@ -59,7 +59,7 @@ class NoMaximum(LifepivotError):
         )
 
 
-def best_b(
+def _best_b(
     height: Callable[[Floats], Floats], start: float, step: float, tolerance: float
 ) -> tuple[float, float]:
     """Where a function of b peaks, and its standard deviation in ln b. `step` is for differences there."""
@@ -135,7 +135,7 @@ class Joint:
         self._b_power = shares.b_power(design.shape[1])
         self._locations = self._first_guess(known_b or 1.0)
         self.b, self.log_b_spread = (
-            (known_b, 0.0) if known_b else best_b(self._profile_log_likelihood, 1.0, 1e-3, 1e-6)
+            (known_b, 0.0) if known_b else _best_b(self._profile_log_likelihood, 1.0, 1e-3, 1e-6)
         )
         profile = self.profile(np.array([self.b]), 1e-14)
         self._locations = profile.at[0] / self.b
@@ -179,7 +179,7 @@ class Joint:
         if self.known_b:
             return self.b, 0.0
         step = min(self.log_b_spread, 1) / 4
-        return best_b(lambda b: self.log_masses(b, self.profile(b)), self.b, step, 0.01)
+        return _best_b(lambda b: self.log_masses(b, self.profile(b)), self.b, step, 0.01)
 
     def thin(self, largest_b: float) -> None:
         self.terms = self.terms.condensed(largest_b)
@@ -261,7 +261,7 @@ class Blocks:
         return (
             (self.known_b, 0.0)
             if self.known_b
-            else best_b(lambda b: self.ridges(b)[2].sum(axis=1), 1.0, 1e-3, 1e-6)
+            else _best_b(lambda b: self.ridges(b)[2].sum(axis=1), 1.0, 1e-3, 1e-6)
         )
 
     @cached_property
@@ -302,7 +302,7 @@ class SharedShape:
         self._mode = Maximum(0, b, 0, 0, b * log_b_spread, 0)
         self._s = np.zeros(1)
         if not blocks.known_b:
-            b, log_b_spread = best_b(self._rough_log_masses, b, min(log_b_spread, 1) / 4, 0.01)
+            b, log_b_spread = _best_b(self._rough_log_masses, b, min(log_b_spread, 1) / 4, 0.01)
             self._mode = Maximum(0, b, 0, 0, b * log_b_spread, 0)
             top = self._rough_log_masses(np.array([b]))[0]
             first, last = range_of_rows(

@@ -20,10 +20,9 @@ from lifepivot.inference.posterior.analysis import Analysis, Study
 from lifepivot.inference.posterior.checks import DOUBTFUL, SIGNIFICANCE, check_fit, check_rounding
 from lifepivot.inference.posterior.density import ClockShares, Density
 from lifepivot.inference.posterior.grid import NotConverged
-from lifepivot.lifedata.life_test import LifeTest, listing_of
+from lifepivot.lifedata.life_test import LifeTest, Records
 from lifepivot.lifedata.origin import Question, Way, as_is_way
 from lifepivot.lifedata.reading.vocabulary import law_suggested_by, names_celsius, plain
-from lifepivot.lifedata.records import Records
 
 _SCALES = {"arrhenius": "Celsius", "arrhenius-k": "kelvin", "arrhenius-f": "Fahrenheit"}
 _KELVIN = 270, 700  # tests that lie wholly between these were seldom run in Celsius
@@ -42,7 +41,7 @@ _MOST_CHECKED = 12  # among more, some would be doubted by chance alone
 # Both are likelihood ratio tests, corrected for small samples as their twins in normal theory are.
 
 
-def check_the_law(stress: Stress, values: Floats, heading: str, test: LifeTest) -> None:
+def _check_the_law(stress: Stress, values: Floats, heading: str, test: LifeTest) -> None:
     """A temperature must be on the scale that its heading names. Other doubts can be waived."""
     likely = _likely_law(stress.law_name, values, heading) if stress.law_name in _SCALES else stress.law_name
     instead = options(stress={stress.name: likely})
@@ -68,7 +67,7 @@ def check_the_law(stress: Stress, values: Floats, heading: str, test: LifeTest) 
             as_is_way("it lengthens life"),
         )
         questions.append(Question(f"with that slope, a higher {stress.name} lengthens life", ways))
-    if questions and not listing_of(test).as_is:
+    if questions and not test.listing.as_is:
         raise LifepivotError("\n".join(question.text(test.name) for question in questions))
 
 
@@ -96,7 +95,7 @@ def _likely_law(given: str, values: Floats, heading: str) -> str:
     return given
 
 
-def check_notes(fit: SharedFit, name: str) -> list[str]:
+def _check_notes(fit: SharedFit, name: str) -> list[str]:
     """A contradiction is also warned of."""
     what = "levels" if fit.stresses else "groups"
     notes = []
@@ -104,10 +103,10 @@ def check_notes(fit: SharedFit, name: str) -> list[str]:
         untested = (
             f"whether the {what} share a shape is not tested: that takes two with 2 or more failures each"
         )
-        notes.append(_verdict(shape_p_value(fit), f"a shape that is common to the {what}", untested, name))
+        notes.append(_verdict(_shape_p_value(fit), f"a shape that is common to the {what}", untested, name))
     if fit.stresses:
         untested = "whether the law fits is not tested: that takes failures at more levels"
-        notes.append(_verdict(law_p_value(fit), "the law", untested, name))
+        notes.append(_verdict(_law_p_value(fit), "the law", untested, name))
     return notes
 
 
@@ -123,7 +122,7 @@ def _verdict(p_value: float | None, claim: str, untested: str, name: str) -> str
     return f"the data contradict {claim} ({evidence})"
 
 
-def shape_p_value(fit: SharedFit) -> float | None:
+def _shape_p_value(fit: SharedFit) -> float | None:
     """Bartlett's test, on each level's likelihood of the shape with its own location summed out."""
     strata = fit.strata.of_levels(_fit_alone(fit.strata, fit.model, least_failures=2))
     levels = len(strata.groups)
@@ -167,7 +166,7 @@ def _fit_alone(strata: Strata, model: Model, least_failures: int) -> Flags:
     return is_enough
 
 
-def law_p_value(fit: SharedFit) -> float | None:
+def _law_p_value(fit: SharedFit) -> float | None:
     """Against a life of its own at each level; or where nearly every unit has its own, against a curve."""
     failures = fit.strata.failures
     has_few_levels = failures.sum() >= _FAILURES_AT_A_LEVEL * (failures > 0).sum()
@@ -231,7 +230,7 @@ class Group(Analysis):
 
     @property
     def is_exact(self) -> bool:
-        return self.fit.is_exact and listing_of(self.tests[0]).cut_from is None
+        return self.fit.is_exact and self.tests[0].listing.cut_from is None
 
     @property
     def records_at_use(self) -> Records | None:
@@ -285,7 +284,7 @@ class Populations:
 
     @property
     def is_exact(self) -> bool:
-        is_cut = listing_of(self.test).cut_from is not None
+        is_cut = self.test.listing.cut_from is not None
         return not is_cut and all(fit.is_exact for fit in self.fits)
 
     @cached_property
@@ -305,7 +304,7 @@ class Populations:
         notes = self.left_out_notes
         for stress, values in zip(self.covariates.stresses, self.strata.stresses.T, strict=True):
             heading = column_of(self.test, stress.name).heading or stress.name
-            check_the_law(stress, values, heading, self.test)
+            _check_the_law(stress, values, heading, self.test)
         coarsest = max((fit.rounding for fit in self.fits), key=lambda rounding: rounding.effect)
         check_rounding(coarsest, self.test)
         return [*notes, *self._fit_notes()]
@@ -320,7 +319,7 @@ class Populations:
 
     def _fit_notes(self) -> list[str]:
         if len(self.fits) == 1 and not self.members[0].is_plain:
-            return check_notes(self.fits[0], self.test.name)
+            return _check_notes(self.fits[0], self.test.name)
         if len(self.fits) > _MOST_CHECKED:
             return [f"no test of fit was made: it takes at most {_MOST_CHECKED} groups that are fitted apart"]
         notes = []
@@ -328,7 +327,7 @@ class Populations:
             if member.is_plain:
                 own = check_fit(member.tests, self.model)
             else:
-                own = check_notes(member.fit, member.tests[0].name)
+                own = _check_notes(member.fit, member.tests[0].name)
             notes += [f"{member.label}: {note}" for note in own]
         return notes
 

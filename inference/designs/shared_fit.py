@@ -18,10 +18,9 @@ from lifepivot.inference.posterior.checks import Rounding, rounding_of
 from lifepivot.inference.posterior.density import ClockShares, Density, Likelihood, SampleDensity, Terms
 from lifepivot.inference.posterior.grid import Grid, Posterior, usual_tail
 from lifepivot.inference.posterior.parameters import life_limits
-from lifepivot.lifedata.life_test import LifeTest, listing_of
+from lifepivot.lifedata.life_test import Condition, LifeTest, Records
 from lifepivot.lifedata.reading.cells import is_blank, is_dash
 from lifepivot.lifedata.reading.vocabulary import matches, role_of, status_word
-from lifepivot.lifedata.records import Condition, Records
 
 MAX_GROUPS = 2000
 
@@ -47,7 +46,7 @@ class Strata:
 
     @classmethod
     def of(cls, test: LifeTest, covariates: Covariates) -> Self:
-        listed = listing_of(test).conditions
+        listed = test.listing.conditions
         columns = [column_of(test, name) for name in covariates.columns]
         assert listed
         values = [_stress_values(test, *pair) for pair in zip(covariates.stresses, columns, strict=False)]
@@ -134,12 +133,12 @@ class Strata:
 def as_test(records: Records, like: LifeTest, name: str) -> LifeTest:
     """Part of a test, as a test of its own."""
     times = records.lower[records.exact].repeat(records.count[records.exact])
-    listing = listing_of(like)._replace(conditions=None, in_order=None, first_place="", lowest_place="")
+    listing = like.listing._replace(conditions=None, in_order=None, first_place="", lowest_place="")
     return LifeTest(records.scheme(), times, name, like.unit, (), records, listing)
 
 
 def column_of(test: LifeTest, name: str) -> Condition:
-    listed = listing_of(test).conditions
+    listed = test.listing.conditions
     names = list(listed.by_name) if listed else []
     found = matches(name, names)
     if not listed or len(found) != 1:

@@ -10,7 +10,7 @@ from lifepivot.common.arrays import Floats
 from lifepivot.common.errors import NotCovered
 from lifepivot.common.files import PathLike
 from lifepivot.engine.quantile import compute
-from lifepivot.engine.work.compiler import compiled
+from lifepivot.engine.work.compiler import loading_kernels
 from lifepivot.engine.work.team import Progress, Team
 from lifepivot.inference.limits.predictions import Limits, exponentiated
 from lifepivot.inference.posterior.analysis import Analysis
@@ -54,7 +54,8 @@ def exact_factors(ratios: Iterable[Ratio], p: Sequence[float], threads: int | No
     """Shape (ratios, p)."""
 
     def solve_all(team: Team) -> Floats:
-        exact_quantiles = compiled("exact").exact_quantiles
+        with loading_kernels():
+            from lifepivot.engine.exact import exact_quantiles
         remaining = iter(ratios)
         parts = []
         while batch := list(islice(remaining, _RATIOS_AT_ONCE)):

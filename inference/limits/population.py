@@ -1,4 +1,4 @@
-"""Estimates and limits of the population's parameters, mean, lives and reliabilities."""
+"""Limits for a population: on its parameters, mean, lives and reliabilities, and on further failures."""
 
 from collections.abc import Sequence
 
@@ -8,16 +8,76 @@ from scipy import special
 from lifepivot.common.arrays import Floats, logit
 from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import option, options
-from lifepivot.inference.limits.further_failures import limited_probabilities
 from lifepivot.inference.limits.predictions import within_range
+from lifepivot.inference.model.fleet import Fleet
 from lifepivot.inference.posterior.analysis import Analysis
+from lifepivot.inference.posterior.futures import JointLimits, failure_limits
 from lifepivot.inference.posterior.modes import CompetingModes, Hazards
+from lifepivot.inference.posterior.outlook import Outlook
 from lifepivot.inference.posterior.parameters import life_limits, mean_limits, shape_limits, standard_limits
+from lifepivot.reports.digits import percent
 from lifepivot.schemes.level import Level
+
+_NO_UPPER_LIMIT = "no unit has failed, so life could be as long as you like: it has lower limits only"
 
 _BITS = 14
 _BITS_FOR_THE_MEAN = 11
 _NEIGHBOURS = np.linspace(-0.3, 0.3, 13)  # in the logit of p: averaging over them steadies a quantile
+
+
+def _limited_probabilities(analysis: Analysis, level: Level) -> list[float]:
+    """Those of the level's probabilities, from the lowest, that have a limit on life."""
+    if analysis.has_failures:
+        return level.probabilities
+    if level.side == "upper":
+        raise LifepivotError(f"{analysis.tests[0].name}: {_NO_UPPER_LIMIT}; use {options(side='lower')}")
+    return level.probabilities[:1]
+
+
+def no_failure_notes(analysis: Analysis, level: Level) -> list[str]:
+    if analysis.has_failures:
+        return []
+    if level.side != "two":
+        return [_NO_UPPER_LIMIT]
+    one_sided = (
+        f"each is the end of a two-sided interval, so it holds {percent((1 + level.level) / 2)} of the time; "
+        f"for the usual {percent(level.level)} demonstration, give {options(side='lower')}"
+    )
+    return [_NO_UPPER_LIMIT, one_sided]
+
+
+def conditional_waits(analysis: Analysis, fleet: Fleet, aheads: Sequence[int], p: Sequence[float]) -> Floats:
+    """Quantiles, shape (aheads, p), of the time from now to the `ahead`-th further failure."""
+    waits = failure_limits(Outlook(analysis, p, fleet), aheads, p)
+    return within_range(waits, is_positive=analysis.model.distribution.is_logged)
+
+
+def conditional_limits(analysis: Analysis, fleet: Fleet, aheads: Sequence[int], level: Level) -> Floats:
+    """The same at a level's probabilities, with NaN for a limit that does not exist."""
+    p = _limited_probabilities(analysis, level)
+    limits = np.full((len(aheads), len(level.probabilities)), np.nan)
+    limits[:, : len(p)] = conditional_waits(analysis, fleet, aheads, p)
+    return limits
+
+
+def joint_limits(analysis: Analysis, units: int, samples: int, ranks: Sequence[int], level: Level) -> Floats:
+    """Like `conditional_limits`, but each holds for all of several samples of new units at once."""
+    p = _limited_probabilities(analysis, level)
+    joint = JointLimits(analysis, p, units, samples)
+    limits = np.full((len(ranks), len(level.probabilities)), np.nan)
+    if len(p) == 2:
+        limits[:] = [joint.both(rank, 1 - level.level) for rank in ranks]
+    elif level.side == "upper":
+        limits[:, 0] = joint.upper(ranks, 1 - level.level)
+    else:
+        limits[:, 0] = joint.lower(ranks, p[0])
+    return within_range(limits, is_positive=analysis.model.distribution.is_logged)
+
+
+def has_time_on_test(analysis: Analysis) -> bool:
+    """Whether the conditional limits equal Lawless's for exponential lives, and so bear that name."""
+    is_type_2 = all(test.scheme and test.scheme.is_right_censored for test in analysis.tests)
+    return is_type_2 and analysis.is_plain and analysis.model.distribution.name == "exponential"
 
 
 class WholeUnit:
@@ -82,13 +142,13 @@ class Population:
     def __init__(self, analysis: Analysis, level: Level) -> None:
         self._analysis = analysis
         self._width = 1 + len(level.probabilities)
-        self._p = np.array(limited_probabilities(analysis, level))
+        self._p = np.array(_limited_probabilities(analysis, level))
         self._posterior = analysis.posterior(level.probabilities)
         self._mle = self._posterior.mle
         self.scale = self._posterior.scale
         self._handbook_a = None
         if level.is_conservative:
-            if problem := handbook_obstacle(analysis):
+            if problem := _handbook_obstacle(analysis):
                 raise LifepivotError(f"{option('conservative')} {problem}")
             self._handbook_a = _handbook_limits(analysis, level, self._p)
 
@@ -158,7 +218,7 @@ def population_of(analysis: Analysis, level: Level) -> Population | WholeUnit:
 # A failure between two times counts at the one that makes each limit more cautious.
 
 
-def handbook_obstacle(analysis: Analysis) -> str:
+def _handbook_obstacle(analysis: Analysis) -> str:
     """Why there are no such limits, and what to do; empty if there are."""
     if analysis.model.shape is None:
         return f"needs a known shape; give {option('shape')}, or {options(dist='exponential')}"
@@ -195,4 +255,4 @@ def _handbook_limits(analysis: Analysis, level: Level, p: Floats) -> Floats:
 
 def prefers_the_handbook(analyses: Sequence[Analysis]) -> bool:
     """Its limits are the default wherever they exist, unless the conditional limits are exact."""
-    return not any(map(handbook_obstacle, analyses)) and not all(each.is_exact for each in analyses)
+    return not any(map(_handbook_obstacle, analyses)) and not all(each.is_exact for each in analyses)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from lifepivot.common.arrays import Floats
 from lifepivot.common.errors import LifepivotError, warn
 from lifepivot.common.spelling import counted
 from lifepivot.inference.posterior.analysis import Study
-from lifepivot.lifedata.life_test import LifeTest, listing_of
+from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.reports.digits import percent, rounded_outward
 from lifepivot.reports.result import Report, Rows
 from lifepivot.schemes.level import Level
@@ -26,7 +26,7 @@ def covariate_data_lines(test: LifeTest) -> list[str]:
     """Ranks and censoring mean nothing across levels or groups."""
     survivors = counted(test.n - test.failures, "survivor")
     counts = f"{counted(test.n, 'unit')}, {counted(test.failures, 'failure')}, {survivors}"
-    notes = [note for note in test.notes if note != listing_of(test).all_failed_note]
+    notes = [note for note in test.notes if note != test.listing.all_failed_note]
     if len(notes) < len(test.notes):
         notes.append("taken as a test in which every unit failed; if others survived, give each a row")
     return [f"{test.name}: {counts}", *notes]
@@ -54,13 +54,7 @@ class Interval:
     lower_se: float | None
     upper_se: float | None
     source: str
-
-    group: ClassVar[str | None] = None  # only the rows of a comparison have one
-
-
-@dataclass(frozen=True)
-class GroupInterval(Interval):
-    group: str | None = None  # type: ignore[misc]
+    group: str | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -104,7 +98,7 @@ class Prediction(Rows[Interval]):
             ]
         return super().rows()
 
-    def _report(self) -> Report:
+    def printout(self) -> Report:
         test = self.data[0]
         data = data_lines(self.data)
         if self._study and self._study.covariates:

@@ -12,11 +12,11 @@ from lifepivot.common.arrays import Floats, Function
 from lifepivot.common.checks import as_float, one_of
 from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import A_VALUE, joined, option, options
-from lifepivot.lifedata.life_test import LifeTest, listing_of
+from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.lifedata.origin import Question, Way, as_is_way
 from lifepivot.lifedata.reading.vocabulary import matches
 
-PER_ELECTRONVOLT = 11604.518  # kelvin; one over Boltzmann's constant
+_PER_ELECTRONVOLT = 11604.518  # kelvin; one over Boltzmann's constant
 
 MAX_STRESSES = 4
 
@@ -37,7 +37,7 @@ def _arrhenius(name: str, absolute_zero: float, degree: float = 1.0) -> Law:
         name=name,
         title="Arrhenius",
         slope_name="activation energy, eV",
-        transform=lambda temperature: PER_ELECTRONVOLT / (degree * (temperature - absolute_zero)),
+        transform=lambda temperature: _PER_ELECTRONVOLT / (degree * (temperature - absolute_zero)),
         least=absolute_zero,
         too_low="is not above absolute zero",
         usual_sign=1,
@@ -149,7 +149,7 @@ class Covariates:
         return ("stress",) if self.by else ("stress", "by")
 
     def check_every_column_is_used(self, test: LifeTest) -> None:
-        listing = listing_of(test)
+        listing = test.listing
         for name, column in (
             listing.conditions.by_name.items() if listing.conditions and not listing.as_is else ()
         ):

@@ -8,10 +8,9 @@ from lifepivot.common.arrays import Floats
 from lifepivot.common.checks import one_of
 from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import command, counted, option, options
-from lifepivot.lifedata.life_test import LifeTest, listing_of
-from lifepivot.lifedata.records import Running
+from lifepivot.lifedata.life_test import LifeTest, Running
 
-CHOICES = ("all", "last")
+_CHOICES = ("all", "last")
 
 
 class Fleet(NamedTuple):
@@ -41,7 +40,7 @@ def new_units(count: int) -> Fleet:
 def fleet_of(test: LifeTest, running: str | None) -> Fleet:
     """A unit that was removed, or that failed by another mode, is never running."""
     if running is not None:
-        one_of("choice of running units", running, CHOICES)
+        one_of("choice of running units", running, _CHOICES)
     records = test.records
     possible = records.survived & (records.running != Running.NO)
     for_others = f"for other units, use {command('predict new')}"
@@ -69,6 +68,6 @@ def fleet_of(test: LifeTest, running: str | None) -> Fleet:
             f"{test.name}: nothing says whether the survivors were withdrawn or can still fail. {advice}. "
             f"If none is, use {command('predict new')}"
         )
-    listing = listing_of(test)
+    listing = test.listing
     chosen = oldest if running == "last" else fleet
     return chosen._replace(warranty=listing.warranty, shipments=listing.shipments or ())

@@ -11,8 +11,7 @@ from lifepivot.common.arrays import Floats
 from lifepivot.common.checks import positive
 from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import command, option, options
-from lifepivot.lifedata.life_test import LifeTest, listing_of
-from lifepivot.lifedata.records import Records
+from lifepivot.lifedata.life_test import LifeTest, Records
 from lifepivot.schemes.distributions.catalogue import (
     DEFAULT_DIST,
     DISTRIBUTIONS,
@@ -21,7 +20,7 @@ from lifepivot.schemes.distributions.catalogue import (
 )
 from lifepivot.schemes.sampling.scheme import Scheme
 
-SHAPES = 0.01, 1000.0
+_SHAPES = 0.01, 1000.0
 SHIFTED_EXPONENTIAL = "exponential, mean and starting time unknown"
 
 
@@ -41,8 +40,8 @@ class Model:
                 f"{option('shape')} is a known Weibull shape; leave out {options(dist=dist)}, "
                 f"or {option('shape')}"
             )
-        if not SHAPES[0] <= known <= SHAPES[1]:
-            raise LifepivotError(f"shape = {known:g} is past the limits of {SHAPES[0]:g} to {SHAPES[1]:g}")
+        if not _SHAPES[0] <= known <= _SHAPES[1]:
+            raise LifepivotError(f"shape = {known:g} is past the limits of {_SHAPES[0]:g} to {_SHAPES[1]:g}")
         return cls(distribution, known)
 
     @property
@@ -85,15 +84,15 @@ class Model:
             self.check_lives(test)
         if problem := self.obstacle(Records.pooled([test.records for test in tests])):
             where = " and ".join(test.name for test in tests)
-            if len(tests) == 1 and tests[0].failures and listing_of(tests[0]).first_place:
-                where += f", {listing_of(tests[0]).first_place}"
+            if len(tests) == 1 and tests[0].failures and tests[0].listing.first_place:
+                where += f", {tests[0].listing.first_place}"
             raise LifepivotError(f"{where}: {problem}")
 
     def check_lives(self, test: LifeTest) -> None:
         """Refuse what cannot be lifetimes."""
-        if listing_of(test).only_for_counts:
-            raise LifepivotError(listing_of(test).only_for_counts)
-        if listing_of(test).is_repair_log:
+        if test.listing.only_for_counts:
+            raise LifepivotError(test.listing.only_for_counts)
+        if test.listing.is_repair_log:
             raise LifepivotError(
                 f"{test.name}: this is the repair log of one system, not the lives of separate units; "
                 f"use {command('predict process')}"
@@ -160,7 +159,7 @@ def _lack_of_spread(records: Records) -> str:
 
 def holds_exactly(tests: Sequence[LifeTest]) -> bool:
     """Whether the design lets a limit hold its level exactly."""
-    return all(test.records.is_censored_by_failures and listing_of(test).cut_from is None for test in tests)
+    return all(test.records.is_censored_by_failures and test.listing.cut_from is None for test in tests)
 
 
 def require_positive(test: LifeTest) -> None:
@@ -168,9 +167,9 @@ def require_positive(test: LifeTest) -> None:
     earliest_failure = records.upper.min()
     lowest = records.lower[~records.before].min(initial=1.0)
     if earliest_failure <= 0:
-        raise _not_positive(test, listing_of(test).first_place, "a failure time", earliest_failure)
+        raise _not_positive(test, test.listing.first_place, "a failure time", earliest_failure)
     if lowest < 0:
-        raise _not_positive(test, listing_of(test).lowest_place, "a time", lowest)
+        raise _not_positive(test, test.listing.lowest_place, "a time", lowest)
 
 
 def _not_positive(test: LifeTest, place: str, what: str, value: float) -> LifepivotError:

@@ -15,8 +15,7 @@ from lifepivot.inference.model.lifetime import Model, holds_exactly
 from lifepivot.inference.posterior.checks import Rounding, check_fit, check_rounding, rounding_of
 from lifepivot.inference.posterior.density import ClockShares, Density, Likelihood, SampleDensity
 from lifepivot.inference.posterior.grid import Posterior, usual_tail
-from lifepivot.lifedata.life_test import LifeTest
-from lifepivot.lifedata.records import Records
+from lifepivot.lifedata.life_test import LifeTest, Records
 from lifepivot.reports.digits import three_digits
 
 MUCH_BETTER = 3.0  # in log-likelihood: the data are then twenty times as likely

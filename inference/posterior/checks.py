@@ -19,9 +19,8 @@ from lifepivot.lifedata.assembly import (
     is_on_the_grid,
     with_rounding,
 )
-from lifepivot.lifedata.life_test import LifeTest, listing_of
+from lifepivot.lifedata.life_test import LifeTest, Records
 from lifepivot.lifedata.origin import Question, Way, as_is_way
-from lifepivot.lifedata.records import Records
 from lifepivot.schemes.sampling.scheme import Scheme
 
 _COARSE = 0.5  # standard errors: a quarter of the way to a 95% limit
@@ -81,7 +80,7 @@ def rounding_of(parts: list[Records], model: Model) -> Rounding:
 
 def check_rounding(rounding: Rounding, test: LifeTest) -> None:
     """Times that are too coarse to be taken as exact are refused, unless the user vouches for them."""
-    if not rounding.is_coarse or listing_of(test).as_is:
+    if not rounding.is_coarse or test.listing.as_is:
         return
     step = f"{rounding.step:.10g}"
     problem = f"the failure times look rounded to a step of {step}, which is too coarse to be taken as exact"
@@ -181,7 +180,7 @@ def ranks_in(scheme: Scheme, times: Floats) -> Ranks:
     return Ranks(times, ranks, *_hazard_moments(np.array(scheme.n), ranks))
 
 
-def ranks_of(test: LifeTest) -> Ranks | None:
+def _ranks_of(test: LifeTest) -> Ranks | None:
     """None where inspections hide the order of the failures."""
     if test.scheme:
         return ranks_in(test.scheme, test.times)
@@ -226,7 +225,7 @@ def p_value_of(test: LifeTest, model: Model) -> float | None:
 
 
 def _p_value_as_given(test: LifeTest, model: Model) -> float | None:
-    ranks = ranks_of(test)
+    ranks = _ranks_of(test)
     if ranks is None or len(ranks.times) < _FEWEST_STEPS + (model.shape is None):
         return None
     ranks = _with_the_clock(ranks, test.records)
@@ -249,7 +248,7 @@ def check_shifted_fit(tests: Sequence[LifeTest]) -> list[str]:
     """The same for exponential lifetimes that start at an unknown time."""
     notes = []
     for test in tests:
-        ranks = ranks_of(test)
+        ranks = _ranks_of(test)
         p_value = None if ranks is None else misfit(ranks)
         notes.append(verdict(test, "an exponential distribution", p_value, len(tests) > 1))
     return notes

@@ -15,7 +15,7 @@ from lifepivot.common.arrays import Floats, Indices
 from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import option
 from lifepivot.inference.posterior.rules import condensed
-from lifepivot.lifedata.records import Records
+from lifepivot.lifedata.life_test import Records
 from lifepivot.schemes.distributions.catalogue import Distribution
 from lifepivot.schemes.distributions.standard import Standard
 

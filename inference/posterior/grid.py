@@ -212,7 +212,7 @@ class Posterior:
             s = _evenly(first, last, 0)
             if np.abs(self.log_b(s)).max() > _LOG_B_BOUND:
                 raise NotConverged
-            ridge, heights = find_ridge(density, np.exp(self.log_b(s)))
+            ridge, heights = _find_ridge(density, np.exp(self.log_b(s)))
             log_masses = heights + np.log(ridge.spread) + log_row_width(s)
             kept = np.flatnonzero(log_masses > log_masses.max() - self._depth)
             reaches_first = kept[0] == 0
@@ -241,7 +241,7 @@ class Posterior:
         raise NotConverged
 
 
-def find_ridge(density: Density, b: Floats) -> tuple[Ridge, Floats]:
+def _find_ridge(density: Density, b: Floats) -> tuple[Ridge, Floats]:
     """The ridge at each b, and the log density on it."""
     mle = density.frame.mle
     step = min(mle.a_spread, WIDEST_SPREAD) / 4

@@ -19,8 +19,15 @@ from lifepivot.inference.posterior.analysis import Analysis, Study
 from lifepivot.inference.posterior.checks import check_rounding
 from lifepivot.inference.posterior.density import ClockShares, Density, SampleDensity, TimeScale, no_maximum
 from lifepivot.inference.posterior.grid import Fineness, Posterior, stretched
-from lifepivot.lifedata.life_test import LifeTest, Listing, listing_of, with_listing
-from lifepivot.lifedata.records import UNKNOWN_MODE, Entries, Records, Running
+from lifepivot.lifedata.life_test import (
+    UNKNOWN_MODE,
+    Entries,
+    LifeTest,
+    Listing,
+    Records,
+    Running,
+    with_listing,
+)
 from lifepivot.schemes.distributions.standard import Standard
 
 _LARGEST = 1e100
@@ -34,6 +41,7 @@ _DRAWS_IN_A_TAIL = 50
 _BITS_AHEAD = 11  # fewer draws will do for a chance, which is smooth, than for a parameter
 _CELLS_AHEAD = 16
 _SHALLOW = 1.0  # as a tail: even so, a posterior reaches further than any draw does
+_FEW_MODES = 3  # Stein's bound: with more, their shapes are drawn together
 _MOST_NAMED = 3
 _MOST_ROUNDS = 200
 
@@ -108,6 +116,22 @@ def drawn(posterior: Posterior, scores: Floats) -> tuple[Floats, Floats]:
     return ridge.centre + ridge.spread * stretched(t), ridge.b
 
 
+def _drawn_together(draws: Hazards) -> Hazards:
+    """Each draw's shapes, moved towards their mean until they spread no more than the true ones do.
+
+    They spread by the error of the estimates, and again by that of the draw. Away from the data that raises
+    the sum of the hazards, by more with every mode. Each mode keeps its hazard where its data are.
+    """
+    first = draws.some(np.arange(2**_BITS_AHEAD))  # so that the number of draws changes nothing
+    logs = np.log(first.b)
+    weights = 1 / logs.var(axis=1)
+    spread = (weights @ (logs - np.average(logs, 0, weights)) ** 2).mean()
+    kept = np.sqrt(max(0, 1 - 2 * (len(logs) - _FEW_MODES) / spread))
+    centres = np.array([[np.polyfit(b, a, 1)[0]] for a, b in zip(first.a, first.b, strict=True)])
+    moves = (1 - kept) * (np.average(draws.b, 0, weights) - draws.b)
+    return draws._replace(a=draws.a + centres * moves, b=draws.b + moves)
+
+
 def _scores_between(masses: Floats) -> Floats:
     """The normal score of the mass below each midpoint of nodes, with Euler and Maclaurin's correction."""
     below = masses.cumsum(axis=-1)[..., :-1] + np.diff(masses) / 24
@@ -120,7 +144,7 @@ def _scores_between(masses: Floats) -> Floats:
 
 
 @lru_cache(maxsize=2)
-def normal_scores(dimensions: int, bits: int) -> Floats:
+def _normal_scores(dimensions: int, bits: int) -> Floats:
     """Of Sobol's points, in one fixed scramble. Shape (dimensions, 2 ** bits)."""
     words = scrambled(0, 1, 1, dimensions, bits)[0]
     points = words[:, :1]
@@ -131,7 +155,7 @@ def normal_scores(dimensions: int, bits: int) -> Floats:
 
 def refuse_modes(tests: Sequence[LifeTest], what: str) -> None:
     for test in tests:
-        if listing_of(test).modes:
+        if test.listing.modes:
             raise LifepivotError(
                 f"{test.name}: several failure modes cannot be combined with {what}; study one with "
                 f"{option('mode')}, or give {options(pool_modes=True)} if one distribution fits them all"
@@ -146,10 +170,10 @@ def analysed(study: Study) -> Analysis:
         refuse_modes(study.tests, "a known shape")
     if len(study.tests) > 1:
         refuse_modes(study.tests, "a past test")
-    if not listing_of(test).modes:
+    if not test.listing.modes:
         return Analysis(study)
     modes = CompetingModes(study)
-    return modes if len(modes.members) > 1 or listing_of(test).studied else Analysis(study, modes.joinings)
+    return modes if len(modes.members) > 1 or test.listing.studied else Analysis(study, modes.joinings)
 
 
 class Mode(Analysis):
@@ -192,11 +216,11 @@ class Mode(Analysis):
         self.density = SampleDensity.of(records, self.model.distribution, self.model.shape, shares, last)
 
     def as_one_of(self, modes: int, pooled: ClockShares) -> Density:
-        """With the prior of the pooled records, shared so that together they add no more than one would."""
+        """With the prior of the pooled records, whose factors the modes share."""
         assert isinstance(self.density, SampleDensity)
         has_a_bound = (self.failures.lower > self.model.floor).any()
-        shares = pooled if has_a_bound else pooled._replace(f=1)
-        return replace(self.density, hazard_power=shares.w / (2 * modes), b_power=shares.b_power())
+        shares = ClockShares(pooled.w * min(1, _FEW_MODES / modes), pooled.f if has_a_bound else 1)
+        return replace(self.density, hazard_power=pooled.w / (2 * modes), b_power=shares.b_power())
 
     def on(self, scale: TimeScale, a: Floats, b: Floats) -> tuple[Floats, Floats]:
         """Its parameters, where x is on another scale."""
@@ -212,7 +236,7 @@ class CompetingModes(Analysis):
     def __init__(self, study: Study) -> None:
         super().__init__(study)
         [test] = study.tests
-        listing = listing_of(test)
+        listing = test.listing
         assert listing.modes
         self._entries = listing.modes.entries
         self._modes = listing.modes.of_failures
@@ -358,13 +382,15 @@ class CompetingModes(Analysis):
         bits = max(least_bits, int(np.ceil(np.log2(_DRAWS_IN_A_TAIL / tail))))
         if not self._draws or self._draws.a.shape[1] < 2**bits:
             standard = self.estimate.standard
-            scores = normal_scores(2 * len(self.members) + 2, bits)
+            scores = _normal_scores(2 * len(self.members) + 2, bits)
             pooled = ClockShares.of(self.records, self.model.distribution.is_logged)
             pairs = []
             for at, member in enumerate(self.members):
                 posterior = Posterior(member.as_one_of(len(self.members), pooled), _SHALLOW)
                 pairs.append(member.on(self.scale_of_x, *drawn(posterior, scores[2 * at : 2 * at + 2])))
             self._draws = Hazards(standard, *np.swapaxes(pairs, 0, 1))
+            if len(pairs) > _FEW_MODES and self.model.shape is None:
+                self._draws = _drawn_together(self._draws)
         return self._draws.some(np.arange(2**bits))
 
     def studied_shares(self, draws: int = 0) -> Floats | None:
@@ -376,7 +402,7 @@ class CompetingModes(Analysis):
             studied = sum(self._sizes[label] for label in member.labels if label in self._studied)
             shares[at] = studied / member.size
             if draws and 0 < studied < member.size:  # by Jeffreys's prior
-                chances = special.ndtr(normal_scores(2 * len(self.members) + 2, draws.bit_length() - 1)[-1])
+                chances = special.ndtr(_normal_scores(2 * len(self.members) + 2, draws.bit_length() - 1)[-1])
                 shares[at] = special.betaincinv(studied + 0.5, member.size - studied + 0.5, chances)
         return shares
 

@@ -32,7 +32,7 @@ def shape_limits(posterior: Posterior, p: Floats) -> Floats:
     """Quantiles of b."""
 
     def tails_at(grid: Grid, cells: Indices, s: Floats, is_upper: Flags) -> Tails:
-        return b_tails(grid, s, is_upper)
+        return _b_tails(grid, s, is_upper)
 
     start = Roots(logit(p) / 2, np.full(len(p), 2.0))
     return np.exp(posterior.log_b(solve(posterior.grid, tails_at, p, start, Fineness(2, 0))))
@@ -46,13 +46,13 @@ def life_limits(posterior: Posterior, z: Floats, p: Floats) -> Floats:
 def standard_limits(posterior: Posterior, x: Floats, p: Floats) -> Floats:
     """Quantiles of the standard variate at x; one x for each p."""
     middle = posterior.mle.b * x - posterior.mle.a
-    spread = spread_at(posterior, x)
+    spread = _spread_at(posterior, x)
 
     def tails_at(grid: Grid, cells: Indices, values: Floats, is_upper: Flags) -> Tails:
         z = middle[cells] + spread[cells] * np.sinh(values)
-        return a_tails(grid, grid.b * x[cells, None] - z[:, None], ~is_upper)
+        return _a_tails(grid, grid.b * x[cells, None] - z[:, None], ~is_upper)
 
-    values = solve(posterior.grid, tails_at, p, _start(p), first_fineness(posterior, x))
+    values = solve(posterior.grid, tails_at, p, _start(p), _first_fineness(posterior, x))
     return np.asarray(middle + spread * np.sinh(values))
 
 
@@ -79,13 +79,13 @@ def mean_limits(posterior: Posterior, p: Floats) -> Floats:
     return limits
 
 
-def a_tails(grid: Grid, cuts: Floats, is_upper: Flags) -> Tails:
+def _a_tails(grid: Grid, cuts: Floats, is_upper: Flags) -> Tails:
     """The mass of a below each row's cut, shape (cells, rows), or above it."""
     by_row, error = grid.profiles.tails(grid.place_of(cuts), is_upper[:, None])
     return summed(grid, by_row, error=error.sum(axis=1))
 
 
-def b_tails(grid: Grid, s: Floats, is_upper: Flags) -> Tails:
+def _b_tails(grid: Grid, s: Floats, is_upper: Flags) -> Tails:
     """The mass of the rows below each s, or above it."""
     places = (s - grid.s[0]) / (grid.s[1] - grid.s[0])
     row_masses = Profiles(grid.masses.sum(axis=1)[None])
@@ -93,20 +93,20 @@ def b_tails(grid: Grid, s: Floats, is_upper: Flags) -> Tails:
     return interpolated(grid, chance[:, 0], error[:, 0])
 
 
-def spread_at(posterior: Posterior, x: Floats) -> Floats:
+def _spread_at(posterior: Posterior, x: Floats) -> Floats:
     """Roughly, the standard deviation of b x - a."""
     mode = posterior.mode
     b_spread = 0.0 if posterior.is_shape_known else posterior.log_b_spread * mode.b
     return np.hypot(mode.a_spread, b_spread * (x - mode.tilt))
 
 
-def first_fineness(posterior: Posterior, x: Floats) -> Fineness:
+def _first_fineness(posterior: Posterior, x: Floats) -> Fineness:
     """The further x is from the failures, the fewer rows a cut takes to cross the ridge.
 
     Reading between columns takes closer ones than summing over them.
     """
     a_spread = posterior.mode.a_spread
-    crossing = spread_at(posterior, x).max(initial=a_spread) / a_spread
+    crossing = _spread_at(posterior, x).max(initial=a_spread) / a_spread
     return Fineness(min(int(np.ceil(np.log2(crossing) - 0.1)), 4), 1)
 
 
@@ -115,15 +115,15 @@ def _x_limits(posterior: Posterior, grid_at: Callable[[Fineness], Grid], z_of: V
     with np.errstate(all="ignore"):
         z = np.broadcast_to(z_of(np.arange(len(p)), np.array([mode.b])), (len(p), 1))[:, 0]
     middle = (mode.a + np.where(np.isfinite(z), z, 1)) / mode.b
-    spread = spread_at(posterior, middle) / mode.b
+    spread = _spread_at(posterior, middle) / mode.b
     farthest = (_LARGEST_LOG / posterior.scale.unit + np.abs(middle)) / spread
     bound = float(np.arcsinh(farthest.max(initial=0))) if posterior.scale.is_logged else np.inf
 
     def tails_at(grid: Grid, cells: Indices, values: Floats, is_upper: Flags) -> Tails:
         x = middle[cells] + spread[cells] * np.sinh(values)
-        return a_tails(grid, grid.b * x[:, None] - z_of(cells, grid.b), is_upper)
+        return _a_tails(grid, grid.b * x[:, None] - z_of(cells, grid.b), is_upper)
 
-    values = solve(grid_at, tails_at, p, _start(p), first_fineness(posterior, middle), bound)
+    values = solve(grid_at, tails_at, p, _start(p), _first_fineness(posterior, middle), bound)
     return np.asarray(middle + spread * np.sinh(values))
 
 
@@ -137,5 +137,5 @@ def _chance_below(posterior: Posterior, b: float, tail: float) -> float:
         return 1.0
     start = Roots(np.zeros(1), np.full(1, posterior.log_b_spread))
     s = rising_roots(lambda _, at: posterior.log_b(at) - np.log(b), start, 1e-10).at
-    tails_on = partial(b_tails, s=s, is_upper=np.array([False]))
+    tails_on = partial(_b_tails, s=s, is_upper=np.array([False]))
     return float(converged(posterior.grid, tails_on, tail, Fineness(1, 0))[0])

@@ -10,13 +10,12 @@ from lifepivot.common.arrays import Floats
 from lifepivot.inference.designs.populations import Group, Populations
 from lifepivot.inference.designs.ratios import Spread, independent_difference
 from lifepivot.inference.limits.population import holds_as_stated
-from lifepivot.inference.limits.predictions import GroupInterval, Prediction, exponentiated
+from lifepivot.inference.limits.predictions import Prediction, exponentiated
 from lifepivot.inference.posterior.analysis import Analysis, rival_notes
 from lifepivot.inference.posterior.parameters import life_limits, shape_limits
 from lifepivot.inference.questions.estimates import (
     Estimate,
     Estimates,
-    GroupEstimate,
     LifeQuestion,
     estimate_rows,
     missing_value_notes,
@@ -42,7 +41,7 @@ def covariate_estimates(populations: Populations, question: LifeQuestion) -> Est
         if len(populations.members) > _MOST_FACTORS and member is not first:
             member.forget()
         group = None if covariates.by is None else member.label
-        rows += [replace(GroupEstimate(**vars(row)), group=group) for row in own]
+        rows += [replace(row, group=group) for row in own]
     if len(populations.members) > 1:
         notes.append(f"each group is compared with the first, {covariates.by} = {first.label}")
         if question.level.is_conservative:
@@ -68,9 +67,7 @@ def covariate_prediction(populations: Populations, predict: Callable[[Analysis],
     intervals = found[0].intervals
     if covariates.by is not None:
         pairs = zip(populations.members, found, strict=True)
-        intervals = tuple(
-            GroupInterval(**vars(row), group=member.label) for member, each in pairs for row in each
-        )
+        intervals = tuple(replace(row, group=member.label) for member, each in pairs for row in each)
     notes = [
         *_distance_notes(populations),
         *populations.notes,
@@ -90,10 +87,8 @@ def covariate_prediction(populations: Populations, predict: Callable[[Analysis],
     )
 
 
-def _row(
-    quantity: str, at: float | None, values: Floats, level: Level, of: str | None = None
-) -> GroupEstimate:
-    return GroupEstimate(**vars(Estimate._of(quantity, at, values, level)), of=of)
+def _row(quantity: str, at: float | None, values: Floats, level: Level, of: str | None = None) -> Estimate:
+    return replace(Estimate._of(quantity, at, values, level), of=of)
 
 
 def _slopes(member: Group, level: Level) -> Iterator[Estimate]:

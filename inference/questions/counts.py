@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +16,7 @@ from lifepivot.inference.posterior.analysis import Analysis, Study
 from lifepivot.inference.posterior.futures import count_limit, expected_counts
 from lifepivot.inference.posterior.modes import CompetingModes
 from lifepivot.inference.posterior.outlook import Outlook
-from lifepivot.lifedata.life_test import LifeTest, listing_of
+from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.reports.digits import percent, told_apart
 from lifepivot.reports.result import Report, Rows
 from lifepivot.schemes.level import Level
@@ -32,13 +31,7 @@ class Count:
     level: float
     lower: int | None
     upper: int | None
-
-    group: ClassVar[str | None] = None  # only the rows of several failure modes have one
-
-
-@dataclass(frozen=True)
-class GroupCount(Count):
-    group: str | None = None  # type: ignore[misc]
+    group: str | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -67,7 +60,7 @@ class Forecast(Rows[Count]):
     def _key_of(self, row: Count) -> tuple[object, ...]:
         return ("within", row.within) if row.group is None else (row.group, "within", row.within)
 
-    def _report(self) -> Report:
+    def printout(self) -> Report:
         heading = {
             "Data": data_lines(self.data),
             "Model": [self.model],
@@ -100,7 +93,7 @@ def forecast(analysis: Analysis, within: ArrayLike, level: Level, running: str |
     model = analysis.model
     fleet = fleet_of(analysis.tests[0], running)
     counts = counts_within(analysis, fleet, level, horizons)
-    studied = listing_of(analysis.tests[0]).studied
+    studied = analysis.tests[0].listing.studied
     if isinstance(analysis, CompetingModes) and not studied:
         counts = _with_shares(counts, analysis, fleet, level)
     notes = [*analysis.fit_notes, *analysis.rival_notes()]
@@ -139,16 +132,16 @@ def counts_within(analysis: Analysis, fleet: Fleet, level: Level, horizons: Floa
 def _with_shares(
     counts: Sequence[Count], modes: CompetingModes, fleet: Fleet, level: Level
 ) -> tuple[Count, ...]:
-    rows: list[Count] = [GroupCount(**vars(count)) for count in counts]
+    rows = list(counts)
     for count in counts:
         shares = expected_counts(Outlook(modes, level.probabilities, fleet, count.within), count.within)
         for member, share in zip(modes.members, shares.tolist(), strict=True):
-            rows.append(GroupCount(count.within, share, level.level, None, None, member.label))
+            rows.append(Count(count.within, share, level.level, None, None, member.label))
     return tuple(rows)
 
 
 def what_is_counted(fleet: Fleet, test: LifeTest) -> str:
-    studied = sorted(listing_of(test).studied)
+    studied = sorted(test.listing.studied)
     by_mode = f" by {joined(studied, 'or')}" if studied else ""
     if np.isinf(fleet.warranty):
         return f"further failures{by_mode}"

@@ -91,7 +91,7 @@ class DemonstrationPlan(Rows[DemonstrationRow]):
         """One dictionary for each test. It has `pass_chance` if a true life was given."""
         return [{key: value for key, value in row.items() if value is not None} for row in super().rows()]
 
-    def _report(self) -> Report:
+    def printout(self) -> Report:
         shape = self._required.shape
         heading = {
             "To show": [required_text(self._required)],

@@ -1,15 +1,14 @@
 """How long the units last: the parameters, the mean, B-lives and reliabilities."""
 
-from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple, Self
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 from numpy.typing import ArrayLike
 
 from lifepivot.common.arrays import Floats
 from lifepivot.common.checks import few_numbers, probabilities
 from lifepivot.common.spelling import joined, option
-from lifepivot.inference.limits.further_failures import no_failure_notes
-from lifepivot.inference.limits.population import Population, holds_as_stated, population_of
+from lifepivot.inference.limits.population import Population, holds_as_stated, no_failure_notes, population_of
 from lifepivot.inference.limits.predictions import covariate_data_lines, data_lines, level_line, or_none
 from lifepivot.inference.model.covariates import NO_COVARIATES, Covariates
 from lifepivot.inference.model.lifetime import Model
@@ -41,22 +40,14 @@ class Estimate:
     level: float
     lower: float | None
     upper: float | None
-
-    # Only the rows of an accelerated test or a comparison have others.
-    of: ClassVar[str | None] = None
-    group: ClassVar[str | None] = None
+    of: str | None = None
+    group: str | None = None
 
     @classmethod
     def _of(cls, quantity: str, at: float | None, values: Floats, level: Level) -> Self:
         """`values` are the estimate and then its limits, with NaN for none."""
         estimate, *limits = or_none(values)
         return cls(quantity, at, estimate, level.level, *level.ends(limits))
-
-
-@dataclass(frozen=True)
-class GroupEstimate(Estimate):
-    of: str | None = None  # type: ignore[misc]
-    group: str | None = None  # type: ignore[misc]
 
 
 @dataclass(frozen=True, repr=False)
@@ -93,14 +84,7 @@ class Estimates(Rows[Estimate]):
     def _covariates(self) -> Covariates:
         return self._study.covariates if self._study else NO_COVARIATES
 
-    def rows(self) -> list[dict[str, Any]]:
-        """One dictionary for each estimate. With stresses it has `of`, and with groups or modes `group`."""
-        is_unasked = {"of": not self._covariates.stresses, "group": not self[0].group}
-        return [
-            {key: value for key, value in row.items() if not is_unasked.get(key)} for row in super().rows()
-        ]
-
-    def _report(self) -> Report:
+    def printout(self) -> Report:
         distribution = DISTRIBUTIONS[self.dist]
         is_shape_known = bool(self.shape or distribution.known_shape)
         model = f"{self.model} (Weibayes)" if self.shape else self.model
@@ -219,8 +203,8 @@ def estimate_rows(analysis: Analysis, question: LifeQuestion) -> list[Estimate]:
         return [*_parameter_rows(analysis, level), *_life_rows(analysis, question)]
     rows: list[Estimate] = []
     for member in analysis.members:
-        rows += [GroupEstimate(**vars(row), group=member.label) for row in _parameter_rows(member, level)]
-    return rows + [GroupEstimate(**vars(row)) for row in _life_rows(analysis, question)]
+        rows += [replace(row, group=member.label) for row in _parameter_rows(member, level)]
+    return rows + _life_rows(analysis, question)
 
 
 def _parameter_rows(analysis: Analysis, level: Level) -> list[Estimate]:

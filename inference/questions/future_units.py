@@ -9,7 +9,7 @@ import numpy as np
 from lifepivot.common.checks import MAX_UNITS, whole, wholes
 from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import counted, option
-from lifepivot.inference.limits.further_failures import (
+from lifepivot.inference.limits.population import (
     conditional_limits,
     conditional_waits,
     has_time_on_test,
@@ -22,9 +22,9 @@ from lifepivot.inference.posterior.analysis import Analysis
 from lifepivot.lifedata.assembly import MAX_FLEET
 from lifepivot.schemes.level import SMALLEST_TAIL, Level
 
-MAX_INSPECTIONS = 1000
+_MAX_INSPECTIONS = 1000
 MAX_SAMPLES = 1_000_000
-MAX_JOINT_RANKS = 100
+_MAX_JOINT_RANKS = 100
 
 _METHODS = {
     "conditional": "conditional limits (Nechval et al., Theorem 1)",
@@ -51,7 +51,7 @@ def new_failures(analysis: Analysis, question: NewQuestion) -> Prediction:
     ranks, quantity = _ranks(question, units)
     among = f"among {counted(units, 'new unit')}"
     if samples > 1:
-        whole("the number of values for j, with several samples,", len(ranks), 1, MAX_JOINT_RANKS)
+        whole("the number of values for j, with several samples,", len(ranks), 1, _MAX_JOINT_RANKS)
         name = "conditional"
         quantity += f", in all of {samples:,} such samples at once"
         among += f", in all of {samples:,} samples"
@@ -66,7 +66,7 @@ def new_failures(analysis: Analysis, question: NewQuestion) -> Prediction:
 def inspections(analysis: Analysis, future_n: int, count: int, level: Level) -> Prediction:
     """Inspection i is the lower limit on the fleet's first failure, at the level to the power i."""
     units = whole("future_n", future_n, 1, MAX_FLEET)
-    still_sound = level.level ** np.arange(1.0, whole("count", count, 1, MAX_INSPECTIONS) + 1)
+    still_sound = level.level ** np.arange(1.0, whole("count", count, 1, _MAX_INSPECTIONS) + 1)
     if still_sound[-1] < SMALLEST_TAIL:
         most = int((still_sound >= SMALLEST_TAIL).sum())
         raise LifepivotError(

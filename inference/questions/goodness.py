@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,15 +11,14 @@ from lifepivot.common.arrays import Floats
 from lifepivot.common.checks import MAX_UNITS
 from lifepivot.common.errors import LifepivotError, NotCovered
 from lifepivot.common.spelling import counted, joined
-from lifepivot.engine.work.compiler import compiled
+from lifepivot.engine.work.compiler import loading_kernels
 from lifepivot.engine.work.team import Team
 from lifepivot.inference.limits.predictions import covariate_data_lines, data_lines
 from lifepivot.inference.model.lifetime import Model, holds_exactly
 from lifepivot.inference.posterior.analysis import MUCH_BETTER, Analysis, Study
 from lifepivot.inference.posterior.checks import Rounding, rounding_of, unrounded
 from lifepivot.inference.posterior.density import Likelihood
-from lifepivot.lifedata.life_test import LifeTest
-from lifepivot.lifedata.records import Records
+from lifepivot.lifedata.life_test import LifeTest, Records
 from lifepivot.reports.result import Report, Rows
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.pivotals.goodness import STATISTICS_OF_FIT, Residuals
@@ -45,7 +44,7 @@ class Tested(NamedTuple):
     has_bounds: bool = False  # whether some p-value lay past the table's edge, and is given as that edge
 
 
-def why_untestable(test: LifeTest) -> str:
+def _why_untestable(test: LifeTest) -> str:
     """Empty if the failures are the first k of n, which is what the statistics need."""
     records = test.records
     if not records.has_every_time:
@@ -75,10 +74,16 @@ def tested(test: LifeTest, model: Model, seed: int, threads: int | None) -> Test
 
     replicates = int(np.clip(_FAILURES_SIMULATED // scheme.last, _FEWEST_REPLICATES, DEFAULT_REPLICATES))
     with Team(threads) as team:
-        tails = team.run(compiled, "measures.tails")
-        found = team.run(tails.tails, cases, values[:, None], tails.Run(replicates, seed, "p-values", team))
+        found = team.run(_simulated_tails, cases, values, replicates, seed, team)
     as_bad = np.where(_IS_LARGE_WHEN_BAD, found.at_or_above[:, 0], found.at_or_below[:, 0])
     return Tested(values, (as_bad + 1) / (replicates + 1), replicates)
+
+
+def _simulated_tails(cases: list[Case], values: Floats, replicates: int, seed: int, team: Team) -> Any:
+    with loading_kernels():
+        from lifepivot.engine.measures.simulation import Run
+        from lifepivot.engine.measures.tails import tails
+    return tails(cases, values[:, None], Run(replicates, seed, "p-values", team))
 
 
 def _from_the_table(cases: list[Case], values: Floats) -> Tested:
@@ -139,7 +144,7 @@ class Goodness(Rows[GoodnessRow]):
     def _key_of(self, row: GoodnessRow) -> tuple[object, ...]:
         return (row.dist, row.statistic) if row.statistic else (row.dist,)
 
-    def _report(self) -> Report:
+    def printout(self) -> Report:
         printed: dict[str, dict[str, object]] = {}
         for row in self:
             cells = printed.setdefault(
@@ -176,7 +181,7 @@ def compare_fits(test: LifeTest, models: Sequence[Model], seed: int, threads: in
         _check(test, model)
     studies = [Study((test,), model) for model in models]
     fits = _likeliest_first({study: Analysis(study).log_likelihood for study in studies})
-    if obstacle := why_untestable(test):
+    if obstacle := _why_untestable(test):
         return _without_tests(fits, obstacle)
     roundings = [rounding_of([test.records], study.model) for study in fits]
     rounding = max(roundings, key=lambda each: each.effect)

@@ -9,7 +9,7 @@ from lifepivot.common.checks import one_of, wholes
 from lifepivot.common.errors import LifepivotError, warn
 from lifepivot.common.spelling import command, option, options
 from lifepivot.inference.limits.factors import Percentiles, chiu_limits, chiu_scale, gwme_limits
-from lifepivot.inference.limits.further_failures import (
+from lifepivot.inference.limits.population import (
     conditional_limits,
     has_time_on_test,
     no_failure_notes,
@@ -20,7 +20,7 @@ from lifepivot.inference.model.lifetime import require_scheme
 from lifepivot.inference.posterior.analysis import Analysis
 from lifepivot.inference.posterior.modes import CompetingModes, refuse_modes
 from lifepivot.lifedata.assembly import MAX_FLEET
-from lifepivot.lifedata.life_test import LifeTest, listing_of
+from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.schemes.distributions.standard import EXTREME_VALUE
 from lifepivot.schemes.level import Level
 from lifepivot.schemes.pivotals.weibull import WEIBULL
@@ -197,7 +197,7 @@ def _described(names: list[str], is_pooled: bool) -> str:
 
 
 def _refuse_the_past(test: LifeTest, intervals: list[Interval], origin: float) -> None:
-    ran = listing_of(test).cut_from
+    ran = test.listing.cut_from
     ages = [origin + end for each in intervals for end in (each.lower, each.upper) if end is not None]
     if ran is not None and min(ages) < ran:
         raise LifepivotError(

@@ -29,7 +29,7 @@ from lifepivot.schemes.sampling.scheme import Scheme
 from lifepivot.schemes.settings import DEFAULT_REPLICATES
 
 MAX_FAILURES = 2000
-MAX_TESTS = 50
+_MAX_TESTS = 50
 HIGHEST_LEVEL = 0.999
 
 _LIFETIMES = 60_000_000  # drawn for one test, at most
@@ -111,7 +111,7 @@ class PrecisionPlan(Rows[PrecisionRow]):
     def _key_of(self, row: PrecisionRow) -> tuple[object, ...]:
         return "k", row.k
 
-    def _report(self) -> Report:
+    def printout(self) -> Report:
         expected = self._expectation
         scale = f", scale {expected.scale:.10g}" if expected.scale else ""
         method = ["run n units until k have failed; life_ratio and duration are medians over such tests"]
@@ -214,7 +214,7 @@ def _tests_asked(n: int | None, k: int | Sequence[int] | None) -> list[tuple[int
         quarters = {max(2, round(most * quarter / 4)) for quarter in range(1, 5)}
         return [(n, each) for each in sorted(quarters, reverse=True)]
     failures = wholes("k", k, 2, MAX_FAILURES)
-    whole("the number of values for k", len(failures), 1, MAX_TESTS)
+    whole("the number of values for k", len(failures), 1, _MAX_TESTS)
     if failures[-1] > n:
         raise LifepivotError(f"k = {failures[-1]} is more failures than the n = {n} units can give")
     return [(n, each) for each in failures]

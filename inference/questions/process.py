@@ -14,9 +14,8 @@ from lifepivot.inference.limits.predictions import Limits, Prediction, exponenti
 from lifepivot.inference.model.lifetime import require_positive, require_spread
 from lifepivot.inference.posterior.checks import misfit, ranks_in, verdict
 from lifepivot.lifedata.arrays import Data, as_life_test
-from lifepivot.lifedata.life_test import LifeTest, listing_of
+from lifepivot.lifedata.life_test import LifeTest, Records, Running
 from lifepivot.lifedata.origin import Origin, Question, Way, as_is_way
-from lifepivot.lifedata.records import Records, Running
 from lifepivot.schemes.arguments import checked_case
 from lifepivot.schemes.level import asked_level
 from lifepivot.schemes.pivotals.definition import Ratio
@@ -65,11 +64,11 @@ def predict_process(
     """
     wanted = asked_level(level, side)
     log = as_life_test(data, Origin(stop_at_last_failure=stop_at_last_failure, as_is=as_is))
-    gaps = gaps or listing_of(log).are_gaps
+    gaps = gaps or log.listing.are_gaps
     ages, end = _history(log, gaps, stop_time)
     count = len(ages)
     ends_at_a_failure = bool(end == ages[-1])
-    notes = [note for note in log.notes if note != listing_of(log).all_failed_note]
+    notes = [note for note in log.notes if note != log.listing.all_failed_note]
     if gaps:
         notes.append("the values are added up, as times between failures")
     test = replace(log, scheme=Scheme(count), times=ages, notes=tuple(notes))
@@ -85,7 +84,7 @@ def predict_process(
     else:
         ratios = (Ratio(count / (0.5 + np.arange(count, rank)), np.ones(count)) for rank in ranks)
     values = exponentiated(np.log(end) + exact_factors(ratios, wanted.probabilities) / shape)
-    is_exact = ends_at_a_failure and listing_of(log).cut_from is None
+    is_exact = ends_at_a_failure and log.listing.cut_from is None
     intervals = intervals_from("weibull-process", ranks, wanted, Limits.computed(values, is_exact))
     fit = verdict(test, "a Weibull process", misfit(ranks_in(Scheme(len(behind)), behind), from_zero=True))
     if not ends_at_a_failure:
@@ -106,7 +105,7 @@ def predict_process(
 
 def _history(log: LifeTest, gaps: bool, stop_time: float | None) -> tuple[Floats, float]:
     """The ages at failure, and the age at which the record ends."""
-    listed = listing_of(log).in_order
+    listed = log.listing.in_order
     if listed is None or len(listed) != len(log.times):
         listed = log.times
     # One running row may mark the end of the watch; more would be other systems.
@@ -143,7 +142,7 @@ def _history(log: LifeTest, gaps: bool, stop_time: float | None) -> tuple[Floats
 def _check_order(log: LifeTest, listed: Floats, gaps: bool) -> None:
     """Ages rise, and gaps seldom do."""
     steps = np.diff(listed)
-    if listing_of(log).as_is or listing_of(log).are_gaps:
+    if log.listing.as_is or log.listing.are_gaps:
         return
     if gaps and len(listed) > _RISING_BY_CHANCE and (steps >= 0).all():
         ways = Way("they are ages", advice=f"leave out {options(gaps=True)}"), as_is_way("they are gaps")

@@ -12,7 +12,7 @@ from lifepivot.common.spelling import command, counted, is_command_line, option
 from lifepivot.engine.probability import PValue, p_value_of
 from lifepivot.engine.work.team import Progress
 from lifepivot.lifedata.arrays import Data, as_life_test
-from lifepivot.lifedata.life_test import LifeTest, listing_of
+from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.lifedata.origin import Origin
 from lifepivot.schemes.arguments import checked_case
 from lifepivot.schemes.pivotals.definition import Target
@@ -96,9 +96,9 @@ def p_value(
 
 def _scheme_of(test: LifeTest) -> OneSample:
     records = test.records
-    if listing_of(test).is_repair_log and not records.survived.any():
+    if test.listing.is_repair_log and not records.survived.any():
         return RecordValues(test.failures)
-    if test.scheme and listing_of(test).cut_from is None:
+    if test.scheme and test.listing.cut_from is None:
         return test.scheme
     if not (test.failures and records.has_every_time and records.is_censored_by_failures):
         raise LifepivotError(
@@ -127,7 +127,7 @@ def _agreeing(given: Sampling, shown: list[OneSample], tests: list[LifeTest]) ->
                 f"but the data show {own.text:.60}; "
                 f"give a bare list of that many, or leave out {option('scheme')}"
             )
-        in_order = listing_of(test).in_order
+        in_order = test.listing.in_order
         if isinstance(part, RecordValues) and in_order is not None and (np.diff(in_order) < 0).any():
             raise LifepivotError(
                 f"{test.name}: upper records must rise; list just the values that broke a record, in order"

@@ -49,9 +49,8 @@ def dated_rows(attempt: Attempt, units: Floats) -> tuple[Floats, Wholes, Floats]
     attempt.refuse(ends < starts, "the date out is before the date in; correct one")
     if not said.any() and _NO_FAILURE.search(out_of.words):
         some = Way("some had not failed", advice="add a status column")
-        attempt.doubt(
-            None, f"column {out_of} does not say that units failed", some, unless="each date is a failure"
-        )
+        problem = f"column {out_of} does not say that units failed"
+        attempt.doubt(None, problem, some, unless="each date is a failure")
     if as_of is None:
         advice = f"say when it was last seen with {origin.flag('as_of')}"
         attempt.refuse(is_open, f"a unit with no date out is still in service; {advice}")

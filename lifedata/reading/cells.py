@@ -177,7 +177,7 @@ def looks_numeric(cell: Cell) -> bool:
     return not isinstance(cell, str) or _NUMERIC.fullmatch(cell) is not None
 
 
-def is_measure(cell: Cell) -> bool:
+def _is_measure(cell: Cell) -> bool:
     """A number with its unit, or a duration."""
     return isinstance(cell, str) and bool(_WITH_UNIT.fullmatch(cell) or _CLOCK.fullmatch(cell))
 
@@ -213,7 +213,7 @@ def clock_hours(cell: Cell) -> float | None:
     return (-total if minus else total) / 3600
 
 
-def clock_text(span: timedelta) -> str:
+def _clock_text(span: timedelta) -> str:
     minutes, rest = divmod(abs(span), timedelta(minutes=1))
     seconds = f"{rest.seconds:02}.{rest.microseconds:06}".removesuffix(".000000")
     sign = "-" if span < timedelta(0) else ""
@@ -278,7 +278,7 @@ def cell_of(value: object) -> Cell:
     if isinstance(value, time):
         value = timedelta(0, value.second, value.microsecond, 0, value.minute, value.hour)
     if isinstance(value, timedelta):
-        return clock_text(value)
+        return _clock_text(value)
     return value.isoformat() if isinstance(value, date) else clean(str(value))
 
 
@@ -292,7 +292,7 @@ def is_blank(cell: Cell) -> bool:
 
 def is_value(cell: Cell) -> bool:
     """A number, with or without a unit, or the dash that stands for one."""
-    return looks_numeric(cell) or is_dash(cell) or is_measure(cell)
+    return looks_numeric(cell) or is_dash(cell) or _is_measure(cell)
 
 
 def is_datum(cell: Cell) -> bool:

@@ -8,7 +8,7 @@ import re
 import numpy as np
 
 from lifepivot.common.spelling import options
-from lifepivot.lifedata.life_test import LifeTest
+from lifepivot.lifedata.life_test import Entries, LifeTest, Running
 from lifepivot.lifedata.origin import Question, Way, as_is_way, several
 from lifepivot.lifedata.reading.attempt import Attempt
 from lifepivot.lifedata.reading.cells import text_of
@@ -23,7 +23,6 @@ from lifepivot.lifedata.reading.vocabulary import (
     names_survivors,
     plain,
 )
-from lifepivot.lifedata.records import Entries, Running
 
 _NO_THINGS = rf"{UNITS}|volts|amps|watts|degrees|celsius|newtons|lbs|results|series|times|\w*ss"
 _STATED_SIZE = re.compile(
@@ -107,16 +106,10 @@ def _stand_in_for_infinity(entries: Entries, attempt: Attempt) -> None:
     greatest = f"{failures.upper[last]:.15g}"
     is_far_beyond = failures.upper[last] >= 1000 * failures.lower.max() > 0
     if re.fullmatch("9{4,}", greatest) or (greatest == "999" and not failures.exact[last]) or is_far_beyond:
-        survived = Way(
-            "it stands for no failure",
-            advice="mark these units as survivors, or leave their upper bound empty",
-        )
-        attempt.doubt(
-            int(failures.row[last]),
-            f"the greatest time is {greatest}",
-            survived,
-            unless="they had failed by then",
-        )
+        advice = "mark these units as survivors, or leave their upper bound empty"
+        survived = Way("it stands for no failure", advice=advice)
+        problem = f"the greatest time is {greatest}"
+        attempt.doubt(int(failures.row[last]), problem, survived, unless="they had failed by then")
 
 
 def _heading_of_no_ages(entries: Entries, attempt: Attempt) -> None:
@@ -124,9 +117,8 @@ def _heading_of_no_ages(entries: Entries, attempt: Attempt) -> None:
     seen = entries.last_seen
     are_years = np.isin(seen, np.arange(1900, 2101)).all() and re.search(r"\b(year|yr|jahr)", time.words)
     if are_years or (re.search(r"\b(date|installed)\b", time.words) and not names_a_time(time.heading)):
-        dated = Way(
-            "it has dates", advice="give the time since each unit was new, or a date in and a date out"
-        )
+        advice = "give the time since each unit was new, or a date in and a date out"
+        dated = Way("it has dates", advice=advice)
         attempt.doubt(None, f"column {time} may hold dates or calendar years", dated, unless="it has ages")
     if "time" not in attempt.roles or not entries.exact.any() or attempt.origin.rounded is not None:
         return
@@ -139,9 +131,8 @@ def _heading_of_no_ages(entries: Entries, attempt: Attempt) -> None:
             )
         ]
         ways += [Way("they came during each period", {"rounded": "1:up"})] * is_a_period
-        attempt.doubt(
-            None, f"column {time} may not hold the moments of failure", *ways, unless="they failed just then"
-        )
+        problem = f"column {time} may not hold the moments of failure"
+        attempt.doubt(None, problem, *ways, unless="they failed just then")
     if names_survivors(time.heading) and "running" not in time.words and not attempt.tells_of_survivors:
         survived = Way("they survived", advice="add a status column, and list the failures too")
         attempt.doubt(None, f"column {time} speaks of survivors", survived, unless="all are failures")
@@ -161,20 +152,15 @@ def _limit_of_detection(entries: Entries, attempt: Attempt) -> None:
     if (are_lowest and are_many) or (are_low and is_no_life) or _CONCENTRATION.search(time.heading or ""):
         codes = list(dict.fromkeys(text_of(status.cell(row)) for row in censored.row))
         before = Way("they lie under a limit of detection", {"failed_before": codes})
-        attempt.doubt(
-            int(censored.row[0]),
-            "the censored values may be upper bounds",
-            before,
-            unless="they are survivors",
-        )
+        problem = "the censored values may be upper bounds"
+        attempt.doubt(int(censored.row[0]), problem, before, unless="they are survivors")
 
 
 def _survivor_without_a_time(entries: Entries, attempt: Attempt) -> None:
     is_untimed = np.isnan(entries.lower) & (attempt.origin.stop_time is None)
     for row in entries.row[entries.survived & is_untimed][:1].tolist():
-        stop = Way(
-            "it ran to the end of the test", advice=f"give that time with {attempt.origin.flag('stop_time')}"
-        )
+        advice = f"give that time with {attempt.origin.flag('stop_time')}"
+        stop = Way("it ran to the end of the test", advice=advice)
         attempt.doubt(row, "a survivor has no time", stop, unless="it ran until the last failure")
     for row in entries.row[entries.survived & (entries.lower == 0) & (entries.lower.min() == 0)][:1].tolist():
         lost = Way("its time was not written down", advice="fill it in")
@@ -208,9 +194,8 @@ def _row_without_units(entries: Entries, attempt: Attempt) -> None:
         is_empty[latest] and origin.stop_time is None and origin.n is not None and not entries.survived.any()
     ):
         stop = Way("the others ran until then", {"stop_time": float(entries.last_seen[latest])})
-        attempt.doubt(
-            latest, "the last row has no failure", stop, unless="the test stopped at its last failure"
-        )
+        problem = "the last row has no failure"
+        attempt.doubt(latest, problem, stop, unless="the test stopped at its last failure")
 
 
 def _two_lists(entries: Entries, attempt: Attempt) -> None:
@@ -230,9 +215,8 @@ def _two_lists(entries: Entries, attempt: Attempt) -> None:
     are_small = ages.numbers.max() < times.numbers.min() or (ages.numbers.max() <= 20 and not times.is_whole)
     if may_count and (are_small or 0 in ages.numbers):
         counts = Way("they count the units taken off at each failure", {"layout": "life-table"})
-        attempt.doubt(
-            None, f"column {ages} has small whole numbers", counts, unless="they are the survivors' times"
-        )
+        problem = f"column {ages} has small whole numbers"
+        attempt.doubt(None, problem, counts, unless="they are the survivors' times")
 
 
 def _same_units_again(entries: Entries, attempt: Attempt) -> None:
@@ -243,9 +227,8 @@ def _same_units_again(entries: Entries, attempt: Attempt) -> None:
     inspected, failed = units.numbers[order], np.nan_to_num(attempt["count"].numbers[order])
     if (np.diff(inspected) == -failed[:-1]).all() or (units.is_constant and (np.diff(failed) >= 0).all()):
         again = Way("they are", advice="give Lower, Upper, At risk and each interval's own Failures")
-        attempt.doubt(
-            None, f"those in column {units} may be the same units again", again, unless="each row has its own"
-        )
+        problem = f"those in column {units} may be the same units again"
+        attempt.doubt(None, problem, again, unless="each row has its own")
 
 
 _OF_ANY_TIMES = (_heading_of_no_ages, _stand_in_for_infinity)
@@ -327,21 +310,14 @@ def check_set_aside(column: Column, flag: str, attempt: Attempt) -> None:
     is_true_or_false = set(map(plain, column.values)) == {"true", "false"} and flag != "columns"
     if has_status_words(column) or is_true_or_false or (column.role == "status" and len(column.values) <= 4):
         if len(column.values) > 1 and ("status" not in attempt.roles or attempt.roles["status"] is column):
-            status = Way(
-                "it says which units failed",
-                advice=f"leave it to be the status, or give {options(status_column=name)}",
-            )
-            attempt.doubt(
-                None, f"column {column} looks like the status", status, unless="it is something else"
-            )
+            advice = f"leave it to be the status, or give {options(status_column=name)}"
+            status = Way("it says which units failed", advice=advice)
+            problem = f"column {column} looks like the status"
+            attempt.doubt(None, problem, status, unless="it is something else")
     elif column.role == "mode" and flag == "where":
         mode = Way("they are modes of failure", advice=f"give {attempt.origin.flag('mode')} instead")
-        attempt.doubt(
-            None,
-            f"the other rows of column {column} survived this mode",
-            mode,
-            unless="they are separate tests",
-        )
+        problem = f"the other rows of column {column} survived this mode"
+        attempt.doubt(None, problem, mode, unless="they are separate tests")
     elif (
         is_ignored
         and column.role in ("count", "cumulative")
@@ -352,9 +328,5 @@ def check_set_aside(column: Column, flag: str, attempt: Attempt) -> None:
         attempt.doubt(None, f"column {column} is headed as a count", count, unless="each row is one unit")
     elif late_entries(column).any():
         entry = Way("it has ages at entry", advice="that is truncation, which is not covered")
-        attempt.doubt(
-            None,
-            f"column {column} is headed as ages at entry",
-            entry,
-            unless="every unit was watched from new",
-        )
+        problem = f"column {column} is headed as ages at entry"
+        attempt.doubt(None, problem, entry, unless="every unit was watched from new")

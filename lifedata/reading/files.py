@@ -16,7 +16,7 @@ from lifepivot.common.errors import LifepivotError
 from lifepivot.common.files import as_path, read_bytes, read_limited
 from lifepivot.common.spelling import counted, is_command_line, options
 from lifepivot.lifedata.assembly import adjusted, check_size
-from lifepivot.lifedata.life_test import LifeTest, listing_of
+from lifepivot.lifedata.life_test import Entries, LifeTest
 from lifepivot.lifedata.origin import (
     LAYOUT_NAMES,
     NAMED_ROLES,
@@ -41,7 +41,6 @@ from lifepivot.lifedata.reading.status import by_modes
 from lifepivot.lifedata.reading.text import text_grid
 from lifepivot.lifedata.reading.vocabulary import role_of
 from lifepivot.lifedata.reading.workbook import workbook_grid
-from lifepivot.lifedata.records import Entries
 from lifepivot.reports.typeset import csv_text
 
 _CONSTANTS = ("warranty", "as_is", "gaps")  # columns that each stand for an option
@@ -49,7 +48,7 @@ _CONSTANTS = ("warranty", "as_is", "gaps")  # columns that each stand for an opt
 
 def clean_text(test: LifeTest) -> str:
     """A repair log stays one, so that it is never taken for lives; and failures keep their order."""
-    listing = listing_of(test)
+    listing = test.listing
     if listing.shipments:
         raise LifepivotError(
             f"{test.name}: shipments that are still to come are no records, so a clean file would give other "
@@ -58,7 +57,7 @@ def clean_text(test: LifeTest) -> str:
     rows = test.rows()
     in_order = (test.times if listing.in_order is None else listing.in_order).tolist()
     if whole := listing.whole:
-        rows = [row | {"studied": row["mode"] in listing_of(whole).studied} for row in whole.rows()]
+        rows = [row | {"studied": row["mode"] in whole.listing.studied} for row in whole.rows()]
     elif len(rows[0]) == len(CLEAN_HEADINGS) and len(in_order) == test.failures:
         runs = [(time, len(list(run))) for time, run in groupby(in_order)]
         failures = [{"lower": time, "upper": time, "count": count, "running": False} for time, count in runs]
@@ -76,7 +75,7 @@ def clean_text(test: LifeTest) -> str:
     return csv_text([*rows[0], *constants], ([*row.values(), *constants.values()] for row in rows))
 
 
-def with_its_options(sheet: Sheet, origin: Origin) -> Origin:
+def _with_its_options(sheet: Sheet, origin: Origin) -> Origin:
     """Those that a clean file's last columns stand for."""
     constants = {
         each.heading: each for each in sheet.columns if each.heading in _CONSTANTS and len(each.values) == 1
@@ -221,7 +220,7 @@ def _life_test(whole: Sheet, origin: Origin) -> LifeTest:
     if origin.layout == "side-by-side":
         whole, origin = stacked(whole, origin)
     if whole.is_clean:
-        origin = with_its_options(whole, origin)
+        origin = _with_its_options(whole, origin)
     flagged = _Flagged.of(whole, origin)
     sheet = whole
     for column, value in flagged.filters.items():
@@ -327,7 +326,7 @@ def _described(test: LifeTest, flagged: _Flagged, kept: list[Column], attempt: A
     notes = [", ".join(used)] if len(shown) > 1 or heading else []
     notes += [f"row {row.number} is skipped as a title" for row in sheet.titles]
     notes += [*attempt.notes, *[f"the times are in {attempt.unit}"] * bool(attempt.unit), *sheet.grid.notes]
-    listing = listing_of(test)._replace(
+    listing = test.listing._replace(
         is_repair_log=attempt.is_repair_log,
         shipments=attempt.shipments,
         are_gaps=role_of(heading) == "gap"
@@ -342,7 +341,7 @@ def _described(test: LifeTest, flagged: _Flagged, kept: list[Column], attempt: A
         if heading
         else attempt.unit
     )
-    return replace(test, unit=unit, notes=tuple(dict.fromkeys([*notes, *test.notes])), _listing=listing)
+    return replace(test, unit=unit, notes=tuple(dict.fromkeys([*notes, *test.notes])), listing=listing)
 
 
 def _refusal(

@@ -7,6 +7,7 @@ import numpy as np
 
 from lifepivot.common.arrays import Flags, Floats, Wholes
 from lifepivot.common.spelling import joined
+from lifepivot.lifedata.life_test import NO_RANK, Entries, Running
 from lifepivot.lifedata.origin import Origin, Way, ask
 from lifepivot.lifedata.reading.ages import cohort_ages, dated_rows
 from lifepivot.lifedata.reading.attempt import Attempt
@@ -22,7 +23,6 @@ from lifepivot.lifedata.reading.vocabulary import (
     plain,
 )
 from lifepivot.lifedata.reading.warranty import warranty_table
-from lifepivot.lifedata.records import NO_RANK, Entries, Running
 
 
 class Layout(NamedTuple):

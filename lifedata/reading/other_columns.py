@@ -7,6 +7,7 @@ import numpy as np
 
 from lifepivot.common.arrays import Flags, Indices, combinations
 from lifepivot.common.spelling import A_VALUE, command, options
+from lifepivot.lifedata.life_test import Condition
 from lifepivot.lifedata.origin import Choice, Origin, Way, ask
 from lifepivot.lifedata.reading.attempt import Attempt
 from lifepivot.lifedata.reading.cells import convention, is_dash, key_of, parse, text_of
@@ -24,7 +25,6 @@ from lifepivot.lifedata.reading.vocabulary import (
     names_one_unit,
     plain,
 )
-from lifepivot.lifedata.records import Condition
 
 _NO_NAME = re.compile(r"unknown|unk|missing|illegible|tbd|[-?]+")
 _WITH_A_UNIT = re.compile(r"([-+]?[0-9]+(?:\.[0-9]{1,2})?) ?(\N{DEGREE SIGN}? ?[^\W\d_]{1,4}|%)")

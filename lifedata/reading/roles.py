@@ -109,11 +109,8 @@ class Casting:
         named = self._by_flag("lower") + self._by_flag("upper")
         dated = named + self._spare(lambda column: column.has_dates)
         serials = [each for each in named or self._spare(lambda each: each.is_numeric) if _has_serials(each)]
-        if (
-            self._layout == "dates"
-            or self._origin.as_of is not None
-            or any(_ARRIVAL.search(each.words) and not each.role for each in serials)
-        ):
+        is_headed = any(_ARRIVAL.search(each.words) and not each.role for each in serials)
+        if self._layout == "dates" or self._origin.as_of is not None or is_headed:
             dated = list(dict.fromkeys(dated + serials))
         elif not all(each.has_dates or each.is_empty for each in named):
             return
@@ -155,11 +152,8 @@ class Casting:
             lambda each: each.is_numeric and names_survivors(each.heading)
         )
         if self._layout not in _TABLES:
-            self._give(
-                "survivor time",
-                [each for each in survivors if names_survivors_times(each.heading)],
-                "survivors",
-            )
+            timed = [each for each in survivors if names_survivors_times(each.heading)]
+            self._give("survivor time", timed, "survivors")
         survivors = [each for each in survivors if not names_a_time(each.heading)]
         has_a_status = "status" in self.roles or self._spare(has_status_words)
         if self._layout == "times" or (has_a_status and not self._named.keys() & {"survivors", "units"}):
@@ -193,9 +187,8 @@ class Casting:
             return False
         if "time" not in self.roles:
             return bool(self._spare(_counts_failures, may_be_empty=True))
-        if self._spare(
-            lambda each: _counts_failures(each) and not names_a_number(each.heading), may_be_empty=True
-        ):
+        failures = self._spare(_counts_failures, may_be_empty=True)
+        if any(not names_a_number(each.heading) for each in failures):
             return False
         if names_failures(self.roles["time"].heading) or _counts_survivors(survivors[0]):
             return not _counts_survivors(survivors[0])
@@ -233,39 +226,26 @@ class Casting:
         self._give("rank", self._headed("rank"))
         counts = self._headed("count") or self._headed("cumulative")
         if not self.roles.keys() & {"time", "lower", "upper", "date in"}:
-            if "units" in self.roles:  # cohorts may be known by their dates
-                self._give(
-                    "time",
-                    self._spare(
-                        lambda each: (
-                            each.has_dates
-                            or (not each.is_numeric and each.sample and is_a_period(each.sample[0]))
-                        )
-                    ),
-                )
-            numeric = self._spare(
-                lambda each: (
-                    each.is_numeric
-                    and not _is_an_id(each)
-                    and each.role not in ("entry", "count", "cumulative")
-                )
-            )
-            varied = [each for each in numeric if not each.is_constant] or numeric
-            timed = [each for each in varied if names_a_time(each.heading)]
-            lone = (
-                self._spare(lambda each: not each.has_dates)
-                if len(self._spare(lambda each: True)) == 1
-                else []
-            )
-            named_failures = [each for each in counts if names_failures(each.heading)]
-            empty = self._spare(lambda each: each.role == "time", may_be_empty=True)
-            self._give("time", empty or timed or varied or named_failures or lone)
-            self._cast_lone_survivors()
+            self._give("time", self._possible_times(counts))
+            if "time" not in self.roles and "survivor time" in self.roles:
+                self.roles["time"] = self.roles.pop("survivor time")
         self._give("count", [each for each in counts if each not in self.roles.values()])
 
-    def _cast_lone_survivors(self) -> None:
-        if "time" not in self.roles and "survivor time" in self.roles:
-            self.roles["time"] = self.roles.pop("survivor time")
+    def _possible_times(self, counts: list[Column]) -> list[Column]:
+        spare = self._spare(lambda each: True)
+        dated = list(filter(_has_periods, spare)) if "units" in self.roles else []  # as cohorts may be
+        empty = self._spare(lambda each: each.role == "time", may_be_empty=True)
+        numeric = [each for each in spare if each.is_numeric and not _is_an_id(each)]
+        numeric = [each for each in numeric if each.role not in ("entry", "count", "cumulative")]
+        varied = [each for each in numeric if not each.is_constant] or numeric
+        timed = [each for each in varied if names_a_time(each.heading)]
+        failures = [each for each in counts if names_failures(each.heading)]
+        lone = spare if len(spare) == 1 and not spare[0].has_dates else []
+        return dated or empty or timed or varied or failures or lone
+
+
+def _has_periods(column: Column) -> bool:
+    return column.has_dates or (not column.is_numeric and is_a_period(column.sample[0]))
 
 
 def sums_up(column: Column) -> bool:

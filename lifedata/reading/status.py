@@ -7,7 +7,7 @@ import numpy as np
 from lifepivot.common.arrays import Flags, Wholes, combinations
 from lifepivot.common.errors import LifepivotError
 from lifepivot.lifedata.assembly import assemble
-from lifepivot.lifedata.life_test import LifeTest, with_listing
+from lifepivot.lifedata.life_test import UNKNOWN_MODE, Condition, Entries, LifeTest, Running, with_listing
 from lifepivot.lifedata.origin import Choice, Way, ask, several
 from lifepivot.lifedata.reading.attempt import Attempt
 from lifepivot.lifedata.reading.cells import Cell, is_blank, is_dash, is_value, key_of, same, text_of
@@ -21,7 +21,6 @@ from lifepivot.lifedata.reading.vocabulary import (
     plain,
     status_word,
 )
-from lifepivot.lifedata.records import UNKNOWN_MODE, Condition, Entries, Running
 
 Meanings = dict[Cell, Status]
 
@@ -198,7 +197,7 @@ def ways_of_a_mark(column: Column, choice: Choice) -> list[Way]:
     ]
 
 
-def names_no_mode(cell: Cell) -> bool:
+def _names_no_mode(cell: Cell) -> bool:
     return is_blank(cell) or is_dash(cell) or status_word(cell) in SURVIVALS
 
 
@@ -220,12 +219,8 @@ def _by_modes_alone(mode: Column, has_ended: Flags | None, attempt: Attempt) -> 
             plain(cell) == "c" and "b" in map(plain, mode.values)
         ):
             survivors = Way("it marks survivors", advice="write Censored in its place")
-            attempt.doubt(
-                row,
-                f"{text_of(cell)!r:.40} in column {mode} may be no failure",
-                survivors,
-                unless="it is a mode",
-            )
+            problem = f"{text_of(cell)!r:.40} in column {mode} may be no failure"
+            attempt.doubt(row, problem, survivors, unless="it is a mode")
     return np.asarray(said)
 
 
@@ -282,9 +277,8 @@ def _several_modes(column: Column, entries: Entries, attempt: Attempt) -> Condit
         is_shared = labels.each(named.__contains__)[column.codes] & ~has_failed
         is_shared &= np.isin(np.arange(attempt.rows), entries.row[entries.units > 0])
         group = Way("it is a mode of use", advice="rename it, and it can be a group")
-        attempt.doubt(
-            is_shared, f"a survivor has a mode in column {column}", group, unless="it is of failure"
-        )
+        problem = f"a survivor has a mode in column {column}"
+        attempt.doubt(is_shared, problem, group, unless="it is of failure")
     return Condition(list(map(str, labels.distinct)), np.full(len(labels.distinct), np.nan), (), codes)
 
 
@@ -294,7 +288,7 @@ def _is_wanted(column: Column, attempt: Attempt) -> Flags:
     names = attempt.roles["mode"].values
     for name in wanted:
         if not any(same(value, name) for value in names):
-            modes = listing([each for each in names if not names_no_mode(each)])
+            modes = listing([each for each in names if not _names_no_mode(each)])
             raise attempt.origin.error(f"the mode {name} is not in column {column}, whose modes are {modes}")
     spelt = " or ".join(map(str, wanted))
     attempt.notes.append(f"only mode {spelt} is a failure; other modes are survivors, no longer running")

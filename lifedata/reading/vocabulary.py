@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from enum import IntEnum, auto
 from functools import lru_cache
 
-UNIT_NAMES = {
+_UNIT_NAMES = {
     "hours": "hours?|hrs?|h|stunden|heures|horas",
     "minutes": "minutes?|mins?",
     "seconds": "seconds?|secs?",
@@ -24,7 +24,7 @@ UNIT_NAMES = {
 }
 # These name a unit after a number, but not as a heading.
 SHORT_UNITS = {"s": "seconds", "ms": "milliseconds", "d": "days", "mi": "miles", "yr": "years", "wk": "weeks"}
-UNITS = "|".join(UNIT_NAMES.values())
+UNITS = "|".join(_UNIT_NAMES.values())
 
 _TIME = (
     f"{UNITS}|times?|t|ttf|life|lives|lifetimes?|ages?|duration|mileage|runtime|uptime"
@@ -130,9 +130,6 @@ _WORDS = {
     Status.STARTED: "start",
 }
 STATUS_WORDS = {word: status for status, words in _WORDS.items() for word in words.split("|")}
-SURVIVOR_WORDS = frozenset(
-    word for word, status in STATUS_WORDS.items() if not status.is_failure and status is not Status.STARTED
-)
 REPAIR_WORDS = frozenset({"repair", "repaired", "replacement", "replaced", "recurrence", "start"})
 # These speak only under a heading such as Status, or beside a word for a failure.
 _LESSER_WORDS = {
@@ -141,7 +138,7 @@ _LESSER_WORDS = {
     Status.BETWEEN: "i censored|interval cens|ic",
     Status.SURVIVED: "r censored|right cens|rc|pass|passed|ok|good|intact|whole|unbroken|working|no fail",
 }
-LESSER_STATUS_WORDS = {word: status for status, words in _LESSER_WORDS.items() for word in words.split("|")}
+_LESSER_STATUS_WORDS = {word: status for status, words in _LESSER_WORDS.items() for word in words.split("|")}
 MARKS = {"<": Status.BEFORE, "\u2264": Status.BEFORE, "<=": Status.BEFORE, "=": Status.FAILED}
 MARKS |= {">": Status.SURVIVED, "\u2265": Status.SURVIVED, ">=": Status.SURVIVED}
 # These are as likely a side, a batch or a place, unless the heading or another word shows a status.
@@ -179,7 +176,7 @@ _SHARE = re.compile(r"%|\b(percent|pct)", re.IGNORECASE)
 
 def status_word(cell: str | float) -> Status | None:
     """What the cell says, if it stands in a status column."""
-    return MARKS.get(str(cell)) or STATUS_WORDS.get(plain(cell)) or LESSER_STATUS_WORDS.get(plain(cell))
+    return MARKS.get(str(cell)) or STATUS_WORDS.get(plain(cell)) or _LESSER_STATUS_WORDS.get(plain(cell))
 
 
 @lru_cache(4096, typed=True)
@@ -259,7 +256,7 @@ def names_a_condition(heading: str | None) -> bool:
 def unit_named(text: str) -> str | None:
     """The usual name of a unit of life."""
     word = text.casefold().rstrip(".")
-    spelt = (name for name, pattern in UNIT_NAMES.items() if re.fullmatch(pattern, word))
+    spelt = (name for name, pattern in _UNIT_NAMES.items() if re.fullmatch(pattern, word))
     return SHORT_UNITS.get(text) or next(spelt, None)
 
 

@@ -13,12 +13,12 @@ import numpy as np
 from lifepivot.common.arrays import Flags, Floats
 from lifepivot.common.checks import positive
 from lifepivot.common.spelling import counted, option
+from lifepivot.lifedata.life_test import Entries, Running
 from lifepivot.lifedata.origin import Way
 from lifepivot.lifedata.reading.attempt import Attempt
 from lifepivot.lifedata.reading.cells import is_dash, text_of
 from lifepivot.lifedata.reading.periods import PeriodRun, period_run, periods_in
 from lifepivot.lifedata.reading.status import fates
-from lifepivot.lifedata.records import Entries, Running
 
 _BY_CHANCE = 0.001
 _GOODWILL = 0.05  # of the rate of returns: what may still trickle in once they have stopped
@@ -107,9 +107,8 @@ def _in_service(run: PeriodRun, is_filled: Flags, attempt: Attempt) -> tuple[Flo
     )
     if not shipped:
         dated = Way("they start at different times", advice="add a column with each shipment's period")
-        attempt.doubt(
-            (last_age == 0).cumsum() > 1, "several rows have no returns yet", dated, unless="all start today"
-        )
+        problem = "several rows have no returns yet"
+        attempt.doubt((last_age == 0).cumsum() > 1, problem, dated, unless="all start today")
         return ages, last_age
     age_today = (shipped + last_age)[last_age > 0].max(initial=min(shipped)) - np.array(shipped)
     if (is_cut := last_age < np.minimum(age_today, _warranty_of(attempt))).any():
@@ -127,9 +126,8 @@ def _by_calendar(run: PeriodRun, is_filled: Flags, attempt: Attempt) -> tuple[Fl
     periods = int(np.flatnonzero(is_filled.any(axis=0)).max(initial=0)) + 1
     if periods < is_filled.shape[1] and (~is_filled & (ages > 0))[:, :periods].any():
         past = Way("none came back then", advice="fill them in with 0")
-        attempt.doubt(
-            None, "the last columns are empty, as other cells are", past, unless="they are still to come"
-        )
+        problem = "the last columns are empty, as other cells are"
+        attempt.doubt(None, problem, past, unless="they are still to come")
     return ages, ages[:, periods - 1]
 
 
@@ -227,9 +225,8 @@ def _check_for_padding(returns: _Returns, alive: Floats, attempt: Attempt) -> No
         is_a_staircase = len(set(np.diff(lengths[lengths > 0]))) <= 1 < len(set(lengths)) - 1
         if is_a_staircase and math.exp(-alive @ is_padding @ rates) < _BY_CHANCE:
             empty = Way("those periods are no part of their lives", advice="empty those cells")
-            attempt.doubt(
-                lengths > 0, "the rows have a staircase of zeros", empty, unless="none came back then"
-            )
+            problem = "the rows have a staircase of zeros"
+            attempt.doubt(lengths > 0, problem, empty, unless="none came back then")
 
 
 def _end_of(periods: Floats, returns: Floats, exposed: Floats, trickle: float) -> float:

@@ -42,7 +42,7 @@ _INVERSE_TOLERANCE = 1e-4  # of a tail's probability
 # A SciPy distribution from its text. The text is parsed, and only SciPy's own constructors are called.
 
 
-def law_in(text: str) -> Any:
+def _law_in(text: str) -> Any:
     """Such as "gamma(2)", "norm" or "Mixture([Normal(), Normal(sigma=3)], weights=[0.9, 0.1])"."""
     try:
         if len(text) > _LONGEST_TEXT:
@@ -83,11 +83,11 @@ def _made(name: str, arguments: list[Any], keywords: dict[str, Any]) -> Any:
         return constructor(*arguments, **keywords)
     except (TypeError, ValueError, NotImplementedError) as error:
         raise LifepivotError(
-            f"the parent {name} has wrong arguments: {arguments_of(constructor) or error}"
+            f"the parent {name} has wrong arguments: {_arguments_of(constructor) or error}"
         ) from None
 
 
-def arguments_of(family: Any) -> str:
+def _arguments_of(family: Any) -> str:
     """What an old-style distribution takes."""
     if not hasattr(family, "shapes"):
         return ""
@@ -129,7 +129,7 @@ class ParentLaw:
                     f"the parent {self.text} is several at once; give each argument one number"
                 )
             if not ends[0] < ends[1]:
-                takes = arguments_of(getattr(frozen, "dist", None)) or "see its page in SciPy's manual"
+                takes = _arguments_of(getattr(frozen, "dist", None)) or "see its page in SciPy's manual"
                 raise LifepivotError(f"the parent {self.text} has an argument out of range; {takes}")
         self.low, self.high = ends.tolist()
 
@@ -301,7 +301,7 @@ def _law(given: object) -> ParentLaw | None:
 def _law_named(text: str) -> ParentLaw:
     if not can_be_read(text):
         raise LifepivotError(f"the parent {text!r:.60} cannot be made from its text; give the object itself")
-    return _checked_law(law_in(text))
+    return _checked_law(_law_in(text))
 
 
 def _checked_law(given: Any) -> ParentLaw:

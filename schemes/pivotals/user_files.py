@@ -46,7 +46,7 @@ def is_library(name: str) -> bool:
     return "site-packages" in str(place) or "dist-packages" in str(place)
 
 
-def module_beside(path: Path) -> ModuleType:
+def _module_beside(path: Path) -> ModuleType:
     """An empty module for this file.
 
     What it imports from its folder is read now, and shared with no other.
@@ -77,7 +77,7 @@ def module_beside(path: Path) -> ModuleType:
 
 
 @contextmanager
-def numba_cache_apart(module: ModuleType) -> Iterator[None]:
+def _numba_cache_apart(module: ModuleType) -> Iterator[None]:
     """Numba's cache holds a function's module by name, and no other run could import that of this one."""
     try:
         config = imported("numba").config
@@ -125,13 +125,13 @@ def defined_by(define: Define | None) -> dict[str, OwnPivotal]:
     given: Any = define if is_several else [define]
     found: dict[str, OwnPivotal] = {}
     for each in () if define is None else given:
-        for own in _load(as_path(each)) if isinstance(each, str | os.PathLike) else [checked_own(each)]:
+        for own in _load(as_path(each)) if isinstance(each, str | os.PathLike) else [_checked_own(each)]:
             if found.setdefault(own.name, own) is not own:
                 raise LifepivotError(f"two statistics are named {own.name}; rename one")
     return found
 
 
-def checked_own(given: object) -> OwnPivotal:
+def _checked_own(given: object) -> OwnPivotal:
     if not isinstance(given, OwnPivotal):
         raise LifepivotError(f"{given!r:.60} is not a pivotal; put @lp.pivotal above the function")
     return given
@@ -142,7 +142,7 @@ def pivotal_among(given: object, defined: Defined | None = None) -> Pivotal:
     if isinstance(given, Pivotal):
         return given
     if callable(given):
-        return checked_own(given)
+        return _checked_own(given)
     if isinstance(given, str) and given in PIVOTALS:
         return PIVOTALS[given]
     return (defined or {})[_known_name(given, defined)]
@@ -182,10 +182,10 @@ def _load(path: Path) -> list[OwnPivotal]:
     """Run the file as a module, which may import its neighbours as a script can."""
     source = read_bytes(path, _MAX_FILE_BYTES)
     note_every_opening()
-    module = module_beside(path)
+    module = _module_beside(path)
     names = _Assignments(module)
     try:
-        with numba_cache_apart(module):
+        with _numba_cache_apart(module):
             exec(compile(source, str(path), "exec"), vars(module), names)
     except LifepivotError as error:
         raise LifepivotError(f"{path}: {error}") from None

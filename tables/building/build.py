@@ -1,15 +1,28 @@
 """From a spec to a table file, resumably."""
 
 import json
+import logging
+import os
 import secrets
+import sqlite3
+import zlib
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from lifepivot.common.errors import LifepivotError
-from lifepivot.common.files import PathLike, as_path, check_writable, keeping_inputs
+from lifepivot.common.errors import LifepivotError, warn
+from lifepivot.common.files import (
+    PathLike,
+    already_writing,
+    as_path,
+    check_writable,
+    explained,
+    keeping_inputs,
+    open_like,
+    sole_writer,
+)
 from lifepivot.engine.quantile import Trials, warn_of_shortfall
 from lifepivot.engine.work.compiler import engine_version, product_version
 from lifepivot.engine.work.team import Meter, Progress, Team, thread_count
@@ -17,13 +30,140 @@ from lifepivot.reports.result import Report, Result
 from lifepivot.schemes.identity import Identity, SpotCheck, digest_of, spot_check_of, strict_digest, topics_of
 from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.pivotals.user_files import Define
-from lifepivot.tables.building.checkpoint import Checkpoint, checkpoint_for, checkpoint_path
 from lifepivot.tables.building.cluster import run_on_cluster
-from lifepivot.tables.building.pieces import Piece, run_on_threads, unpacked_rows
+from lifepivot.tables.building.pieces import Outcome, Piece, run_on_threads, unpacked_rows
 from lifepivot.tables.building.plan import measure, pieces
 from lifepivot.tables.building.spec import Spec, SpecLike, read_spec
 from lifepivot.tables.schema import DEFINITIONS_KEY, ENGINE_KEY, LATTICES_KEY, SPEC_KEY, VERSION_KEY
-from lifepivot.tables.writer import Tallies, write_table
+from lifepivot.tables.table_file import Tallies, write_table
+
+# A build's finished work, kept beside the output until the table is whole.
+#
+# SQLite supplies what this needs on every system: commits that survive a kill or a full disk.
+
+
+class Checkpoint:
+    """Work is filed under a fingerprint: of the spec and the engine, and then of any statistics.
+
+    Other work is never read.
+    """
+
+    def __init__(self, database: sqlite3.Connection, fingerprint: str) -> None:
+        self._database = database
+        self._fingerprint = fingerprint
+
+    def save(self, name: str, outcome: Outcome) -> None:
+        summary = json.dumps(outcome[1:])
+        self._database.execute(
+            "INSERT OR REPLACE INTO work VALUES (?, ?, ?, ?, ?)",
+            (self._fingerprint, name, outcome.rows, summary, _checksum(outcome.rows, summary)),
+        )
+
+    def load(self, name: str) -> Outcome | None:
+        """None if the piece was not saved, or not saved whole."""
+        row = self._database.execute(
+            "SELECT * FROM work WHERE fingerprint = ? AND name = ?", (self._fingerprint, name)
+        ).fetchone()
+        *_, rows, summary, checksum = row or (None, None, None)
+        if (
+            not isinstance(rows, bytes)
+            or not isinstance(summary, str)
+            or _checksum(rows, summary) != checksum
+        ):
+            return None
+        coverage, shortfalls = json.loads(summary)
+        return Outcome(rows, coverage, list(map(tuple, shortfalls)))
+
+
+def _checksum(rows: bytes, summary: str) -> int:
+    return zlib.crc32(summary.encode(), zlib.crc32(rows))
+
+
+def _checkpoint_path(output: Path) -> Path:
+    real = output.resolve()
+    return real.with_name(f"{real.name}.partial")
+
+
+@contextmanager
+def checkpoint_for(output: Path, fingerprint: str) -> Iterator[Checkpoint]:
+    """Lock the output and open its checkpoint, which is removed on success, or if it holds nothing."""
+    # SQLite's own lock is taken in steps, so two builds could each block the other's last step.
+    with sole_writer(output):
+        path = _checkpoint_path(output)
+        if not path.is_symlink():  # what a link points to is not ours to give away
+            with explained("save work to", path):
+                os.close(open_like(output, path, os.O_RDWR | os.O_CREAT, owner_writes=True))
+        with _opened(output, fingerprint) as checkpoint:
+            yield checkpoint
+
+
+@contextmanager
+def _opened(output: Path, fingerprint: str) -> Iterator[Checkpoint]:
+    path = _checkpoint_path(output)
+    try:
+        database = sqlite3.connect(path, timeout=0, isolation_level=None)  # every statement commits
+    except sqlite3.Error as error:
+        raise _explain(error, output) from None
+    keep = False
+    with suppress(OSError):
+        keep = path.stat().st_size > 0
+    try:
+        _prepare(database)
+        _tell_of_other_work(database, fingerprint, path)
+        try:
+            yield Checkpoint(database, fingerprint)
+            keep = False
+        except BaseException:
+            keep = True
+            with suppress(sqlite3.Error):
+                keep = database.execute("SELECT 1 FROM work").fetchone() is not None
+            raise
+    except sqlite3.Error as error:
+        keep = keep or error.sqlite_errorcode == sqlite3.SQLITE_BUSY
+        raise _explain(error, output) from None
+    finally:
+        database.close()
+        if not keep:
+            with suppress(OSError):
+                path.unlink()
+
+
+def _tell_of_other_work(database: sqlite3.Connection, fingerprint: str, path: Path) -> None:
+    others = [
+        each for (each,) in database.execute("SELECT DISTINCT fingerprint FROM work") if each != fingerprint
+    ]
+    if any(str(each).partition(" ")[0] != fingerprint.partition(" ")[0] for each in others):
+        warn(f"{path} holds work from another spec or engine version; none of that is used")
+    elif others:
+        logging.getLogger("lifepivot").info(
+            "starting afresh: a statistic, or what it reads, may have changed"
+        )
+
+
+def _prepare(database: sqlite3.Connection) -> None:
+    database.execute("PRAGMA locking_mode = EXCLUSIVE")
+    # A power cut may cost saved work, which is cheaper than a flush at every commit; checksums catch it.
+    database.execute("PRAGMA synchronous = OFF")
+    database.execute("BEGIN EXCLUSIVE")
+    database.execute(
+        "CREATE TABLE IF NOT EXISTS work"
+        " (fingerprint TEXT, name TEXT, results BLOB, summary TEXT, checksum INTEGER,"
+        " PRIMARY KEY (fingerprint, name))"
+    )
+    database.commit()
+
+
+def _explain(error: sqlite3.Error, output: Path) -> LifepivotError:
+    path = _checkpoint_path(output)
+    code = error.sqlite_errorcode & 0xFF
+    if code == sqlite3.SQLITE_BUSY:
+        return already_writing(output)
+    if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR):
+        return LifepivotError(f"{path} is not usable saved work ({error}); delete it and build again")
+    return LifepivotError(
+        f"cannot save work to {path}: {error}. If the disk is full, make room; "
+        "the same command then carries on"
+    )
 
 
 @dataclass(frozen=True)
@@ -37,7 +177,7 @@ class Built(Result):
     resumed: int
     _plain_error: float = field(default=0.0, kw_only=True, repr=False, compare=False)
 
-    def _report(self) -> Report:
+    def printout(self) -> Report:
         resumed = f" ({self.resumed:,} resumed from saved work)" if self.resumed else ""
         counts = (
             f"{self.schemes:,} schemes, {self.distributions:,} distributions{resumed}, {self.rows:,} rows"
@@ -159,7 +299,7 @@ def _saved(
         outcome = checkpoint.load(name)
         if outcome is None:
             raise LifepivotError(
-                f"work saved in {checkpoint_path(path)} was damaged; run the same command again"
+                f"work saved in {_checkpoint_path(path)} was damaged; run the same command again"
             )
         shortfalls += outcome.shortfalls
         rows = unpacked_rows(outcome.rows)

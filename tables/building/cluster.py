@@ -18,7 +18,7 @@ from typing import Any, NamedTuple, TypeVar
 from lifepivot.common.errors import LifepivotError, import_extra
 from lifepivot.common.loading import ONE_AT_A_TIME
 from lifepivot.engine.quantile import tried
-from lifepivot.engine.work.compiler import compiled, engine_version, product_version
+from lifepivot.engine.work.compiler import engine_version, loading_kernels, product_version
 from lifepivot.engine.work.team import Meter, Team
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.distributions.parents import ParentLaw, laws_of
@@ -77,7 +77,7 @@ class Shipper:
             ) from None
 
 
-def compute_parcel(parcel: Parcel) -> Outcome:
+def _compute_parcel(parcel: Parcel) -> Outcome:
     """On a worker. Every piece is checked, since a worker may join at any time."""
     if engine_version() != parcel.engine:
         raise mismatch("a worker", engine_version(), parcel.engine)
@@ -120,10 +120,11 @@ def _parents_in(piece: Piece) -> list[ParentLaw]:
 
 def _check_statistics(piece: Piece, identities: dict[str, Identity]) -> None:
     cases = piece.own_cases()
-    differ = compiled("own.source").differ
+    with loading_kernels():
+        from lifepivot.engine.own.source import ONE_CALL_AT_A_TIME, differ
     found = zip(cases, piece.tried, tried(cases), strict=True)
     stale = [case.pivotal for case, ours, trial in found if differ(ours, trial.values)]
-    with compiled("own.source").ONE_CALL_AT_A_TIME:
+    with ONE_CALL_AT_A_TIME:
         stale += [
             own.name for own in {case.own for case in cases} if own and not identities[own.name].is_of(own)
         ]
@@ -175,7 +176,7 @@ def run_on_cluster(
             census = _Census(client)
             while True:
                 for piece in islice(pieces, max(0, 2 * census.threads() + 4 - len(running))):
-                    future = client.submit(compute_parcel, shipper.parcel(piece), pure=False)
+                    future = client.submit(_compute_parcel, shipper.parcel(piece), pure=False)
                     running[future] = piece.name, piece.size
                     future.add_done_callback(downloads.start)
                 if not running:

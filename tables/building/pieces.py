@@ -20,7 +20,7 @@ from lifepivot.schemes.case import FIELDS, VARIANTS, Case, plural
 from lifepivot.schemes.settings import Settings
 from lifepivot.tables.columns import number_column, picked_column
 from lifepivot.tables.schema import SCHEMA
-from lifepivot.tables.writer import Tallies
+from lifepivot.tables.table_file import Tallies
 
 _LENGTH_BYTES = 8
 _OWN_COLUMNS = "pivotal", *FIELDS
@@ -90,7 +90,7 @@ def _demand(settings: Settings) -> tuple[bool, float, int, bool]:
     )
 
 
-def packed_rows(tasks: Sequence[Task], rows: Solution) -> bytes:
+def _packed_rows(tasks: Sequence[Task], rows: Solution) -> bytes:
     """`rows` has one entry for each p of each task."""
     task_of_row = np.repeat(np.arange(len(tasks)), [len(task.p) for task in tasks])
     cases = [task.case for task in tasks]
@@ -134,7 +134,7 @@ def unpacked_rows(rows: bytes) -> pa.Table:
     return pa.ipc.open_stream(raw).read_all()
 
 
-def coverage_of(tasks: Sequence[Task], rows: Solution) -> Tallies:
+def _coverage_of(tasks: Sequence[Task], rows: Solution) -> Tallies:
     starts = np.cumsum([0, *(len(task.p) for task in tasks[:-1])])
     worst_errors = np.maximum.reduceat(rows.rel_error, starts)
     most_replicates = np.maximum.reduceat(rows.replicates, starts)
@@ -176,7 +176,7 @@ def compute_piece(piece: Piece, team: Team, progress: Progress | None = None) ->
         found = solve(job)
         rows.fill(starts[members, None] + np.arange(len(p)), found)
         shortfalls += shortfall(job, found)
-    return Outcome(packed_rows(tasks, rows), coverage_of(tasks, rows), sorted(shortfalls)[-2:])
+    return Outcome(_packed_rows(tasks, rows), _coverage_of(tasks, rows), sorted(shortfalls)[-2:])
 
 
 def run_on_threads(pieces: Iterator[Piece], threads: int, meter: Meter) -> Generator[tuple[str, Outcome]]:

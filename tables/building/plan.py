@@ -27,8 +27,8 @@ _MOST_DISTRIBUTIONS = 640
 _MOST_ROWS = 16_000
 _PIECE_COSTS = (0.1, 1.0)
 _PIECES_WANTED = 32
-_QMC_POINTS = 8  # times rel_error ** -QMC_POWER
-QMC_POWER = 1.3
+_QMC_POINTS = 8  # times rel_error ** -_QMC_POWER
+_QMC_POWER = 1.3
 
 _PIECES_TIMED = 6
 _FIRST_COST = 0.004  # of the first try at a piece, which also compiles its kernels
@@ -69,7 +69,7 @@ def _packed(parts: Iterable[Requests], budget: float) -> Iterator[tuple[list[Req
             cost = 0.0
         schemes.append(requests)
         count += more
-        cost += cost_of(requests)
+        cost += _cost_of(requests)
         rows += sum(len(request.ranks) * len(request.p) for request in requests)
     if schemes:
         yield schemes, count
@@ -118,7 +118,7 @@ def measure(spec: Spec) -> Size:
                 sizes = _sizes(requests)
                 distributions += alike * sum(count for count, _ in sizes)
                 rows += alike * sum(count * each for count, each in sizes)
-                costs[n] = costs.get(n, 0) + alike * cost_of(requests)
+                costs[n] = costs.get(n, 0) + alike * _cost_of(requests)
     return Size(schemes, distributions, rows, costs)
 
 
@@ -129,7 +129,7 @@ def _sizes(requests: Requests) -> list[tuple[int, int]]:
     return [(1, len(task.p)) for task in tasks_of(requests)]
 
 
-def cost_of(requests: Requests) -> float:
+def _cost_of(requests: Requests) -> float:
     """Very roughly, in seconds. It only cuts the work into pieces, and says which of them a dry run times."""
     last = sum(part.last for part in parts_of(requests[0].case.scheme))
     fitted = set()
@@ -144,7 +144,7 @@ def cost_of(requests: Requests) -> float:
         if settings.method == "qmc":
             if settings.rel_error:
                 replicates = min(
-                    max(_QMC_POINTS / settings.rel_error**QMC_POWER, 2**14), settings.max_replicates
+                    max(_QMC_POINTS / settings.rel_error**_QMC_POWER, 2**14), settings.max_replicates
                 )
             cost += 4e-6 * cells + replicates * (2e-9 + 0.2e-9 * last)
             continue
@@ -174,7 +174,7 @@ class Plan(Result):
     core_seconds: float
     bytes: int
 
-    def _report(self) -> Report:
+    def printout(self) -> Report:
         return plan_report(self, thread_count(None))
 
 
@@ -220,7 +220,7 @@ def plan_on(threads: int, checked: Spec) -> Plan:
 
 
 def _cost(piece: Piece) -> float:
-    return sum(map(cost_of, piece.schemes))
+    return sum(map(_cost_of, piece.schemes))
 
 
 def _sample(spec: Spec, size: Size) -> Iterator[tuple[Piece, int]]:
@@ -294,7 +294,7 @@ def _lightened(piece: Piece, share: float) -> Piece:
             return request._replace(
                 settings=replace(settings, replicates=max(int(share * settings.replicates), fewest))
             )
-        power = QMC_POWER if settings.method == "qmc" else 2
+        power = _QMC_POWER if settings.method == "qmc" else 2
         rel_error = min(settings.rel_error / share ** (1 / power), 0.5)
         most = max(int(share * settings.max_replicates), fewest)
         return request._replace(settings=replace(settings, rel_error=rel_error, max_replicates=most))

@@ -17,7 +17,7 @@ from lifepivot.tables.building.pieces import Request
 from lifepivot.tables.lookup.lattice import Lattice
 
 CENSORINGS = ("right", "double", "any")
-FEWEST_OBSERVED = 3
+_FEWEST_OBSERVED = 3
 
 Aheads = Sequence[int] | None  # None: every future rank
 
@@ -68,7 +68,7 @@ class Family:
 
     def _lasts(self, n: int) -> range:
         to_come = 0 if self.with_complete else self.aheads[0] if self.aheads else 1
-        return range(FEWEST_OBSERVED, n - to_come + 1)
+        return range(_FEWEST_OBSERVED, n - to_come + 1)
 
     def count(self) -> int:
         return sum(comb(len(self._lasts(n)) + self._freedom, self._freedom + 1) for n in self.sizes)
@@ -78,17 +78,17 @@ class Family:
 
     def members(self, n: int) -> Iterator[Member]:
         for last in self._lasts(n):
-            for r in range(1 if self.censoring == "right" else last - FEWEST_OBSERVED + 1):
+            for r in range(1 if self.censoring == "right" else last - _FEWEST_OBSERVED + 1):
                 yield Member(Scheme(n, r, last - r), self.aheads)
-                for l in range(1, last - r - FEWEST_OBSERVED + 1 if self.censoring == "any" else 0):
+                for l in range(1, last - r - _FEWEST_OBSERVED + 1 if self.censoring == "any" else 0):
                     for k in range(1, last - r - l):
                         yield Member(Scheme(n, r, k, l, last - r - k - l), self.aheads)
 
     def census(self, n: int) -> Iterator[Member]:
         """One typical scheme for each last observed rank."""
         for last in self._lasts(n):
-            r = 0 if self.censoring == "right" else (last - FEWEST_OBSERVED + 1) // 2
-            alike = comb(last - FEWEST_OBSERVED + self._freedom, self._freedom)
+            r = 0 if self.censoring == "right" else (last - _FEWEST_OBSERVED + 1) // 2
+            alike = comb(last - _FEWEST_OBSERVED + self._freedom, self._freedom)
             yield Member(Scheme(n, r, last - r), self.aheads, alike)
 
 

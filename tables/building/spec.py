@@ -32,13 +32,13 @@ from lifepivot.schemes.settings import DEFAULT_GRID, Settings
 from lifepivot.tables.building.sections import CENSORINGS, Aheads, Family, Listed, Member, Section
 from lifepivot.tables.lookup.lattice import AXES, Lattice, node_at
 
-MAX_SCHEMES = 1_000_000
-MAX_ROWS = 1_000_000_000
-MAX_LATTICE_NODES = 100_000
-MAX_PROBABILITIES = 10_000
-MAX_SHARES = 1000
-MAX_VARIANTS = 100_000
-MAX_SPEC_BYTES = 10_000_000
+_MAX_SCHEMES = 1_000_000
+_MAX_ROWS = 1_000_000_000
+_MAX_LATTICE_NODES = 100_000
+_MAX_PROBABILITIES = 10_000
+_MAX_SHARES = 1000
+_MAX_VARIANTS = 100_000
+_MAX_SPEC_BYTES = 10_000_000
 
 _SETTINGS = tuple(field.name for field in fields(Settings))
 _SHARED_KEYS = (*_SETTINGS, "probabilities", "dist", "shares", "parent", "params")
@@ -71,7 +71,7 @@ class Spec:
 def read_spec(spec: SpecLike, define: Define | None = None) -> Spec:
     """From a TOML file, or from a mapping of the same shape."""
     path = None if isinstance(spec, Mapping) else as_path(spec)
-    text = decode(read_bytes(path, MAX_SPEC_BYTES), str(path)).text if path else ""
+    text = decode(read_bytes(path, _MAX_SPEC_BYTES), str(path)).text if path else ""
     defined = defined_by(define)
     with _located(str(path or "the spec")):
         document = spec if isinstance(spec, Mapping) else _parse(text)
@@ -138,7 +138,7 @@ def _list(name: str, value: Any, example: str) -> Sequence[Any]:
 
 def _settings_of(table: Mapping[str, Any]) -> tuple[Settings, tuple[float, ...]]:
     given = _list("probabilities", table.get("probabilities", DEFAULT_GRID), "[0.9, 0.95]")
-    whole("the number of probabilities", len(given), 1, MAX_PROBABILITIES)
+    whole("the number of probabilities", len(given), 1, _MAX_PROBABILITIES)
     probabilities = tuple(sorted({fraction("each of probabilities", p) for p in given}))
     return Settings(**{key: table[key] for key in _SETTINGS if key in table}), probabilities
 
@@ -157,8 +157,8 @@ class _RunningSize:
     def check(self, schemes: int = 0, rows: int = 0) -> None:
         """Refuse so many more, if they would be too many."""
         for name, count, limit in (
-            ("schemes", self._schemes + schemes, MAX_SCHEMES),
-            ("rows", self._rows + rows, MAX_ROWS),
+            ("schemes", self._schemes + schemes, _MAX_SCHEMES),
+            ("rows", self._rows + rows, _MAX_ROWS),
         ):
             if count > limit:
                 raise LifepivotError(
@@ -175,7 +175,7 @@ def _variants(
     dists = _list("dist", dists, '["weibull", "lognormal"]') if isinstance(dists, list | tuple) else [dists]
     shares = table.get("shares")
     shares = [shares] if isinstance(shares, float | None) else _list("shares", shares, "[0.1, 0.5]")
-    whole("the number of shares", len(shares), 1, MAX_SHARES)
+    whole("the number of shares", len(shares), 1, _MAX_SHARES)
     if "shares" in own_keys and not any(pivotal.takes_share for pivotal in pivotals):
         raise LifepivotError(f"{pivotals[0].name} does not use shares; leave it out")
     parents = [
@@ -186,7 +186,7 @@ def _variants(
         "the number of parents times that of sets of parameters",
         len(parents) * max(map(len, grids)),
         1,
-        MAX_VARIANTS,
+        _MAX_VARIANTS,
     )
 
     variants = []
@@ -303,7 +303,7 @@ def _lattice(value: Any, pivotals: list[Pivotal], probabilities: tuple[float, ..
     axes: dict[str, Sequence[int]] = {
         name: list(whole_numbers(f"lattice.{name}", value.get(name, 0), int(name in needed))) for name in AXES
     }
-    whole("the number of lattice nodes", math.prod(map(len, axes.values())), 1, MAX_LATTICE_NODES)
+    whole("the number of lattice nodes", math.prod(map(len, axes.values())), 1, _MAX_LATTICE_NODES)
     if axes["l"][-1] and not axes["m"][-1]:
         raise LifepivotError("a lattice with a gap (l) needs observed ranks after it (m)")
     for pivotal in pivotals:

@@ -19,18 +19,19 @@ from lifepivot.schemes.sampling.scheme import Scheme
 from lifepivot.tables.export.excerpts import EXACT_KNOTS
 from lifepivot.tables.lookup.bulk import Races, kind_of
 from lifepivot.tables.lookup.catalogue import Catalogue
-from lifepivot.tables.lookup.curve import Curve, Curves
-from lifepivot.tables.lookup.info import printable, some_of, spell
-from lifepivot.tables.lookup.interpolation import (
+from lifepivot.tables.lookup.curves import (
     STANDARD_ERRORS_IN_BOUND,
+    Curve,
+    Curves,
     Intervals,
     Splines,
     Steps,
     splines_through,
 )
+from lifepivot.tables.lookup.info import printable, some_of, spell
 from lifepivot.tables.schema import ENGINE_KEY
 
-NO_INTERVAL = -1.0  # in place of a bulge
+_NO_INTERVAL = -1.0  # in place of a bulge
 
 # In the order that the targets join them.
 _KEY_FIELDS = ("future_n", "j", "dist", "parent", "share", "params")
@@ -221,7 +222,7 @@ def _knots_of(splines: Splines, grid: int) -> Iterator[Knots]:
 
 
 def _slopes_and_bulges(splines: Splines) -> tuple[Floats, Floats]:
-    bulges = np.full(splines.quantile.shape, NO_INTERVAL)
+    bulges = np.full(splines.quantile.shape, _NO_INTERVAL)
     if len(splines.p) == 1:
         return np.zeros(bulges.shape), bulges
     on = Intervals._make(splines.intervals)
@@ -234,7 +235,7 @@ def _slopes_and_bulges(splines: Splines) -> tuple[Floats, Floats]:
         is_answered = is_answered & (splines.is_flat | splines.is_smooth)[:-1]
     is_measured = np.array([curve.method == _FROM_A_LAW for curve in splines.curves])
     greatest = np.where(is_measured, 0, _rounded_up(on.greatest_error))
-    bulges[:-1] = np.where(is_answered, greatest, NO_INTERVAL)
+    bulges[:-1] = np.where(is_answered, greatest, _NO_INTERVAL)
     return slopes, bulges
 
 

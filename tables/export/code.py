@@ -48,21 +48,21 @@ def target(name: str) -> str:
     return resources.files("lifepivot.tables.export.targets").joinpath(name).read_text(encoding="utf-8")
 
 
-def python_code(contents: Contents) -> str:
+def _python_code(contents: Contents) -> str:
     return _filled(target("module.py"), f"TABLE: Any = {_json(_table(contents))}")
 
 
-def javascript_code(contents: Contents) -> str:
+def _javascript_code(contents: Contents) -> str:
     return _filled(target("module.mjs"), f"const TABLE = {_json(_table(contents))};")
 
 
-def html_code(contents: Contents) -> str:
+def _html_code(contents: Contents) -> str:
     form = [each._asdict() | {"inputs": list(map(_in_a_form, each.inputs))} for each in contents.statistics]
-    script = javascript_code(contents) + _filled(target("page.mjs"), f"const FORM = {_json(form)};")
+    script = _javascript_code(contents) + _filled(target("page.mjs"), f"const FORM = {_json(form)};")
     return _filled(target("page.html"), script)
 
 
-def c_code(contents: Contents) -> str:
+def _c_code(contents: Contents) -> str:
     """Curves and spellings are sorted, for a binary search. C has no empty array, so two have a dummy."""
     bundle = contents.bundle
     curves = sorted(bundle.curves, key=lambda curve: curve.key.encode())
@@ -96,7 +96,7 @@ def _c_curves(curves: list[Knots], grids: list[list[float]]) -> Iterator[str]:
         first_atom += len(curve.atoms)
 
 
-def sql_code(contents: Contents) -> str:
+def _sql_code(contents: Contents) -> str:
     bundle = contents.bundle
     knots = (numbers_of(row) for curve in bundle.curves for row in curve.rows)
     tables: dict[str, Iterable[Sequence[Any]]] = {
@@ -187,11 +187,11 @@ def _inserts(table: str, rows: Iterable[Sequence[Any]]) -> Iterator[str]:
 
 
 CODE = {
-    "python": python_code,
-    "javascript": javascript_code,
-    "c": c_code,
-    "sql": sql_code,
-    "html": html_code,
+    "python": _python_code,
+    "javascript": _javascript_code,
+    "c": _c_code,
+    "sql": _sql_code,
+    "html": _html_code,
 }
 
 

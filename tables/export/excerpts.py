@@ -25,8 +25,8 @@ from lifepivot.tables.lookup.bulk import LARGEST_COMPUTED
 from lifepivot.tables.lookup.catalogue import Catalogue, RowGroup
 from lifepivot.tables.lookup.info import spell
 from lifepivot.tables.lookup.lattice import Lattice, node_at
-from lifepivot.tables.reader import TableFile
 from lifepivot.tables.schema import LATTICES_KEY
+from lifepivot.tables.table_file import TableFile
 
 # All that these columns ever hold. It cannot be a formula.
 _PLAIN = re.compile(r"[A-Za-z0-9][A-Za-z0-9,_.-]*")
@@ -99,12 +99,12 @@ class Excerpts:
         return (self._part(span.group).slice(span.start, span.length) for span in self._spans)
 
 
-def sizes_in(given: Any) -> list[int]:
+def _sizes_in(given: Any) -> list[int]:
     """Whole numbers, and ranges of them such as "3..200"."""
     return sorted({n for each in listed("n", given) for n in whole_numbers("n", each)})
 
 
-def is_a_range(given: Any) -> bool:
+def _is_a_range(given: Any) -> bool:
     return isinstance(given, range) or any(".." in str(each) for each in listed("n", given))
 
 
@@ -132,7 +132,7 @@ def _checked(file: TableFile, wanted: Wanted) -> dict[str, list[Any]]:
         "pivotal": [one_of("pivotal in this table", name, file.coverage) for name in dict.fromkeys(names)]
     }
     asked = {
-        "n": None if wanted.n is None else sizes_in(wanted.n),
+        "n": None if wanted.n is None else _sizes_in(wanted.n),
         "p": None if wanted.p is None else probabilities("p", wanted.p).ravel().tolist(),
         "dist": [wanted.dists] if isinstance(wanted.dists, str) else wanted.dists,
         "share": None if wanted.shares is None else probabilities("shares", wanted.shares).ravel().tolist(),
@@ -144,7 +144,7 @@ def _checked(file: TableFile, wanted: Wanted) -> dict[str, list[Any]]:
             allowed = [_filed_under(str(name), held) for name in allowed]
         missing = [value for value in allowed or () if value not in held]
         # A range of n need only meet the table.
-        if missing and not (column == "n" and is_a_range(wanted.n) and len(missing) < len(allowed or ())):
+        if missing and not (column == "n" and _is_a_range(wanted.n) and len(missing) < len(allowed or ())):
             has = spell(held) if column == "n" else ", ".join(map(str, held)) or "none"
             raise LifepivotError(
                 f"{file.path} has no rows with {column} = {missing[0]}; it has {column} = {has}"
@@ -196,7 +196,7 @@ class Expansion:
             raise LifepivotError(f"an export with its own lookup holds whole curves; leave out {option('p')}")
         self._catalogue = catalogue
         self._censoring = wanted.censoring
-        self.sizes = None if wanted.n is None else sizes_in(wanted.n)
+        self.sizes = None if wanted.n is None else _sizes_in(wanted.n)
         self.shares = None
         if wanted.shares is not None:
             self.shares = probabilities("shares", wanted.shares).ravel().tolist()

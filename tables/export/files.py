@@ -16,7 +16,7 @@ from lifepivot.common.files import PathLike, as_path, check_writable, keeping_in
 from lifepivot.common.spelling import option, options
 from lifepivot.engine.studies import Moments, Power, doubts_in
 from lifepivot.reports.journal import Figure, Style, Subject, checked_across, printed_table
-from lifepivot.reports.quantiles import Quantiles, case_behind, case_of
+from lifepivot.reports.quantiles import Quantiles, case_of
 from lifepivot.reports.result import Tabular
 from lifepivot.reports.typeset import csv_text, spreadsheet_safe
 from lifepivot.schemes.case import IDENTITY, SCHEME_COLUMNS, Case
@@ -33,7 +33,7 @@ _FIGURES = ("p", "quantile", "se", "undefined", "attained")
 _SIDE_BY_SIDE = ("pivotal", "share", "params")
 
 
-def table_pages(
+def _table_pages(
     excerpts: Excerpts, records: Mapping[str, Any], style: Style, side_by_side: bool
 ) -> Iterator[str]:
     """One for each pivotal, unless they stand side by side."""
@@ -62,7 +62,7 @@ def table_pages(
         yield from printed_table(subject, style._replace(across=across))
 
 
-def result_page(result: Any, style: Style) -> Iterator[str]:
+def _result_page(result: Any, style: Style) -> Iterator[str]:
     if isinstance(result, Power):
         measure, figures, usual = "Power", _power_figures(result), ["pivotal", "params"]
         if len({(each.case.pivotal, each.case.params) for each in figures}) == 1:
@@ -120,9 +120,7 @@ def _moment_figures(result: Moments) -> list[Figure]:
         for moment, values, errors in ("mean", row.mean, row.mean_se), ("sd", row.sd, row.sd_se):
             for element, (value, se) in enumerate(np.column_stack([values, errors]).tolist(), 1):
                 labels = {"element": element} if np.ndim(values) else {}
-                figures.append(
-                    Figure(case_behind(row), labels | {"moment": moment}, value, se, row.undefined)
-                )
+                figures.append(Figure(row.case, labels | {"moment": moment}, value, se, row.undefined))
     return figures
 
 
@@ -132,12 +130,10 @@ def _power_figures(result: Power) -> list[Figure]:
     figures = []
     for row in result:
         if has_sizes:
-            figures.append(
-                Figure(case_behind(row), {"alpha": row.alpha, "against": "(size)"}, row.size, row.size_se)
-            )
+            figures.append(Figure(row.case, {"alpha": row.alpha, "against": "(size)"}, row.size, row.size_se))
         figures.append(
             Figure(
-                case_behind(row),
+                row.case,
                 {"alpha": row.alpha, "against": row.against},
                 row.power,
                 row.se,
@@ -232,7 +228,7 @@ def export(
     if format == "csv":
         _write(_csv(file.columns, excerpts), path, output)
     else:
-        lines = table_pages(excerpts, catalogue_of(opened).records, style, side_by_side)
+        lines = _table_pages(excerpts, catalogue_of(opened).records, style, side_by_side)
         _write((line + "\n" for line in lines), path, output)
 
 
@@ -273,7 +269,7 @@ def _result_text(result: Any, style: Style) -> Iterable[str]:
             f"this {type(result).__name__} cannot be written as {style.format}. "
             "Percentiles, moments and power can be printed, and any one result can be CSV"
         )
-    return (line + "\n" for line in result_page(results if are_quantiles else result, style))
+    return (line + "\n" for line in _result_page(results if are_quantiles else result, style))
 
 
 def _csv(columns: list[str], excerpts: Excerpts) -> Iterator[str]:

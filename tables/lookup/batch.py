@@ -57,12 +57,12 @@ class Batch(NamedTuple):
     functions: list[OwnPivotal]  # that were given in place of their names
 
 
-def row_name(index: int) -> str:
+def _row_name(index: int) -> str:
     return f"row {index + 1} (index {index})"
 
 
 def at_row(index: int, error: LifepivotError) -> LifepivotError:
-    located = type(error)(f"{row_name(index)}: {error}")
+    located = type(error)(f"{_row_name(index)}: {error}")
     located.row = index
     return located
 
@@ -329,7 +329,7 @@ class KeyedFile(NamedTuple):
         if error.row is None:
             return LifepivotError(f"{self.name}: {error}")
         line = f" (line {self.lines[error.row]})" if self.lines else ""
-        problem = str(error).removeprefix(row_name(error.row))
+        problem = str(error).removeprefix(_row_name(error.row))
         return LifepivotError(f"{self.name}, row {error.row + 1}{line}{problem}")
 
 

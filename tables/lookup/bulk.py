@@ -13,8 +13,15 @@ from lifepivot.schemes.pivotals.exponential import ExponentialPivotal
 from lifepivot.schemes.settings import MIN_EXACT_P
 from lifepivot.tables.columns import number_column, picked_column
 from lifepivot.tables.lookup.batch import ANSWER_COLUMNS, Batch
-from lifepivot.tables.lookup.curve import COMPUTED, SOURCES, Curve, CurvePoints, Curves, Found
-from lifepivot.tables.lookup.interpolation import splines_through
+from lifepivot.tables.lookup.curves import (
+    COMPUTED,
+    SOURCES,
+    Curve,
+    CurvePoints,
+    Curves,
+    Found,
+    splines_through,
+)
 
 LARGEST_COMPUTED = 1000  # n, j and future_n; a quantile then takes a tenth of a second at most
 

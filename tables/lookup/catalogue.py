@@ -11,10 +11,10 @@ from lifepivot.common.arrays import Floats
 from lifepivot.schemes.case import IDENTITY, Case, Key, plural
 from lifepivot.schemes.pivotals.own import recorded
 from lifepivot.tables.columns import array_of, run_starts, values_at
-from lifepivot.tables.lookup.curve import Curve
+from lifepivot.tables.lookup.curves import Curve
 from lifepivot.tables.lookup.lattice import Lattice, Nodes
-from lifepivot.tables.reader import TableFile
 from lifepivot.tables.schema import DEFINITIONS_KEY, LATTICES_KEY
+from lifepivot.tables.table_file import TableFile
 
 _GROUPS_KEPT = 128
 CURVES_KEPT = 8192

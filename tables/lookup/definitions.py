@@ -1,13 +1,12 @@
 """What a table says of a user's statistic: that it is not pivotal, or has been edited since."""
 
-from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Collection
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from lifepivot.common.errors import LifepivotError, hushed, warn
-from lifepivot.common.loading import imported
 from lifepivot.schemes.arguments import checked_case
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.pivotals.own import OwnPivotal, not_pivotal
@@ -20,7 +19,7 @@ from lifepivot.schemes.settings import (
     replicates_needed,
 )
 from lifepivot.tables.lookup.catalogue import Catalogue
-from lifepivot.tables.lookup.curve import Curve
+from lifepivot.tables.lookup.curves import Curve
 
 # A normal error passes this once in 4e11 cells. The margin is for standard errors that are estimates.
 STANDARD_ERRORS = 7
@@ -56,37 +55,35 @@ class Definitions:
             )
 
     def _is_unedited(self, own: OwnPivotal, cases: Collection[Case] | None) -> bool:
+        from lifepivot.schemes.identity import Identity, Reads, topics_of  # which a plain lookup is spared
+
         record = self._catalogue.records[own.name]
-        reads = imported("lifepivot.schemes.identity").Reads(own).digests
+        reads = Reads(own).digests
         if own not in self._passed or self._passed[own][0] != reads:
-            if "identity" in record and not _identity_in(record).is_of(own):
+            if "identity" in record and not Identity(**record["identity"]).is_of(own):
                 return False
             self._passed[own] = reads, set()
         if "identity" not in record:
             return self._recomputes(own, cases or ())
         stored = record.get("spot_checks", {})
-        topics_of = imported("lifepivot.schemes.identity").topics_of
         topics = stored if cases is None else {topic for case in cases for topic in topics_of(case)}
-        return all(_identity_in(record).passes(stored[topic], own) for topic in topics if topic in stored)
+        return all(
+            Identity(**record["identity"]).passes(stored[topic], own) for topic in topics if topic in stored
+        )
 
     def _recomputes(self, own: OwnPivotal, cases: Collection[Case]) -> bool:
         """Before version 3 a table kept too little to tell by, so its rows are computed again."""
-        recomputing = imported("lifepivot.tables.lookup.definitions")
         groups = self._catalogue.groups_with(min(self._catalogue.file.coverage[own.name]["n"]))
         first = next(Case.of(key) for group in groups for key in group.numbers if key[0] == own.name)
         _, passed = self._passed[own]
         for case in {first, *cases} - passed:
             if curve := self._catalogue.stored(case):
                 with hushed():
-                    difference = recomputing.recompute(curve, {own.name: own}, None)
-                if difference.size > recomputing.STANDARD_ERRORS:
+                    difference = recompute(curve, {own.name: own}, None)
+                if difference.size > STANDARD_ERRORS:
                     return False
             passed.add(case)
         return True
-
-
-def _identity_in(record: Mapping[str, Any]) -> Any:
-    return imported("lifepivot.schemes.identity").Identity(**record["identity"])
 
 
 class Difference(NamedTuple):
@@ -98,7 +95,8 @@ class Difference(NamedTuple):
 
 
 def recompute(curve: Curve, defined: Defined, threads: int | None) -> Difference:
-    compute = imported("lifepivot.engine.quantile").compute  # which a lookup must not import
+    from lifepivot.engine.quantile import compute  # which a lookup must not import
+
     case = checked_case(**curve.case.arguments(), defined=defined)
     fresh = compute([case], curve.p, _settings_for(curve).resolved(case, curve.p), threads)
     stored_se = curve.se

@@ -20,7 +20,7 @@ from lifepivot.schemes.pivotals.own import not_pivotal
 from lifepivot.schemes.sampling.scheme import Scheme
 from lifepivot.schemes.settings import DEFAULT_REPLICATES, MIN_EXACT_P, replicates_needed
 from lifepivot.tables.lookup.catalogue import Catalogue
-from lifepivot.tables.lookup.curve import Curve
+from lifepivot.tables.lookup.curves import Curve
 from lifepivot.tables.lookup.lattice import Lattice
 from lifepivot.tables.schema import ENGINE_KEY, FORMAT_KEY, SPEC_KEY, VERSION_KEY
 
@@ -67,7 +67,7 @@ class TableInfo(Result):
     def _frame_rows(self) -> list[dict[str, Any]]:
         return [asdict(part) for part in self.pivotals]
 
-    def _report(self) -> Report:
+    def printout(self) -> Report:
         opening = [
             f"{self.path}: {self.rows:,} rows, {file_size(self.bytes)}",
             f"Format version {self.format_version}, made by lifepivot {self.version} (engine {self.engine})",

@@ -18,7 +18,7 @@ from lifepivot.schemes.case import Case
 from lifepivot.schemes.pivotals.catalogue import PIVOTALS
 from lifepivot.schemes.pivotals.definition import Axis, stacked
 from lifepivot.schemes.sampling.scheme import Scheme
-from lifepivot.tables.lookup.curve import Curve
+from lifepivot.tables.lookup.curves import Curve
 
 _WINDOW = 5  # nodes
 # Two nodes show no curvature. The error is then taken from the whole change between them, plus this
@@ -126,7 +126,7 @@ class Stencil(NamedTuple):
 
 
 @lru_cache(maxsize=8192)
-def stencil_at(at: int, nodes: tuple[int, ...], offset: float) -> Stencil:
+def _stencil_at(at: int, nodes: tuple[int, ...], offset: float) -> Stencil:
     if at in nodes:
         return Stencil((at,), np.ones(1), [], 0.0)
     distances = [math.log((node + offset) / (at + offset)) for node in nodes]
@@ -230,7 +230,7 @@ class Nodes:
         if point.m == 0 and self._lattice.axes["k"][0] > 1:
             offsets["k"] = -1  # one observed rank gives no scale, so a lone run counts from there
         return [
-            stencil_at(at, tuple(self._lattice.nodes_along(name, point)), offsets[name])
+            _stencil_at(at, tuple(self._lattice.nodes_along(name, point)), offsets[name])
             for name, at in zip(AXES, point, strict=True)
         ]
 

@@ -24,10 +24,18 @@ from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.sampling.scheme import Sampling
 from lifepivot.tables.lookup.bulk import Races, is_computable
 from lifepivot.tables.lookup.catalogue import CURVES_KEPT, Catalogue
-from lifepivot.tables.lookup.curve import SOURCES, Curve, CurvePoints, Curves, Found, of_the_first
+from lifepivot.tables.lookup.curves import (
+    SOURCES,
+    Curve,
+    CurvePoints,
+    Curves,
+    Found,
+    Splines,
+    of_the_first,
+    splines_through,
+)
 from lifepivot.tables.lookup.definitions import Definitions
-from lifepivot.tables.lookup.interpolation import Splines, splines_through
-from lifepivot.tables.reader import TableFile
+from lifepivot.tables.table_file import TableFile
 
 if TYPE_CHECKING:
     from lifepivot.tables.lookup.info import TableInfo

@@ -14,10 +14,10 @@ from lifepivot.schemes.distributions.parents import can_be_read
 from lifepivot.schemes.pivotals.definition import with_floats
 from lifepivot.schemes.pivotals.user_files import Define, Defined, defined_by
 from lifepivot.tables.lookup.catalogue import Catalogue, RowGroup
-from lifepivot.tables.lookup.curve import Curve
+from lifepivot.tables.lookup.curves import Curve
 from lifepivot.tables.lookup.definitions import STANDARD_ERRORS, Definitions, recompute
 from lifepivot.tables.lookup.table import Table, catalogue_of
-from lifepivot.tables.reader import TableFile
+from lifepivot.tables.table_file import TableFile
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Verified(Result):
     recomputed: int
     worst: float
 
-    def _report(self) -> Report:
+    def printout(self) -> Report:
         lines = [
             f"OK: every checksum passes; all {self.distributions:,} distributions ({self.rows:,} rows) "
             "are monotone"

@@ -89,7 +89,7 @@ class CheckedTable(Rows[CheckedCell]):
         """One dictionary for each cell."""
         return without_empty([key_cells(cell) | figures_of(cell) for cell in self])
 
-    def _report(self) -> Report:
+    def printout(self) -> Report:
         files = list(dict.fromkeys(cell.file for cell in self))
         opening = []
         for file in files:

@@ -26,8 +26,8 @@ ERRATA = {
     "approximate": "from a small simulation or an approximation, and off by no more than the errata say",
 }
 
-CHIU_TABLES = {"u1": 5, "u2": 6, "u3": 7, "u4": 8, "ua": 9}
-CHIU_LEVEL = 0.95
+_CHIU_TABLES = {"u1": 5, "u2": 6, "u3": 7, "u4": 8, "ua": 9}
+_CHIU_LEVEL = 0.95
 
 _STEPHENS_LEEWAY = {5: 0.06, 10: 0.043, 25: 0.03}  # by n
 _CORRECTIONS: dict[str, Callable[[int], float]] = {
@@ -80,7 +80,7 @@ def _figure(table: str, pivotal: str, row: dict[str, str], *columns: str) -> Pri
 def percentiles() -> list[Printed]:
     return [
         *(
-            _figure(f"Chiu Table {CHIU_TABLES[row['pivotal']]}", row["pivotal"], row, "p")
+            _figure(f"Chiu Table {_CHIU_TABLES[row['pivotal']]}", row["pivotal"], row, "p")
             for row in _rows("chiu_tables_5_to_9")
         ),
         *(_figure(f"Wu Table {row['table']}", "gwme-wait", row, "p") for row in _rows("wu_tables_1_and_2")),
@@ -134,7 +134,7 @@ def performances() -> list[tuple[Printed, Printed]]:
     pairs = []
     for row in _rows("chiu_table_2"):
         case = _case(row["pivotal"], row)
-        p = (CHIU_LEVEL,)
+        p = (_CHIU_LEVEL,)
         pairs.append(
             (
                 Printed("Chiu Table 2, length", case, p, row["printed_mean_length"], row.get("erratum", "")),
@@ -216,7 +216,7 @@ def compare_performances(table: Table, pairs: list[tuple[Printed, Printed]], see
     for (scheme, j), group in groupby(pairs, lambda pair: (pair[0].case.scheme, pair[0].case.j)):
         printed = list(group)
         factors = {
-            length.case.pivotal: IntervalFactors(0.0, *_lookup(table, length.case, CHIU_LEVEL))
+            length.case.pivotal: IntervalFactors(0.0, *_lookup(table, length.case, _CHIU_LEVEL))
             for length, _ in printed
         }
         for (length, coverage), found in zip(

@@ -41,7 +41,7 @@ The 10% points of r-squared are those of Abernethy's practice, by way of Weibull
 """
 
 
-def by_table(comparisons: list[Comparison]) -> dict[str, list[Comparison]]:
+def _by_table(comparisons: list[Comparison]) -> dict[str, list[Comparison]]:
     tables: dict[str, list[Comparison]] = {}
     for comparison in comparisons:
         tables.setdefault(comparison.printed.table, []).append(comparison)
@@ -50,7 +50,8 @@ def by_table(comparisons: list[Comparison]) -> dict[str, list[Comparison]]:
 
 def verdicts(comparisons: list[Comparison]) -> dict[str, dict[str, int]]:
     return {
-        table: dict(Counter(cell.verdict for cell in cells)) for table, cells in by_table(comparisons).items()
+        table: dict(Counter(cell.verdict for cell in cells))
+        for table, cells in _by_table(comparisons).items()
     }
 
 
@@ -71,7 +72,7 @@ def summary(counts: dict[str, dict[str, int]]) -> str:
 
 def report(comparisons: list[Comparison]) -> str:
     lines = [_PREAMBLE, "```", summary(verdicts(comparisons)), "```"]
-    for table, cells in by_table(comparisons).items():
+    for table, cells in _by_table(comparisons).items():
         lines += ["", *_section(table, cells)]
     return "\n".join(lines) + "\n"
 
@@ -120,7 +121,7 @@ class Reproduction(Result):
             for verdict, cells in found.items()
         ]
 
-    def _report(self) -> Report:
+    def printout(self) -> Report:
         return Report(opening=[summary(self.verdicts)], closing=[f"Wrote {self.table} and {self.report}"])
 
     def __repr__(self) -> str:

@@ -26,7 +26,7 @@ def columns_of(rng, modes, n, stop, step=None):
     return {
         "Lower": np.where(failed, upper - (step or 0), stop),
         "Upper": np.where(failed, upper, np.inf),
-        "Mode": np.where(failed, np.array(list("ABCD"))[latent.argmin(axis=0)], "Censored"),
+        "Mode": np.where(failed, np.array(list("ABCDEFGH"))[latent.argmin(axis=0)], "Censored"),
     }
 
 
@@ -275,3 +275,13 @@ def test_the_handbooks_limit_is_the_default_unless_there_is_an_exact_one(cli):
         assert lp.estimate(pumps, conservative=False, **asked)["mean"].lower > handbook * 1.02
     assert "handbook" not in cli(["estimate", str(pumps), "--shape", "2", "--no-conservative"]).stdout
     assert lp.estimate([None, 41, 87, None, 116], 9, **asked).is_exact
+
+
+def test_limits_hold_with_many_modes_of_few_failures():
+    """Without drawing the shapes together, a fifth of these would miss."""
+    rng = np.random.default_rng(4)
+    modes = [stats.weibull_min(2, scale=100)] * 8
+    with warnings.catch_warnings(action="ignore"):  # of one mode's fit, now and then
+        models = [lp.fit(columns_of(rng, modes, 100, 26)) for _ in range(120)]
+    misses = [each.reliability(40, level=0.9).upper < modes[0].sf(40) ** 8 for each in models]
+    assert np.mean(misses) < 0.05 + 3 * (0.05 * 0.95 / 120) ** 0.5

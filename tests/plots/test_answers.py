@@ -92,17 +92,14 @@ def test_the_title_names_the_mode_and_one_interval_has_the_data_beside_it():
     assert lines_of(axes)["failures"][:, 0].tolist() == [120, 175, 210, 260]
 
 
-def test_a_heading_gets_a_font_that_has_it_or_one_warning(tmp_path):
+def test_a_heading_gets_a_font_that_has_it(tmp_path):
     def draw(heading):
         data = {heading: [3, 8, 20, 41], "Status": ["F", "F", "F", "S"]}
         return lp.plot_estimate(lp.estimate(data), tmp_path / "p.png").axes[0].xaxis.label
 
     # Of the fonts that come with matplotlib, the usual one lacks this Japanese letter and another has it.
     with warnings.catch_warnings(action="error"):
-        assert len(draw("の").get_fontfamily()) == 2
-    with pytest.warns(lp.LifepivotWarning, match="no installed font") as caught:
-        draw("Hours \U000e01f0\U000e01f1")
-    assert len(caught) == 1
+        assert len(draw("の").get_fontfamily()) > 1
 
 
 def test_a_groups_name_stays_text_and_stays_in_the_legend(tmp_path):

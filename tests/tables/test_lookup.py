@@ -9,7 +9,7 @@ import lifepivot as lp
 from lifepivot.tables.building.plan import measure
 from lifepivot.tables.building.spec import read_spec
 from lifepivot.tables.lookup.table import PACKAGED_TABLE
-from lifepivot.tables.reader import TableFile
+from lifepivot.tables.table_file import TableFile
 
 EXACT = [
     ("lawless", (2, 0, 1, 0, 0, 1), 2),

@@ -8,7 +8,7 @@ import pytest
 from conftest import ROOT, python
 
 import lifepivot as lp
-from lifepivot.tables.building.checkpoint import checkpoint_for
+from lifepivot.tables.building.build import checkpoint_for
 
 SPEC = {"table": [{"pivotals": ["lawless"], "n": 4, "censoring": "right"}]}
 TABLE = ROOT / "tests/data/format_1.parquet"
@@ -16,7 +16,7 @@ TABLE = ROOT / "tests/data/format_1.parquet"
 # In each round the winner holds on until all have tried, so a second winner would be at the same time.
 RACE = """
 import multiprocessing, pathlib, lifepivot as lp
-from lifepivot.tables.building.checkpoint import checkpoint_for
+from lifepivot.tables.building.build import checkpoint_for
 from lifepivot.common.files import check_writable
 
 BUILDS, ROUNDS, output = 4, 300, pathlib.Path("t.parquet")

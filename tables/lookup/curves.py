@@ -1,20 +1,20 @@
-"""Monotone interpolation between stored quantiles, on many curves at once.
-
-Each is a cubic spline through (logit p, the quantile along its axis), where it is nearly straight.
-Arrays have shape (knots, curves), or (intervals, curves).
-"""
+"""One distribution's quantiles, as a table has them; and monotone interpolation on many such curves."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from lifepivot.common.arrays import Flags, Floats, Indices, expit, logit
+from lifepivot.common.arrays import Flags, Floats, Indices, Wholes, expit, logit
 from lifepivot.common.errors import LifepivotError
-from lifepivot.schemes.pivotals.definition import Axis, stacked
-from lifepivot.tables.lookup.curve import INTERPOLATED, STORED, Curve, CurvePoints
+from lifepivot.schemes.case import Case
+from lifepivot.schemes.pivotals.definition import Axis, Ratio, stacked
+
+SOURCES = ("interpolated", "stored", "computed")
+INTERPOLATED, STORED, COMPUTED = range(len(SOURCES))
 
 # Bounds on the 2nd, 3rd and 4th derivatives along the axis, in logit p, as multiples of the first.
 # They come from the shape of these distributions, not from stored points, so they hold on sparse grids.
@@ -24,13 +24,78 @@ _LOW_TAIL = -3  # in logit p
 _BEYOND_WHAT_IS_SEEN = 5  # a kink spoils the spline by this much more than a smooth bend that looks the same
 
 STANDARD_ERRORS_IN_BOUND = 3
-SAME = 1e-14  # 1 - 0.05 and 0.95 are the same p
-FLATTEST = 0.02  # of the secant: where the true curve may be flat, the slope that carries an error over to p
+_SAME = 1e-14  # 1 - 0.05 and 0.95 are the same p
+_FLATTEST = 0.02  # of the secant: where the true curve may be flat, the slope that carries an error over to p
 
 _CLOSE_ENOUGH = 1e-13  # of an interval
 _MOST_STEPS = 60
 
-TIED = 1e-12  # of a value's size
+_TIED = 1e-12  # of a value's size
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    case: Case
+    p: Floats
+    quantile: Floats
+    se: Floats
+    method: str
+    replicates: Wholes | None
+    seed: int | None
+    bias: Floats | None = None  # between schemes: a bound on the interpolation's error, along the axis
+    given_axis: Axis | None = None
+    attained: Floats | None = None  # of a statistic with steps; NaN at a knot that has none on either side
+    undefined: Floats | None = None
+
+    @cached_property
+    def axis(self) -> Axis:
+        return self.given_axis or self.case.axis.suited_to(self.quantile)
+
+    def at_stored(self, p: Floats) -> "Curve | None":
+        """At these probabilities alone, if they are all stored."""
+        at = self.p.searchsorted(p).clip(max=len(self.p) - 1)
+        if (self.p[at] != p).any():
+            return None
+        if len(p) == len(self.p):
+            return self
+        rows = {name: each[at] for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        return replace(self, **rows)
+
+
+Found = Curve | Ratio | None  # what a table has for a case: its rows, a formula, or nothing
+
+
+class CurvePoints(NamedTuple):
+    p: Floats
+    quantile: Floats
+    se: Floats
+    error: Floats
+    p_error: Floats
+    source: Indices  # in SOURCES
+    nearest: Indices  # the stored point
+
+
+class Curves(Protocol):
+    """Several distributions that are read together. `which` says, for each point, whose it is."""
+
+    def covers_probabilities(self, which: Indices, p: Floats) -> Flags: ...
+
+    def covers_values(self, which: Indices, values: Floats) -> Flags: ...
+
+    def at_probabilities(self, which: Indices, p: Floats) -> CurvePoints: ...
+
+    def at_values(self, which: Indices, values: Floats) -> CurvePoints: ...
+
+
+def of_the_first(points: Floats) -> Indices:
+    """`which`, where there is only one curve."""
+    return np.zeros(len(points), np.intp)
+
+
+# Monotone interpolation between stored quantiles, on many curves at once.
+#
+# Each is a cubic spline through (logit p, the quantile along its axis), where it is nearly straight.
+# Arrays have shape (knots, curves), or (intervals, curves).
 
 
 # The slopes of a cubic spline at its knots.
@@ -38,14 +103,14 @@ TIED = 1e-12  # of a value's size
 # SciPy has this, but takes longer to import than all of a lookup.
 
 
-def monotone_slopes(widths: Floats, secants: Floats) -> Floats:
+def _monotone_slopes(widths: Floats, secants: Floats) -> Floats:
     """Those of the smoothest spline, limited so that it cannot turn back (Hyman, 1983)."""
     around = np.concatenate([secants[:1], secants, secants[-1:]])
     gentler = np.minimum(around[:-1], around[1:])
-    return not_a_knot_slopes(widths, secants).clip(gentler / 4, 2.5 * gentler)
+    return _not_a_knot_slopes(widths, secants).clip(gentler / 4, 2.5 * gentler)
 
 
-def not_a_knot_slopes(widths: Floats, secants: Floats) -> Floats:
+def _not_a_knot_slopes(widths: Floats, secants: Floats) -> Floats:
     """The first two intervals are one cubic, and so are the last two.
 
     Fewer knots give a parabola or a line.
@@ -81,7 +146,7 @@ def _tridiagonal(below: list[float], diagonal: list[float], above: list[float], 
     return right
 
 
-def greatest_errors(x: Floats, y: Floats, se: Floats, axis: Axis) -> Floats:
+def _greatest_errors(x: Floats, y: Floats, se: Floats, axis: Axis) -> Floats:
     """In each interval between the knots x. `y` and `se` have shape (knots, curves), along the axis."""
     width = np.diff(x)[:, None]
     order = min(_ORDER, len(x))
@@ -160,7 +225,7 @@ class Splines:
         self._all_rise = bool(self.rises.all())
 
     def covers_probabilities(self, which: Indices, p: Floats) -> Flags:
-        return (p >= self.p[0] * (1 - SAME)) & (p <= self.p[-1] * (1 + SAME))  # type: ignore[no-any-return]
+        return (p >= self.p[0] * (1 - _SAME)) & (p <= self.p[-1] * (1 + _SAME))  # type: ignore[no-any-return]
 
     def covers_values(self, which: Indices, values: Floats) -> Flags:
         return (values >= self.quantile[0, which]) & (values <= self.quantile[-1, which])  # type: ignore[no-any-return]
@@ -192,7 +257,7 @@ class Splines:
         on = Intervals._make(self.intervals[:, interval, which])
         risen = (self.axis.at(which).straightened(values) - on.start) / on.rise
         nearest = interval + (risen > 0.5)
-        is_knot = abs(self.quantile[nearest, which] - values) <= SAME * abs(values)
+        is_knot = abs(self.quantile[nearest, which] - values) <= _SAME * abs(values)
         self._check_rising(which, is_knot)
         passed = _inverse_cubic(risen, on)
         width = self._widths[interval]
@@ -223,14 +288,14 @@ class Splines:
         rise = np.diff(straight, axis=0)
         rise[rise == 0] = 1e-300  # of a flat stretch, so that it can divide
         secants = rise / self._widths[:, None]
-        slopes = monotone_slopes(self._widths, secants)
-        greatest = greatest_errors(self._logits, straight, se, self.axis)
+        slopes = _monotone_slopes(self._widths, secants)
+        greatest = _greatest_errors(self._logits, straight, se, self.axis)
         ends = slopes[:-1] / secants, slopes[1:] / secants, se[:-1], se[1:], self.bias[:-1], self.bias[1:]
         return np.array([straight[:-1], rise, *ends, greatest])
 
     def _nearest(self, p: Floats) -> tuple[Indices, Flags]:
         nearest = self._halfway.searchsorted(p)
-        return nearest, abs(self.p[nearest] - p) <= SAME * p
+        return nearest, abs(self.p[nearest] - p) <= _SAME * p
 
     def _interval_of(self, which: Indices, values: Floats) -> Indices:
         """A binary search, each in its own curve."""
@@ -295,7 +360,7 @@ def _share_in_doubt(on: Intervals, error: Floats) -> Floats:
     do so past a knot by more than the knot's own error.
     """
     least_slope = np.minimum(np.minimum(on.start_slope, on.end_slope), 1)
-    steepness = np.maximum(least_slope * on.rise - 4 * on.greatest_error, FLATTEST * on.rise)
+    steepness = np.maximum(least_slope * on.rise - 4 * on.greatest_error, _FLATTEST * on.rise)
     return np.minimum(error / steepness, 1 + error / on.rise)
 
 
@@ -364,7 +429,7 @@ class Steps(Splines):
         is_above = self.quantile[above, which] - values < values - self.quantile[interval, which]
         knots = np.where(is_above, above, interval)
         quantile = self.quantile[knots, which]
-        is_tied = np.abs(quantile - values) <= TIED * np.abs(quantile)
+        is_tied = np.abs(quantile - values) <= _TIED * np.abs(quantile)
         return knots, is_tied & self.is_marked[knots, which]
 
 

@@ -99,5 +99,5 @@ def test_docstring_examples():
 
 
 def test_the_docs_list_every_public_name_and_pivotal():
-    assert all(f"`{name}" in (ROOT / "docs/api.md").read_text() for name in lp.__all__)
+    assert set(lp.__all__) <= set(re.findall(r"`(\w+)", (ROOT / "docs/api.md").read_text()))
     assert all(f"`{name}`" in (ROOT / "docs/methods.md").read_text() for name in lp.pivotals())

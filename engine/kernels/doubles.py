@@ -22,7 +22,7 @@ _WHOLE_BITS = int(np.float64(2.0**52).view(np.int64))  # a small whole number ad
 # That moves one spacing in 10**12 at each rank.
 _LEAST_STEP = 2.0**-40
 
-# As in `variates.py`, the intervals of a table of polynomials are cut from the leading bits of the hazard.
+# As in `fits.py`, the intervals of a table of polynomials are cut from the leading bits of the hazard.
 TERMS = 8
 _SHIFT = _FRACTION_BITS - 4
 _FIRST, _LAST = map(int, np.array([2.0**-28, 2.0**6]).view(np.int64) >> _SHIFT)

@@ -193,10 +193,8 @@ def lay_points(scramble: Words, first_point: int, width: int, rows: Words, out: 
 # Adding points to grids.
 #
 # A grid cuts log2 S into a few panels, and each panel has nodes evenly spaced in log2 W. A node holds
-# `POWERS`
-# sums: of the weight times s**0, s**1 and so on, where s runs from -1 to 1 across the panel. A point is
-# shared
-# between the two nodes beside it, which together are one value of `Lanes`.
+# `POWERS` sums: of the weight times s**0, s**1 and so on, where s runs from -1 to 1 across the panel. A point
+# is shared between the two nodes beside it, which together are one value of `Lanes`.
 
 
 class Spreading(NamedTuple):

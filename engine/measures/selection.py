@@ -102,8 +102,8 @@ _NO_TIES = Ties(np.empty((0, 2)))
 
 # Order statistics of many values, from the few that are kept.
 #
-# Two things hold at all times. `under` counts every value so far that lies below each window. And `kept`
-# has every value so far that lies inside a window. A rank is then found in its window, by counting on from
+# Two things hold at all times. `under` counts every value so far that lies below each window. And `kept` has
+# every value so far that lies inside a window. A rank is then found in its window, by counting on from
 # `under`.
 
 

@@ -53,8 +53,7 @@ _EXAMPLES = {
 # Whether a function's value for a sample depends on that sample alone: on no other row, nor on chance.
 #
 # A continuous function shows any such fault in every row. One that has few values, such as whether an
-# interval
-# covers, shows it only in a sample that lies near a step. So such samples are sought out.
+# interval covers, shows it only in a sample that lies near a step. So such samples are sought out.
 
 
 def _check_each_row_alone(case: Case, drawn: Drawn, values: Floats) -> None:

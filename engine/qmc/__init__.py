@@ -13,8 +13,8 @@ W through log u + log W alone. That lets nearly everything be shared:
    makes the upper tail, is drawn more often than it occurs, and each point has a weight to match.
 2. **Spreading** (`kernels/points.py`) adds each point to a small grid for each scheme and pivotal:
    between two nodes of log W, with the first few powers of log S. The points are then forgotten.
-3. **K** (`future.py`) is tabulated on the same nodes, as a polynomial in log S.
-4. **Reading** (`kernels/sliding.py`, `reading.py`) slides K along a grid. Each step is the distribution
+3. **K** (`grids.py`) is tabulated on the same nodes, as a polynomial in log S.
+4. **Reading** (`kernels/sliding.py`, `integration.py`) slides K along a grid. Each step is the distribution
    function at the next log u, for any j; a quantile lies between two steps.
 
 Every scramble of the points has grids of its own, so their scatter gives the standard error. To that is added

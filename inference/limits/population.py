@@ -212,10 +212,9 @@ def population_of(analysis: Analysis, level: Level) -> Population | WholeUnit:
 
 # The handbook's chi-squared limits, for a known shape.
 #
-# After r failures, scale ** shape lies between 2 T / chi-squared quantiles, where T is the sum of
-# time ** shape. They have 2 r degrees of freedom; but the lower limit has 2 r + 2 if a clock stopped the
-# test.
-# A failure between two times counts at the one that makes each limit more cautious.
+# After r failures, scale ** shape lies between 2 T / chi-squared quantiles, where T is the sum of time **
+# shape. They have 2 r degrees of freedom; but the lower limit has 2 r + 2 if a clock stopped the test. A
+# failure between two times counts at the one that makes each limit more cautious.
 
 
 def _handbook_obstacle(analysis: Analysis) -> str:

@@ -7,9 +7,8 @@ prediction limit of exactly its level. Where a clock censors, no method is exact
 
 One sample, on its way to a limit:
 
-1. `likelihood.py` puts the records on the scale x, and finds the maximum.
-2. `density.py` multiplies the likelihood by the prior.
-3. `grid.py` lays nodes along the ridge of that density, and gives each its share of the mass.
-4. `parameters.py` and `futures.py` sum, over the nodes, the chance that the quantity is below a value.
-5. `limits.py` solves for the value at which that chance is p, on finer grids until it has converged.
+1. `density.py` puts the records on the scale x, finds the maximum, and multiplies by the prior.
+2. `grid.py` lays nodes along the ridge of that density, and gives each its share of the mass.
+3. `parameters.py` and `futures.py` sum, over the nodes, the chance that the quantity is below a value.
+4. `solve`, in `grid.py`, finds the value at which that chance is p, on finer grids until it has converged.
 """

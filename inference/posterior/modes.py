@@ -254,7 +254,10 @@ class CompetingModes(Analysis):
             if len(each.labels) > 1
         ]
         self.scale_of_x = TimeScale.of(self.records, self.model.distribution.is_logged)
-        self.estimate = self._maximum()
+        try:
+            self.estimate = self._maximum()
+        except LifepivotError:
+            refuse_modes([test], "data that say so little of each")
         self._draws: Hazards | None = None
 
     def _mode(self, labels: Sequence[str]) -> Mode:
@@ -369,7 +372,7 @@ class CompetingModes(Analysis):
 
     @property
     def model_text(self) -> str:
-        return f"{self.model}; each of {len(self.members)} independent failure modes by itself"
+        return f"{self.model}; {len(self.members)} independent failure modes"
 
     def draws(self, p: Sequence[float], least_bits: int) -> Hazards:
         """From the product of the modes' posteriors; enough for limits at these probabilities.

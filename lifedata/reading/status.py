@@ -291,7 +291,7 @@ def _is_wanted(column: Column, attempt: Attempt) -> Flags:
             modes = listing([each for each in names if not _names_no_mode(each)])
             raise attempt.origin.error(f"the mode {name} is not in column {column}, whose modes are {modes}")
     spelt = " or ".join(map(str, wanted))
-    attempt.notes.append(f"only mode {spelt} is a failure; other modes are survivors, no longer running")
+    attempt.notes.append(f"only mode {spelt} is studied; a unit that failed by another had survived it")
     labels = {
         attempt.sheet.label_of(cell) for cell in column.distinct if any(same(cell, name) for name in wanted)
     }

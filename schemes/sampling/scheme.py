@@ -19,9 +19,7 @@ Runs = tuple[tuple[int, int], ...]
 # What every kind of experiment says of itself.
 #
 # With E standard exponential, the cumulative hazard at observation i is the sum of E(h) / at_risk(h) over h
-# <=
-# i.
-# So the kinds differ only in their numbers at risk, and nothing is ever sorted.
+# <= i. So the kinds differ only in their numbers at risk, and nothing is ever sorted.
 
 
 class Sampling:

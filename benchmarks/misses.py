@@ -13,6 +13,7 @@ import io
 import multiprocessing
 import re
 import statistics
+import string
 import sys
 import time
 import warnings
@@ -111,7 +112,7 @@ def by_modes(rng, modes, n, ages=(np.inf,), failures=None, inspections=None):
         edges = np.array([0, *inspections, np.inf])
         lower = np.where(failed, edges[edges.searchsorted(lives) - 1], ages)
         upper = np.minimum(edges[edges.searchsorted(lives)], ages)
-    names = np.where(failed, np.array(list("ABCDEFGHIJ"))[latent.argmin(axis=0)], "Censored")
+    names = np.where(failed, np.array(list(string.ascii_uppercase))[latent.argmin(axis=0)], "Censored")
     columns = {"Lower": lower, "Upper": np.where(failed, upper, np.inf), "Mode": names}
     return Sample(
         {"data": lp.read_life_test(columns, as_is=True)}, int(failed.sum()), (lives - ages)[~failed]

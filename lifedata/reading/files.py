@@ -1,4 +1,4 @@
-"""Reading a life test from a file, as its owner saved it. `docs/data-files.md` has the rules."""
+"""Reading a life test from a file, and writing it clean. `docs/data-files.md` has the rules."""
 
 import sys
 from collections.abc import Callable, Mapping, Sequence
@@ -16,7 +16,7 @@ from lifepivot.common.errors import LifepivotError
 from lifepivot.common.files import as_path, read_bytes, read_limited
 from lifepivot.common.spelling import counted, is_command_line, options
 from lifepivot.lifedata.assembly import adjusted, check_size
-from lifepivot.lifedata.life_test import Entries, LifeTest
+from lifepivot.lifedata.life_test import Entries, LifeTest, with_listing
 from lifepivot.lifedata.origin import (
     LAYOUT_NAMES,
     NAMED_ROLES,
@@ -44,49 +44,6 @@ from lifepivot.lifedata.reading.workbook import workbook_grid
 from lifepivot.reports.typeset import csv_text
 
 _CONSTANTS = ("warranty", "as_is", "gaps")  # columns that each stand for an option
-
-
-def clean_text(test: LifeTest) -> str:
-    """A repair log stays one, so that it is never taken for lives; and failures keep their order."""
-    listing = test.listing
-    if listing.shipments:
-        raise LifepivotError(
-            f"{test.name}: shipments that are still to come are no records, so a clean file would give other "
-            "forecasts; use the table itself, or delete those rows"
-        )
-    rows = test.rows()
-    in_order = (test.times if listing.in_order is None else listing.in_order).tolist()
-    if whole := listing.whole:
-        rows = [row | {"studied": row["mode"] in whole.listing.studied} for row in whole.rows()]
-    elif len(rows[0]) == len(CLEAN_HEADINGS) and len(in_order) == test.failures:
-        runs = [(time, len(list(run))) for time, run in groupby(in_order)]
-        failures = [{"lower": time, "upper": time, "count": count, "running": False} for time, count in runs]
-        rows = failures + [row for row in rows if row["upper"] is None]
-    elif listing.are_gaps:
-        raise LifepivotError(
-            f"{test.name}: a clean file would lose the order of the gaps; use the file itself"
-        )
-    if listing.is_repair_log:
-        events = [(0.0, "Start"), *((time, "Repair") for time in in_order)]
-        events += [(time, "End") for time in test.records.lower[test.records.survived].tolist()]
-        return csv_text(["time between failures" if listing.are_gaps else "time", "event"], events)
-    values = listing.warranty < np.inf and listing.warranty, listing.as_is, listing.are_gaps
-    constants = {name: value for name, value in zip(_CONSTANTS, values, strict=True) if value}
-    return csv_text([*rows[0], *constants], ([*row.values(), *constants.values()] for row in rows))
-
-
-def _with_its_options(sheet: Sheet, origin: Origin) -> Origin:
-    """Those that a clean file's last columns stand for."""
-    constants = {
-        each.heading: each for each in sheet.columns if each.heading in _CONSTANTS and len(each.values) == 1
-    }
-    if "warranty" in constants and origin.warranty is None:
-        origin = replace(origin, warranty=float(constants["warranty"].numbers[0]))
-    columns = {each.heading: each for each in sheet.columns}
-    if "studied" in columns and "mode" in columns:
-        studied = columns["mode"].of_rows(np.flatnonzero(columns["studied"].each("True".__eq__)))
-        origin = replace(origin.adding({"ignore_columns": ["studied"]}), mode=origin.mode or studied.values)
-    return replace(origin, as_is=origin.as_is or "as_is" in constants)
 
 
 @dataclass(frozen=True)
@@ -192,12 +149,10 @@ def read_source(source: Any, origin: Origin) -> LifeTest:
 
     def read(origin: Origin) -> LifeTest:
         key = origin.sheet, origin.decimal
-        if key not in sheets:
-            sheets[key] = (
-                sheet_of(source, origin)
-                if has_columns(source)
-                else read_sheet(_grid(content, origin), origin)
-            )
+        if key not in sheets and has_columns(source):
+            sheets[key] = sheet_of(source, origin)
+        elif key not in sheets:
+            sheets[key] = read_sheet(_grid(content, origin), origin)
         return _life_test(sheets[key], origin)
 
     try:
@@ -225,11 +180,8 @@ def _life_test(whole: Sheet, origin: Origin) -> LifeTest:
     sheet = whole
     for column, value in flagged.filters.items():
         sheet = sheet.where(column, value, origin)
-    free = [
-        column
-        for column in whole.columns
-        if column not in flagged.set_aside or column in flagged.roles.values()
-    ]
+    set_aside = flagged.set_aside.keys() - flagged.roles.values()
+    free = [column for column in whole.columns if column not in set_aside]
     _refuse_uncalculated([*free, *flagged.kept.values(), *flagged.filters], whole, origin)
     is_repair_log = is_one_system(sheet, whole, origin)
 
@@ -325,23 +277,21 @@ def _described(test: LifeTest, flagged: _Flagged, kept: list[Column], attempt: A
     heading = attempt["time"].heading or "" if "time" in attempt.roles and not attempt.returns else ""
     notes = [", ".join(used)] if len(shown) > 1 or heading else []
     notes += [f"row {row.number} is skipped as a title" for row in sheet.titles]
-    notes += [*attempt.notes, *[f"the times are in {attempt.unit}"] * bool(attempt.unit), *sheet.grid.notes]
-    listing = test.listing._replace(
+    notes += attempt.notes
+    if attempt.unit:
+        notes.append(f"the times are in {attempt.unit}")
+    unit = heading or attempt.unit
+    if attempt.unit not in unit.casefold():
+        unit += f" ({attempt.unit})"
+    says_gaps = sheet.is_clean and any(column.heading == "gaps" for column in shown)
+    return with_listing(
+        replace(test, unit=unit, notes=tuple(dict.fromkeys([*notes, *sheet.grid.notes, *test.notes]))),
         is_repair_log=attempt.is_repair_log,
         shipments=attempt.shipments,
-        are_gaps=role_of(heading) == "gap"
-        or "gaps" in (each.heading for each in attempt.whole.columns if sheet.is_clean),
+        are_gaps=says_gaps or role_of(heading) == "gap",
         subset=", ".join([*(f"mode {name}" for name in several(attempt.origin.mode)), *subset]),
         roles=tuple((str(column.name), uses.get(column.number, "not used")) for column in shown),
     )
-    unit = (
-        heading
-        if attempt.unit in heading.casefold()
-        else f"{heading} ({attempt.unit})"
-        if heading
-        else attempt.unit
-    )
-    return replace(test, unit=unit, notes=tuple(dict.fromkeys([*notes, *test.notes])), listing=listing)
 
 
 def _refusal(
@@ -379,3 +329,46 @@ def _content(path: object) -> tuple[str, bytes]:
             raise LifepivotError("standard input is closed; name a file")
         return "standard input", read_limited(sys.stdin.buffer, "standard input", MAX_FILE_BYTES, SMALLER)
     return str(as_path(path)), read_bytes(as_path(path), MAX_FILE_BYTES, SMALLER)
+
+
+def clean_text(test: LifeTest) -> str:
+    """A repair log stays one, so that it is never taken for lives; and failures keep their order."""
+    listing = test.listing
+    if listing.shipments:
+        raise LifepivotError(
+            f"{test.name}: shipments that are still to come are no records, so a clean file would give other "
+            "forecasts; use the table itself, or delete those rows"
+        )
+    rows = test.rows()
+    in_order = (test.times if listing.in_order is None else listing.in_order).tolist()
+    if whole := listing.whole:
+        rows = [row | {"studied": row["mode"] in whole.listing.studied} for row in whole.rows()]
+    elif len(rows[0]) == len(CLEAN_HEADINGS) and len(in_order) == test.failures:
+        runs = [(time, len(list(run))) for time, run in groupby(in_order)]
+        failures = [{"lower": time, "upper": time, "count": count, "running": False} for time, count in runs]
+        rows = failures + [row for row in rows if row["upper"] is None]
+    elif listing.are_gaps:
+        raise LifepivotError(
+            f"{test.name}: a clean file would lose the order of the gaps; use the file itself"
+        )
+    if listing.is_repair_log:
+        events = [(0.0, "Start"), *((time, "Repair") for time in in_order)]
+        events += [(time, "End") for time in test.records.lower[test.records.survived].tolist()]
+        return csv_text(["time between failures" if listing.are_gaps else "time", "event"], events)
+    values = listing.warranty < np.inf and listing.warranty, listing.as_is, listing.are_gaps
+    constants = {name: value for name, value in zip(_CONSTANTS, values, strict=True) if value}
+    return csv_text([*rows[0], *constants], ([*row.values(), *constants.values()] for row in rows))
+
+
+def _with_its_options(sheet: Sheet, origin: Origin) -> Origin:
+    """Those that a clean file's last columns stand for."""
+    constants = {
+        each.heading: each for each in sheet.columns if each.heading in _CONSTANTS and len(each.values) == 1
+    }
+    if "warranty" in constants and origin.warranty is None:
+        origin = replace(origin, warranty=float(constants["warranty"].numbers[0]))
+    columns = {each.heading: each for each in sheet.columns}
+    if "studied" in columns and "mode" in columns:
+        studied = columns["mode"].of_rows(np.flatnonzero(columns["studied"].each("True".__eq__)))
+        origin = replace(origin.adding({"ignore_columns": ["studied"]}), mode=origin.mode or studied.values)
+    return replace(origin, as_is=origin.as_is or "as_is" in constants)

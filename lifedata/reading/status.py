@@ -256,7 +256,8 @@ def by_modes(entries: Entries, conditions: dict[str, Condition], attempt: Attemp
     if not modes:
         return test
     studied = frozenset(modes.labels[code] for code in np.unique(modes.codes[is_wanted]))
-    return with_listing(test, whole=with_listing(whole, studied=studied), only_for_counts=refusal)
+    whole = with_listing(whole, studied=studied, is_repair_log=attempt.is_repair_log)
+    return with_listing(test, whole=whole, only_for_counts=refusal)
 
 
 def _several_modes(column: Column, entries: Entries, attempt: Attempt) -> Condition | None:

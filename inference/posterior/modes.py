@@ -245,6 +245,11 @@ class CompetingModes(Analysis):
         self._sizes = {self._modes.labels[code]: sizes[code] for code in np.flatnonzero(sizes)}
         if sizes.sum() < test.failures or (UNKNOWN_MODE in self._sizes and not self._studied):
             refuse_modes([test], "failures of unknown mode")
+        if self._studied and not self._studied & self._sizes.keys():
+            advice = f"for an upper limit, give a known {option('shape')} with {options(pool_modes=True)}"
+            raise LifepivotError(
+                f"{test.name}: no unit failed by that mode, so nothing shows its shape; {advice}"
+            )
         if (sizes > 1).sum() > MAX_MODES:
             refuse_modes([test], f"more than the limit of {MAX_MODES} modes that fail twice or more")
         self.members = self._members()

@@ -116,8 +116,8 @@ def _entries_at(times: Floats, said: Wholes | Status, units: Floats, attempt: At
 def _timed(attempt: Attempt, units: Floats) -> Entries:
     """One time, perhaps with a mark such as + or <."""
     time = attempt["time"]
-    said = fates(attempt)
     [(lower, upper)] = attempt.bounds(time)
+    said = fates(attempt, _has_ended(upper, attempt))
     if attempt.origin.stop_time is not None and not attempt.tells_of_survivors and not time.is_empty:
         said = np.where(time.each(lambda cell: cell == ""), Status.SURVIVED, said)
     _refuse_empty(time, np.isnan(lower) & ~time.each(is_dash) & (said <= Status.FAILED), attempt)
@@ -139,6 +139,12 @@ def _timed(attempt: Attempt, units: Floats) -> Entries:
     return entries.opened_at_zero()
 
 
+def _has_ended(upper: Floats, attempt: Attempt) -> Flags | None:
+    """Which rows are failures, if the bounds or a column of survivors show that."""
+    is_shown = (upper == np.inf).any() or attempt.roles.keys() & {"survivors", "units"}
+    return upper != np.inf if is_shown else None
+
+
 def _refuse_empty(time: Column, is_wrong: Flags, attempt: Attempt) -> None:
     cell = time.cell(int(is_wrong.argmax()))
     problem = "the time is empty" if cell == "" else f"{text_of(cell)!r:.40} is not a number"
@@ -153,7 +159,8 @@ def _bounded(attempt: Attempt, units: Floats) -> Entries:
     lower = np.where(np.isnan(lower), -np.inf, lower)
     upper = np.where(np.isnan(upper), np.inf, upper)
     # Bounds that are wrong in themselves are left for the assembly to refuse.
-    said = np.where((lower > upper) | (np.isinf(lower) & np.isinf(upper)), Status.UNSAID, fates(attempt))
+    is_wrong = (lower > upper) | (np.isinf(lower) & np.isinf(upper))
+    said = np.where(is_wrong, Status.UNSAID, fates(attempt, _has_ended(upper, attempt)))
     has_two = np.isfinite(lower) & np.isfinite(upper) & (lower < upper)
     is_survivor = np.isin(said, SURVIVALS)
     if names_a_last_inspection(attempt["lower"].heading):

@@ -10,7 +10,16 @@ from lifepivot.lifedata.assembly import assemble
 from lifepivot.lifedata.life_test import UNKNOWN_MODE, Condition, Entries, LifeTest, Running, with_listing
 from lifepivot.lifedata.origin import Choice, Way, ask, several
 from lifepivot.lifedata.reading.attempt import Attempt
-from lifepivot.lifedata.reading.cells import Cell, is_blank, is_dash, is_value, key_of, same, text_of
+from lifepivot.lifedata.reading.cells import (
+    Cell,
+    is_blank,
+    is_dash,
+    is_value,
+    key_of,
+    looks_numeric,
+    same,
+    text_of,
+)
 from lifepivot.lifedata.reading.sheet import Column, listing
 from lifepivot.lifedata.reading.vocabulary import (
     MARKS,
@@ -34,7 +43,7 @@ _MAY_BE_NO_MODE = re.compile(
 )
 _MOST_CODES = 6
 
-_UNKNOWN = re.compile(r"unk(nown)?|undetermined|unidentified|unclear|not (known|recorded)|tbd|\?+")
+_UNKNOWN = re.compile(r"unk(nown.*)?|unclear|(un|not )(known|recorded|determined|identified)|tbd|\?+")
 
 
 def has_status_words(column: Column) -> bool:
@@ -197,30 +206,35 @@ def ways_of_a_mark(column: Column, choice: Choice) -> list[Way]:
     ]
 
 
-def _names_no_mode(cell: Cell) -> bool:
-    return is_blank(cell) or is_dash(cell) or status_word(cell) in SURVIVALS
+def _marks_of_survival(mode: Column) -> list[Cell]:
+    """A letter or a side, such as C or Right, is a mode like any other; but a lone S among words is not."""
+    marks = [cell for cell in mode.distinct if status_word(cell) in SURVIVALS]
+    plain_marks = [cell for cell in marks if plain(cell) not in ("s", *WEAK_STATUS_WORDS)]
+    letters = {plain(cell) for cell in mode.values if len(plain(cell)) == 1} - {"f"}
+    return plain_marks or [cell for cell in marks if letters == {plain(cell)} == {"s"}]
+
+
+def _is_unknown(cell: Cell) -> bool:
+    return is_blank(cell) or is_dash(cell) or bool(_UNKNOWN.fullmatch(text_of(cell).casefold()))
 
 
 def _by_modes_alone(mode: Column, has_ended: Flags | None, attempt: Attempt) -> Wholes:
     """With no status, a row that names a mode has failed."""
-    # A letter or a side, such as C or Right, is a mode like any other.
-    words = {cell: status_word(cell) for cell in mode.distinct if plain(cell) not in WEAK_STATUS_WORDS}
-    said = mode.each(lambda cell: words[cell] if words.get(cell) in SURVIVALS else Status.FAILED, int)
+    marks = _marks_of_survival(mode)
+    said = mode.each(lambda cell: status_word(cell) if cell in marks else Status.FAILED, int)
     is_unnamed = mode.each(lambda cell: is_blank(cell) or is_dash(cell))
     said[is_unnamed if has_ended is None else is_unnamed & ~has_ended] = Status.SURVIVED
     if has_ended is None:
         unknown = Way("it failed by an unknown mode", advice="add a status column")
         attempt.doubt(is_unnamed, f"a row has no mode in column {mode}", unknown, unless="it survived")
-    doubtful = [
-        cell for cell in mode.distinct if _MAY_BE_NO_MODE.fullmatch(plain(cell)) or plain(cell) == "c"
-    ]
-    for cell in doubtful if not several(attempt.origin.mode) else ():
-        if said[row := mode.first_row(cell)] == Status.FAILED and not (
-            plain(cell) == "c" and "b" in map(plain, mode.values)
-        ):
+    labels = set(map(plain, mode.values))
+    letters = set() if marks or has_ended is not None else {"s"} if "b" in labels else {"c", "s"}
+    for cell in mode.distinct:
+        if cell not in marks and (_MAY_BE_NO_MODE.fullmatch(plain(cell)) or plain(cell) in letters):
             survivors = Way("it marks survivors", advice="write Censored in its place")
             problem = f"{text_of(cell)!r:.40} in column {mode} may be no failure"
-            attempt.doubt(row, problem, survivors, unless="it is a mode")
+            if not _is_unknown(cell) and not several(attempt.origin.mode):
+                attempt.doubt(mode.first_row(cell), problem, survivors, unless="it is a mode")
     return np.asarray(said)
 
 
@@ -238,9 +252,11 @@ def by_modes(entries: Entries, conditions: dict[str, Condition], attempt: Attemp
 
     is_wanted = _is_wanted(column, attempt)
     is_other = ~entries.survived & ~is_wanted[entries.row]
-    for row in entries.row[is_other & ~column.is_filled[entries.row]][:1].tolist():
+    for row in entries.row[is_other & column.each(_is_unknown)[entries.row]][:1].tolist():
         unknown = Way("it may have been the mode that is studied", advice="fill it in")
-        attempt.doubt(row, f"a failure has no mode in column {column}", unknown, unless="it was another")
+        attempt.doubt(
+            row, f"a failure has no known mode in column {column}", unknown, unless="it was another"
+        )
     problem = "a failure by another mode counts as survival until then, so it needs an exact time"
     refusal = ""
     for row in entries.row[is_other & ~entries.exact][:1].tolist():
@@ -262,11 +278,11 @@ def by_modes(entries: Entries, conditions: dict[str, Condition], attempt: Attemp
 
 def _several_modes(column: Column, entries: Entries, attempt: Attempt) -> Condition | None:
     """None unless the failures have two or more. Codes that mean "failed" are no modes."""
-    names: dict[str, str] = {}
-    for cell in column.distinct:
-        is_unknown = is_blank(cell) or is_dash(cell) or _UNKNOWN.fullmatch(text_of(cell).casefold())
-        names.setdefault(attempt.sheet.label_of(cell), UNKNOWN_MODE if is_unknown else text_of(cell))
-    labels = Column(0, None, [names[attempt.sheet.label_of(cell)] for cell in column.distinct])
+    keys = [key_of(cell) if looks_numeric(cell) else attempt.sheet.label_of(cell) for cell in column.distinct]
+    names: dict[Cell, str] = {}
+    for key, cell in zip(keys, column.distinct, strict=True):
+        names.setdefault(key, UNKNOWN_MODE if _is_unknown(cell) else text_of(cell))
+    labels = Column(0, None, [names[key] for key in keys])
     codes = labels.codes[column.codes]
     has_failed = np.zeros(attempt.rows, bool)
     has_failed[entries.row[~entries.survived & (entries.units > 0)]] = True
@@ -289,7 +305,7 @@ def _is_wanted(column: Column, attempt: Attempt) -> Flags:
     names = attempt.roles["mode"].values
     for name in wanted:
         if not any(same(value, name) for value in names):
-            modes = listing([each for each in names if not _names_no_mode(each)])
+            modes = listing([each for each in names if each not in _marks_of_survival(column)])
             raise attempt.origin.error(f"the mode {name} is not in column {column}, whose modes are {modes}")
     spelt = " or ".join(map(str, wanted))
     attempt.notes.append(f"only mode {spelt} is studied; a unit that failed by another had survived it")

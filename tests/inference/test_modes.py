@@ -285,3 +285,30 @@ def test_limits_hold_with_many_modes_of_few_failures():
         models = [lp.fit(columns_of(rng, modes, 100, 26)) for _ in range(120)]
     misses = [each.reliability(40, level=0.9).upper < modes[0].sf(40) ** 8 for each in models]
     assert np.mean(misses) < 0.05 + 3 * (0.05 * 0.95 / 120) ** 0.5
+
+
+@pytest.mark.parametrize(
+    ("text", "modes"),
+    [
+        ("Hours,Mode\n41,S\n87,W\n93,S\n99,W\n120,Suspended", ["S", "W", "S", "W", ""]),
+        ("Hours,Mode\n41,Seal\n87,Wear\n120,S", ["Seal", "Wear", ""]),
+        ("Hours,Mode\n41,1\n87,1.0\n93,2\n120+,", ["1", "1", "2", ""]),
+        ("Lower,Upper,Mode\n0,10,A\n10,20,B\n20,20,\n40,,", ["A", "B", "unknown", ""]),
+        ("Hours,Failures,Suspensions,Mode\n41,1,0,A\n87,1,0,B\n93,0,9,", ["A", "B", ""]),
+    ],
+)
+def test_each_failure_keeps_its_mode(read, text, modes):
+    assert [row["mode"] for row in sorted(read(text).rows(), key=lambda row: row["lower"] or 0)] == modes
+
+
+@pytest.mark.parametrize(
+    ("rows", "mode", "message"),
+    [
+        ("41,S,1\n87,W,1\n93,S,1", (), "'S' in column 'Mode' may be no failure"),
+        ("41,A,2\n87,B,2\n93,Unknown cause,1\n99,Running,9", "A", "no known mode"),
+        ("41,A,1\n60,A,1\n70,B,1\n87,B,1\n93,X,0\n99,Running,9", "X", "no unit failed by that mode"),
+    ],
+)
+def test_doubtful_modes_are_refused(read, rows, mode, message):
+    with pytest.raises(lp.LifepivotError, match=message):
+        lp.predict_count(read(f"Hours,Mode,Count\n{rows}", mode=mode), within=100)

@@ -63,7 +63,7 @@ def test_a_way_out_gives_the_life_test_that_it_promises():
     ("name", "options", "message"),
     [
         ("nondetects", {}, r'limit of detection +failed_before=\["TRUE"\]'),
-        ("blank_mode", END | {"mode": "Seal"}, "row 3: a failure has no mode"),
+        ("blank_mode", END | {"mode": "Seal"}, "row 3: a failure has no known mode"),
         ("returns_only", END, "every unit has a date out"),
     ],
 )

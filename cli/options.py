@@ -1,4 +1,4 @@
-"""Options that several commands share."""
+"""Options that several commands share, and `--help`, which sets them under headings."""
 
 from collections.abc import Callable
 from typing import Any

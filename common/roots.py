@@ -1,4 +1,4 @@
-"""The one root finder: many rising functions at once, each by secant steps inside its own bracket.
+"""Root-finding: many rising functions at once, by secant steps; and the least that is enough.
 
 SciPy's need a bracket to start from. Here there is a good guess and a rough slope instead, and every
 evaluation is dear.

@@ -1,4 +1,4 @@
-"""The program for pivotals of a fit. One fit serves every case of a scheme, and one sample every scheme."""
+"""The programs for pivotals of a fit, and for the statistics of fit. One fit serves a whole scheme."""
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache

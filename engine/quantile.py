@@ -1,4 +1,4 @@
-"""Quantiles on request."""
+"""Quantiles on request: each by the method that suits it, once any user's function has had its trial."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any

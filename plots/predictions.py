@@ -1,4 +1,4 @@
-"""The data beside the predicted intervals.
+"""The data beside the predicted intervals; or a count against time.
 
 Where the limits continue the data, both stand at their ranks. Otherwise the data get a strip of their own
 above a row for each interval.

@@ -1,4 +1,4 @@
-"""A probability plot: the data, the fitted line and the band of its limits."""
+"""A probability plot: its paper, the data's positions, the fitted line and the band of its limits."""
 
 from typing import Any, NamedTuple
 

@@ -1,4 +1,4 @@
-"""What every result can do: print, show in a notebook, become a DataFrame, and give its rows by name."""
+"""What every result can do: print as a report, show in a notebook, become a DataFrame, and give its rows."""
 
 import html
 import unicodedata

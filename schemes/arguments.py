@@ -1,4 +1,4 @@
-"""From a user's arguments to a case, by what the pivotal's definition says that it takes."""
+"""From a user's arguments to a case, or a grid of cases, by what the pivotal's definition says."""
 
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence

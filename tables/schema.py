@@ -1,4 +1,4 @@
-"""The table file's columns and metadata keys. `docs/formats.md` is the reference."""
+"""The table file's columns, metadata keys and checksums. `docs/formats.md` is the reference."""
 
 import os
 import zlib

@@ -1,4 +1,4 @@
-"""The values of statistics that are written in NumPy. Cases that can do so share their draws."""
+"""The values of statistics that are written in NumPy: calling each function, on draws that cases share."""
 
 import math
 import threading

@@ -1,4 +1,4 @@
-"""The grids of schemes that share their points, and filling them."""
+"""The grids of schemes that share their points, and K, the future integrated out, on their nodes."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache

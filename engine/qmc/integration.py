@@ -1,4 +1,4 @@
-"""How many points each cell gets, and on how fine a grid. Neither depends on which other cells are asked."""
+"""How many points each cell gets, on how fine a grid; and reading its quantile and error from the grid."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple

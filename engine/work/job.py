@@ -1,4 +1,4 @@
-"""What every method is given, and what it returns."""
+"""What every method is given and returns; its random streams; and going on until it is precise enough."""
 
 import hashlib
 from collections.abc import Callable, Sequence

@@ -1,4 +1,4 @@
-"""The populations that a design asks about: each group, at the use condition."""
+"""The populations that a design asks about, at the use condition; and checks on what they rest on."""
 
 from contextlib import suppress
 from copy import copy

@@ -1,4 +1,4 @@
-"""One shape and one set of slopes, fitted to one group or to several."""
+"""A test's records, level by level; and one shape and one set of slopes, fitted to one group or several."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

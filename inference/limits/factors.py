@@ -1,4 +1,4 @@
-"""A pivotal's percentiles for a prediction: exact, from a table that has the cell, or computed."""
+"""Limits from a tabulated pivotal, whose percentiles are exact, from a table, or computed."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice

@@ -1,4 +1,4 @@
-"""What a prediction returns."""
+"""What a prediction returns; and the lines above any answer, on the data and how far to trust the level."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""The stresses and groups that are asked for."""
+"""The stresses and groups that are asked for, and the laws by which log life depends on a stress."""
 
 import math
 from collections.abc import Mapping

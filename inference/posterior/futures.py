@@ -1,4 +1,4 @@
-"""Limits on failures still to come: when the j-th falls, and how many fall in a period."""
+"""Limits on failures to come: when the j-th falls, in one or more samples, and how many in a period."""
 
 from collections.abc import Callable, Sequence
 from functools import cache, partial

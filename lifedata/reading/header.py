@@ -1,4 +1,4 @@
-"""From rows of cells to named columns: finding the header under any title, and turning a row of times."""
+"""From rows of cells to named columns: finding the header, turning a row of times, and stacking groups."""
 
 import re
 from collections.abc import Sequence

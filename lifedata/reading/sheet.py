@@ -1,4 +1,4 @@
-"""Named columns of equal length, and how a user names a column or picks some rows."""
+"""Named columns of equal length, from a file or a Python caller; and how a user names one or picks rows."""
 
 import re
 from collections import Counter

@@ -1,4 +1,4 @@
-"""What every pivotal's definition says: its arguments, range and formula, and the methods that suit it."""
+"""What a pivotal's definition says: its arguments, parameters, formula, and the axis of its quantiles."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""The scale estimates W of Chiu, Lu, Wu and Lu (2006), the denominators of the Weibull pivotals.
+"""The scale estimates W of Chiu, Lu, Wu and Lu (2006), and the extreme-value moments behind their weights.
 
 Each is a function of the *distances*: D = X - X(first observed), at the observed ranks.
 """

@@ -1,4 +1,4 @@
-"""Experiments beyond ranks among n: progressive tests, record values and several samples."""
+"""Experiments beyond ranks among n: progressive tests, records and several samples; and any from its text."""
 
 import re
 from collections.abc import Iterable, Mapping

@@ -1,4 +1,4 @@
-"""The part of a table that an export asks for, scheme by scheme in numeric order."""
+"""The part of a table that an export asks for: its stored rows, or every case that it answers."""
 
 import json
 import re

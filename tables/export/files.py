@@ -1,4 +1,4 @@
-"""`export`: which format is meant, and writing it whole or not at all."""
+"""`export`: which format is meant, the figures of a printed one, and writing it whole or not at all."""
 
 import csv
 import io

@@ -1,4 +1,4 @@
-"""Columns of questions, as cases. Each distinct case is checked once, however many rows ask about it."""
+"""Columns of questions, from Python or from a file, as cases. Each distinct case is checked once."""
 
 import csv
 import difflib

@@ -1,4 +1,4 @@
-"""Answering a batch of questions. Curves that are alike are read together, as arrays."""
+"""Answering a batch of questions, with curves that are alike read together; and computing exact cases."""
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any

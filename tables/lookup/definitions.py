@@ -1,4 +1,4 @@
-"""What a table says of a user's statistic: that it is not pivotal, or has been edited since."""
+"""What a table says of a user's statistic; and whether a stored curve is what a fresh computation gives."""
 
 from collections.abc import Collection
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""What a table covers, how precise it is and how it was made."""
+"""What a table covers, how precise it is and how it was made; and what is said when it lacks a cell."""
 
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field

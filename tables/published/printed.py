@@ -1,4 +1,4 @@
-"""The papers' printed figures, and the spec that computes them afresh. `data/CREDITS.md` has the sources."""
+"""The papers' printed figures, and judging each against a computed one. `data/CREDITS.md` has the sources."""
 
 import csv
 import math

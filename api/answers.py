@@ -16,7 +16,10 @@ Answer = TypeVar("Answer")
 _COVARIATES = ("stress", "use", "slope", "by", "common_shape")
 
 
-def _in_one_call(method: Callable[..., Answer], without: tuple[str, ...] = ()) -> Callable[..., Answer]:
+def _in_one_call(
+    method: Callable[..., Answer], without: tuple[str, ...] = (), needs_use: bool = True, **usual: Any
+) -> Callable[..., Answer]:
+    """`usual` has what the method's keywords are where they are not given, or are None."""
     _, *own = inspect.signature(method).parameters.values()
     shared = {name: each for name, each in inspect.signature(fit).parameters.items() if name not in without}
     signature = inspect.signature(method).replace(parameters=[*shared.values(), *own])
@@ -28,9 +31,8 @@ def _in_one_call(method: Callable[..., Answer], without: tuple[str, ...] = ()) -
         covariates = NO_COVARIATES
         if "by" in shared:
             design = {name: given.pop(name, shared[name].default) for name in _COVARIATES}
-            covariates = Covariates.asked(**design, needs_use=method is not FittedModel.goodness)
-        if method is FittedModel.goodness and keywords.get("dist") is None:
-            keywords["dist"] = LIFETIME_DISTS
+            covariates = Covariates.asked(**design, needs_use=needs_use)
+        keywords |= {name: value for name, value in usual.items() if keywords.get(name) is None}
         return method(unchecked_fit(data, origin, covariates, **given), **keywords)
 
     described = (f"{names.rstrip(',')} : as for `fit`.\n" for names in textwrap.wrap(", ".join(shared), 80))
@@ -42,7 +44,7 @@ def _in_one_call(method: Callable[..., Answer], without: tuple[str, ...] = ()) -
 
 
 estimate = _in_one_call(FittedModel.estimate)
-goodness = _in_one_call(FittedModel.goodness, without=("dist", "shape"))
+goodness = _in_one_call(FittedModel.goodness, without=("dist", "shape"), needs_use=False, dist=LIFETIME_DISTS)
 predict_count = _in_one_call(FittedModel.predict_count, without=_COVARIATES)
 predict_next = _in_one_call(FittedModel.predict_next, without=_COVARIATES)
 predict_new = _in_one_call(FittedModel.predict_new)

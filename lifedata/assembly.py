@@ -381,5 +381,4 @@ def _changed(test: LifeTest, change: Callable[[Entries], Entries], note: str) ->
         listing = listing._replace(conditions=conditions._replace(entries=change(conditions.entries)))
     if modes := listing.modes:
         listing = listing._replace(modes=modes._replace(entries=change(modes.entries)))
-    times = records.lower[records.exact].repeat(records.count[records.exact])
-    return LifeTest(None, times, test.name, test.unit, (*test.notes, note), records, listing)
+    return LifeTest(None, records.exact_times, test.name, test.unit, (*test.notes, note), records, listing)

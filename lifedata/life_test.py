@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 
 from lifepivot.common.arrays import Flags, Floats, Indices, Wholes, combinations
 from lifepivot.common.checks import MAX_UNITS
-from lifepivot.common.errors import import_extra
+from lifepivot.common.errors import LifepivotError, import_extra
 from lifepivot.common.spelling import counted
+from lifepivot.lifedata.origin import Question
 from lifepivot.schemes.sampling.scheme import Scheme
 
 UNLISTED = -1  # the row of units that no row lists
@@ -108,6 +109,11 @@ class Records:
             for lower, upper, count, running in zip(*columns, strict=True)
         ]
 
+    @property
+    def exact_times(self) -> Floats:
+        """Of each failure whose time is known, in order."""
+        return self.lower[self.exact].repeat(self.count[self.exact])
+
     def units(self, which: Flags) -> int:
         return int(self.count[which].sum())
 
@@ -195,6 +201,14 @@ class Entries(NamedTuple):
 
     def pick(self, which: Flags | Indices) -> Self:
         return type(self)(*(part[which] for part in self))  # type: ignore[arg-type]
+
+    def removed_at_failure(self, which: Flags) -> Self:
+        """As one mode sees these failures by others: as survivors until then, which cannot fail again."""
+        return self._replace(
+            lower=np.where(which, self.upper, self.lower),
+            upper=np.where(which, np.inf, self.upper),
+            running=np.where(which, Running.NO, self.running),
+        )
 
     def opened_at_zero(self) -> Self:
         """A failure after 0 came before its upper bound. Among logs of times, 0 is a bound like any other."""
@@ -360,3 +374,9 @@ class LifeTest:
 
 def with_listing(test: LifeTest, **changes: Any) -> LifeTest:
     return replace(test, listing=test.listing._replace(**changes))
+
+
+def refuse_unless_as_is(test: LifeTest, *questions: Question) -> None:
+    """For the checks that an answer adds to the reader's."""
+    if questions and not test.listing.as_is:
+        raise LifepivotError("\n".join(question.text(test.name) for question in questions))

@@ -41,7 +41,8 @@ def _show_as_text(panels: Sequence[Any]) -> None:
             text.set_wrap(False)
     from matplotlib.font_manager import fontManager
 
-    fallbacks = [name for name in _OTHER_SCRIPTS if name in fontManager.get_font_names()]
+    installed = set(fontManager.get_font_names())
+    fallbacks = [name for name in _OTHER_SCRIPTS if name in installed]
     for text in (each for each in texts if not each.get_text().isascii()):
         text.set_fontfamily([*text.get_fontfamily(), *fallbacks])
 

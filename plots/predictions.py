@@ -76,9 +76,8 @@ def _along_the_way(asked: list[Count], analysis: Analysis, fleet: Fleet, level: 
     times = max(count.within for count in asked) * np.arange(1, _STEPS) / _STEPS
     counts = [Count(0.0, 0.0, level.level, 0, 0), *asked]
     for _ in range(1 + _HALVINGS):
-        counts = sorted(
-            [*counts, *counts_within(analysis, fleet, level, times)], key=lambda each: each.within
-        )
+        more = [each for each in counts_within(analysis, fleet, level, times) if each.group is None]
+        counts = sorted([*counts, *more], key=lambda each: each.within)
         if max(_limits(counts[-1])) > _FEW:
             break
         steps = [(one, other) for one, other in pairwise(counts) if _limits(one) != _limits(other)]

@@ -17,10 +17,10 @@ from lifepivot.inference.designs.shared_fit import SharedFit, Strata, as_test, c
 from lifepivot.inference.model.covariates import Covariates, Stress
 from lifepivot.inference.model.lifetime import Model
 from lifepivot.inference.posterior.analysis import Analysis, Study
-from lifepivot.inference.posterior.checks import DOUBTFUL, SIGNIFICANCE, check_fit, check_rounding
+from lifepivot.inference.posterior.checks import check_fit, check_rounding, judged
 from lifepivot.inference.posterior.density import ClockShares, Density
 from lifepivot.inference.posterior.grid import NotConverged
-from lifepivot.lifedata.life_test import LifeTest, Records
+from lifepivot.lifedata.life_test import LifeTest, Records, refuse_unless_as_is
 from lifepivot.lifedata.origin import Question, Way, as_is_way
 from lifepivot.lifedata.reading.vocabulary import law_suggested_by, names_celsius, plain
 
@@ -67,8 +67,7 @@ def _check_the_law(stress: Stress, values: Floats, heading: str, test: LifeTest)
             as_is_way("it lengthens life"),
         )
         questions.append(Question(f"with that slope, a higher {stress.name} lengthens life", ways))
-    if questions and not test.listing.as_is:
-        raise LifepivotError("\n".join(question.text(test.name) for question in questions))
+    refuse_unless_as_is(test, *questions)
 
 
 def _use_on_the_other_scale(stress: Stress, values: Floats) -> float | None:
@@ -114,12 +113,8 @@ def _verdict(p_value: float | None, claim: str, untested: str, name: str) -> str
     if p_value is None:
         return untested
     evidence = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"
-    if p_value > DOUBTFUL:
-        return f"the data do not contradict {claim} ({evidence})"
-    if p_value > SIGNIFICANCE:
-        return f"the data cast doubt on {claim} ({evidence}); look at the plot"
-    warn(f"{name}: the data contradict {claim} ({evidence}), so the limits may not hold their level")
-    return f"the data contradict {claim} ({evidence})"
+    claim += f" ({evidence})"
+    return judged(p_value, "the data", claim, "the plot", f"{name}: the data contradict {claim}")
 
 
 def _shape_p_value(fit: SharedFit) -> float | None:

@@ -132,9 +132,8 @@ class Strata:
 
 def as_test(records: Records, like: LifeTest, name: str) -> LifeTest:
     """Part of a test, as a test of its own."""
-    times = records.lower[records.exact].repeat(records.count[records.exact])
     listing = like.listing._replace(conditions=None, in_order=None, first_place="", lowest_place="")
-    return LifeTest(records.scheme(), times, name, like.unit, (), records, listing)
+    return LifeTest(records.scheme(), records.exact_times, name, like.unit, (), records, listing)
 
 
 def column_of(test: LifeTest, name: str) -> Condition:

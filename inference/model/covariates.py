@@ -12,7 +12,7 @@ from lifepivot.common.arrays import Floats, Function
 from lifepivot.common.checks import as_float, one_of
 from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import A_VALUE, joined, option, options
-from lifepivot.lifedata.life_test import LifeTest
+from lifepivot.lifedata.life_test import LifeTest, refuse_unless_as_is
 from lifepivot.lifedata.origin import Question, Way, as_is_way
 from lifepivot.lifedata.reading.vocabulary import matches
 
@@ -149,14 +149,12 @@ class Covariates:
         return ("stress",) if self.by else ("stress", "by")
 
     def check_every_column_is_used(self, test: LifeTest) -> None:
-        listing = test.listing
-        for name, column in (
-            listing.conditions.by_name.items() if listing.conditions and not listing.as_is else ()
-        ):
+        kept = test.listing.conditions
+        for name, column in kept.by_name.items() if kept else ():
             if not matches(name, self.columns) and np.ptp(column.codes):
                 ways = [Way("it bears on life", advice=f"give it as {option('stress')} or {option('by')}")]
                 ways.append(as_is_way("it makes no difference"))
-                raise LifepivotError(Question(f"the units differ in {name}", ways).text(test.name))
+                refuse_unless_as_is(test, Question(f"the units differ in {name}", ways))
 
 
 NO_COVARIATES = Covariates()

@@ -19,7 +19,7 @@ from lifepivot.lifedata.assembly import (
     is_on_the_grid,
     with_rounding,
 )
-from lifepivot.lifedata.life_test import LifeTest, Records
+from lifepivot.lifedata.life_test import LifeTest, Records, refuse_unless_as_is
 from lifepivot.lifedata.origin import Question, Way, as_is_way
 from lifepivot.schemes.sampling.scheme import Scheme
 
@@ -30,8 +30,8 @@ _MOST_DECIMALS = 9
 _FEWEST_TIMES = 4  # distinct ones, which could not all lie near a grid by chance
 _MUCH_WIDER = 3  # than the step that divides every time: gaps that this step does not explain
 
-SIGNIFICANCE = 0.01
-DOUBTFUL = 0.1
+_SIGNIFICANCE = 0.01
+_DOUBTFUL = 0.1
 
 _SIMULATIONS = 1999
 _FIRST_SIMULATIONS = 199
@@ -80,7 +80,7 @@ def rounding_of(parts: list[Records], model: Model) -> Rounding:
 
 def check_rounding(rounding: Rounding, test: LifeTest) -> None:
     """Times that are too coarse to be taken as exact are refused, unless the user vouches for them."""
-    if not rounding.is_coarse or test.listing.as_is:
+    if not rounding.is_coarse:
         return
     step = f"{rounding.step:.10g}"
     problem = f"the failure times look rounded to a step of {step}, which is too coarse to be taken as exact"
@@ -89,7 +89,7 @@ def check_rounding(rounding: Rounding, test: LifeTest) -> None:
     if not rounding.step:
         problem = "the failures are tied at a few times, as if inspections found them"
         ways = [Way("they did", advice="add the inspection before, and head the two Lower and Upper")]
-    raise LifepivotError(Question(problem, [*ways, as_is_way("they failed just then")]).text(test.name))
+    refuse_unless_as_is(test, Question(problem, [*ways, as_is_way("they failed just then")]))
 
 
 def unrounded(test: LifeTest, step: float, model: Model) -> Iterator[LifeTest]:
@@ -265,12 +265,18 @@ def verdict(test: LifeTest, model: str, p_value: float | None, is_one_of_two: bo
     else:
         found = f"p = {p_value:.2g}"
     evidence = f"(test of their spacings, {found})"
-    if p_value > DOUBTFUL:
-        return f"the times{which} do not contradict the model {evidence}"
-    if p_value > SIGNIFICANCE:
-        return f"the times{which} cast doubt on the model {evidence}; look at a probability plot"
-    warn(f"{test.name}: the times contradict {model} {evidence}, so the limits may not hold their level")
-    return f"the times{which} contradict the model {evidence}"
+    warning = f"{test.name}: the times contradict {model} {evidence}"
+    return judged(p_value, f"the times{which}", f"the model {evidence}", "a probability plot", warning)
+
+
+def judged(p_value: float, subject: str, claim: str, plot: str, warning: str) -> str:
+    """What any test of an assumption says. A contradiction is also warned of."""
+    if p_value > _DOUBTFUL:
+        return f"{subject} do not contradict {claim}"
+    if p_value > _SIGNIFICANCE:
+        return f"{subject} cast doubt on {claim}; look at {plot}"
+    warn(f"{warning}, so the limits may not hold their level")
+    return f"{subject} contradict {claim}"
 
 
 def misfit(failures: Ranks, from_hazard: Function = np.asarray, *, from_zero: bool = False) -> float | None:

@@ -25,7 +25,6 @@ from lifepivot.lifedata.life_test import (
     LifeTest,
     Listing,
     Records,
-    Running,
     with_listing,
 )
 from lifepivot.schemes.distributions.standard import Standard
@@ -34,7 +33,7 @@ _LARGEST = 1e100
 _FURTHEST_SCORE = 9.0
 
 MAX_MODES = 40  # of those with two failures or more
-SMALLEST_TAIL = 1e-4
+_SMALLEST_TAIL_DRAWN = 1e-4
 _FINE_CELLS = 400
 
 _DRAWS_IN_A_TAIL = 50
@@ -179,23 +178,17 @@ def analysed(study: Study) -> Analysis:
 class Mode(Analysis):
     """One mode, or some that are joined. In its test, the others' failures are survivors."""
 
-    is_plain = False
-
     def __init__(self, whole: Study, labels: Sequence[str], entries: Entries, is_own: Flags) -> None:
         [test] = whole.tests
         self.labels = labels
         self.label = " + ".join(labels[:_MOST_NAMED]) + (" + ..." if len(labels) > _MOST_NAMED else "")
         self.failures = entries.pick(is_own)
-        is_other = ~is_own & ~entries.survived
-        records = Records.merged(
-            np.where(is_other, entries.upper, entries.lower),
-            np.where(is_own, entries.upper, np.inf),
-            entries.units,
-            np.where(is_other, Running.NO, entries.running),
-        )
-        times = records.lower[records.exact].repeat(records.count[records.exact])
+        seen = entries.removed_at_failure(~is_own & ~entries.survived)
+        records = Records.merged(seen.lower, seen.upper, seen.units, seen.running)
         listing = Listing(whole=with_listing(test, studied=frozenset(labels)), as_is=True)
-        own = LifeTest(None, times, f"{test.name} (mode {self.label})", test.unit, (), records, listing)
+        own = LifeTest(
+            None, records.exact_times, f"{test.name} (mode {self.label})", test.unit, (), records, listing
+        )
         super().__init__(Study((own,), whole.model))
 
     @property
@@ -385,8 +378,8 @@ class CompetingModes(Analysis):
         Any first power of two of them is as even as Sobol's points are.
         """
         tail = min(min(each, 1 - each) for each in p)
-        if tail < 0.999 * SMALLEST_TAIL:
-            refuse_modes(self.tests, f"a level that leaves a tail past the limit of {SMALLEST_TAIL:g}")
+        if tail < 0.999 * _SMALLEST_TAIL_DRAWN:
+            refuse_modes(self.tests, f"a level that leaves a tail past the limit of {_SMALLEST_TAIL_DRAWN:g}")
         bits = max(least_bits, int(np.ceil(np.log2(_DRAWS_IN_A_TAIL / tail))))
         if not self._draws or self._draws.a.shape[1] < 2**bits:
             standard = self.estimate.standard

@@ -1,6 +1,5 @@
 """How many of the running units will fail in a coming period."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -93,9 +92,6 @@ def forecast(analysis: Analysis, within: ArrayLike, level: Level, running: str |
     model = analysis.model
     fleet = fleet_of(analysis.tests[0], running)
     counts = counts_within(analysis, fleet, level, horizons)
-    studied = analysis.tests[0].listing.studied
-    if isinstance(analysis, CompetingModes) and not studied:
-        counts = _with_shares(counts, analysis, fleet, level)
     notes = [*analysis.fit_notes, *analysis.rival_notes()]
     if not analysis.has_failures:
         notes.append("no unit has failed, so there is no estimate, and only the upper limit says anything")
@@ -114,30 +110,27 @@ def forecast(analysis: Analysis, within: ArrayLike, level: Level, running: str |
 
 
 def counts_within(analysis: Analysis, fleet: Fleet, level: Level, horizons: Floats) -> tuple[Count, ...]:
+    """The count at each horizon; and then, of all the failures by several modes, each mode's shares."""
     lower_p, upper_p = level.ends(level.probabilities)
+    labels = []
+    if isinstance(analysis, CompetingModes) and not analysis.tests[0].listing.studied:
+        labels = [member.label for member in analysis.members]
     counts = []
+    shares = []
     for horizon in horizons.tolist():
         outlook = Outlook(analysis, level.probabilities, fleet, horizon)
         expected = lower = upper = None
         if analysis.has_failures:
-            expected = float(expected_counts(outlook, horizon).sum())
+            by_mode = expected_counts(outlook, horizon)
+            expected = float(by_mode.sum())
+            for label, share in zip(labels, by_mode.tolist(), strict=False):
+                shares.append(Count(horizon, share, level.level, None, None, label))
         if lower_p is not None:
             lower = count_limit(outlook, horizon, lower_p, is_lower=True) if analysis.has_failures else 0
         if upper_p is not None:
             upper = count_limit(outlook, horizon, upper_p, is_lower=False)
         counts.append(Count(horizon, expected, level.level, lower, upper))
-    return tuple(counts)
-
-
-def _with_shares(
-    counts: Sequence[Count], modes: CompetingModes, fleet: Fleet, level: Level
-) -> tuple[Count, ...]:
-    rows = list(counts)
-    for count in counts:
-        shares = expected_counts(Outlook(modes, level.probabilities, fleet, count.within), count.within)
-        for member, share in zip(modes.members, shares.tolist(), strict=True):
-            rows.append(Count(count.within, share, level.level, None, None, member.label))
-    return tuple(rows)
+    return *counts, *shares
 
 
 def what_is_counted(fleet: Fleet, test: LifeTest) -> str:

@@ -14,7 +14,7 @@ from lifepivot.inference.limits.predictions import Limits, Prediction, exponenti
 from lifepivot.inference.model.lifetime import require_positive, require_spread
 from lifepivot.inference.posterior.checks import misfit, ranks_in, verdict
 from lifepivot.lifedata.arrays import Data, as_life_test
-from lifepivot.lifedata.life_test import LifeTest, Records, Running
+from lifepivot.lifedata.life_test import LifeTest, Records, Running, refuse_unless_as_is
 from lifepivot.lifedata.origin import Origin, Question, Way, as_is_way
 from lifepivot.schemes.arguments import checked_case
 from lifepivot.schemes.level import asked_level
@@ -142,11 +142,11 @@ def _history(log: LifeTest, gaps: bool, stop_time: float | None) -> tuple[Floats
 def _check_order(log: LifeTest, listed: Floats, gaps: bool) -> None:
     """Ages rise, and gaps seldom do."""
     steps = np.diff(listed)
-    if log.listing.as_is or log.listing.are_gaps:
+    if log.listing.are_gaps:
         return
     if gaps and len(listed) > _RISING_BY_CHANCE and (steps >= 0).all():
         ways = Way("they are ages", advice=f"leave out {options(gaps=True)}"), as_is_way("they are gaps")
-        raise LifepivotError(Question("the values only rise", ways).text(log.name))
+        refuse_unless_as_is(log, Question("the values only rise", ways))
     if not gaps and (steps < 0).any() and (steps > 0).any():
         ways = Way("they are times between failures", {"gaps": True}), as_is_way("they are ages")
-        raise LifepivotError(Question("the values are out of order", ways).text(log.name))
+        refuse_unless_as_is(log, Question("the values are out of order", ways))

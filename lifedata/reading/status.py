@@ -7,7 +7,7 @@ import numpy as np
 from lifepivot.common.arrays import Flags, Wholes, combinations
 from lifepivot.common.errors import LifepivotError
 from lifepivot.lifedata.assembly import assemble
-from lifepivot.lifedata.life_test import UNKNOWN_MODE, Condition, Entries, LifeTest, Running, with_listing
+from lifepivot.lifedata.life_test import UNKNOWN_MODE, Condition, Entries, LifeTest, with_listing
 from lifepivot.lifedata.origin import Choice, Way, ask, several
 from lifepivot.lifedata.reading.attempt import Attempt
 from lifepivot.lifedata.reading.cells import (
@@ -263,12 +263,7 @@ def by_modes(entries: Entries, conditions: dict[str, Condition], attempt: Attemp
         refusal = str(origin.error(problem, attempt.sheet.place(row)))
     if refusal and (origin.pool_modes or not modes or entries.unobserved.any()):
         raise LifepivotError(refusal)
-    removed = entries._replace(
-        lower=np.where(is_other, entries.upper, entries.lower),
-        upper=np.where(is_other, np.inf, entries.upper),
-        running=np.where(is_other, Running.NO, entries.running),
-    )
-    test = assemble(removed, attempt.sheet.place, origin, conditions)
+    test = assemble(entries.removed_at_failure(is_other), attempt.sheet.place, origin, conditions)
     if not modes:
         return test
     studied = frozenset(modes.labels[code] for code in np.unique(modes.codes[is_wanted]))
@@ -305,7 +300,8 @@ def _is_wanted(column: Column, attempt: Attempt) -> Flags:
     names = attempt.roles["mode"].values
     for name in wanted:
         if not any(same(value, name) for value in names):
-            modes = listing([each for each in names if each not in _marks_of_survival(column)])
+            marks = _marks_of_survival(column)
+            modes = listing([each for each in names if each not in marks])
             raise attempt.origin.error(f"the mode {name} is not in column {column}, whose modes are {modes}")
     spelt = " or ".join(map(str, wanted))
     attempt.notes.append(f"only mode {spelt} is studied; a unit that failed by another had survived it")

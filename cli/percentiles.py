@@ -23,8 +23,8 @@ from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import option
 from lifepivot.reports.quantiles import quantile_report
 from lifepivot.reports.typeset import csv_text
-from lifepivot.schemes.arguments import checked_case, next_rank, parameter_grids
-from lifepivot.schemes.case import Case
+from lifepivot.schemes.arguments import checked_case, keys_for, next_rank, parameter_grids
+from lifepivot.schemes.case import FIELDS, Case
 from lifepivot.schemes.pivotals.user_files import Defined, defined_by, pivotal_among
 from lifepivot.schemes.settings import DEFAULT_GRID
 
@@ -177,20 +177,14 @@ def _cases(
     """Of several pivotals, each takes the options that it has a use for. They are taken out of `asked`."""
     pivotals = [pivotal_among(name, defined) for name in names]
     scheme = pop_scheme(asked)
-    ranks, future_n, dist, share, parent = map(asked.pop, ("j", "future_n", "dist", "share", "parent"))
-    grids = parameter_grids(pivotals, parameter_lists(asked.pop("params")))
-    some_take_j = any(each.takes_j for each in pivotals)
-    some_take_share = any(each.takes_share for each in pivotals)
+    keys = {name: asked.pop(name) for name in FIELDS}
+    grids = parameter_grids(pivotals, parameter_lists(keys["params"]))
     cases = []
     for pivotal, grid in zip(pivotals, grids, strict=True):
-        its_ranks = () if some_take_j and not pivotal.takes_j else ranks
-        its_share = None if some_take_share and not pivotal.takes_share else share
-        for j, params in product(its_ranks or [next_rank(pivotal, scheme)], grid):
-            cases.append(
-                checked_case(
-                    pivotal, scheme, j, future_n, dist, its_share, parent, params, stored_parents=parents
-                )
-            )
+        own = keys_for(pivotal, pivotals, keys)
+        for j, params in product(own.get("j") or [next_rank(pivotal, scheme)], grid):
+            own |= {"j": j, "params": params}
+            cases.append(checked_case(pivotal, scheme, stored_parents=parents, **own))
     return cases
 
 

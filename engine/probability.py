@@ -1,8 +1,8 @@
 """Tail probabilities on request: at a value, and at the value that some data give."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,7 @@ from lifepivot.reports.digits import share_text
 from lifepivot.reports.quantiles import Keyed, figures_of, key_cells, shaped, without_empty
 from lifepivot.reports.result import Report, Tabular
 from lifepivot.schemes.arguments import checked_case
-from lifepivot.schemes.case import Case
+from lifepivot.schemes.case import Case, Keywords
 from lifepivot.schemes.pivotals.exponential import ExponentialPivotal
 from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.sampling.scheme import Sampling
@@ -107,15 +107,11 @@ def probability(
     value: ArrayLike,
     *,
     j: int | None = None,
-    future_n: int | None = None,
-    dist: str | None = None,
-    share: float | None = None,
-    parent: Any = None,
-    params: Mapping[str, Any] | str | None = None,
     replicates: int = DEFAULT_REPLICATES,
     seed: int = DEFAULT_SEED,
     threads: int | None = None,
     progress: Progress | None = None,
+    **keys: Unpack[Keywords],
 ) -> Probability:
     """The chance that a statistic lies at or below a value, and at or above it.
 
@@ -138,7 +134,7 @@ def probability(
     >>> round(probability("lawless", Scheme(10, k=4), 0.18579, j=5).above, 4)
     0.05
     """
-    case = checked_case(statistic, scheme, j, future_n, dist, share, parent, params)
+    case = checked_case(statistic, scheme, j, **keys)
     asked = numbers("value", value)
     flat = few_numbers("value", asked)
     settings = Settings(replicates=replicates, seed=seed)

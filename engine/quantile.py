@@ -1,7 +1,7 @@
 """Quantiles on request: each by the method that suits it, once any user's function has had its trial."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,9 +12,9 @@ from lifepivot.common.errors import warn
 from lifepivot.engine.work.compiler import loading_kernels
 from lifepivot.engine.work.job import Job, Solution
 from lifepivot.engine.work.team import Meter, Progress, Team
-from lifepivot.reports.quantiles import Quantiles, result_fields, shaped
+from lifepivot.reports.quantiles import Quantiles, shaped
 from lifepivot.schemes.arguments import checked_case
-from lifepivot.schemes.case import Case
+from lifepivot.schemes.case import Case, Keywords
 from lifepivot.schemes.pivotals.goodness import StatisticOfFit
 from lifepivot.schemes.pivotals.own import OwnPivotal, not_pivotal
 from lifepivot.schemes.sampling.scheme import Sampling, lineage_of
@@ -91,11 +91,6 @@ def quantile(
     j: int | None = None,
     p: ArrayLike | None = None,
     *,
-    future_n: int | None = None,
-    dist: str | None = None,
-    share: float | None = None,
-    parent: Any = None,
-    params: Mapping[str, Any] | str | None = None,
     method: str = "auto",
     replicates: int = DEFAULT_REPLICATES,
     rel_error: float | None = None,
@@ -103,6 +98,7 @@ def quantile(
     seed: int = DEFAULT_SEED,
     threads: int | None = None,
     progress: Progress | None = None,
+    **keys: Unpack[Keywords],
 ) -> Quantiles:
     """Compute quantiles of a pivotal.
 
@@ -149,14 +145,14 @@ def quantile(
     >>> round(quantile("lawless", Scheme(10, k=4), j=5, p=0.95).quantile, 6)
     0.18579
     """
-    case = checked_case(pivotal, scheme, j, future_n, dist, share, parent, params)
+    case = checked_case(pivotal, scheme, j, **keys)
     asked = probabilities("p", p)
     flat = asked.ravel()
     settings = Settings(method, replicates, rel_error, max_replicates, seed).resolved(case, flat.tolist())
     found = compute([case], flat, settings, threads, progress)
     is_exact = settings.method == "exact"
     return Quantiles(
-        **result_fields(case),
+        case,
         p=shaped(flat, asked),
         quantile=shaped(found.quantile[0], asked),
         se=shaped(found.se[0], asked),

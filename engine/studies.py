@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, Unpack
 
 import numpy as np
 
@@ -21,11 +21,12 @@ from lifepivot.schemes.arguments import (
     checked_case,
     checked_dist,
     checked_parent_of,
+    keys_for,
     listed,
     parameter_grids,
     parents_listed,
 )
-from lifepivot.schemes.case import Case
+from lifepivot.schemes.case import Case, Keywords
 from lifepivot.schemes.distributions.parents import MODEL
 from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.pivotals.user_files import defined_by, pivotal_among
@@ -177,15 +178,11 @@ def moments(
     schemes: Any,
     *,
     j: int | None = None,
-    future_n: int | None = None,
-    dist: str | None = None,
-    share: float | None = None,
-    parent: Any = None,
-    params: Mapping[str, Any] | None = None,
     replicates: int = DEFAULT_REPLICATES,
     seed: int = DEFAULT_SEED,
     threads: int | None = None,
     progress: Progress | None = None,
+    **keys: Unpack[Keywords],
 ) -> Moments:
     """Means and standard deviations, with their standard errors.
 
@@ -214,9 +211,7 @@ def moments(
     1.15
     """
     settings = Settings(replicates=replicates, seed=seed)
-    cases = _cases(
-        statistics, schemes, params, 1, j=j, future_n=future_n, dist=dist, share=share, parent=parent
-    )
+    cases = _cases(statistics, schemes, {"j": j, **keys})
     with Team(threads) as team:
         trials = iter(Trials(team).run(cases, takes_rows=True))
         shapes = [next(trials).shape[1:] if case.own else () for case in cases]
@@ -232,15 +227,11 @@ def power(
     alpha: float | Sequence[float] = 0.05,
     *,
     j: int | None = None,
-    future_n: int | None = None,
-    dist: str | None = None,
-    share: float | None = None,
-    parent: Any = None,
-    params: Mapping[str, Any] | None = None,
     replicates: int = DEFAULT_REPLICATES,
     seed: int = DEFAULT_SEED,
     threads: int | None = None,
     progress: Progress | None = None,
+    **keys: Unpack[Keywords],
 ) -> Power:
     """How often each test rejects its model when something else is true.
 
@@ -276,12 +267,11 @@ def power(
     whole("the number of alphas", len(levels), 1, _MAX_ALPHAS)
     has_samples = any(isinstance(each, Samples) or ";" in str(each) for each in listed("schemes", schemes))
     given = parents_listed("against", against, has_samples)
-    fields = {"j": j, "future_n": future_n, "dist": dist, "share": share, "parent": parent}
-    nulls = _cases(statistics, schemes, params, len(levels) * len(given), **fields)
+    nulls = _cases(statistics, schemes, {"j": j, **keys}, len(levels) * len(given))
     settings = Settings("mc", replicates, seed=seed)
     for null in nulls:
         settings.resolved(null, [levels.min() / (2 if null.definition.tail == "both" else 1), levels.max()])
-    alternatives = _alternatives(nulls, given, dist)
+    alternatives = _alternatives(nulls, given, keys.get("dist"))
     with Team(threads) as team:
         Trials(team).run(nulls)
         found = team.run(_rejections, nulls, alternatives, levels, settings, team, progress)
@@ -305,26 +295,22 @@ def power(
     return Power(tuple(rows), settings.replicates, settings.seed)
 
 
-def _cases(statistics: Any, schemes: Any, params: Any, rows_of_each: int, **fields: Any) -> list[Case]:
-    """Of several statistics, each takes the arguments that it has a use for."""
+def _cases(statistics: Any, schemes: Any, keys: Mapping[str, Any], rows_of_each: int = 1) -> list[Case]:
+    """Of several statistics, each takes the keys that it has a use for."""
     pivotals = [pivotal_among(each) for each in listed("statistics", statistics)]
     defined_by([each for each in pivotals if isinstance(each, OwnPivotal)])  # refuses two of one name
     samplings = listed("schemes", schemes)
-    grids = parameter_grids(pivotals, params)
+    grids = parameter_grids(pivotals, keys.get("params"))
     count = len(samplings) * sum(map(len, grids)) * rows_of_each
     if count > MAX_STUDY_ROWS:
         raise LifepivotError(f"the study has {count:,} rows, past the limit of {MAX_STUDY_ROWS:,}; split it")
-    parent = fields.pop("parent")
+    parent = keys.get("parent")
     cases = []
     for scheme, (pivotal, grid) in product(samplings, zip(pivotals, grids, strict=True)):
-        own = dict(fields)
-        for name in "j", "future_n", "share":
-            if not getattr(pivotal, f"takes_{name}") and any(
-                getattr(each, f"takes_{name}") for each in pivotals
-            ):
-                own[name] = None
-        for values in grid:
-            cases.append(checked_case(pivotal, scheme, **own, parent=parent, params=values))
+        own = keys_for(pivotal, pivotals, keys)
+        for params in grid:
+            own |= {"parent": parent, "params": params}
+            cases.append(checked_case(pivotal, scheme, **own))
             parent = cases[-1].parent  # checked once
     return cases
 

@@ -9,7 +9,7 @@ from lifepivot.common.arrays import Floats
 from lifepivot.common.errors import LifepivotError
 from lifepivot.common.files import PathLike
 from lifepivot.plots.figures import Canvas
-from lifepivot.reports.quantiles import Quantiles, case_of
+from lifepivot.reports.quantiles import Quantiles
 from lifepivot.schemes.case import phrases
 from lifepivot.schemes.pivotals.definition import Axis
 
@@ -57,7 +57,7 @@ def plot_quantiles(
 
 
 def _axis_of(curve: Quantiles) -> Axis:
-    return case_of(curve).axis.suited_to(np.ravel(curve.quantile))
+    return curve.case.axis.suited_to(np.ravel(curve.quantile))
 
 
 def _in_order(curve: Quantiles) -> list[Floats]:
@@ -71,7 +71,7 @@ def _draw_curves(axes: Any, curves: Sequence[Quantiles]) -> list[str]:
     colours = []
     for curve in curves:
         p, quantile, se = _in_order(curve)
-        fields = case_of(curve).fields() | {"dist": None}
+        fields = curve.case.fields() | {"dist": None}
         label = ", ".join(filter(None, [curve.pivotal, curve.dist, *phrases(fields)]))
         if len({each.scheme for each in curves}) > 1:
             label += f", {curve.scheme.text:.40}"

@@ -1,13 +1,13 @@
 """Results that belong to one case, and have its key. The first is its quantiles."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from lifepivot.reports.result import Report, Tabular
 from lifepivot.schemes.case import FIELDS, KEY_COLUMNS, RANKS, VARIANTS, Case
-from lifepivot.schemes.pivotals.definition import Params, values_in
+from lifepivot.schemes.pivotals.definition import values_in
 
 _FIRST = ("pivotal", "n", "observed", *"rklms", *RANKS)
 _FIGURES = {"p": float, "quantile": float, "se": float, "method": str, "replicates": int, "seed": int}
@@ -23,7 +23,31 @@ _SELDOM_USED = list(COLUMNS)[list(COLUMNS).index("share") + 1 :]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Quantiles(Tabular):
+class Keyed:
+    """It has `pivotal`, `scheme`, `j`, `future_n`, `dist`, `share`, `parent`, `params`."""
+
+    case: Case
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "case", self.case._replace(own=None))  # a result holds no code
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("pivotal", "scheme", *FIELDS):
+            raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+        value = getattr(self.case, name)
+        if name == "params":
+            return values_in(value) or None
+        return str(value) if isinstance(value, str) else value  # a parent is text that carries more
+
+    def __repr__(self) -> str:
+        figures = ", ".join(
+            f"{name}={value!r:.60}" for name, value in figures_of(self).items() if value is not None
+        )
+        return f"<{type(self).__name__} of {self.case}: {figures}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Quantiles(Keyed, Tabular):
     """`p`, `quantile`, `se` and `replicates` have the shape of the p asked for: numbers or arrays.
 
     Attributes
@@ -31,27 +55,19 @@ class Quantiles(Tabular):
     se : the standard error of `quantile`; 0 if exact.
     method : "exact", "mc" or "qmc".
     replicates, seed : None if exact.
-    dist, share, parent, params : None where there is none.
+    pivotal, scheme, j, future_n, dist, share, parent, params : as asked; None where there is none.
     attained : the share at or below each quantile. It is p, unless the statistic has a mass there.
     undefined : the share of replicates that were left out; None unless the statistic may leave any out.
     """
 
-    pivotal: str
-    scheme: Any
-    j: int | None
-    future_n: int | None
     p: Any
     quantile: Any
     se: Any
     method: str
     replicates: Any
     seed: int | None
-    dist: str | None = field(default=None, kw_only=True)
-    share: float | None = field(default=None, kw_only=True)
-    parent: str | None = field(default=None, kw_only=True)
-    params: dict[str, Any] | None = field(default=None, kw_only=True)
-    attained: Any = field(default=None, kw_only=True)
-    undefined: Any = field(default=None, kw_only=True)
+    attained: Any
+    undefined: Any
 
     @property
     def _columns(self) -> tuple[str, ...]:
@@ -66,7 +82,7 @@ class Quantiles(Tabular):
 
         Those after `share` are there if used.
         """
-        key = case_of(self).columns()
+        key = self.case.columns()
         first = {name: key.pop(name) for name in _FIRST}
         last = {name: key[name] for name in COLUMNS if name in key}
         names = (*self._columns, "attained", "undefined")
@@ -87,21 +103,7 @@ class Quantiles(Tabular):
         found = f"{np.size(self.p)} values of p"
         if not np.ndim(self.p):
             found = f"{self.quantile:.7g} at p = {self.p:.6g}"
-        return f"<{type(self).__name__} of {case_of(self)}: {found}>"
-
-
-def result_fields(case: Case) -> dict[str, Any]:
-    """A case as results hold it."""
-    return case.arguments() | {
-        "parent": case.parent and str(case.parent),
-        "params": values_in(case.params) or None,
-    }
-
-
-def case_of(quantiles: Quantiles) -> Case:
-    fields = {name: getattr(quantiles, name) for name in FIELDS}
-    fields["params"] = quantiles.params and Params.of(quantiles.params)
-    return Case(quantiles.pivotal, quantiles.scheme, **fields)
+        return f"<{type(self).__name__} of {self.case}: {found}>"
 
 
 def quantile_report(rows: list[dict[str, Any]], unprinted: tuple[str, ...]) -> Report:
@@ -128,27 +130,6 @@ def _cell(row: dict[str, Any], name: str) -> object:
     if name in ("attained", "undefined") or (name == "p" and row.get("p_error") is not None):
         return f"{value:.6g}"
     return value
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Keyed:
-    """Like `Quantiles` it has `pivotal`, `scheme`, `j`, `future_n`, `dist`, `share`, `parent`, `params`."""
-
-    case: Case
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "case", self.case._replace(own=None))  # a result holds no code
-
-    def __getattr__(self, name: str) -> Any:
-        if name not in ("pivotal", "scheme", *FIELDS):
-            raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
-        return result_fields(self.case)[name]
-
-    def __repr__(self) -> str:
-        figures = ", ".join(
-            f"{name}={value!r:.60}" for name, value in figures_of(self).items() if value is not None
-        )
-        return f"<{type(self).__name__} of {self.case}: {figures}>"
 
 
 def figures_of(keyed: Keyed) -> dict[str, Any]:

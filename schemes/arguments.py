@@ -8,7 +8,7 @@ from typing import Any
 from lifepivot.common.checks import fraction, one_of, whole
 from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import A_VALUE, counted, joined, option, options
-from lifepivot.schemes.case import Case
+from lifepivot.schemes.case import FIELDS, Case
 from lifepivot.schemes.distributions.catalogue import distribution_named
 from lifepivot.schemes.distributions.parents import checked_parent
 from lifepivot.schemes.pivotals.catalogue import PIVOTALS
@@ -30,30 +30,35 @@ def checked_case(
     pivotal: object,
     scheme: object,
     j: object = None,
-    future_n: object = None,
-    dist: object = None,
-    share: object = None,
-    parent: object = None,
-    params: object = None,
     *,
     defined: Defined | None = None,
     stored_parents: Collection[str] = (),
+    **given: Any,
 ) -> Case:
+    """`given` are the `Keywords`."""
+    for name in given:
+        one_of("keyword", name, FIELDS)
     definition = pivotal_among(pivotal, defined)
     sampling = checked_scheme(definition, scheme)
-    new_units = checked_future_n(definition, future_n)
-    drawn = checked_parent_of(sampling, parent, stored_parents)
+    new_units = checked_future_n(definition, given.get("future_n"))
+    parent = checked_parent_of(sampling, given.get("parent"), stored_parents)
     return Case(
         definition.name,
         sampling,
         _checked_j(definition, sampling, j, new_units),
         new_units,
-        checked_dist(definition, dist, drawn),
-        checked_share(definition, share),
-        drawn,
-        _checked_params(definition, params),
+        checked_dist(definition, given.get("dist"), parent),
+        checked_share(definition, given.get("share")),
+        parent,
+        _checked_params(definition, given.get("params")),
         function_of(definition),
     )
+
+
+def keys_for(pivotal: Pivotal, among: Sequence[Pivotal], keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Without those that only others among these pivotals have a use for."""
+    used_by_others = {name for each in among for name in each.optional_keys} - pivotal.optional_keys
+    return {name: value for name, value in keys.items() if name not in used_by_others}
 
 
 def function_of(pivotal: Pivotal) -> OwnPivotal | None:

@@ -1,7 +1,7 @@
 """One distribution to tabulate, and the key that names it in a table."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypedDict
 
 from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS, Distribution
 from lifepivot.schemes.distributions.parents import laws_of
@@ -31,6 +31,16 @@ KEY_COLUMNS: dict[str, type] = {"pivotal": str, **SCHEME_COLUMNS, **FIELDS}
 IDENTITY = ("pivotal", "n", "observed", "scheme", *FIELDS)  # the fewest columns that tell cases apart
 
 Key = tuple[Any, ...]  # the cells of IDENTITY
+
+
+class Keywords(TypedDict, total=False):
+    """The fields beside j, as the public functions take them. `quantile` says what each is."""
+
+    future_n: int | None
+    dist: str | None
+    share: float | None
+    parent: Any
+    params: Mapping[str, Any] | str | None
 
 
 class Case(NamedTuple):

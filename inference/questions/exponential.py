@@ -205,7 +205,7 @@ def _range_of(test: LifeTest) -> float:
 def _scaled(
     kind: Kind, tests: tuple[LifeTest, ...], future_n: int, scale: float, level: Level, quantity: str
 ) -> Prediction:
-    case = checked_case("range", Scheme(tests[0].n), None, future_n)
+    case = checked_case("range", Scheme(tests[0].n), future_n=future_n)
     limits = Limits.computed(scale * exact_factors([case.ratio()], level.probabilities), is_exact=True)
     return Prediction(
         kind=kind,

@@ -1,8 +1,7 @@
 """The p-value of any statistic on real data. The scheme is the one that the data show."""
 
-from collections.abc import Mapping
 from numbers import Real
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from lifepivot.lifedata.arrays import Data, as_life_test
 from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.lifedata.origin import Origin
 from lifepivot.schemes.arguments import checked_case
+from lifepivot.schemes.case import Keywords
 from lifepivot.schemes.pivotals.definition import Target
 from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.pivotals.user_files import pivotal_among
@@ -29,14 +29,11 @@ def p_value(
     n: int | None = None,
     *,
     scheme: Sampling | str | None = None,
-    dist: str | None = None,
-    share: float | None = None,
-    parent: Any = None,
-    params: Mapping[str, Any] | str | None = None,
     replicates: int = DEFAULT_REPLICATES,
     seed: int = DEFAULT_SEED,
     threads: int | None = None,
     progress: Progress | None = None,
+    **keys: Unpack[Keywords],
 ) -> PValue:
     """A statistic's value on some data, and how often the model gives one as far into its `tail`.
 
@@ -89,7 +86,7 @@ def p_value(
     sampling: Sampling = Samples(*shown) if len(shown) > 1 else shown[0]
     if scheme is not None:
         sampling = _agreeing(sampling_of(scheme), shown, tests)
-    case = checked_case(pivotal, sampling, None, None, dist, share, parent, params)
+    case = checked_case(pivotal, sampling, **keys)
     values: list[Floats] = [test.times for test in tests]
     return p_value_of(case, values, Settings(replicates=replicates, seed=seed), threads, progress)
 

@@ -259,6 +259,12 @@ class Pivotal:
     def takes_dist(self) -> bool:
         return len(self.dists) > 1
 
+    @property
+    def optional_keys(self) -> set[str]:
+        """Those that it takes, of the keys that only some pivotals do."""
+        taken = {"j": self.takes_j, "future_n": self.takes_future_n, "share": self.takes_share}
+        return {name for name, is_taken in taken.items() if is_taken}
+
     def methods(self, case: Asked) -> tuple[str, ...]:
         """Those that can compute this case under its model, the most precise first."""
         return ("mc",)

@@ -13,7 +13,7 @@ from concurrent.futures import CancelledError, Future
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import metadata
 from itertools import islice
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 from lifepivot.common.errors import LifepivotError, import_extra
 from lifepivot.common.loading import ONE_AT_A_TIME
@@ -36,14 +36,6 @@ _DOWNLOADS_AT_ONCE = 4  # past five, Dask merges them into one message of any si
 _CARRY_ON = "finished work is saved, so the same command carries on"
 
 
-class Parcel(NamedTuple):
-    """All but `content` can be read by any Python."""
-
-    engine: str
-    python: str | None  # None if there is no code in it
-    content: bytes
-
-
 class Shipper:
     """A worker need not have the user's files, and may have old ones. So their code goes along."""
 
@@ -59,11 +51,12 @@ class Shipper:
             copies = pickle.loads(self._packed(probes))
         self._identities = {case.pivotal: Identity.of(case) for case in copies}
 
-    def parcel(self, piece: Piece) -> Parcel:
+    def parcel(self, piece: Piece) -> tuple[str, str | None, bytes]:
+        """The arguments of `_compute_parcel`. Any Python can read the first two."""
         has_code = any(each.case.own or each.case.parent for requests in piece.schemes for each in requests)
         landmarks = [law.landmarks for law in _parents_in(piece)]
         content = self._packed((piece, self._identities, landmarks))
-        return Parcel(engine_version(), PYTHON if has_code else None, content)
+        return engine_version(), PYTHON if has_code else None, content
 
     def _packed(self, content: object) -> bytes:
         try:
@@ -77,18 +70,18 @@ class Shipper:
             ) from None
 
 
-def _compute_parcel(parcel: Parcel) -> Outcome:
+def _compute_parcel(engine: str, python: str | None, content: bytes) -> Outcome:
     """On a worker. Every piece is checked, since a worker may join at any time."""
-    if engine_version() != parcel.engine:
-        raise mismatch("a worker", engine_version(), parcel.engine)
-    if parcel.python not in (None, PYTHON):
+    if engine_version() != engine:
+        raise mismatch("a worker", engine_version(), engine)
+    if python not in (None, PYTHON):
         raise LifepivotError(
-            f"a worker has Python {PYTHON}, and cannot run code from this machine's {parcel.python}; "
+            f"a worker has Python {PYTHON}, and cannot run code from this machine's {python}; "
             "use the same version on every machine"
         )
     try:
         with ONE_AT_A_TIME:  # unpickling imports what the statistics use
-            piece, identities, landmarks = pickle.loads(parcel.content)
+            piece, identities, landmarks = pickle.loads(content)
     except ImportError as error:
         raise LifepivotError(
             f"a worker cannot import {error.name}, which a statistic of yours uses; install it there, "
@@ -176,7 +169,7 @@ def run_on_cluster(
             census = _Census(client)
             while True:
                 for piece in islice(pieces, max(0, 2 * census.threads() + 4 - len(running))):
-                    future = client.submit(_compute_parcel, shipper.parcel(piece), pure=False)
+                    future = client.submit(_compute_parcel, *shipper.parcel(piece), pure=False)
                     running[future] = piece.name, piece.size
                     future.add_done_callback(downloads.start)
                 if not running:

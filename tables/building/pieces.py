@@ -28,18 +28,12 @@ _TYPES = {field.name: field.type for field in SCHEMA}
 
 
 class Request(NamedTuple):
-    """What one [[table]] wants of one pivotal on one scheme."""
+    """What is wanted of one pivotal on one scheme. Spelt out for a single j, it has that in its case."""
 
-    case: Case  # but for its j
-    ranks: Sequence[int | None]
+    case: Case
+    ranks: Sequence[int | None]  # each j
     p: tuple[float, ...]
     settings: Settings  # resolved
-
-
-class Task(NamedTuple):
-    case: Case
-    p: tuple[float, ...]
-    settings: Settings
 
 
 # All the requests for one scheme; or of one with very many ranks to come, those for some of them.
@@ -52,33 +46,34 @@ class Piece(NamedTuple):
     size: int  # its distributions, counting those that sections share once for each
     tried: Sequence[Any] = ()  # the values that each of `own_cases` gave in its trial
 
-    def tasks(self) -> list[Task]:
+    def requests(self) -> list[Request]:
         """In the order of the table's rows."""
-        return [task for requests in self.schemes for task in tasks_of(requests)]
+        return [each for requests in self.schemes for each in spelt_out(requests)]
 
     def own_cases(self) -> list[Case]:
         """Those of statistics that a user wrote."""
         with_own = (requests for requests in self.schemes if any(each.case.own for each in requests))
-        return [task.case for requests in with_own for task in tasks_of(requests) if task.case.own]
+        return [request.case for requests in with_own for request in spelt_out(requests) if request.case.own]
 
 
-def tasks_of(requests: Requests) -> list[Task]:
-    tasks: dict[tuple[Any, ...], Task] = {}
+def spelt_out(requests: Requests) -> list[Request]:
+    """One for each case."""
+    found: dict[tuple[Any, ...], Request] = {}
     for case, ranks, p, settings in requests:
         pivotal, scheme, _, *rest = case
         future_n, _, *variant = case.order()
         for j in ranks:
-            task = Task(Case._make((pivotal, scheme, j, *rest)), p, settings)
+            request = Request(Case._make((pivotal, scheme, j, *rest)), (j,), p, settings)
             key = future_n, j or 0, *variant
-            tasks[key] = _merged(tasks[key], task) if key in tasks else task
-    return [tasks[key] for key in sorted(tasks)]
+            found[key] = _merged(found[key], request) if key in found else request
+    return [found[key] for key in sorted(found)]
 
 
-def _merged(first: Task, second: Task) -> Task:
+def _merged(first: Request, second: Request) -> Request:
     """Where sections overlap: every p of both, under the more demanding settings."""
     settings = max(first.settings, second.settings, key=_demand)
     p = tuple(sorted({*first.p, *second.p}))
-    return Task(first.case, p, settings.resolved(first.case, (p[0], p[-1])))
+    return first._replace(p=p, settings=settings.resolved(first.case, (p[0], p[-1])))
 
 
 def _demand(settings: Settings) -> tuple[bool, float, int, bool]:
@@ -90,13 +85,13 @@ def _demand(settings: Settings) -> tuple[bool, float, int, bool]:
     )
 
 
-def _packed_rows(tasks: Sequence[Task], rows: Solution) -> bytes:
-    """`rows` has one entry for each p of each task."""
-    task_of_row = np.repeat(np.arange(len(tasks)), [len(task.p) for task in tasks])
-    cases = [task.case for task in tasks]
-    arrays = {p: np.array(p) for p in {task.p for task in tasks}}
+def _packed_rows(requests: Sequence[Request], rows: Solution) -> bytes:
+    """`rows` has one entry for each p of each request."""
+    request_of_row = np.repeat(np.arange(len(requests)), [len(request.p) for request in requests])
+    cases = [request.case for request in requests]
+    arrays = {p: np.array(p) for p in {request.p for request in requests}}
     columns = {
-        "p": number_column(np.concatenate([arrays[task.p] for task in tasks]), pa.float64()),
+        "p": number_column(np.concatenate([arrays[request.p] for request in requests]), pa.float64()),
         "quantile": number_column(rows.quantile, pa.float64()),
         "se": number_column(rows.se, pa.float64()),
         "replicates": number_column(rows.replicates, pa.int64(), rows.replicates > 0),
@@ -105,20 +100,20 @@ def _packed_rows(tasks: Sequence[Task], rows: Solution) -> bytes:
         shares = getattr(rows, name)
         columns[name] = number_column(shares, pa.float64(), ~np.isnan(shares))
     for name in _OWN_COLUMNS:
-        columns[name] = picked_column(list(map(attrgetter(name), cases)), task_of_row, _TYPES[name])
+        columns[name] = picked_column(list(map(attrgetter(name), cases)), request_of_row, _TYPES[name])
 
-    # The other columns change seldom, so they are spelt once for all the tasks of a kind.
+    # The other columns change seldom, so they are spelt once for all the requests of a kind.
     kinds = grouped(
-        (case.scheme, case.observed, settings.method, settings.seed) for case, _, settings in tasks
+        (case.scheme, case.observed, settings.method, settings.seed) for case, _, _, settings in requests
     )
-    kind_of_task = np.empty(len(tasks), np.intp)
+    kind_of_request = np.empty(len(requests), np.intp)
     shared = []
     for kind, ((_, _, method, seed), members) in enumerate(kinds.items()):
-        kind_of_task[members] = kind
+        kind_of_request[members] = kind
         shared.append(
             cases[members[0]].columns() | {"method": method, "seed": None if method == "exact" else seed}
         )
-    kind_of_row = kind_of_task[task_of_row]
+    kind_of_row = kind_of_request[request_of_row]
     for name in _TYPES.keys() - columns.keys():
         columns[name] = picked_column([each[name] for each in shared], kind_of_row, _TYPES[name])
 
@@ -134,23 +129,26 @@ def unpacked_rows(rows: bytes) -> pa.Table:
     return pa.ipc.open_stream(raw).read_all()
 
 
-def _coverage_of(tasks: Sequence[Task], rows: Solution) -> Tallies:
-    starts = np.cumsum([0, *(len(task.p) for task in tasks[:-1])])
+def _coverage_of(requests: Sequence[Request], rows: Solution) -> Tallies:
+    starts = np.cumsum([0, *(len(request.p) for request in requests[:-1])])
     worst_errors = np.maximum.reduceat(rows.rel_error, starts)
     most_replicates = np.maximum.reduceat(rows.replicates, starts)
     coverage = {}
-    for pivotal, members in grouped(task.case.pivotal for task in tasks).items():
-        own = [tasks[at] for at in members]
+    for pivotal, members in grouped(request.case.pivotal for request in requests).items():
+        own = [requests[at] for at in members]
         coverage[pivotal] = {
             "distributions": len(own),
-            "rows": sum(len(task.p) for task in own),
+            "rows": sum(len(request.p) for request in own),
             "worst_rel_error": float(worst_errors[members].max()),
             "most_replicates": int(most_replicates[members].max()),
             "n": [own[0].case.scheme.n],
-            "p": list({p for each in {task.p for task in own} for p in each}),
-            "methods": list({task.settings.method for task in own}),
-            "seeds": list({task.settings.seed for task in own if task.settings.method != "exact"}),
-            **{plural(name): list({getattr(task.case, name) for task in own} - {None}) for name in VARIANTS},
+            "p": list({p for each in {request.p for request in own} for p in each}),
+            "methods": list({request.settings.method for request in own}),
+            "seeds": list({request.settings.seed for request in own if request.settings.method != "exact"}),
+            **{
+                plural(name): list({getattr(request.case, name) for request in own} - {None})
+                for name in VARIANTS
+            },
         }
     return coverage
 
@@ -166,17 +164,19 @@ class Outcome(NamedTuple):
 
 
 def compute_piece(piece: Piece, team: Team, progress: Progress | None = None) -> Outcome:
-    tasks = piece.tasks()
-    starts = np.cumsum([0, *(len(task.p) for task in tasks)])
+    requests = piece.requests()
+    starts = np.cumsum([0, *(len(request.p) for request in requests)])
     rows = Solution.empty(starts[-1])
     shortfalls = []
-    meter = Meter(progress, len(tasks))
-    for (p, settings), members in grouped((task.p, task.settings) for task in tasks).items():
-        job = Job([tasks[at].case for at in members], np.array(p), settings, team, meter.part(len(members)))
+    meter = Meter(progress, len(requests))
+    for (p, settings), members in grouped((request.p, request.settings) for request in requests).items():
+        job = Job(
+            [requests[at].case for at in members], np.array(p), settings, team, meter.part(len(members))
+        )
         found = solve(job)
         rows.fill(starts[members, None] + np.arange(len(p)), found)
         shortfalls += shortfall(job, found)
-    return Outcome(_packed_rows(tasks, rows), _coverage_of(tasks, rows), sorted(shortfalls)[-2:])
+    return Outcome(_packed_rows(requests, rows), _coverage_of(requests, rows), sorted(shortfalls)[-2:])
 
 
 def run_on_threads(pieces: Iterator[Piece], threads: int, meter: Meter) -> Generator[tuple[str, Outcome]]:

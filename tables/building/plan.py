@@ -2,9 +2,8 @@
 
 import time
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import groupby
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from lifepivot.schemes.case import scheme_order
 from lifepivot.schemes.pivotals.user_files import Define
 from lifepivot.schemes.sampling.scheme import parts_of
 from lifepivot.schemes.settings import MIN_REPLICATES, replicates_needed
-from lifepivot.tables.building.pieces import Piece, Request, Requests, compute_piece, tasks_of
+from lifepivot.tables.building.pieces import Piece, Request, Requests, compute_piece, spelt_out
 from lifepivot.tables.building.sections import Family, Member, Section
 from lifepivot.tables.building.spec import Spec, SpecLike, read_spec
 
@@ -38,16 +37,24 @@ _BYTES_IN_A_ROW = 8.5
 _BYTES_IN_A_FILE = 6000
 
 
-class Size(NamedTuple):
+@dataclass(frozen=True)
+class Plan(Result):
+    """The size of a build. `core_seconds` is timed on a small sample of the work; `bytes` is rough."""
+
     schemes: int
     distributions: int
     rows: int
-    costs: dict[int, float]  # of each n
+    core_seconds: float
+    bytes: int
+    _costs: dict[int, float] = field(repr=False, compare=False)  # of each n, as `_cost_of` counts
+
+    def printout(self) -> Report:
+        return plan_report(self, thread_count(None))
 
 
-def pieces(spec: Spec, size: Size, sizes: Collection[int] | None = None) -> Iterator[Piece]:
+def pieces(spec: Spec, plan: Plan, sizes: Collection[int] | None = None) -> Iterator[Piece]:
     """Of every n, or of these. They depend on the spec alone, so a later run can take up saved ones."""
-    budget = min(max(sum(size.costs.values()) / _PIECES_WANTED, _PIECE_COSTS[0]), _PIECE_COSTS[1])
+    budget = min(max(plan.core_seconds / _PIECES_WANTED, _PIECE_COSTS[0]), _PIECE_COSTS[1])
     for n, sections in _by_size(spec):
         if sizes is None or n in sizes:
             parts = (part for whole in _by_scheme(n, sections) for part in _split(whole))
@@ -103,8 +110,8 @@ def _split(requests: Requests) -> Iterable[Requests]:
     return (parts[key] for key in sorted(parts))
 
 
-def measure(spec: Spec) -> Size:
-    """Exact counts. A family is expanded only at the sizes where another section may overlap it."""
+def measure(spec: Spec) -> Plan:
+    """Not yet timed. A family is expanded only at the sizes where another section may overlap it."""
     schemes = distributions = rows = 0
     costs: dict[int, float] = {}
     for n, sections in _by_size(spec):
@@ -119,14 +126,15 @@ def measure(spec: Spec) -> Size:
                 distributions += alike * sum(count for count, _ in sizes)
                 rows += alike * sum(count * each for count, each in sizes)
                 costs[n] = costs.get(n, 0) + alike * _cost_of(requests)
-    return Size(schemes, distributions, rows, costs)
+    size = int(rows * _BYTES_IN_A_ROW) + _BYTES_IN_A_FILE
+    return Plan(schemes, distributions, rows, sum(costs.values()), size, costs)
 
 
 def _sizes(requests: Requests) -> list[tuple[int, int]]:
     """(distributions, the rows of each). Only requests that may overlap need spelling out."""
     if len({request.case.order() for request in requests}) == len(requests):
         return [(len(request.ranks), len(request.p)) for request in requests]
-    return [(1, len(task.p)) for task in tasks_of(requests)]
+    return [(1, len(each.p)) for each in spelt_out(requests)]
 
 
 def _cost_of(requests: Requests) -> float:
@@ -164,20 +172,6 @@ def _cost_of(requests: Requests) -> float:
 # What a build would take. Its counts are exact, and its time is that of a small sample of its own pieces.
 
 
-@dataclass(frozen=True)
-class Plan(Result):
-    """The size of a build. `core_seconds` is timed on a small sample of the work; `bytes` is rough."""
-
-    schemes: int
-    distributions: int
-    rows: int
-    core_seconds: float
-    bytes: int
-
-    def printout(self) -> Report:
-        return plan_report(self, thread_count(None))
-
-
 def plan_report(plan: Plan, cores: int) -> Report:
     lines = [
         f"{plan.schemes:,} schemes, {plan.distributions:,} distributions, {plan.rows:,} rows",
@@ -206,32 +200,25 @@ def dry_run(spec: SpecLike, *, define: Define | None = None) -> Plan:
 
 
 def plan_on(threads: int, checked: Spec) -> Plan:
-    size = measure(checked)
+    plan = measure(checked)
     with Team(threads) as team:
-        rates = [count * _seconds_of(piece, team) / _cost(piece) for piece, count in _sample(checked, size)]
-    seconds = sum(size.costs.values()) * sum(rates) / _PIECES_TIMED
-    return Plan(
-        size.schemes,
-        size.distributions,
-        size.rows,
-        seconds,
-        int(size.rows * _BYTES_IN_A_ROW) + _BYTES_IN_A_FILE,
-    )
+        rates = [count * _seconds_of(piece, team) / _cost(piece) for piece, count in _sample(checked, plan)]
+    return replace(plan, core_seconds=plan.core_seconds * sum(rates) / _PIECES_TIMED)
 
 
 def _cost(piece: Piece) -> float:
     return sum(map(_cost_of, piece.schemes))
 
 
-def _sample(spec: Spec, size: Size) -> Iterator[tuple[Piece, int]]:
+def _sample(spec: Spec, plan: Plan) -> Iterator[tuple[Piece, int]]:
     """The pieces that lie at even steps along the whole cost, each with the steps that fall in it."""
-    sizes = list(size.costs)
-    ends = np.cumsum([0, *size.costs.values()])
+    sizes = list(plan._costs)
+    ends = np.cumsum([0, *plan._costs.values()])
     marks = (np.arange(_PIECES_TIMED) + 0.5) / _PIECES_TIMED * ends[-1]
     places = ends.searchsorted(marks) - 1
     for place in np.unique(places).tolist():
         ahead = marks[places == place] - ends[place]
-        for piece in pieces(spec, size, [sizes[place]]):
+        for piece in pieces(spec, plan, [sizes[place]]):
             ahead -= _cost(piece)
             if count := int((ahead <= 0).sum()):
                 yield piece, count

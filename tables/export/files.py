@@ -16,7 +16,7 @@ from lifepivot.common.files import PathLike, as_path, check_writable, keeping_in
 from lifepivot.common.spelling import option, options
 from lifepivot.engine.studies import Moments, Power, doubts_in
 from lifepivot.reports.journal import Figure, Style, Subject, checked_across, printed_table
-from lifepivot.reports.quantiles import Quantiles, case_of
+from lifepivot.reports.quantiles import Quantiles
 from lifepivot.reports.result import Tabular
 from lifepivot.reports.typeset import csv_text, spreadsheet_safe
 from lifepivot.schemes.case import IDENTITY, SCHEME_COLUMNS, Case
@@ -103,9 +103,7 @@ def _figures_in(rows: Any, pivotals: list[str]) -> list[Figure]:
 
 def _quantile_figures(results: Sequence[Quantiles]) -> list[Figure]:
     return [
-        _quantile_figure(case_of(result), *map(row.get, _FIGURES))
-        for result in results
-        for row in result.rows()
+        _quantile_figure(result.case, *map(row.get, _FIGURES)) for result in results for row in result.rows()
     ]
 
 

@@ -3,11 +3,11 @@
 What a single answered question does not need is imported where it is used, so that `lookup` starts sooner.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,9 +17,9 @@ from lifepivot.common.checks import numbers, one_of, probabilities
 from lifepivot.common.errors import LifepivotError, NotCovered
 from lifepivot.common.files import PathLike, as_path
 from lifepivot.common.spelling import option
-from lifepivot.reports.quantiles import Quantiles, result_fields, shaped
+from lifepivot.reports.quantiles import Quantiles, shaped
 from lifepivot.schemes.arguments import checked_case
-from lifepivot.schemes.case import Case
+from lifepivot.schemes.case import Case, Keywords
 from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.sampling.scheme import Sampling
 from lifepivot.tables.lookup.bulk import Races, is_computable
@@ -88,11 +88,7 @@ class Table:
         p: ArrayLike | None = None,
         *,
         value: ArrayLike | None = None,
-        future_n: int | None = None,
-        dist: str | None = None,
-        share: float | None = None,
-        parent: Any = None,
-        params: Mapping[str, Any] | str | None = None,
+        **keys: Unpack[Keywords],
     ) -> Lookup:
         """The quantile at each `p`, or the probability of each `value`. Nothing is ever extrapolated.
 
@@ -122,19 +118,10 @@ class Table:
         """
         catalogue = self._catalogue
         case = checked_case(
-            pivotal,
-            scheme,
-            j,
-            future_n,
-            dist,
-            share,
-            parent,
-            params,
-            defined=catalogue.defined,
-            stored_parents=catalogue.parents,
+            pivotal, scheme, j, defined=catalogue.defined, stored_parents=catalogue.parents, **keys
         )
         if own := case.own:
-            if params is None and not catalogue.held(case.pivotal, "params"):
+            if keys.get("params") is None and not catalogue.held(case.pivotal, "params"):
                 case = case._replace(params=None)  # before version 3, a default was no part of the key
             case = case._replace(own=None)
             self._definitions.check(own, [case])
@@ -148,7 +135,7 @@ class Table:
             return None if values is None else shaped(values[points.nearest], asked)
 
         return Lookup(
-            **result_fields(case),
+            case,
             p=shaped(points.p, asked),
             quantile=shaped(points.quantile, asked),
             se=shaped(points.se, asked),

@@ -14,7 +14,7 @@ TABLE = '[[table]]\npivotals = ["u1"]\n'
 
 def cases(*tables):
     spec = read_spec({"table": tables})
-    return [task.case for piece in pieces(spec, measure(spec)) for task in piece.tasks()]
+    return [each.case for piece in pieces(spec, measure(spec)) for each in piece.requests()]
 
 
 @pytest.mark.parametrize(

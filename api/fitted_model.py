@@ -1,6 +1,6 @@
 """Fit once, ask many times."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -12,13 +12,14 @@ from lifepivot.common.errors import LifepivotError
 from lifepivot.common.files import PathLike
 from lifepivot.common.spelling import command, option, options
 from lifepivot.engine.work.team import Progress, thread_count
+from lifepivot.inference.designs import fitted_to
 from lifepivot.inference.limits.factors import Percentiles, opened
 from lifepivot.inference.limits.population import prefers_the_handbook
 from lifepivot.inference.limits.predictions import Prediction
 from lifepivot.inference.model.covariates import NO_COVARIATES, Covariates
 from lifepivot.inference.model.lifetime import Model
-from lifepivot.inference.posterior.analysis import Analysis, Study
-from lifepivot.inference.posterior.modes import CompetingModes, analysed, refuse_modes
+from lifepivot.inference.posterior.analysis import Analysis, Fit, Study
+from lifepivot.inference.posterior.modes import analysed, refuse_modes
 from lifepivot.inference.questions.counts import Forecast, forecast
 from lifepivot.inference.questions.estimates import (
     DEFAULT_SHARES,
@@ -28,7 +29,12 @@ from lifepivot.inference.questions.estimates import (
     estimates,
     lone_estimate,
 )
-from lifepivot.inference.questions.future_units import NewQuestion, inspections, new_failures
+from lifepivot.inference.questions.future_units import (
+    NewQuestion,
+    for_each_population,
+    inspections,
+    new_failures,
+)
 from lifepivot.inference.questions.goodness import Goodness, compare_designs, compare_fits, models_named
 from lifepivot.inference.questions.next_failures import NextQuestion, next_failures
 from lifepivot.lifedata.arrays import Data, as_life_test
@@ -41,7 +47,6 @@ from lifepivot.schemes.level import Level, asked_level
 from lifepivot.schemes.settings import DEFAULT_SEED, MAX_SEED
 
 if TYPE_CHECKING:
-    from lifepivot.inference.designs.populations import Group, Populations
     from lifepivot.tables.lookup.table import Table
 
 
@@ -133,44 +138,33 @@ class FittedModel(Tabular):
     data, dist : the `LifeTest`, and the distribution's name.
     """
 
-    def __init__(self, _study: Study, _origin: Origin, _populations: "Populations | None" = None) -> None:
+    def __init__(self, _study: Study, _origin: Origin, _fit: Fit | None = None) -> None:
         self._study = _study
         self._origin = _origin
-        if _populations:
-            self._populations = _populations
+        if _fit:
+            self._fit = _fit
 
     @cached_property
-    def _populations(self) -> "Populations":
-        """Only a model with stresses or groups has them, and loads their code."""
-        from lifepivot.inference.designs.populations import Populations
+    def _fit(self) -> Fit:
+        return fitted_to(self._study)
 
-        return Populations(self._study)
-
-    @cached_property
-    def _analysis(self) -> Analysis:
-        """Of the one population."""
-        if not self._study.covariates:
-            return analysed(self._study)
-        first, *others = self._populations.members
+    @property
+    def _population(self) -> Analysis:
+        first, *others = self._fit.populations
         if others:
-            raise LifepivotError(
-                f"this differs from one {self._study.covariates.by} to another; "
-                f"ask one of the model's groups, such as .groups[{first.label!r}]"
-            )
+            raise _differs(self._study.covariates.by, first)
         return first
 
     @property
     def _one_distribution(self) -> Analysis:
-        if isinstance(modes := self._analysis, CompetingModes):
-            raise LifepivotError(
-                "this differs from one failure mode to another; "
-                f"ask one of the model's groups, such as .groups[{modes.members[0].label!r}]"
-            )
-        return self._analysis
+        if modes := self._population.modes:
+            raise _differs("failure mode", modes[0])
+        return self._population
 
     @property
-    def _fitted(self) -> "Analysis | Populations":
-        return self._populations if self._study.covariates else self._analysis
+    def _sharing(self) -> Analysis:
+        """A population whose shape and slopes are those of all."""
+        return self._fit.populations[0] if self._study.covariates.common_shape else self._one_distribution
 
     def _sample(self, question: str) -> Analysis:
         """For a question about the very units that were tested."""
@@ -179,35 +173,16 @@ class FittedModel(Tabular):
                 f"{command(question)} takes no stress and no common shape; "
                 "fit one level or group alone, which where= in `read_life_test` picks out"
             )
-        return analysed(self._analysis.study) if self._study.covariates else self._analysis
+        return analysed(self._population.study) if self._study.covariates else self._population
 
     @cached_property
     def groups(self) -> dict[str, "FittedModel"]:
-        if self._study.covariates.by is None:
-            modes = self._fitted.members if isinstance(self._fitted, CompetingModes) else []
-            models = {mode.label: FittedModel(mode.study, self._origin) for mode in modes}
-            for mode in modes:
-                models[mode.label]._analysis = mode
-            return models
-        whole = self._populations
-        return {
-            member.label: FittedModel(self._study, self._origin, whole.only(member))
-            for member in whole.members
-        }
+        parts = self._fit.parts()
+        return {label: FittedModel(part.study, self._origin, part) for label, part in parts.items()}
 
     @property
     def slopes(self) -> dict[str, float]:
-        stresses = self._study.covariates.stresses
-        if not stresses:
-            return {}
-        slopes = self._sharing().fit.slopes.tolist()
-        return {stress.name: slope for stress, slope in zip(stresses, slopes, strict=True)}
-
-    def _sharing(self) -> "Group":
-        """A population whose shape and slopes are those of all."""
-        if not self._study.covariates.common_shape:
-            _ = self._analysis
-        return self._populations.members[0]
+        return self._sharing.slopes if self._study.covariates.stresses else {}
 
     @property
     def data(self) -> LifeTest:
@@ -219,7 +194,7 @@ class FittedModel(Tabular):
 
     @property
     def shape(self) -> float:
-        return self._sharing().shape if self._study.covariates else self._one_distribution.shape
+        return self._sharing.shape
 
     @property
     def sigma(self) -> float:
@@ -235,15 +210,15 @@ class FittedModel(Tabular):
 
     @property
     def log_likelihood(self) -> float:
-        return self._fitted.log_likelihood
+        return self._fit.log_likelihood
 
     @property
     def is_exact(self) -> bool:
-        return self._fitted.is_exact
+        return self._fit.is_exact
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return tuple(self._populations.notes if self._study.covariates else self._analysis.fit_notes)
+        return tuple(self._fit.fit_notes)
 
     def life(
         self, share: float, *, level: float = 0.95, side: str = "two", conservative: bool | None = None
@@ -319,11 +294,7 @@ class FittedModel(Tabular):
         ('life', 0.0762, 0.4647, 0.9123)
         """
         question = LifeQuestion.asked(self._study.model, share, at, self._level(level, side, conservative))
-        if not self._study.covariates:
-            return estimates(self._analysis, question)
-        from lifepivot.inference.questions.by_covariates import covariate_estimates
-
-        return covariate_estimates(self._populations, question)
+        return estimates(self._fit, question)
 
     def predict_count(
         self, *, within: ArrayLike, level: float = 0.95, side: str = "two", running: str | None = None
@@ -459,7 +430,7 @@ class FittedModel(Tabular):
         1858.36
         """
         question = NewQuestion(future_n, j, k_out_of, asked_level(level, side), samples)
-        return self._predicted(partial(new_failures, question=question))
+        return for_each_population(self._fit, partial(new_failures, question=question))
 
     def predict_inspections(self, *, future_n: int, count: int = 5, level: float = 0.95) -> Prediction:
         """The first `count` inspection times for a fleet of `future_n` new units.
@@ -484,7 +455,9 @@ class FittedModel(Tabular):
         3.691
         """
         lower = asked_level(level, "lower")
-        return self._predicted(partial(inspections, future_n=future_n, count=count, level=lower))
+        return for_each_population(
+            self._fit, partial(inspections, future_n=future_n, count=count, level=lower)
+        )
 
     def goodness(
         self, *, dist: str | Sequence[str] | None = None, seed: int = DEFAULT_SEED, threads: int | None = None
@@ -514,10 +487,10 @@ class FittedModel(Tabular):
         refuse_modes(self._study.tests, command("goodness"))
         models = [self._study.model] if dist is None else models_named(dist)
         covariates = self._study.covariates
-        is_one_group = "_populations" in vars(self) and len(self._populations.members) == 1
+        is_one_group = "_fit" in vars(self) and len(self._fit.populations) == 1
         if covariates.stresses or covariates.common_shape or (covariates and not is_one_group):
             return compare_designs(self._study, models)
-        [test] = self._analysis.tests if covariates else self._study.tests
+        [test] = self._population.tests if covariates else self._study.tests
         return compare_fits(test, models, whole("seed", seed, 0, MAX_SEED), thread_count(threads))
 
     def plot(
@@ -545,7 +518,7 @@ class FittedModel(Tabular):
         ------
         LifepivotError : if the file cannot be written, or the extra `plot` is not installed.
         """
-        return plot_fitted(self._fitted, self._level(level, side, None), Canvas(path, ax, title), against)
+        return plot_fitted(self._fit, self._level(level, side, None), Canvas(path, ax, title), against)
 
     def rows(self) -> list[dict[str, Any]]:
         """Those of `estimate()`."""
@@ -557,24 +530,23 @@ class FittedModel(Tabular):
     def __repr__(self) -> str:
         title = self._study.model.distribution.title
         count = len(self.groups) or 1
-        found = self._analysis.parameters_text() if count == 1 else f"{count} groups"
+        found = self._population.parameters_text() if count == 1 else f"{count} groups"
         return f"<FittedModel: {title}, {found}; {self.data.failures} failures>"
 
     def _level(self, level: float, side: str, conservative: bool | None) -> Level:
         if conservative is None:
-            members = self._populations.members if self._study.covariates else [self._analysis]
-            conservative = prefers_the_handbook(members)
+            conservative = prefers_the_handbook(self._fit.populations)
         return asked_level(level, side, conservative)
-
-    def _predicted(self, predict: Callable[[Analysis], Prediction]) -> Prediction:
-        if not self._study.covariates:
-            return predict(self._analysis)
-        from lifepivot.inference.questions.by_covariates import covariate_prediction
-
-        return covariate_prediction(self._populations, predict)
 
     def _lone_estimate(self, share: list[float], at: list[float], level: Level) -> Estimate:
         question = LifeQuestion.asked(self._study.model, share, at, level)
         if len(question.shares) + len(question.times) != 1:
             raise LifepivotError("this takes one number; for several, use `estimate`")
-        return lone_estimate(self._analysis, question)
+        return lone_estimate(self._population, question)
+
+
+def _differs(by: str | None, first: Analysis) -> LifepivotError:
+    return LifepivotError(
+        f"this differs from one {by} to another; "
+        f"ask one of the model's groups, such as .groups[{first.label!r}]"
+    )

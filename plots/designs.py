@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lifepivot.common.arrays import Flags, Floats
-from lifepivot.inference.designs.populations import Group, Populations
+from lifepivot.inference.designs.contrasts import Group
+from lifepivot.inference.designs.populations import Design
 from lifepivot.inference.designs.shared_fit import as_test
 from lifepivot.inference.limits.population import Population
 from lifepivot.inference.model.covariates import Stress
@@ -42,22 +43,22 @@ _BAND_POINTS = 21
 
 
 def _draw_life_against_stress(
-    axes: Any, populations: Populations, members: list[Group], which: int, level: Level
+    axes: Any, design: Design, members: list[Group], which: int, level: Level
 ) -> str:
     """Any other stress is held at its use condition. Returns the title."""
-    stresses = populations.covariates.stresses
+    stresses = design.covariates.stresses
     stress = stresses[which]
-    values = np.append(populations.strata.stresses[:, which], stress.use)
+    values = np.append(design.strata.stresses[:, which], stress.use)
     ends = np.array([values.min(), values.max()])
     for number, (member, colour) in enumerate(zip(members, COLOURS, strict=False)):
         _draw_units(axes, member, which, colour, is_labelled=not number)
         _draw_lines(axes, member, which, ends, level, colour, is_labelled=not number)
     axes.axvline(stress.law.transform(np.array(stress.use)), color=GREY, linewidth=0.8, zorder=0)
     _mark_stresses(axes, stress, ends)
-    if populations.model.distribution.is_logged:
+    if design.model.distribution.is_logged:
         axes.set_yscale("log")
         mark_log_axis(axes.yaxis)
-    axes.set_ylabel(time_label(populations.test))
+    axes.set_ylabel(time_label(design.test))
     legend_below(axes)
     others = ", ".join(f"{each.name} = {each.use:g}" for each in stresses if each is not stress)
     return f"Life against {stress.name}" + (f"\nwith every unit moved to {others}" if others else "")
@@ -141,9 +142,9 @@ class _Series(NamedTuple):
     shift: float  # of log life, from the use condition
 
 
-def plot_populations(populations: Populations, level: Level, canvas: Canvas, against: str | None) -> Any:
-    members = populations.members[: len(COLOURS)]
-    names = [stress.name for stress in populations.covariates.stresses]
+def plot_populations(design: Design, level: Level, canvas: Canvas, against: str | None) -> Any:
+    members = design.members[: len(COLOURS)]
+    names = [stress.name for stress in design.covariates.stresses]
     wanted = [None, *names]
     if against is not None or isinstance(canvas.ax, matplotlib("axes").Axes):
         wanted = [against]
@@ -155,24 +156,24 @@ def plot_populations(populations: Populations, level: Level, canvas: Canvas, aga
     panels = panels[: len(wanted)]
     for axes, name in zip(panels, wanted, strict=True):
         if name is None:
-            title = draw_paper(axes, populations, level)
+            title = draw_paper(axes, design, level)
         else:
-            title = _draw_life_against_stress(axes, populations, members, names.index(name), level)
+            title = _draw_life_against_stress(axes, design, members, names.index(name), level)
         (canvas if axes is panels[0] else Canvas()).entitle(axes, title)
     return canvas.finish(*panels)
 
 
-def draw_paper(axes: Any, populations: Populations, level: Level) -> str:
+def draw_paper(axes: Any, design: Design, level: Level) -> str:
     """Returns its title."""
-    members = populations.members[: len(COLOURS)]
-    covariates = populations.covariates
-    model = populations.model
+    members = design.members[: len(COLOURS)]
+    covariates = design.covariates
+    model = design.model
     standard = model.distribution.standard
     levels = sum(int((member.strata.failures > 0).sum()) for member in members)
     is_by_level = bool(covariates.stresses) and levels <= len(COLOURS)
     samples = [each for member in members for each in (_levels(member) if is_by_level else _at_use(member))]
     shares = np.concatenate([np.zeros(0), *(sample.points.shares for sample in samples)])
-    bottom, top = share_range(shares, populations.test.n, standard)
+    bottom, top = share_range(shares, design.test.n, standard)
     z = np.linspace(bottom, top, _BAND_POINTS)
 
     shown = []
@@ -194,12 +195,12 @@ def draw_paper(axes: Any, populations: Populations, level: Level) -> str:
 
     frame_times(axes, np.concatenate(shown), np.concatenate(optional), model)
     mark_shares(axes, standard, bottom, top)
-    axes.set_xlabel(time_label(populations.test))
+    axes.set_xlabel(time_label(design.test))
     legend_below(axes)
     limits_text = f"{percent(level.level)} {'' if level.side == 'two' else level.side + ' '}limits on life"
-    detail = with_subset(f"dashed: {limits_text}", populations.test)
-    if len(members) < len(populations.members):
-        detail += f"; the first {len(members)} of {len(populations.members):,} groups"
+    detail = with_subset(f"dashed: {limits_text}", design.test)
+    if len(members) < len(design.members):
+        detail += f"; the first {len(members)} of {len(design.members):,} groups"
     use = f"; use at {covariates.use_text}" if covariates.stresses else ""
     return f"{paper_title(model)}{use}\n{detail}"
 

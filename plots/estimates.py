@@ -1,19 +1,15 @@
 """The plot of a fit: of one population, or of an accelerated test or a comparison."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from lifepivot.common.errors import LifepivotError
 from lifepivot.common.files import PathLike
-from lifepivot.inference.model.lifetime import Model
-from lifepivot.inference.posterior.analysis import Analysis, Study
-from lifepivot.inference.posterior.modes import analysed
+from lifepivot.inference.designs import fitted_to
+from lifepivot.inference.posterior.analysis import Analysis
 from lifepivot.inference.questions.estimates import Estimates
 from lifepivot.plots.figures import Canvas
 from lifepivot.plots.probability import plot_analysis
 from lifepivot.schemes.level import Level
-
-if TYPE_CHECKING:
-    from lifepivot.inference.designs.populations import Populations
 
 
 def plot_estimate(
@@ -44,17 +40,11 @@ def plot_estimate(
     """
     if not isinstance(estimates, Estimates):
         raise LifepivotError(f"expected the result of `estimate`, not {estimates!r:.40}")
-    study = estimates._study or Study(estimates.data, Model.asked(estimates.dist, estimates.shape))
     level = Level(estimates[0].level, estimates.side, estimates._is_conservative)
-    canvas = Canvas(path, ax, title)
-    if not study.covariates:
-        return plot_fitted(analysed(study), level, canvas, against)
-    from lifepivot.inference.designs.populations import Populations
-
-    return plot_fitted(Populations(study), level, canvas, against)
+    return plot_fitted(fitted_to(estimates._study), level, Canvas(path, ax, title), against)
 
 
-def plot_fitted(fitted: "Analysis | Populations", level: Level, canvas: Canvas, against: str | None) -> Any:
+def plot_fitted(fitted: Any, level: Level, canvas: Canvas, against: str | None) -> Any:
     names = [stress.name for stress in fitted.study.covariates.stresses]
     if against is not None and against not in names:
         stresses = ", ".join(names) or "none"

@@ -55,10 +55,10 @@ def _draw(axes: Any, study: Study) -> str:
     """Returns what was fitted."""
     title = study.model.distribution.title
     if study.covariates:
-        from lifepivot.inference.designs.populations import Populations
+        from lifepivot.inference.designs.populations import Design
         from lifepivot.plots.designs import draw_paper
 
-        draw_paper(axes, Populations(study), _BAND)
+        draw_paper(axes, Design(study), _BAND)
         return f"{title}; use at {study.covariates.use_text}" if study.covariates.stresses else title
     analysis = Analysis(study)
     draw_probability_plot(axes, analysis, _BAND)

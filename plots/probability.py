@@ -165,11 +165,7 @@ def plot_analysis(analysis: Analysis, level: Level, canvas: Canvas) -> Any:
     test = analysis.tests[0]
     draw_probability_plot(axes, analysis, level)
     counts = with_subset(f"{test.failures:,} of {test.n:,} units failed", test)
-    fitted = (
-        f"{len(analysis.members)} modes"
-        if isinstance(analysis, CompetingModes)
-        else analysis.parameters_text()
-    )
+    fitted = f"{len(analysis.modes)} modes" if analysis.modes else analysis.parameters_text()
     canvas.entitle(axes, f"{paper_title(analysis.model)}: {fitted}\n{counts}; {test.design}")
     axes.legend(loc="upper left", fontsize=9)
     return canvas.finish(axes)
@@ -210,7 +206,7 @@ def draw_band(
     population = population_of(analysis, level)
     line, *sides = population.scale.times(population.lives(z)).T
     if analysis.has_failures:
-        usual = "the whole unit" if isinstance(analysis, CompetingModes) else "maximum likelihood fit"
+        usual = "the whole unit" if analysis.modes else "maximum likelihood fit"
         axes.plot(line, z, color=colour, linewidth=1.8, label=name or usual)
     limits = [each.clip(-1e300, 1e300) for each in sides if not np.isnan(each).all()]
     if len(limits) == 2:

@@ -12,6 +12,7 @@ from conftest import ROOT
 
 import lifepivot as lp
 from lifepivot.engine.work.compiler import KERNEL_SOURCES
+from lifepivot.schemes.case import Keywords
 
 # Each may import from those before it.
 LAYERS = ["common", "schemes", "reports", "engine", "tables", "lifedata", "inference", "plots", "api", "cli"]
@@ -99,6 +100,9 @@ def test_help_names_every_parameter_and_says_what_is_returned_and_raised(functio
     text = inspect.getdoc(function)
     assert "Returns\n-------\n" in text
     parameters = set(inspect.signature(function).parameters) - {"self"}
+    if "keys" in parameters:
+        keywords = set(Keywords.__annotations__) - ({"future_n"} if function is lp.p_value else set())
+        parameters = parameters - {"keys"} | keywords
     if parameters:
         assert "Raises\n------\n" in text
         section = text.partition("Parameters\n----------\n")[2].partition("\n\n")[0]

@@ -1,5 +1,6 @@
 """The populations that a design asks about, at the use condition; and checks on what they rest on."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from copy import copy
 from functools import cached_property
@@ -12,17 +13,19 @@ from scipy.interpolate import make_interp_spline
 from lifepivot.common.arrays import Flags, Floats
 from lifepivot.common.errors import LifepivotError, warn
 from lifepivot.common.spelling import joined, options
+from lifepivot.inference.designs.contrasts import Group, contrasts, distance_notes
 from lifepivot.inference.designs.joint import NoMaximum
-from lifepivot.inference.designs.shared_fit import SharedFit, Strata, as_test, column_of
+from lifepivot.inference.designs.shared_fit import SharedFit, Strata, column_of
 from lifepivot.inference.model.covariates import Covariates, Stress
 from lifepivot.inference.model.lifetime import Model
-from lifepivot.inference.posterior.analysis import Analysis, Study
+from lifepivot.inference.posterior.analysis import Contrast, Fit, Study
 from lifepivot.inference.posterior.checks import check_fit, check_rounding, judged
-from lifepivot.inference.posterior.density import ClockShares, Density
+from lifepivot.inference.posterior.density import ClockShares
 from lifepivot.inference.posterior.grid import NotConverged
-from lifepivot.lifedata.life_test import LifeTest, Records, refuse_unless_as_is
+from lifepivot.lifedata.life_test import LifeTest, refuse_unless_as_is
 from lifepivot.lifedata.origin import Question, Way, as_is_way
 from lifepivot.lifedata.reading.vocabulary import law_suggested_by, names_celsius, plain
+from lifepivot.schemes.level import Level
 
 _SCALES = {"arrhenius": "Celsius", "arrhenius-k": "kelvin", "arrhenius-f": "Fahrenheit"}
 _KELVIN = 270, 700  # tests that lie wholly between these were seldom run in Celsius
@@ -206,61 +209,12 @@ def _curved(fit: SharedFit) -> tuple[float, float] | None:
     return joint.terms.in_time_units(joint.log_likelihood) - fit.log_stretch, design.shape[1]
 
 
-class Group(Analysis):
-    """One group of a fit. Its test has the group's records as they were seen, and its density is at use."""
-
-    def __init__(self, study: Study, fit: SharedFit, group: int) -> None:
-        self.fit = fit
-        self.group = group
-        self.strata = fit.strata.of_group(group)
-        self.label = fit.strata.labels[group]
-        [whole] = study.tests
-        name = (
-            whole.name
-            if study.covariates.by is None
-            else f"{whole.name} ({study.covariates.by} = {self.label})"
-        )
-        super().__init__(Study((as_test(self.strata.pooled(), whole, name),), study.model))
-        self.is_plain = not fit.stresses and len(fit.strata.labels) == 1
-
-    @property
-    def is_exact(self) -> bool:
-        return self.fit.is_exact and self.tests[0].listing.cut_from is None
-
-    @property
-    def records_at_use(self) -> Records | None:
-        return None if self.fit.unknown else self.fit.shifted.of_group(self.group).pooled()
-
-    @cached_property
-    def density(self) -> Density:
-        return self.fit.density(self.group)
-
-    @property
-    def log_likelihood(self) -> float:
-        return self.fit.log_likelihood
-
-    @cached_property
-    def shifts(self) -> Floats:
-        """The fitted log life at each of its levels, less that at the use condition."""
-        return np.asarray(self.fit.transformed[self.fit.strata.groups == self.group] @ self.fit.slopes)
-
-    def setting(self, level: int) -> str:
-        pairs = zip(self.fit.stresses, self.strata.stresses[level].tolist(), strict=True)
-        return ", ".join(f"{stress.name} = {value:g}" for stress, value in pairs)
-
-    @property
-    def fit_notes(self) -> list[str]:
-        """Those of the whole design stand in for these."""
-        return []
-
-
-class Populations:
+class Design(Fit):
     """`members` are the groups that can be answered for, in the file's order."""
 
     def __init__(self, study: Study) -> None:
-        self.study = study
+        super().__init__(study)
         self.covariates: Covariates = study.covariates
-        self.model = study.model
         [self.test] = study.tests
         self.model.check_lives(self.test)
         self.strata = Strata.of(self.test, self.covariates)
@@ -274,6 +228,10 @@ class Populations:
         ]
 
     @property
+    def populations(self) -> list[Group]:
+        return self.members
+
+    @cached_property
     def log_likelihood(self) -> float:
         return sum(fit.log_likelihood for fit in self.fits)
 
@@ -294,25 +252,29 @@ class Populations:
         return notes
 
     @cached_property
-    def notes(self) -> list[str]:
-        """Which groups are left out, and what the checks say. Each is warned of once, if need be."""
+    def fit_notes(self) -> list[str]:
         notes = self.left_out_notes
         for stress, values in zip(self.covariates.stresses, self.strata.stresses.T, strict=True):
             heading = column_of(self.test, stress.name).heading or stress.name
             _check_the_law(stress, values, heading, self.test)
         coarsest = max((fit.rounding for fit in self.fits), key=lambda rounding: rounding.effect)
         check_rounding(coarsest, self.test)
-        return [*notes, *self._fit_notes()]
+        return [*notes, *self._verdicts()]
 
-    def only(self, member: Group) -> Self:
+    def parts(self) -> dict[str, Fit]:
+        return {member.label: self._only(member) for member in self.members if self.covariates.by}
+
+    def _only(self, member: Group) -> Self:
         """One of the groups, with whatever it shares with the others."""
         one = copy(self)
         one.fits = [member.fit]
         one.members = [member]
-        one.notes = self.notes
+        one.fit_notes = self.fit_notes
+        for name in "log_likelihood", "rival_notes":
+            vars(one).pop(name, None)
         return one
 
-    def _fit_notes(self) -> list[str]:
+    def _verdicts(self) -> list[str]:
         if len(self.fits) == 1 and not self.members[0].is_plain:
             return _check_notes(self.fits[0], self.test.name)
         if len(self.fits) > _MOST_CHECKED:
@@ -326,17 +288,15 @@ class Populations:
             notes += [f"{member.label}: {note}" for note in own]
         return notes
 
-    @cached_property
-    def rival_log_likelihoods(self) -> dict[str, float]:
-        found = {}
-        for rival in self.model.rivals():
-            with suppress(LifepivotError):
-                found[rival.distribution.name] = self.log_likelihood_under(rival)
-        return found
-
-    def log_likelihood_under(self, model: Model) -> float:
+    def log_likelihood_under(self, rival: Model) -> float:
         """Of the same groups."""
-        return sum(SharedFit(fit.strata, fit.stresses, model).log_likelihood for fit in self.fits)
+        return sum(SharedFit(fit.strata, fit.stresses, rival).log_likelihood for fit in self.fits)
+
+    def distance_notes(self) -> list[str]:
+        return list(distance_notes(self.strata, self.covariates))
+
+    def contrasts(self, shares: Floats, level: Level) -> Iterator[list[Contrast]]:
+        return contrasts(self.members, shares, level)
 
     def _fitted(self, model: Model, left_out: dict[str, str]) -> list[SharedFit]:
         strata = self.strata

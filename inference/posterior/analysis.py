@@ -1,13 +1,14 @@
 """Data under a model: fitted once, and then kept for every question."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from lifepivot.common.arrays import Floats
 from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import option, options
 from lifepivot.inference.model.covariates import NO_COVARIATES, Covariates
@@ -17,6 +18,7 @@ from lifepivot.inference.posterior.density import ClockShares, Density, Likeliho
 from lifepivot.inference.posterior.grid import Posterior, usual_tail
 from lifepivot.lifedata.life_test import LifeTest, Records
 from lifepivot.reports.digits import three_digits
+from lifepivot.schemes.level import Level
 
 MUCH_BETTER = 3.0  # in log-likelihood: the data are then twenty times as likely
 
@@ -30,18 +32,104 @@ class Study:
     covariates: Covariates = NO_COVARIATES
 
 
-class Analysis:
+class Contrast(NamedTuple):
+    """A slope, an acceleration factor, or a ratio between groups."""
+
+    quantity: str
+    at: float | None
+    values: Floats  # the estimate and then its limits, with NaN for none
+    of: str | None = None
+
+
+class Fit:
+    """A model fitted to a study. One population is a design with a single group."""
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.model = study.model
+
+    @property
+    def populations(self) -> Sequence["Analysis"]:
+        """Those that are answered for."""
+        raise NotImplementedError
+
+    @property
+    def is_exact(self) -> bool:
+        raise NotImplementedError
+
+    @cached_property
+    def log_likelihood(self) -> float:
+        raise NotImplementedError
+
+    def log_likelihood_under(self, rival: Model) -> float:
+        """It is refused if the rival cannot be fitted."""
+        raise NotImplementedError
+
+    @cached_property
+    def fit_notes(self) -> list[str]:
+        """What the checks say of the model. A contradiction is also warned of, once."""
+        raise NotImplementedError
+
+    def parts(self) -> dict[str, "Fit"]:
+        """Each group or failure mode by itself."""
+        raise NotImplementedError
+
+    def distance_notes(self) -> list[str]:
+        """How far the condition asked about lies from those that were tested."""
+        return []
+
+    def contrasts(self, shares: Floats, level: Level) -> Iterator[list[Contrast]]:
+        """For each population in turn, what the design adds to its own estimates."""
+        yield []
+
+    @property
+    def model_text(self) -> str:
+        return self.study.covariates.describing(self.model)
+
+    @cached_property
+    def rival_notes(self) -> list[str]:
+        """The best of the distributions that could be asked for instead, if it fits much better."""
+        rivals = {}
+        for rival in self.model.rivals():
+            with suppress(LifepivotError):
+                rivals[rival.distribution.name] = self.log_likelihood_under(rival)
+        best = max(rivals, key=rivals.__getitem__, default="")
+        if not best or rivals[best] < self.log_likelihood + MUCH_BETTER:
+            return []
+        instead = options(dist=best)
+        if self.model.given_shape:
+            instead += f" without {option('shape')}"
+        return [f"{instead} fits much better: its log-likelihood is {rivals[best]:.2f}"]
+
+
+class Analysis(Fit):
     """Of one population, from one test or from several pooled. Each part is made when it is first needed."""
 
     is_plain = True  # whether its tests are samples of that population, and all that is known of it
+    label = ""  # of its group or its failure mode
 
     def __init__(self, study: Study, notes: Sequence[str] = ()) -> None:
-        self.study = study
+        super().__init__(study)
         self._notes = notes
         self.tests = study.tests
-        self.model = study.model
         self.has_failures = any(test.failures for test in study.tests)
         self._posteriors: dict[float, Posterior] = {}
+
+    @property
+    def populations(self) -> Sequence["Analysis"]:
+        return [self]
+
+    @property
+    def modes(self) -> Sequence["Analysis"]:
+        """Its failure modes, if each has a distribution of its own."""
+        return []
+
+    def parts(self) -> dict[str, Fit]:
+        return {mode.label: mode for mode in self.modes}
+
+    @property
+    def slopes(self) -> dict[str, float]:
+        return {}
 
     @property
     def is_exact(self) -> bool:
@@ -80,33 +168,17 @@ class Analysis:
         likelihood = Likelihood.of(self.records, self.model.distribution)
         return likelihood.terms.in_time_units(self.density.frame.mle.log_likelihood)
 
-    def log_likelihood_under(self, rival: Model) -> float | None:
-        """None if the rival cannot be fitted."""
-        if rival.obstacle(self.records):
-            return None
+    def log_likelihood_under(self, rival: Model) -> float:
+        if obstacle := rival.obstacle(self.records):
+            raise LifepivotError(obstacle)
         likelihood = Likelihood.of(self.records, rival.distribution)
-        with suppress(LifepivotError):
-            known_b = rival.known_b(likelihood.scale.unit)
-            return likelihood.terms.in_time_units(likelihood.maximum(known_b).log_likelihood)
-        return None
+        known_b = rival.known_b(likelihood.scale.unit)
+        return likelihood.terms.in_time_units(likelihood.maximum(known_b).log_likelihood)
 
     @cached_property
     def fit_notes(self) -> list[str]:
-        """What the checks say of the model. A contradiction is also warned of, once."""
         check_rounding(self._rounding, self.tests[0])
         return [*self._notes, *check_fit(self.tests, self.model)]
-
-    @property
-    def model_text(self) -> str:
-        return str(self.model)
-
-    @cached_property
-    def _rival_log_likelihoods(self) -> dict[str, float]:
-        found = {rival.distribution.name: self.log_likelihood_under(rival) for rival in self.model.rivals()}
-        return {name: value for name, value in found.items() if value is not None}
-
-    def rival_notes(self) -> list[str]:
-        return rival_notes(self.model, self.log_likelihood, self._rival_log_likelihoods)
 
     @property
     def shape(self) -> float:
@@ -140,14 +212,3 @@ class Analysis:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_posteriors": {}}
-
-
-def rival_notes(model: Model, log_likelihood: float, rivals: dict[str, float]) -> list[str]:
-    """The best of the distributions that could be asked for instead, if it fits much better."""
-    best = max(rivals, key=rivals.__getitem__, default="")
-    if not best or rivals[best] < log_likelihood + MUCH_BETTER:
-        return []
-    instead = options(dist=best)
-    if model.given_shape:
-        instead += f" without {option('shape')}"
-    return [f"{instead} fits much better: its log-likelihood is {rivals[best]:.2f}"]

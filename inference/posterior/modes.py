@@ -1,7 +1,6 @@
 """Several failure modes: each has a distribution of its own, and a unit fails at the first."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -258,6 +257,10 @@ class CompetingModes(Analysis):
             refuse_modes([test], "data that say so little of each")
         self._draws: Hazards | None = None
 
+    @property
+    def modes(self) -> Sequence[Analysis]:
+        return self.members
+
     def _mode(self, labels: Sequence[str]) -> Mode:
         is_named = np.isin(self._modes.labels, labels)
         return Mode(self.study, labels, self._entries, is_named[self._modes.codes])
@@ -357,10 +360,8 @@ class CompetingModes(Analysis):
             found += special.xlogy(counts, chances.sum(axis=1)[..., 0]).sum()
         return float(found)
 
-    def log_likelihood_under(self, rival: Model) -> float | None:
-        with suppress(LifepivotError):
-            return CompetingModes(replace(self.study, model=rival)).log_likelihood
-        return None
+    def log_likelihood_under(self, rival: Model) -> float:
+        return CompetingModes(replace(self.study, model=rival)).log_likelihood
 
     @cached_property
     def fit_notes(self) -> list[str]:

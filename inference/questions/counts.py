@@ -13,7 +13,6 @@ from lifepivot.inference.limits.predictions import data_lines, level_line
 from lifepivot.inference.model.fleet import Fleet, fleet_of
 from lifepivot.inference.posterior.analysis import Analysis, Study
 from lifepivot.inference.posterior.futures import count_limit, expected_counts
-from lifepivot.inference.posterior.modes import CompetingModes
 from lifepivot.inference.posterior.outlook import Outlook
 from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.reports.digits import percent, told_apart
@@ -92,7 +91,7 @@ def forecast(analysis: Analysis, within: ArrayLike, level: Level, running: str |
     model = analysis.model
     fleet = fleet_of(analysis.tests[0], running)
     counts = counts_within(analysis, fleet, level, horizons)
-    notes = [*analysis.fit_notes, *analysis.rival_notes()]
+    notes = [*analysis.fit_notes, *analysis.rival_notes]
     if not analysis.has_failures:
         notes.append("no unit has failed, so there is no estimate, and only the upper limit says anything")
     return Forecast(
@@ -113,8 +112,8 @@ def counts_within(analysis: Analysis, fleet: Fleet, level: Level, horizons: Floa
     """The count at each horizon; and then, of all the failures by several modes, each mode's shares."""
     lower_p, upper_p = level.ends(level.probabilities)
     labels = []
-    if isinstance(analysis, CompetingModes) and not analysis.tests[0].listing.studied:
-        labels = [member.label for member in analysis.members]
+    if analysis.modes and not analysis.tests[0].listing.studied:
+        labels = [mode.label for mode in analysis.modes]
     counts = []
     shares = []
     for horizon in horizons.tolist():

@@ -10,10 +10,9 @@ from lifepivot.common.checks import few_numbers, probabilities
 from lifepivot.common.spelling import joined, option
 from lifepivot.inference.limits.population import Population, holds_as_stated, no_failure_notes, population_of
 from lifepivot.inference.limits.predictions import covariate_data_lines, data_lines, level_line, or_none
-from lifepivot.inference.model.covariates import NO_COVARIATES, Covariates
+from lifepivot.inference.model.covariates import Covariates
 from lifepivot.inference.model.lifetime import Model
-from lifepivot.inference.posterior.analysis import Analysis, Study
-from lifepivot.inference.posterior.modes import CompetingModes
+from lifepivot.inference.posterior.analysis import Analysis, Fit, Study
 from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.reports.digits import percent, rounded_outward, told_apart
 from lifepivot.reports.result import Report, Rows
@@ -70,7 +69,7 @@ class Estimates(Rows[Estimate]):
     dist: str
     shape: float | None
     side: str
-    _study: Study | None = field(default=None, kw_only=True, compare=False)
+    _study: Study = field(kw_only=True, compare=False)
     _is_conservative: bool = field(default=False, kw_only=True)
 
     @property
@@ -82,7 +81,7 @@ class Estimates(Rows[Estimate]):
 
     @property
     def _covariates(self) -> Covariates:
-        return self._study.covariates if self._study else NO_COVARIATES
+        return self._study.covariates
 
     def printout(self) -> Report:
         distribution = DISTRIBUTIONS[self.dist]
@@ -174,36 +173,40 @@ class LifeQuestion(NamedTuple):
         return cls(shares, times, level)
 
 
-def estimates(analysis: Analysis, question: LifeQuestion) -> Estimates:
-    model = analysis.model
-    rows = estimate_rows(analysis, question)
-    notes = [
-        *analysis.fit_notes,
-        *analysis.rival_notes(),
-        *missing_value_notes(analysis, rows, question.level),
-    ]
+def estimates(fit: Fit, question: LifeQuestion) -> Estimates:
+    level = question.level
+    by = fit.study.covariates.by
+    contrasts = fit.contrasts(question.shares, level)
+    rows = []
+    notes = [*fit.distance_notes(), *fit.fit_notes, *fit.rival_notes]
+    for population, contrasted in zip(fit.populations, contrasts, strict=True):
+        own = _own_rows(population, question)
+        notes += _missing_value_notes(population, own, level)
+        own += [replace(Estimate._of(name, at, values, level), of=of) for name, at, values, of in contrasted]
+        rows += [replace(row, group=population.label) for row in own] if by else own
+    if len(fit.populations) > 1:
+        notes.append(f"each group is compared with the first, {by} = {fit.populations[0].label}")
+        if level.is_conservative:
+            notes.append("the handbook has no limits on a ratio, so those are the usual ones")
     return Estimates(
-        data=analysis.tests,
-        model=analysis.model_text,
+        data=fit.study.tests,
+        model=fit.model_text,
         estimates=tuple(rows),
-        log_likelihood=analysis.log_likelihood,
-        is_exact=holds_as_stated(analysis, question.level),
-        notes=tuple(notes),
-        dist=model.distribution.name,
-        shape=model.given_shape,
-        side=question.level.side,
-        _study=analysis.study,
-        _is_conservative=question.level.is_conservative,
+        log_likelihood=fit.log_likelihood,
+        is_exact=all(holds_as_stated(population, level) for population in fit.populations),
+        notes=tuple(dict.fromkeys(notes)),
+        dist=fit.model.distribution.name,
+        shape=fit.model.given_shape,
+        side=level.side,
+        _study=fit.study,
+        _is_conservative=level.is_conservative,
     )
 
 
-def estimate_rows(analysis: Analysis, question: LifeQuestion) -> list[Estimate]:
-    level = question.level
-    if not isinstance(analysis, CompetingModes):
-        return [*_parameter_rows(analysis, level), *_life_rows(analysis, question)]
-    rows: list[Estimate] = []
-    for member in analysis.members:
-        rows += [replace(row, group=member.label) for row in _parameter_rows(member, level)]
+def _own_rows(analysis: Analysis, question: LifeQuestion) -> list[Estimate]:
+    rows = [] if analysis.modes else _parameter_rows(analysis, question.level)
+    for mode in analysis.modes:
+        rows += [replace(row, group=mode.label) for row in _parameter_rows(mode, question.level)]
     return rows + _life_rows(analysis, question)
 
 
@@ -234,7 +237,7 @@ def lone_estimate(analysis: Analysis, question: LifeQuestion) -> Estimate:
     return Estimate._of("reliability", question.times.item(), values, question.level)
 
 
-def missing_value_notes(analysis: Analysis, rows: list[Estimate], level: Level) -> list[str]:
+def _missing_value_notes(analysis: Analysis, rows: list[Estimate], level: Level) -> list[str]:
     if not analysis.has_failures:
         return no_failure_notes(analysis, level)
     mean = next(row for row in rows if row.quantity == "mean")

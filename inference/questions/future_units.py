@@ -1,6 +1,6 @@
 """Failures among new units, from a past test: first failures, k-out-of-m systems and inspections."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ from lifepivot.inference.limits.population import (
 )
 from lifepivot.inference.limits.predictions import Interval, Kind, Limits, Prediction, intervals_from
 from lifepivot.inference.model.fleet import new_units
-from lifepivot.inference.posterior.analysis import Analysis
+from lifepivot.inference.posterior.analysis import Analysis, Fit
 from lifepivot.lifedata.assembly import MAX_FLEET
 from lifepivot.schemes.level import SMALLEST_TAIL, Level
 
@@ -83,6 +83,28 @@ def inspections(analysis: Analysis, future_n: int, count: int, level: Level) -> 
         f"inspection times (lower) for {units} new units; level is the chance that none has failed by then"
     )
     return _answer("inspections", analysis, quantity, intervals, level)
+
+
+def for_each_population(fit: Fit, predict: Callable[[Analysis], Prediction]) -> Prediction:
+    covariates = fit.study.covariates
+    found = [predict(population) for population in fit.populations]
+    intervals = found[0].intervals
+    if covariates.by is not None:
+        pairs = zip(fit.populations, found, strict=True)
+        intervals = tuple(replace(row, group=population.label) for population, each in pairs for row in each)
+    notes = [*fit.distance_notes(), *fit.fit_notes, *(note for each in found for note in each.notes)]
+    at_use = f", at {covariates.use_text}" if covariates.stresses else ""
+    return replace(
+        found[0],
+        data=fit.study.tests,
+        model=fit.model_text,
+        quantity=found[0].quantity + at_use,
+        intervals=intervals,
+        is_exact=fit.is_exact,
+        notes=tuple(dict.fromkeys(notes)),
+        _study=fit.study,
+        _among=found[0]._among + at_use,
+    )
 
 
 def _checked_samples(samples: int, level: Level) -> int:

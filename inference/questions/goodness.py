@@ -216,14 +216,14 @@ def compare_fits(test: LifeTest, models: Sequence[Model], seed: int, threads: in
 
 def compare_designs(study: Study, models: Sequence[Model]) -> Goodness:
     """With stresses or groups. Every model is fitted to the groups that the freest can be."""
-    from lifepivot.inference.designs.populations import Populations  # only such a study loads these
+    from lifepivot.inference.designs.populations import Design  # only such a study loads these
     from lifepivot.inference.designs.shared_fit import at_a_tested_level
 
     [test] = study.tests
     for model in models:
         model.check_lives(test)
     study = replace(study, covariates=at_a_tested_level(study.covariates, test))
-    freest = Populations(replace(study, model=min(models, key=lambda model: model.shape is not None)))
+    freest = Design(replace(study, model=min(models, key=lambda model: model.shape is not None)))
     fits = {replace(study, model=model): freest.log_likelihood_under(model) for model in models}
     return _without_tests(_likeliest_first(fits), "they are for one population", *freest.left_out_notes)
 

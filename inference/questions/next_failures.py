@@ -18,7 +18,7 @@ from lifepivot.inference.limits.predictions import Interval, Limits, Prediction,
 from lifepivot.inference.model.fleet import Fleet, fleet_of
 from lifepivot.inference.model.lifetime import require_scheme
 from lifepivot.inference.posterior.analysis import Analysis
-from lifepivot.inference.posterior.modes import CompetingModes, refuse_modes
+from lifepivot.inference.posterior.modes import refuse_modes
 from lifepivot.lifedata.assembly import MAX_FLEET
 from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.schemes.distributions.standard import EXTREME_VALUE
@@ -144,7 +144,7 @@ def _pivotals(analysis: Analysis, asked: str | None) -> list[str]:
         if model.given_shape:
             described += f" with {option('shape')}"
         one_of(f"pivotal for {described}", asked, dict.fromkeys([pooling, *tabulated, CONDITIONAL, "all"]))
-    if isinstance(analysis, CompetingModes):
+    if analysis.modes:
         if asked not in (None, CONDITIONAL):
             refuse_modes(analysis.tests, "the tabulated pivotals")
         return [CONDITIONAL]

@@ -9,7 +9,7 @@ import sqlite3
 import subprocess
 import sys
 import warnings
-from functools import cache
+from functools import cache, partial
 
 import duckdb
 import pyarrow.parquet as pq
@@ -132,7 +132,7 @@ def _looked_up(table, name, keys, what, asked):
 def assert_as_lookup(asked, answers):
     """The same refusals and values, and errors that are no smaller and seldom twice as large."""
     ratios = []
-    for (*question, expected), answer in zip(asked, answers, strict=True):
+    for (*question, expected), answer in zip(asked, without_reasons(answers), strict=True):
         assert (answer is None) == (expected is None), (question, expected, answer)
         if answer is None:
             continue
@@ -156,45 +156,58 @@ _PYTHON = """
 import json, sys
 sys.path.insert(0, ".")
 import table
-for direction, name, asked, keys in json.load(sys.stdin):
+for function, *arguments, keys in json.load(sys.stdin):
     try:
-        answer = getattr(table, direction)(name, asked, **keys)
+        answer = getattr(table, function)(*arguments, **keys)
         print(json.dumps([answer.value, answer.error]))
-    except table.NotCovered:
-        print("null")
+    except table.NotCovered as error:
+        print(json.dumps(str(error)))
 """
 _JAVASCRIPT = """
 import { readFileSync } from "node:fs";
 import * as table from "./table.mjs";
-for (const [direction, name, asked, keys] of JSON.parse(readFileSync(0, "utf8"))) {
+for (const [name, ...given] of JSON.parse(readFileSync(0, "utf8").replace(/NaN|Infinity/g, "null"))) {
   try {
-    const { value, error } = table[direction](name, asked, keys);
+    const { value, error } = table[name.replace(/_(.)/, (_, letter) => letter.toUpperCase())](...given);
     console.log(JSON.stringify([value, error]));
   } catch (error) {
     if (!(error instanceof table.NotCovered)) throw error;
-    console.log("null");
+    console.log(JSON.stringify(error.message));
   }
 }
 """
 _C = """
 #include "table.h"
 #include "table.h"
-static void show(lp_answer answer) {
-    if (answer.covered) printf("[%%.17g, %%.17g]\\n", answer.value, answer.error);
-    else puts(isnan(answer.value) && isnan(answer.error) ? "null" : "0");
-}
-static const struct { int is_quantile; const char *name; double asked; lp_key key; } questions[] = {
+%s
+static const struct {
+    int function; const char *name; const double *times; size_t count; double asked; lp_key key;
+} questions[] = {
 %s
 };
 int main(void) {
     for (size_t i = 0; i < sizeof questions / sizeof *questions; i++) {
-        show((questions[i].is_quantile ? lp_quantile : lp_probability)(
-            questions[i].name, questions[i].asked, questions[i].key));
+        const int function = questions[i].function;
+        const char *name = questions[i].name;
+        const double *times = questions[i].times, asked = questions[i].asked;
+        const size_t count = questions[i].count;
+        const lp_key key = questions[i].key;
+        const lp_answer answer = function < 2 ? (function ? lp_probability : lp_quantile)(name, asked, key)
+            : function < 4 ? (function == 2 ? lp_lower_limit : lp_upper_limit)(name, times, count, asked, key)
+            : lp_p_value(name, times, count, key);
+        if (answer.covered) printf("[%%.17g, %%.17g]\\n", answer.value, answer.error);
+        else printf(isnan(answer.value) && isnan(answer.error) ? "\\"%%s\\"\\n" : "%%s", answer.reason);
     }
     return 0;
 }
 """
+FUNCTIONS = ("quantile", "probability", "lower_limit", "upper_limit", "p_value")
 STRICT = "-Wall -Wextra -Wpedantic -Wshadow -Wconversion -Werror -fsanitize=address,undefined"
+
+
+def without_reasons(answers):
+    """A call is its function's name, its arguments and its keys. A refusal comes back as its reason."""
+    return [None if isinstance(each, str) else each for each in answers]
 
 
 def ask_python(path, calls):
@@ -209,45 +222,93 @@ def ask_javascript(path, calls):
 
 
 def ask_c(path, calls, compiler="gcc", standard="c99"):
-    rows = []
-    for direction, name, asked, keys in calls:
-        fields = ", ".join(f".{key} = {json.dumps(keys[key])}" for key in KEYS if key in keys)
-        rows.append(f'{{{int(direction == "quantile")}, "{name}", {asked!r}, {{{fields}}}}},')
-    path.with_name("main.c").write_text(_C % "\n".join(rows))
+    """A lookup's complete sample is given its k, which C needs."""
+    arrays, rows = [], []
+    for at, (function, name, *given, keys) in enumerate(calls):
+        times = given.pop(0) if function in FUNCTIONS[2:] else None
+        if times is None and "n" in keys and not keys.keys() & {"k", "observed", "scheme"}:
+            keys = keys | {"k": keys["n"] - sum(keys.get(count, 0) for count in "rlm")}
+        numbers = json.dumps([*map(float, times or ()), 0])[1:-1].replace("NaN", "NAN")
+        arrays.append(f"static const double times{at}[] = {{{numbers.replace('Infinity', 'INFINITY')}}};")
+        fields = ", ".join(f".{key} = {json.dumps(keys[key])}" for key in KEYS if key in keys) or "0"
+        cells = FUNCTIONS.index(function), json.dumps(name), f"times{at}", len(times or ()), [*given, 0][0]
+        rows.append(f"{{{', '.join(map(str, cells))}, {{{fields}}}}},")
+    path.with_name("main.c").write_text(_C % ("\n".join(arrays), "\n".join(rows)))
     flags = f"-std={standard} {STRICT} -fno-sanitize-recover=all".split()
     run(program(compiler), *flags, "main.c", "-o", "main", "-lm", cwd=path.parent)
     lines = run(path.with_name("main"), env={"ASAN_OPTIONS": "detect_leaks=0"})
     return list(map(json.loads, lines.splitlines()))
 
 
-def sql_questions(asked):
-    """Statements that ask, and then select the answers in the same order."""
-
+def _insert(table, columns, rows):
     def literal(value):
-        return "NULL" if value is None else f"'{value}'"
+        is_plain = isinstance(value, int | float) and math.isfinite(value)
+        return (
+            "NULL"
+            if value is None
+            else f"{value:.17e}"
+            if is_plain
+            else f"'{json.dumps(value).strip(chr(34))}'"
+        )
 
-    rows = [(name, *map(keys.get, KEYS), p) for name, p, keys, _ in asked]
     values = ", ".join(f"({', '.join(map(literal, row))})" for row in rows)
-    columns = ", ".join(["pivotal", *KEYS, "p"])
-    insert = f"INSERT INTO lp_questions ({columns}) VALUES {values};"
-    return insert, f"SELECT {columns}, value, error FROM lp_answers", rows
+    return f"INSERT INTO {table} ({', '.join(columns)}) VALUES {values};" if rows else ""
 
 
-def sql_answers(rows, selected):
-    assert len(selected) == len(rows)
-    found = {tuple(row[:-2]): None if row[-2] is None else row[-2:] for row in selected}
-    assert all((row[-2] is None) == (row[-1] is None) for row in selected)
-    return [found[row] for row in rows]
+def sql_asking(calls):
+    """Statements that ask; and a query for each answer's id, value, error and reason."""
+    questions, lots, times = [], [], []
+    for at, (function, name, *given, keys) in enumerate(calls):
+        row = [f"{at}", name, *map(keys.get, KEYS)]
+        if function == "quantile":
+            questions.append([*row, *given])
+        else:
+            lots.append([*row, [*given, None][1]])
+            times += [(f"{at}", time) for time in given[0]]
+    columns = ["id", "pivotal", *KEYS]
+    inserts = _insert("lp_questions", [*columns, "p"], questions) + _insert("lp_times", ["id", "time"], times)
+    inserts += _insert("lp_lots", [*columns, "level"], lots)
+    if questions:
+        return inserts, "SELECT id, value, error FROM lp_answers"
+    figures = "lower_limit, lower_error, upper_limit, upper_error, p_value, p_error"
+    return inserts, f"SELECT id, {figures}, reason FROM lp_limits"
 
 
-def ask_database(engine, path, asked):
-    if engine == "sqlite":
-        database = sqlite3.connect(":memory:")
-        run_script = database.executescript
-    else:
-        database = duckdb.connect()
-        run_script = database.execute
-    insert, select, rows = sql_questions(asked)
+def sql_answers(calls, selected):
+    assert len(selected) == len(calls)
+    answers = []
+    for (function, *_), (_, *cells) in zip(calls, sorted(selected, key=lambda row: int(row[0])), strict=True):
+        at = 2 * max(FUNCTIONS.index(function) - 2, 0)
+        assert (cells[at] is None) == (cells[at + 1] is None)
+        answers.append(cells[at : at + 2] if cells[at] is not None else cells[-1] or "")
+    return answers
+
+
+def connected(engine):
+    """The database, and what runs a script in it."""
+    database = sqlite3.connect(":memory:") if engine == "sqlite" else duckdb.connect()
+    return database, database.executescript if engine == "sqlite" else database.execute
+
+
+def ask_database(engine, path, calls):
+    database, run_script = connected(engine)
+    inserts, select = sql_asking(calls)
     script = path.read_text(encoding="utf-8")
-    run_script(script + insert + script)  # a second run keeps the questions
-    return sql_answers(rows, database.execute(select).fetchall())
+    run_script(script + inserts + script)  # a second run keeps the questions
+    return sql_answers(calls, database.execute(select).fetchall())
+
+
+TARGETS = {
+    "python": ("table.py", ask_python),
+    "javascript": ("table.mjs", ask_javascript),
+    "c": ("table.h", ask_c),
+    "c++": ("table.h", partial(ask_c, compiler="g++", standard="c++20")),
+    "sqlite": ("table.sql", partial(ask_database, "sqlite")),
+    "duckdb": ("table.sql", partial(ask_database, "duckdb")),
+}
+
+
+def asked_of(target, folder, calls, table=None, **narrowing):
+    name, ask = TARGETS[target]
+    lp.export(table, folder / name, **narrowing)
+    return ask(folder / name, calls)

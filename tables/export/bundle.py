@@ -9,14 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lifepivot.common.arrays import Floats, expit, grouped, logit
-from lifepivot.common.spelling import counted
-from lifepivot.schemes.case import FIELDS, KEY_COLUMNS, VARIANTS, Case
+from lifepivot.schemes.case import FIELDS, KEY_COLUMNS, Case
 from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS
 from lifepivot.schemes.pivotals.definition import Axis, OddsAxis, Params, Ratio, SignedAxis, values_in
-from lifepivot.schemes.pivotals.own import not_pivotal
-from lifepivot.schemes.pivotals.weibull import WEIBULL
 from lifepivot.schemes.sampling.scheme import Scheme
-from lifepivot.tables.export.excerpts import EXACT_KNOTS
+from lifepivot.tables.export.recipes import recipe_for
+from lifepivot.tables.export.selection import EXACT_KNOTS, Wanted
+from lifepivot.tables.export.targets import formulae
 from lifepivot.tables.lookup.bulk import Races, kind_of
 from lifepivot.tables.lookup.catalogue import Catalogue
 from lifepivot.tables.lookup.curves import (
@@ -28,10 +27,6 @@ from lifepivot.tables.lookup.curves import (
     Steps,
     splines_through,
 )
-from lifepivot.tables.lookup.info import printable, some_of, spell
-from lifepivot.tables.schema import ENGINE_KEY
-
-_NO_INTERVAL = -1.0  # in place of a bulge
 
 # In the order that the targets join them.
 _KEY_FIELDS = ("future_n", "j", "dist", "parent", "share", "params")
@@ -41,62 +36,14 @@ _NOTHING = 1e-200  # as on a flat stretch
 _FROM_A_LAW = "law"  # the method of a curve whose errors were measured, and need no estimate
 _MOST_OMITTED = 6  # parameters with defaults, for which every way of leaving them out is listed
 
-LABELS = {
-    "pivotal": "Statistic",
-    "dist": "Distribution",
-    "scheme": "Experiment (scheme)",
-    "n": "Units on test (n)",
-    "k": "Failures observed (k)",
-    "r": "First failures missed (r)",
-    "l": "Failures missed in a gap (l)",
-    "m": "Failures observed after the gap (m)",
-    "observed": "Or, the observed ranks (observed)",
-    "future_n": "New units (future_n)",
-    "j": "Failure to predict (j)",
-    "share": "Share failed (share)",
-    "parent": "Drawn from (parent)",
-    "params": "Parameters (params)",
-    "p": "Probability (p)",
-}
-_HINTS = {
-    "k": "Leave it empty if all have failed",
-    "observed": "Such as 2-5,9,14-20",
-    "share": "0.1 is the B10 life",
-}
-# What an engineer does with a value. The others have only their summaries.
-_USES = {
-    "ml-shape": (
-        "Divide the fitted shape by the value at p, for a lower limit on the shape with confidence p."
-    ),
-    "ml-life": (
-        "With confidence p, the life by which the share has failed is at least its estimate times "
-        "exp(-value * sigma). Sigma is the fitted one: for the Weibull, 1 / shape."
-    ),
-    "ml-order": (
-        "With probability p, failure j comes before the last failure's time, times exp(value * sigma). "
-        "Sigma is the fitted one: for the Weibull, 1 / shape."
-    ),
-    "lawless": "With probability p, failure j comes within value * the total time on test, after failure k.",
-    "r-squared": "A sample whose r-squared is below the value at p = 0.05 is rejected at 5%.",
-} | dict.fromkeys(
-    ("anderson-darling", "cramer-von-mises", "kolmogorov-smirnov"),
-    "A sample whose statistic is above the value at p = 0.95 is rejected at 5%.",
-)
-_OF_A_WEIBULL_PIVOTAL = (
-    "With probability p, failure j comes before the last observed failure's time, times exp(value * W). "
-    "W is the sample's scale in log time, as lifepivot's manual defines it under Methods: the {}."
-)
-_LONGEST_LINE = 1000
+NO_DEFAULT = "0"  # what a key means if it is left out, and may not be
 
 
 class Knots(NamedTuple):
     """One curve."""
 
     case: Case
-    grid: int
-    axis: int  # 0 for the logarithm, 1 for asinh((q - centre) / unit), 2 for the logit
-    centre: float
-    unit: float
+    head: formulae.Curve
     # For each knot: the quantile; and along the axis, its slope in logit p, its error, and the greatest
     # error of the cubic that starts there.
     rows: list[list[float]]
@@ -109,25 +56,77 @@ class Knots(NamedTuple):
 
 class Bundle(NamedTuple):
     curves: list[Knots]
-    grids: list[list[float]]
+    grids: list[tuple[float, ...]]
+    weights: list[tuple[tuple[float, ...], ...]]
     spellings: dict[str, str]  # from "pivotal|field|what is given" to what is meant; what is left out is ""
+    usual: set[str]  # those among them that `lookup` has too, and so any other export
 
 
-def bundle_of(found: dict[Case, Curve | Ratio], catalogue: Catalogue) -> Bundle:
+class _Outline(NamedTuple):
+    p: tuple[float, ...]
+    axis: tuple[int, float, float]
+    rows: list[list[float]]
+    atoms: list[list[float]]
+
+
+def bundle_of(found: dict[Case, Curve | Ratio], catalogue: Catalogue, wanted: Wanted) -> Bundle:
     cases = list(found)
-    curves = dict(zip(cases, _as_curves(cases, list(found.values())), strict=True))
+    outlines = _at_probabilities(found, np.array(wanted.p)) if wanted.p else _whole_outlines(found)
     grids: dict[tuple[float, ...], int] = {}
-    knots: dict[Case, Knots] = {}
-    for members in grouped(kind_of(curves[case]) for case in cases).values():
-        splines = splines_through([curves[cases[at]] for at in members])
-        grid = grids.setdefault(tuple(splines.p.tolist()), len(grids))
-        for at, each in zip(members, _knots_of(splines, grid), strict=True):
-            knots[cases[at]] = each._replace(case=cases[at])  # it may have been filed as its twin
-    spellings = {}
+    weights: dict[tuple[tuple[float, ...], ...], int] = {(): 0}
+    curves = []
+    for case in filter(outlines.__contains__, cases):
+        p, axis, rows, atoms = outlines[case]
+        *recipe, its_weights = recipe_for(case)
+        grid = grids.setdefault(p, len(grids))
+        place = weights.setdefault(its_weights, len(weights))
+        curves.append(
+            Knots(case, formulae.Curve._make([case.scheme.n, grid, *axis, *recipe, place]), rows, atoms)
+        )
+    bundle = Bundle(curves, list(grids), list(weights), {}, set())
     for name, members in grouped(case.pivotal for case in cases).items():
-        for (field, given), meant in _spellings([cases[at] for at in members], catalogue).items():
-            spellings[f"{name}|{field}|{given}"] = meant
-    return Bundle([knots[case] for case in cases], [list(grid) for grid in grids], spellings)
+        for field, given, meant, is_usual in _spellings([cases[at] for at in members], catalogue, wanted):
+            bundle.spellings[f"{name}|{field}|{given}"] = meant
+            if is_usual:
+                bundle.usual.add(f"{name}|{field}|{given}")
+    return bundle
+
+
+def _whole_outlines(found: dict[Case, Curve | Ratio]) -> dict[Case, _Outline]:
+    cases = list(found)
+    curves = _as_curves(cases, list(found.values()))
+    outlines: dict[Case, _Outline] = {}
+    for members in grouped(map(kind_of, curves)).values():
+        splines = splines_through([curves[at] for at in members])
+        outlines.update(zip((cases[at] for at in members), _outlines_of(splines), strict=True))
+    return outlines
+
+
+def _at_probabilities(found: dict[Case, Any], p: Floats) -> dict[Case, _Outline]:
+    """Each case at those that it covers, with nothing between them."""
+    cases = list(found)
+    outlines: dict[Case, _Outline] = {}
+    for members in grouped(map(kind_of, found.values())).values():
+        alike = [found[cases[at]] for at in members]
+        curves: Curves = Races(alike) if isinstance(alike[0], Ratio) else splines_through(alike)
+        which = np.arange(len(members)).repeat(len(p))
+        asked = np.tile(p, len(members))
+        is_covered = curves.covers_probabilities(which, asked)
+        if not is_covered.any():
+            continue
+        which = which[is_covered]
+        points = curves.at_probabilities(which, asked[is_covered])
+        back = points if isinstance(curves, Races) else curves.at_values(which, points.quantile)
+        nothing = np.full(len(which), formulae.NOTHING)
+        rows = np.column_stack([points.quantile, 0 * nothing, _rounded_up(points.error), nothing])
+        atoms = np.column_stack([points.quantile, back.p, _rounded_up(np.nan_to_num(back.p_error, nan=1))])
+        for at, places in grouped(which.tolist()).items():
+            grid = tuple(points.p[places].tolist())
+            outline = _Outline(
+                grid, (formulae.PLAIN, 0.0, 1.0), rows[places].tolist(), atoms[places].tolist()
+            )
+            outlines[cases[members[at]]] = outline
+    return outlines
 
 
 def _key_parts(case: Case) -> dict[str, str]:
@@ -141,30 +140,41 @@ def _key_parts(case: Case) -> dict[str, str]:
     return {"scheme": text, **{name: str(cells[name] or "") for name in _KEY_FIELDS}}
 
 
-def _spellings(cases: list[Case], catalogue: Catalogue) -> dict[tuple[str, str], str]:
-    """For one pivotal. A key may be left out if it has one value, or if `lookup` has a default for it."""
-    parts = [_key_parts(case) | {"n": str(case.scheme.n)} for case in cases]
-    held = {field: sorted({each[field] for each in parts}) for field in parts[0]}
-    if isinstance(cases[0].scheme, Scheme):
-        del held["scheme"]  # with no k, a sample is complete
-    spellings = {(field, ""): values[0] for field, values in held.items() if len(values) == 1 and values[0]}
+def _spellings(
+    cases: list[Case], catalogue: Catalogue, wanted: Wanted
+) -> Iterator[tuple[str, str, str, bool]]:
+    """For one pivotal: a field, what is given, what is meant, and whether `lookup` would mean that too.
 
+    A key may be left out if it has one value, or if `lookup` has a default for it.
+    """
+    parts = [_key_parts(case) | {"n": str(case.scheme.n)} for case in cases]
+    held = {field: {each[field] for each in parts} for field in parts[0]}
+    if any(isinstance(case.scheme, Scheme) for case in cases):
+        held["scheme"] = {""}  # with no k, a sample is complete
     definition = catalogue.defined.get(cases[0].pivotal) or cases[0].definition
-    if definition.dists[0] in held["dist"]:
-        spellings["dist", ""] = definition.dists[0]
+
+    # The lognormal's curves answer for the normal too, and were exported for it if that was asked for.
     is_unlike_its_twin = catalogue.records.get(definition.name, {}).get("unlike_its_twin")
-    for dist in held["dist"] if held["parent"] == [""] and not is_unlike_its_twin else ():
-        twin = DISTRIBUTIONS[dist].twin
-        if twin and twin.name not in held["dist"]:
-            spellings["dist", twin.name] = dist
+    filed = {dist: dist for dist in sorted(held["dist"])}
+    for dist in sorted(held["dist"]) if held["parent"] == {""} and not is_unlike_its_twin else ():
+        if (twin := DISTRIBUTIONS[dist].twin) and twin.name not in filed:
+            filed[twin.name] = dist
+    yield from (("filed", given, meant, given == meant) for given, meant in filed.items())
+    yield from (("logged", dist, str(int(DISTRIBUTIONS[dist].is_logged)), True) for dist in filed)
+    if wanted.dists:
+        held["dist"] = filed.keys() & {each.name for each in wanted.dists}
+
     # A parameter that has a key's name would be taken for that key, so it may never be left out.
     defaults = {name: value for name, value in definition.parameters.items() if name not in KEY_COLUMNS}
-    if len(defaults) < len(definition.parameters):
-        spellings.pop(("params", ""), None)
-    for params in filter(None, held["params"]):
-        for shorter in _without_defaults(params, defaults):
-            spellings["params", shorter] = params
-    return spellings
+    for field, values in held.items():
+        usual = definition.dists[0] if field == "dist" else ""
+        is_lone = len(values) == 1 and (field != "params" or len(defaults) == len(definition.parameters))
+        yield field, "", usual if usual in values else min(values) if is_lone else NO_DEFAULT, usual in values
+    for scheme in dict.fromkeys(case.scheme for case in cases if isinstance(case.scheme, Scheme)):
+        if scheme.failures == 1 < scheme.last:  # as a scheme's text, its key would mean the first so many
+            yield "scheme", f"{scheme.last} of {scheme.n}", f"1-{scheme.last} of {scheme.n}", True
+    for params in sorted(held["params"] - {""}):
+        yield from (("params", shorter, params, True) for shorter in _without_defaults(params, defaults))
 
 
 def _without_defaults(params: str, defaults: Mapping[str, Any]) -> Iterator[str]:
@@ -212,17 +222,18 @@ def _of_each(curves: Curves, count: int, p: Floats) -> Floats:
     return points.quantile.reshape(count, len(p))
 
 
-def _knots_of(splines: Splines, grid: int) -> Iterator[Knots]:
+def _outlines_of(splines: Splines) -> Iterator[_Outline]:
+    p = tuple(splines.p.tolist())
     se = np.array([curve.se for curve in splines.curves]).T
     errors = STANDARD_ERRORS_IN_BOUND * se / splines.axis.stretch(splines.quantile) + np.expm1(splines.bias)
     slopes, bulges = _slopes_and_bulges(splines)
     rows = np.stack([splines.quantile, slopes, _rounded_up(errors), bulges], axis=-1)
     for at, (curve, atoms) in enumerate(zip(splines.curves, _atoms_of(splines), strict=True)):
-        yield Knots(curve.case, grid, *_coded(curve.axis), rows[:, at].tolist(), atoms)
+        yield _Outline(p, _coded(curve.axis), rows[:, at].tolist(), atoms)
 
 
 def _slopes_and_bulges(splines: Splines) -> tuple[Floats, Floats]:
-    bulges = np.full(splines.quantile.shape, _NO_INTERVAL)
+    bulges = np.full(splines.quantile.shape, formulae.NOTHING, float)
     if len(splines.p) == 1:
         return np.zeros(bulges.shape), bulges
     on = Intervals._make(splines.intervals)
@@ -235,7 +246,7 @@ def _slopes_and_bulges(splines: Splines) -> tuple[Floats, Floats]:
         is_answered = is_answered & (splines.is_flat | splines.is_smooth)[:-1]
     is_measured = np.array([curve.method == _FROM_A_LAW for curve in splines.curves])
     greatest = np.where(is_measured, 0, _rounded_up(on.greatest_error))
-    bulges[:-1] = np.where(is_answered, greatest, _NO_INTERVAL)
+    bulges[:-1] = np.where(is_answered, greatest, formulae.NOTHING)
     return slopes, bulges
 
 
@@ -251,8 +262,8 @@ def _atoms_of(splines: Splines) -> list[list[list[float]]]:
 
 def _coded(axis: Axis) -> tuple[int, float, float]:
     if isinstance(axis, SignedAxis):
-        return 1, float(axis.centre), float(axis.unit)
-    return (2 if isinstance(axis, OddsAxis) else 0), 0.0, 1.0
+        return formulae.ASINH, float(axis.centre), float(axis.unit)
+    return (formulae.LOGIT if isinstance(axis, OddsAxis) else formulae.LOGARITHM), 0.0, 1.0
 
 
 def _rounded_up(errors: Floats) -> Floats:
@@ -264,126 +275,3 @@ def numbers_of(row: Sequence[float]) -> list[str]:
     """A knot's, with the digits that each needs."""
     quantile, slope, error, bulge = row
     return [repr(quantile), f"{slope:.10g}", f"{error:.3g}", f"{bulge:.3g}"]
-
-
-class Input(NamedTuple):
-    key: str
-    choices: list[Any] | None  # None for a number that is typed
-    hint: str
-    example: Any
-
-
-class Described(NamedTuple):
-    """One statistic of an export."""
-
-    name: str
-    summary: str
-    inputs: list[Input]
-    covers: str
-    p: float  # one that it has
-
-
-def statistics_in(bundle: Bundle, catalogue: Catalogue) -> list[Described]:
-    found = []
-    for name, members in grouped(curve.case.pivotal for curve in bundle.curves).items():
-        curves = [bundle.curves[at] for at in members]
-        cases = [curve.case for curve in curves]
-        example = min(curves, key=lambda curve: _oddness(curve.case))
-        grid = bundle.grids[example.grid]
-        p = 0.95 if len(grid) == EXACT_KNOTS else min(grid, key=lambda each: abs(each - 0.95))
-        twins = [each for each in DISTRIBUTIONS if f"{name}|dist|{each}" in bundle.spellings]
-        inputs = _inputs(cases, example.case, twins)
-        found.append(Described(name, _summary(cases[0], catalogue), inputs, _coverage(cases), p))
-    return found
-
-
-def _oddness(case: Case) -> tuple[Any, ...]:
-    """Least for the B10 life of ten Weibull units, of which most have failed."""
-    scheme = case.scheme
-    has_gaps = isinstance(scheme, Scheme) and not scheme.is_right_censored
-    failures = scheme.failures if isinstance(scheme, Scheme) else 0
-    return case.dist != "weibull", case.share != 0.1, has_gaps, abs(scheme.n - 10), abs(failures - 8)
-
-
-def _summary(case: Case, catalogue: Catalogue) -> str:
-    if case.pivotal not in catalogue.defined:
-        what = case.definition.summary.rpartition("; ")[2]
-        if case.pivotal in WEIBULL:
-            return _OF_A_WEIBULL_PIVOTAL.format(what)
-        definition = f"{what[0].upper()}{what[1:]}."
-        return f"{definition} {_USES.get(case.pivotal, '')}".strip()
-    sentences = []  # a warning comes first, since a long summary is cut
-    for dist, moved_by in catalogue.records[case.pivotal].get("not_pivotal", {}).items():
-        sentences.append(not_pivotal(f"Under the {dist} it", moved_by) + ".")
-    sentences.append(catalogue.defined[case.pivotal].summary)
-    return " ".join(printable(" ".join(sentences)).split())
-
-
-def about(bundle: Bundle, statistics: list[Described], catalogue: Catalogue) -> list[str]:
-    """Lines of plain text."""
-    file = catalogue.file
-    source = "the table in the package" if catalogue.name == "the packaged table" else file.path.name
-    lines = [
-        f"{counted(len(bundle.curves), 'curve')}, exported from {source}, which lifepivot "
-        f"{file.metadata[ENGINE_KEY].decode()} made.",
-        "An error is a bound: three standard errors of the simulation, plus that of interpolation.",
-        "With no k, every unit has failed. A key that has one value here may be left out.",
-    ]
-    for each in statistics:
-        made = file.coverage.get(each.name, {"methods": ["exact"], "most_replicates": 0})
-        how = f"Made by the method {' or '.join(made['methods'])}"
-        if made["most_replicates"]:
-            how += f", with up to {made['most_replicates']:,} replicates and the seed {spell(made['seeds'])}"
-        keys = [f"{given.key} = {given.example}" for given in each.inputs if given.example]
-        example = ", ".join([f"p = {each.p}", *keys])
-        lines += ["", f"{each.name}: {each.summary}", f"  It has {each.covers}."]
-        lines += [f"  One question that it answers: {example}.", f"  {how}."]
-    return [printable(line)[:_LONGEST_LINE] for line in lines]
-
-
-def _values(cases: list[Case]) -> dict[str, list[Any]]:
-    """Of each key, in the order of LABELS. Those that no case has are left out."""
-    rows = [case.columns() | {"dist": case.distribution.name} for case in cases]
-    values = {
-        key: list(dict.fromkeys(row[key] for row in rows)) for key in LABELS if key not in ("pivotal", "p")
-    }
-    if not any(row["observed"] and row["k"] is None for row in rows):
-        del values["observed"]
-    if not any(isinstance(case.scheme, Scheme) for case in cases):
-        del values["n"]
-    return {key: each for key, each in values.items() if any(each)}
-
-
-def _inputs(cases: list[Case], example: Case, twins: list[str]) -> list[Input]:
-    """`twins` are the distributions that are answered from another's curves."""
-    cells = example.columns() | {"dist": example.distribution.name}
-    if cells["k"] is not None:
-        cells["observed"] = None
-    if cells["k"] == cells["n"]:
-        cells["k"] = None
-    inputs = []
-    for key, values in _values(cases).items():
-        is_chosen = key in (*VARIANTS, "scheme")
-        hint = _HINTS.get(key, "" if is_chosen else f"It has {_listed(values)}")
-        choices = [*values, *twins] if key == "dist" else values
-        inputs.append(Input(key, choices if is_chosen else None, hint, cells[key] or None))
-    return inputs
-
-
-def _coverage(cases: list[Case]) -> str:
-    is_complete = all(
-        isinstance(each.scheme, Scheme) and each.scheme.failures == each.scheme.n for each in cases
-    )
-    parts = [
-        f"{key} = {_listed(values)}"
-        for key, values in _values(cases).items()
-        if key != "k" or not is_complete
-    ]
-    return "; ".join([*parts, "complete samples only"] if is_complete else parts)
-
-
-def _listed(values: list[Any]) -> str:
-    held = [each for each in values if each is not None]
-    if isinstance(held[0], int):
-        return spell(held).replace("..", " to ")
-    return some_of(list(map(str, held)), " | ")

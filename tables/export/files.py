@@ -10,7 +10,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from lifepivot.common.checks import one_of, whole
+from lifepivot.common.checks import whole
 from lifepivot.common.errors import LifepivotError, import_extra
 from lifepivot.common.files import PathLike, as_path, check_writable, keeping_inputs, note_input, replacing
 from lifepivot.common.spelling import option, options
@@ -19,18 +19,29 @@ from lifepivot.reports.journal import Figure, Style, Subject, checked_across, pr
 from lifepivot.reports.quantiles import Quantiles
 from lifepivot.reports.result import Tabular
 from lifepivot.reports.typeset import csv_text, spreadsheet_safe
+from lifepivot.schemes.arguments import listed
 from lifepivot.schemes.case import IDENTITY, SCHEME_COLUMNS, Case
 from lifepivot.schemes.pivotals.definition import values_in
 from lifepivot.schemes.pivotals.own import not_pivotal
-from lifepivot.tables.export.code import CODE, contents_of
-from lifepivot.tables.export.excerpts import Excerpts, Wanted
-from lifepivot.tables.export.formats import CENSORINGS, MOST_KNOTS, PRINTED, format_for
+from lifepivot.tables.export.code import c_code, html_code, javascript_code, python_code
+from lifepivot.tables.export.contents import contents_of
+from lifepivot.tables.export.excerpts import Excerpts
+from lifepivot.tables.export.formats import MOST_KNOTS, PRINTED, format_for
+from lifepivot.tables.export.selection import Wanted
+from lifepivot.tables.export.sql import sql_code
 from lifepivot.tables.export.workbook import write_workbook
 from lifepivot.tables.lookup.table import Table, as_table, catalogue_of
 
 _MOST_AT_ONCE = 200_000  # figures; past this, a table is printed one scheme at a time
 _FIGURES = ("p", "quantile", "se", "undefined", "attained")
 _SIDE_BY_SIDE = ("pivotal", "share", "params")
+_CODE = {
+    "python": python_code,
+    "javascript": javascript_code,
+    "c": c_code,
+    "sql": sql_code,
+    "html": html_code,
+}
 
 
 def _table_pages(
@@ -149,6 +160,9 @@ def export(
     format: str | None = None,
     pivotals: Sequence[str] | None = None,
     n: Sequence[int | str] | str | None = None,
+    k: Sequence[int | str] | str | None = None,
+    ahead: Sequence[int | str] | str | None = None,
+    schemes: Any = None,
     p: Sequence[float] | None = None,
     dists: Sequence[str] | None = None,
     shares: Sequence[float] | None = None,
@@ -161,9 +175,8 @@ def export(
     """Write a table or a result: as CSV, in print, or with a lookup of its own.
 
     CSV has every digit. Markdown and LaTeX are set as a journal would: what never changes is in the caption,
-    and each column has the digits that its standard errors support. The other formats answer as
-    `Table.lookup` does, with nothing of lifepivot's installed;
-    lattices and exact cases are written out in full.
+    and each column has the digits that its standard errors support. The other formats need nothing of
+    lifepivot's: they take failure times to a limit or a p-value, and answer as `Table.lookup` does.
 
     Parameters
     ----------
@@ -172,7 +185,9 @@ def export(
     output : a path, or an open text file.
     format : "csv", "markdown", "latex", "python", "javascript", "c", "sql", "xlsx" or "html".
         By default it follows the path's ending, or else is CSV.
-    pivotals, n, p, dists, shares : only these rows of a table. `n` may have ranges, such as "3..200".
+    pivotals, n, k, schemes, dists, shares : only this part of a table. A count may be a range: "3..200".
+    ahead : only the failures this far beyond the last one observed; 1 is the next.
+    p : only these probabilities. An export with its own lookup then interpolates nothing.
     censoring : only "complete" samples, or only "right"-censored and complete ones.
     side_by_side : one printed table for all the pivotals, in place of one for each.
     across : the key or keys that head the columns in print, such as "n", "against" or a parameter's name.
@@ -205,7 +220,17 @@ def export(
             raise LifepivotError(
                 f"{option(name)} is for a printed table; add {options(format='markdown')} or latex"
             )
-    wanted = Wanted(pivotals, n, p, dists, shares, censoring and one_of("censoring", censoring, CENSORINGS))
+    wanted = Wanted.asked(
+        pivotals=pivotals,
+        n=n,
+        k=k,
+        ahead=ahead,
+        schemes=schemes,
+        p=p,
+        dists=dists,
+        shares=shares,
+        censoring=censoring,
+    )
 
     if isinstance(table, Tabular | list | tuple):
         if any(each is not None for each in wanted):
@@ -222,7 +247,8 @@ def export(
     if format in MOST_KNOTS:
         _write_portable(opened, wanted, format, path, output)
         return
-    excerpts = Excerpts(file, wanted)
+    n_is_a_range = isinstance(n, range) or any(".." in str(each) for each in listed("n", n))
+    excerpts = Excerpts(catalogue_of(opened), wanted, n_is_a_range)
     if format == "csv":
         _write(_csv(file.columns, excerpts), path, output)
     else:
@@ -245,11 +271,11 @@ def _write(texts: Iterable[str], path: Path | None, output: Any) -> None:
 
 def _write_portable(table: Table, wanted: Wanted, format: str, path: Path | None, output: Any) -> None:
     if format != "xlsx":
-        _write([CODE[format](contents_of(table, wanted, format))], path, output)
+        _write([_CODE[format](contents_of(table, wanted, format))], path, output)
         return
     if path is None:
         raise LifepivotError("a workbook is no text; name a file that ends with .xlsx")
-    import_extra("openpyxl", "excel", "writing a workbook")
+    import_extra("xlsxwriter", "excel", "writing a workbook")
     contents = contents_of(table, wanted, format)
     with replacing(path) as draft:
         write_workbook(contents, draft)

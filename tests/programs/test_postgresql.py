@@ -6,8 +6,11 @@ import shutil
 import tempfile
 from pathlib import Path
 
+import lots
 import pytest
-from portable import SOURCES, assert_as_lookup, exported, program, questions, run, sql_answers, sql_questions
+from portable import SOURCES, assert_as_lookup, exported, program, questions, run, sql_answers, sql_asking
+
+import lifepivot as lp
 
 
 @pytest.fixture(scope="module")
@@ -26,14 +29,32 @@ def psql():
         run(*control, "stop", cwd=folder, **owner)
 
 
+def asked_of(psql, path, calls):
+    inserts, select = sql_asking(calls)
+    psql(f"DROP SCHEMA public CASCADE; CREATE SCHEMA public; {path.read_text(encoding='utf-8')}")
+    lines = psql(f"{inserts} SELECT row_to_json(answer) FROM ({select}) answer;")
+    return sql_answers(calls, [list(json.loads(line).values()) for line in lines.splitlines()])
+
+
 @pytest.mark.parametrize("source", SOURCES)
 def test_postgresql_answers_as_lookup_does(tmp_path, psql, source):
-    asked = questions(source)
-    insert, select, rows = sql_questions(asked)
-    psql(exported(source, tmp_path / "table.sql").read_text(encoding="utf-8"))
-    lines = psql(f"DELETE FROM lp_questions; {insert} SELECT row_to_json(answer) FROM ({select}) answer;")
-    selected = [list(json.loads(line).values()) for line in lines.splitlines()]
-    assert_as_lookup(asked, sql_answers(rows, selected))
+    calls = [("quantile", *question[:3]) for question in questions(source)]
+    assert_as_lookup(questions(source), asked_of(psql, exported(source, tmp_path / "table.sql"), calls))
+
+
+@pytest.mark.parametrize("source", ["packaged", "built"])
+def test_random_lots_get_the_products_own_answers(tmp_path, psql, source):
+    table, narrowing = lots.source(source, tmp_path)
+    lp.export(table, tmp_path / "table.sql", **narrowing)
+    calls, expected = lots.lots(table, 100 if table else 450)
+    lots.assert_as_the_product(calls, expected, asked_of(psql, tmp_path / "table.sql", calls))
+
+
+def test_no_lot_ends_the_query(tmp_path, psql):
+    lp.export(None, tmp_path / "table.sql", **lots.FOR_REFUSALS)
+    calls, reasons = zip(*lots.REFUSALS, strict=True)
+    for reason, answer in zip(reasons, asked_of(psql, tmp_path / "table.sql", calls), strict=True):
+        assert reason in answer
 
 
 def test_a_probability_that_is_none_has_no_answer(tmp_path, psql):

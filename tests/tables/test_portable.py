@@ -3,24 +3,28 @@
 import json
 import runpy
 import sqlite3
-from functools import partial
 
 import openpyxl
 import portable
 import pytest
 from conftest import ROOT
-from portable import SOURCES, assert_as_lookup, exported, program, questions, run
+from portable import (
+    SOURCES,
+    TARGETS,
+    asked_of,
+    assert_as_lookup,
+    exported,
+    program,
+    questions,
+    run,
+    without_reasons,
+)
 
 import lifepivot as lp
 
 VERSION_3 = ROOT / "tests/data/format_3.parquet"
 HOSTILE = runpy.run_path(str(VERSION_3.with_suffix(".py")))["moment"].summary
-LANGUAGES = {
-    "python": ("table.py", portable.ask_python),
-    "javascript": ("table.mjs", portable.ask_javascript),
-    "c": ("table.h", portable.ask_c),
-    "c++": ("table.h", partial(portable.ask_c, compiler="g++", standard="c++20")),
-}
+LANGUAGES = {name: each for name, each in TARGETS.items() if each[0] != "table.sql"}
 
 
 def module_of(tmp_path, table=None, **narrowing):
@@ -45,7 +49,8 @@ def test_code_answers_as_lookup_does(tmp_path, language, source):
 @pytest.mark.parametrize("source", SOURCES)
 def test_sql_answers_as_lookup_does(tmp_path, source, engine):
     asked = questions(source)
-    assert_as_lookup(asked, portable.ask_database(engine, exported(source, tmp_path / "table.sql"), asked))
+    calls = [("quantile", *question[:3]) for question in asked]
+    assert_as_lookup(asked, portable.ask_database(engine, exported(source, tmp_path / "table.sql"), calls))
 
 
 @pytest.mark.parametrize("language", ["python", "javascript", "c"])
@@ -70,7 +75,7 @@ def test_a_key_with_one_value_may_be_left_out_and_nonsense_is_refused(tmp_path, 
     calls += [("quantile", "ml-life", p, {"k": 10}) for p in (-1.0, 0.0, 0.0009, 0.9991, 1.0, 2.0)]
     calls += [("probability", "ml-life", value, {"k": 10}) for value in (-1e300, 1e300)]
     calls += [("quantile", other, 0.5, {"k": 10}) for other in ("u1", "", "constructor")]
-    answers = ask(tmp_path / name, calls)
+    answers = without_reasons(ask(tmp_path / name, calls))
     expected = lp.open_table().lookup("ml-life", lp.Scheme(13, k=10), p=0.93, dist="lognormal", share=0.1)
     assert [answer[0] for answer in answers[:3]] == pytest.approx([expected.quantile] * 3, rel=1e-8)
     assert answers[3:] == [None] * len(calls[3:])
@@ -82,7 +87,9 @@ def test_a_parameter_may_be_a_key_of_its_own(tmp_path, language):
     lp.export(VERSION_3, tmp_path / name, pivotals=["moment"])
     case = {"scheme": "records 6", "parent": "gamma(2)", "dist": "exponential"}
     ways = [{"a": 2.0, "shift": 0.00001}, {"params": {"shift": 0.00001, "a": 2}}, {"a": 2}, {"a": 3}]
-    answers = ask(tmp_path / name, [("quantile", "moment", 0.95, case | way) for way in ways])
+    answers = without_reasons(
+        ask(tmp_path / name, [("quantile", "moment", 0.95, case | way) for way in ways])
+    )
     table = lp.open_table(VERSION_3)
     expected = [
         table.lookup("moment", p=0.95, params={"a": 2, "shift": by}, **case) for by in (1e-5, 1e-5, 0)
@@ -157,25 +164,12 @@ def test_the_same_table_gives_the_same_export(tmp_path):
     assert json.dumps(module_of(tmp_path, VERSION_3).TABLE) == first
 
 
-def answers_in_every_language(tmp_path, table, questions, **narrowing):
-    """For each question, whether it is answered: in Python, JavaScript, C and SQLite."""
-    found = []
-    for name, ask in LANGUAGES.values():
-        lp.export(table, tmp_path / name, **narrowing)
-        found.append(
-            [each is not None for each in ask(tmp_path / name, [("quantile", *q) for q in questions])]
-        )
-    lp.export(table, tmp_path / "table.sql", **narrowing)
-    database = sqlite3.connect(":memory:")
-    database.executescript((tmp_path / "table.sql").read_text(encoding="utf-8"))
-    found.append([])
-    for pivotal, p, keys in questions:
-        cells = {"pivotal": pivotal, "p": p, **keys}
-        database.execute("DELETE FROM lp_questions")
-        marks = ", ".join("?" * len(cells))
-        database.execute(f"INSERT INTO lp_questions ({', '.join(cells)}) VALUES ({marks})", [*cells.values()])
-        found[-1].append(database.execute("SELECT value FROM lp_answers").fetchone()[0] is not None)
-    return found
+def answers_in_every_language(tmp_path, table, questions):
+    """For each question, whether it is answered."""
+    calls = [("quantile", *question) for question in questions]
+    return [
+        [isinstance(each, list) for each in asked_of(target, tmp_path, calls, table)] for target in TARGETS
+    ]
 
 
 def test_a_lone_progressive_test_does_not_answer_for_a_complete_sample(tmp_path):
@@ -212,7 +206,7 @@ def test_an_infinite_p_is_not_covered(tmp_path):
 def test_a_header_refuses_under_fast_math_and_will_not_hide_another(tmp_path):
     for name, n in ("five", 5), ("six", 6):
         lp.export(None, tmp_path / f"{name}.h", pivotals=["ml-shape"], n=[n])
-    main = 'int main(void) { return lp_quantile("ml-shape", 0.95, (lp_key){.n = 7}).covered; }'
+    main = 'int main(void) { return lp_quantile("ml-shape", 0.95, (lp_key){.n = 7, .k = 7}).covered; }'
     (tmp_path / "main.c").write_text(f'#include "five.h"\n#include "five.h"\n{main}')
     run(program("gcc"), "-std=c99", "-Ofast", "main.c", "-o", "main", "-lm", cwd=tmp_path)
     run(tmp_path / "main")
@@ -224,7 +218,7 @@ def test_a_header_refuses_under_fast_math_and_will_not_hide_another(tmp_path):
 @pytest.mark.parametrize(
     ("narrowing", "message"),
     [
-        ("--pivotal u1 --n 300", "limit for python. For particular schemes, `build`"),
+        ("--pivotal u1 --n 300", "limit for python. It can be narrowed with -p, --k or --ahead"),
         ("--pivotal weibull-process --n 2..900", "past the limit of 10,000,000"),
         ("--pivotal ml-life --n 5 --share 0.1 --share 0.2", "nothing of the share 0.2"),
     ],

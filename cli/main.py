@@ -23,7 +23,7 @@ _MODULES = {
     **dict.fromkeys(("read", "estimate", "goodness"), "answers"),
     **{name: name for name in ("predict", "plan")},
     **dict.fromkeys(("quantile", "lookup", "compare", "plot"), "percentiles"),
-    **dict.fromkeys(("moments", "power", "p-value"), "studies"),
+    **dict.fromkeys(("moments", "power", "assess", "p-value"), "studies"),
     **dict.fromkeys(("reproduce", "build", "info", "verify", "export"), "table_files"),
 }
 

@@ -122,24 +122,30 @@ fitted = together(
         "--share", type=float, metavar="Q", help="For ml-life: the share failed, such as 0.1 for B10."
     ),
 )
-drawn = together(
-    click.option("--parent", metavar="TEXT", help="Draw from this SciPy distribution, such as 'gamma(2)'."),
-    click.option(
-        "--param",
-        "params",
-        metavar="NAME=VALUE",
-        multiple=True,
-        help="A parameter of your statistic; may be repeated.",
-    ),
+_PARENT = (
+    "Draw from this SciPy distribution, such as 'gamma(2)'; or from a function of yours, as 'ar(rho=0.9)'"
 )
-target = together(click.option("--j", type=int, help="The rank to predict."), future_n, fitted, drawn)
+parameters = click.option(
+    "--param",
+    "params",
+    metavar="NAME=VALUE",
+    multiple=True,
+    help="A parameter of your statistic; may be repeated.",
+)
+drawn = together(click.option("--parent", metavar="TEXT", help=f"{_PARENT}."), parameters)
+parents = click.option("--parent", metavar="TEXT", multiple=True, help=f"{_PARENT}; may be repeated.")
+predicted = together(click.option("--j", type=int, help="The rank to predict."), future_n)
+target = together(predicted, fitted, drawn)
 define = click.option(
     "--define",
     metavar="FILE",
     multiple=True,
-    help="Run this Python file, for the statistics under @lp.pivotal in it; may be repeated.",
+    help="Run this Python file, for the statistics and functions in it; may be repeated.",
 )
 threads = simulation("--threads", type=int, help="Threads to use.  [default: all cores]")
+scheduler = simulation(
+    "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, not on local threads."
+)
 seed = simulation("--seed", type=int, help=f"Fixes every simulated digit.  [default: {DEFAULT_SEED}]")
 replicates = simulation(
     "--replicates", type=int, help=f"Size of a simulation.  [default: {DEFAULT_REPLICATES}]"

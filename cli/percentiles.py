@@ -59,7 +59,9 @@ def quantile(pivotal: str, define: tuple[str, ...], format: str, **asked: Any) -
         raise click.UsageError("give either -p or --value, and not both")
     if "value" in question and (unused := question.keys() & {"method", "rel_error", "max_replicates"}):
         raise click.UsageError(f"{option(min(unused))} goes with -p; for a value, give --replicates")
-    definition: Any = pivotal_among(pivotal, defined_by(define))
+    defined = defined_by(define)
+    definition: Any = pivotal_among(pivotal, defined)
+    question["parent"] = defined.parent(question.get("parent"))
     with progress_bar("computing") as progress:
         compute: Any = lp.quantile if "p" in question else lp.probability
         result = compute(definition, scheme=scheme, progress=progress, **question)
@@ -160,7 +162,7 @@ def plot(
     if table:
         with lp.open_table(table) as opened:
             catalogue = catalogue_of(opened)
-            cases = _cases(pivotals, catalogue.defined | defined_by(define), asked, catalogue.parents)
+            cases = _cases(pivotals, defined_by(define).beside(catalogue.defined), asked, catalogue.parents)
             curves += [whole_curve(opened, case) for case in cases]
     else:
         for case in _cases(pivotals, defined_by(define), asked):
@@ -184,7 +186,7 @@ def _cases(
         own = keys_for(pivotal, pivotals, keys)
         for j, params in product(own.get("j") or [next_rank(pivotal, scheme)], grid):
             own |= {"j": j, "params": params}
-            cases.append(checked_case(pivotal, scheme, stored_parents=parents, **own))
+            cases.append(checked_case(pivotal, scheme, defined=defined, stored_parents=parents, **own))
     return cases
 
 

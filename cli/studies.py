@@ -1,5 +1,6 @@
-"""Commands that study any statistic: its moments, its power, and its p-value on data."""
+"""Commands that study any statistic: its moments, its power and its p-value on data; and any estimator."""
 
+import logging
 from typing import Any
 
 import click
@@ -33,14 +34,22 @@ _study = together(
     _scheme("--n", multiple=True, help="Units on test: a number, or a range such as 5..10; may be repeated."),
     _scheme("--k", type=int, help="Failures observed in each of those.  [default: all]"),
     options.scheme_text("Any experiment; may be repeated", multiple=True),
-    options.target,
     options.define,
-    options.counting,
+    options.simulation(
+        "--replicates", type=int, help="Size of a simulation.  [default: 600000; to assess, 10000]"
+    ),
+    options.seed,
+    options.threads,
+    options.scheduler,
     options.output(
         "--format", type=options.choice("table", "csv", "json", *PRINTED), help="[default: table]"
     ),
     options.output("-o", "--output", metavar="FILE", help="Write to this .tex, .md or .csv file."),
     options.in_print,
+)
+_drawing = together(
+    options.output("--plot", metavar="FILE", help="Also draw it, to a .png, .svg or .pdf file."),
+    options.title,
 )
 
 
@@ -53,6 +62,7 @@ _study = together(
     ),
 )
 @_study
+@together(options.predicted, options.fitted, options.parents, options.parameters)
 def moments(**asked: Any) -> None:
     """Compute means and standard deviations of statistics.
 
@@ -69,6 +79,7 @@ def moments(**asked: Any) -> None:
     ),
 )
 @_study
+@options.target
 @click.option(
     "--against",
     metavar="TEXT",
@@ -82,36 +93,72 @@ def moments(**asked: Any) -> None:
 @click.option(
     "--alpha", type=float, multiple=True, help="The level of the tests; may be repeated.  [default: 0.05]"
 )
-@options.output("--plot", metavar="FILE", help="Also draw it, to a .png, .svg or .pdf file.")
-@options.title
-def power(plot: str | None, title: str | None, against: tuple[str, ...], **asked: Any) -> None:
+@_drawing
+def power(**asked: Any) -> None:
     """Compute the power of tests against alternatives.
 
     The null hypothesis is --dist, or a --parent in its place.
     A --param may have several values, as in a=0.5,1,2.
     """
+    _run(lp.power, asked, "plot_power")
+
+
+@click.command(
+    cls=Command,
+    epilog=example(
+        "assess maximum-likelihood --define examples/estimators.py --n 30 --k 15 "
+        "--parent 'weibull_min(2, scale=10)'"
+    ),
+)
+@_study
+@options.parents
+@click.option("--truth", metavar="NAME", help="Your function from a parent to a dictionary of true values.")
+@click.option("--dist", metavar="NAME", help="What sample.mu and sample.sigma assume.  [default: weibull]")
+@options.parameters
+@_drawing
+def assess(**asked: Any) -> None:
+    """Compare estimators by bias, RMSE, coverage and length.
+
+    Each of STATISTICS is a function in a --define file. It returns a dictionary, with an estimate or
+    (estimate, lower, upper) for each quantity. The truth is the parent's parameter of that name.
+    """
+    if not asked["parent"]:
+        raise click.UsageError("give --parent, such as 'gamma(a=2, scale=3)'")
+    _run(lp.assess, asked, "plot_assessment")
+
+
+def _run(study: Any, asked: dict[str, Any], drawing: str = "") -> None:
+    plot, title = asked.pop("plot", None), asked.pop("title", None)
     if plot:
         from lifepivot.plots.figures import check_plot_path
 
         check_plot_path(plot)
-    result = _run(lp.power, asked | {"against": list(against)})
-    if plot:
-        lp.plot_power(result, plot, title=title)
-        say(f"Wrote {plot}")
-
-
-def _run(study: Any, asked: dict[str, Any]) -> Any:
-    files = asked.pop("define")
+    if asked["scheduler"] is not None:
+        logging.disable()  # Dask logs tracebacks for the failures that are reported in a line
     output, format = asked.pop("output"), asked.pop("format")
     style = given({name: asked.pop(name) for name in ("across", "digits", "caption")})
-    defined = defined_by(files)
+    defined = defined_by(asked.pop("define"))
     if output:
         format = format_for(as_path(output), format)
         check_writable(as_path(output))
     if style and format not in PRINTED:
         raise LifepivotError(f"{option(min(style))} is for a printed table; add --format markdown or latex")
-    statistics = [pivotal_among(name, defined) for name in asked.pop("statistics")]
     schemes = _schemes(asked.pop("n"), asked.pop("k"), asked.pop("scheme"))
+    for key in asked.keys() & {"parent", "against"}:
+        texts = asked[key]
+        asked[key] = (
+            [defined.parent(each) for each in texts] or None
+            if isinstance(texts, tuple)
+            else defined.parent(texts)
+        )
+    if study is lp.assess:
+        statistics = [defined.function(name) for name in asked.pop("statistics")]
+        asked |= {
+            "parents": asked.pop("parent"),
+            "truth": asked["truth"] and defined.function(asked["truth"]),
+        }
+    else:
+        statistics = [pivotal_among(name, defined) for name in asked.pop("statistics")]
     asked["params"] = parameter_lists(asked["params"])
     with progress_bar("simulating") as progress:
         result = study(statistics, schemes, progress=progress, **given(asked))
@@ -121,7 +168,9 @@ def _run(study: Any, asked: dict[str, Any]) -> Any:
             click.echo(f"Wrote {output}")
     else:
         print_result(result, format or "table")
-    return result
+    if plot:
+        getattr(lp, drawing)(result, plot, title=title)
+        say(f"Wrote {plot}")
 
 
 def _schemes(sizes: tuple[str, ...], k: int | None, texts: tuple[str, ...]) -> list[Any]:
@@ -156,7 +205,9 @@ def p_value(
 
     Several files are several samples. The scheme is the one that each shows.
     """
-    definition: Any = pivotal_among(statistic, defined_by(define))
+    defined = defined_by(define)
+    definition: Any = pivotal_among(statistic, defined)
+    asked["parent"] = defined.parent(asked["parent"])
     one_of_each_parameter(asked)
     reading = {name: asked.pop(name) for name in OPTIONS if name in asked}
     tests = []

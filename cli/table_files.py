@@ -63,7 +63,7 @@ def reproduce(printed: tuple[str, ...], out: str, format: str, **asked: Any) -> 
 @click.option("-o", "--output", metavar="FILE", help="The Parquet file to write.")
 @options.define
 @options.threads
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, not on local threads.")
+@options.scheduler
 @click.option("--dry-run", is_flag=True, help="Only count the work, and time a sample of it.")
 def build(
     spec: str,

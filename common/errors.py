@@ -1,6 +1,8 @@
 """The exceptions and the warning that lifepivot raises."""
 
 import importlib
+import os
+import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -58,3 +60,16 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
             f"{purpose} needs the extra '{extra}' (lifepivot[{extra}]), which is not installed; "
             f'in a clone of lifepivot, run: pip install ".[{extra}]"'
         ) from None
+
+
+def failure_in(error: BaseException, source: object) -> str:
+    """An exception on one line, with the last line that it passed through of a file, or of a function's."""
+    code = getattr(getattr(source, "func", source), "__code__", None)
+    file = code.co_filename if code else source
+    frames = [
+        (frame, line)
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if frame.f_code.co_filename == file
+    ]
+    place = f" ({os.path.basename(str(file))}, line {frames[-1][1]})" if frames else ""
+    return f"{type(error).__name__}: {' '.join(str(error).split()):.300}{place}"

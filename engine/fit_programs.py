@@ -161,6 +161,7 @@ class FitStatistics:
     """A `Source`, for cases of one n and distribution. Every k is fitted to the same sample."""
 
     rounding = 1e-5  # what the fit may leave undone; it shows where a statistic is all but at its bound
+    chunk = 2 * RUN
 
     def __init__(self, cases: Sequence[Case]) -> None:
         n = cases[0].scheme.n

@@ -159,14 +159,19 @@ def probability(
 
 
 def p_value_of(
-    case: Case, data: Sequence[Floats], settings: Settings, threads: int | None, progress: Progress | None
+    case: Case,
+    data: Sequence[Floats],
+    as_listed: Sequence[Floats],
+    settings: Settings,
+    threads: int | None,
+    progress: Progress | None,
 ) -> PValue:
-    """`data` has the observed values of each sample."""
+    """`data` has the observed values of each sample; `as_listed` the same, before they were sorted."""
     with loading_kernels():
         from lifepivot.engine.measures.tails import binomial_se
         from lifepivot.engine.own.trial import values_on
     with Team(threads) as team:
-        values = team.run(values_on, case, data)
+        values = team.run(values_on, case, data, as_listed)
         below, above, _, total = team.run(_counted, case, values, settings, team, progress)
     tail = case.definition.tail
     shares = {"lower": below, "upper": above, "both": np.minimum(below, above)}

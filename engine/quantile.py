@@ -65,7 +65,7 @@ class Trials:
         self.unlike_their_twins: set[str] = set()
 
     def run(self, cases: Sequence[Case], takes_rows: bool = False) -> list[Any]:
-        """Returns the values that each of the users' own gave."""
+        """Returns a `Trial` of each of the users' own."""
         own = [case for case in cases if case.own]
         found = self._team.run(tried, own, takes_rows) if own else []
         for case, trial in zip(own, found, strict=True):
@@ -75,7 +75,7 @@ class Trials:
                 self.moved_by.setdefault(case.pivotal, {})[str(case.dist)] = trial.moved_by
             if case.distribution.twin and not case.parent and not trial.is_as_its_twin:
                 self.unlike_their_twins.add(case.pivotal)
-        return [trial.values for trial in found]
+        return found
 
 
 def tried(cases: Sequence[Case], takes_rows: bool = False) -> list[Any]:
@@ -105,7 +105,7 @@ def quantile(
     Parameters
     ----------
     pivotal : a name from `pivotals()`, or a function of your own under `@pivotal`.
-    scheme : a `Scheme` of observed ranks, `Progressive`, `RecordValues` or `Samples`; or the text of one.
+    scheme : a `Scheme`, `Progressive`, `RecordValues`, `Series` or `Samples`; or the text of one.
         "range" and "weibull-process" take `Scheme(n)`.
     j : the rank to predict.
     p : a probability, or an array of them.
@@ -114,7 +114,7 @@ def quantile(
         likelihood pivotals; or also "exponential", for a statistic of fit or of your own.
     share : the share failed, for "ml-life": 0.1 for B10.
     parent : what to draw in place of the model: a frozen SciPy distribution, or text such as "gamma(2)".
-        For `Samples`, one for all or a tuple.
+        For `Samples`, one for all or a tuple. A `Series` also takes a function `(rng, size)`.
     params : the values of your own statistic's keyword-only arguments, such as {"a": 2}.
     method : "exact", "mc" or "qmc". "auto" is exact where possible; otherwise mc, or with `rel_error`
         qmc where that applies.

@@ -11,9 +11,10 @@ import numpy as np
 from lifepivot.common.arrays import grouped
 from lifepivot.common.checks import probabilities, whole
 from lifepivot.common.errors import LifepivotError
+from lifepivot.common.spelling import option
 from lifepivot.engine.quantile import Trials
 from lifepivot.engine.work.compiler import loading_kernels
-from lifepivot.engine.work.team import Progress, Team
+from lifepivot.engine.work.team import Progress, Team, team_for
 from lifepivot.reports.digits import share_text, supported_digits
 from lifepivot.reports.quantiles import Keyed, figures_of, key_cells, without_empty
 from lifepivot.reports.result import Report, Rows
@@ -46,12 +47,14 @@ class MomentsRow(Keyed):
 
     Attributes
     ----------
+    quantity : its name, if the statistic returns a dictionary; otherwise None.
     mean, mean_se, sd, sd_se : numbers; or vectors, if the statistic returns a row.
     covariance, covariance_se : matrices, if it returns a row; otherwise None.
     undefined : the share of replicates that were left out; None unless the statistic may leave any out.
     doubt : why some figure is NaN; otherwise None.
     """
 
+    quantity: str | None
     mean: Any
     mean_se: Any
     sd: Any
@@ -83,7 +86,7 @@ class PowerRow(Keyed):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class _Results(Rows[StudyRow], Generic[StudyRow]):
+class Results(Rows[StudyRow], Generic[StudyRow]):
     results: tuple[StudyRow, ...]
     replicates: int
     seed: int
@@ -94,13 +97,8 @@ class _Results(Rows[StudyRow], Generic[StudyRow]):
 
     def _key_of(self, row: StudyRow) -> tuple[object, ...]:
         case = row.case
-        parts = (
-            case.pivotal,
-            case.scheme,
-            case.params,
-            getattr(row, "against", None),
-            getattr(row, "alpha", None),
-        )
+        labels = (getattr(row, name, None) for name in ("quantity", "against", "alpha"))
+        parts = case.pivotal, case.scheme, case.scheme.text, case.params, case.parent, *labels
         return tuple(part for part in parts if part is not None)
 
     def rows(self) -> list[dict[str, Any]]:
@@ -114,13 +112,24 @@ class _Results(Rows[StudyRow], Generic[StudyRow]):
             if row.get("undefined") is not None:
                 row["undefined"] = f"{row['undefined']:.4g}"
         closing = [f"{self.replicates:,} replicates, with the seed {self.seed}", *notes]
-        return Report(rows=rows, left=["pivotal", "against"], closing=closing)
+        return Report(rows=rows, left=["pivotal", "method", "quantity", "parent", "against"], closing=closing)
+
+    def doubts(self) -> list[str]:
+        """A sentence for each reason that figures are left out."""
+        rows = [row for row in self if getattr(row, "doubt", None)]
+        sentences = []
+        for doubt, members in grouped(row.doubt for row in rows).items():
+            first = rows[members[0]]
+            subject = f"{first.quantity} of {first.case}" if first.quantity else first.case
+            others = f", and {len(members) - 1} more" if members[1:] else ""
+            sentences.append(f"Figures are left out for {subject}{others}: {doubt}.")
+        return sentences
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {len(self):,} rows of {self.replicates:,} replicates>"
 
 
-class Moments(_Results[MomentsRow]):
+class Moments(Results[MomentsRow]):
     """A sequence of `MomentsRow`. Index it by position, or by a row's pivotal, scheme or parameters."""
 
     def printout(self) -> Report:
@@ -138,20 +147,10 @@ class Moments(_Results[MomentsRow]):
                     "sd_se": f"{sd_se:.2g}",
                 }
                 printed.append(key | cells)
-        return self._printed(printed, doubts_in(self))
+        return self._printed(printed, self.doubts())
 
 
-def doubts_in(moments: Moments) -> list[str]:
-    """A sentence for each reason that figures are left out."""
-    rows = [row for row in moments if row.doubt]
-    sentences = []
-    for doubt, members in grouped(row.doubt for row in rows).items():
-        others = f", and {len(members) - 1} more" if members[1:] else ""
-        sentences.append(f"Figures are left out for {rows[members[0]].case}{others}: {doubt}.")
-    return sentences
-
-
-class Power(_Results[PowerRow]):
+class Power(Results[PowerRow]):
     """A sequence of `PowerRow`. Index it by position, or as `["anderson-darling", "gamma(2)"]`."""
 
     def printout(self) -> Report:
@@ -181,24 +180,28 @@ def moments(
     replicates: int = DEFAULT_REPLICATES,
     seed: int = DEFAULT_SEED,
     threads: int | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
     progress: Progress | None = None,
     **keys: Unpack[Keywords],
 ) -> Moments:
     """Means and standard deviations, with their standard errors.
 
     A statistic of your own may return a row of up to 500 numbers for each replicate. Its `mean` is then a
-    vector, and its `covariance` a matrix. A figure whose error cannot be trusted, as where the moments
-    do not exist, is NaN, and the row's `doubt` says why.
+    vector, and its `covariance` a matrix. Or it may return a dictionary: each `quantity` then has a row,
+    which leaves out its own NaN. A figure whose error cannot be trusted, as where the moments do
+    not exist, is NaN, and the row's `doubt` says why.
 
     Parameters
     ----------
-    statistics, schemes : one of each, or a list.
+    statistics, schemes, parent : one of each, or a list.
     params : for each parameter, one value or a list. A statistic takes those that it has.
-    j, future_n, dist, share, parent, replicates, seed, threads, progress : as for `quantile`.
+    scheduler, client : as for `build`.
+    j, future_n, dist, share, replicates, seed, threads, progress : as for `quantile`.
 
     Returns
     -------
-    `Moments`: a row for each scheme, statistic and set of parameters, the last changing fastest.
+    `Moments`: a row for each scheme, parent, statistic, set of parameters and quantity; the last is fastest.
 
     Raises
     ------
@@ -211,12 +214,11 @@ def moments(
     1.15
     """
     settings = Settings(replicates=replicates, seed=seed)
-    cases = _cases(statistics, schemes, {"j": j, **keys})
-    with Team(threads) as team:
-        trials = iter(Trials(team).run(cases, takes_rows=True))
-        shapes = [next(trials).shape[1:] if case.own else () for case in cases]
-        found = team.run(_summaries, cases, shapes, settings, team, progress)
-    rows = [_moments_row(*each, settings) for each in zip(cases, shapes, found, strict=True)]
+    cases, _ = study_cases(statistics, schemes, {"j": j, **keys})
+    with team_for(threads, scheduler, client) as team:
+        found = moments_of(cases, settings, team, progress)
+    pairs = zip(cases, found, strict=True)
+    rows = [_moments_row(case, *each, settings) for case, summaries in pairs for each in summaries.items()]
     return Moments(tuple(rows), settings.replicates, settings.seed)
 
 
@@ -230,6 +232,8 @@ def power(
     replicates: int = DEFAULT_REPLICATES,
     seed: int = DEFAULT_SEED,
     threads: int | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
     progress: Progress | None = None,
     **keys: Unpack[Keywords],
 ) -> Power:
@@ -246,6 +250,7 @@ def power(
     alpha : the level of the tests, or a list.
     dist, parent : the null hypothesis: the model, or a parent in its place.
     params : for each parameter, one value or a list. A statistic takes those that it has.
+    scheduler, client : as for `build`.
     j, future_n, share, replicates, seed, threads, progress : as for `quantile`.
 
     Returns
@@ -265,14 +270,16 @@ def power(
     """
     levels = probabilities("alpha", alpha).ravel()
     whole("the number of alphas", len(levels), 1, _MAX_ALPHAS)
-    has_samples = any(isinstance(each, Samples) or ";" in str(each) for each in listed("schemes", schemes))
-    given = parents_listed("against", against, has_samples)
-    nulls = _cases(statistics, schemes, {"j": j, **keys}, len(levels) * len(given))
+    given = parents_listed("against", against, _has_samples(schemes))
+    if isinstance(keys.get("parent"), list) and not _has_samples(schemes):
+        raise LifepivotError(f"a test has one null hypothesis; give one {option('parent')}")
+    one_null = {**keys, "j": j, "parent": [keys.get("parent")]}
+    nulls, _ = study_cases(statistics, schemes, one_null, len(levels) * len(given))
     settings = Settings("mc", replicates, seed=seed)
     for null in nulls:
         settings.resolved(null, [levels.min() / (2 if null.definition.tail == "both" else 1), levels.max()])
     alternatives = _alternatives(nulls, given, keys.get("dist"))
-    with Team(threads) as team:
+    with team_for(threads, scheduler, client) as team:
         Trials(team).run(nulls)
         found = team.run(_rejections, nulls, alternatives, levels, settings, team, progress)
 
@@ -283,7 +290,7 @@ def power(
         rows.append(
             PowerRow(
                 null,
-                against=_name_of(given[column], alternatives[row * len(given) + column]),
+                against=parent_name(given[column], alternatives[row * len(given) + column]),
                 alpha=float(levels[level]),
                 size=float(found.size[row, level]),
                 size_se=float(found.size_se[row, level]),
@@ -295,24 +302,34 @@ def power(
     return Power(tuple(rows), settings.replicates, settings.seed)
 
 
-def _cases(statistics: Any, schemes: Any, keys: Mapping[str, Any], rows_of_each: int = 1) -> list[Case]:
-    """Of several statistics, each takes the keys that it has a use for."""
+def _has_samples(schemes: Any) -> bool:
+    return any(isinstance(each, Samples) or ";" in str(each) for each in listed("schemes", schemes))
+
+
+def study_cases(
+    statistics: Any, schemes: Any, keys: Mapping[str, Any], rows_of_each: int = 1
+) -> tuple[list[Case], list[Any]]:
+    """The cases, and each one's parent as it was given. A statistic takes the keys that it has a use for."""
     pivotals = [pivotal_among(each) for each in listed("statistics", statistics)]
     defined_by([each for each in pivotals if isinstance(each, OwnPivotal)])  # refuses two of one name
     samplings = listed("schemes", schemes)
+    parents = parents_listed("parent", keys.get("parent"), _has_samples(schemes))
     grids = parameter_grids(pivotals, keys.get("params"))
-    count = len(samplings) * sum(map(len, grids)) * rows_of_each
+    count = len(samplings) * len(parents) * sum(map(len, grids)) * rows_of_each
     if count > MAX_STUDY_ROWS:
         raise LifepivotError(f"the study has {count:,} rows, past the limit of {MAX_STUDY_ROWS:,}; split it")
-    parent = keys.get("parent")
-    cases = []
-    for scheme, (pivotal, grid) in product(samplings, zip(pivotals, grids, strict=True)):
+    checked = list(parents)
+    cases, given = [], []
+    for scheme, at, (pivotal, grid) in product(
+        samplings, range(len(parents)), zip(pivotals, grids, strict=True)
+    ):
         own = keys_for(pivotal, pivotals, keys)
         for params in grid:
-            own |= {"parent": parent, "params": params}
+            own |= {"parent": checked[at], "params": params}
             cases.append(checked_case(pivotal, scheme, **own))
-            parent = cases[-1].parent  # checked once
-    return cases
+            given.append(parents[at])
+            checked[at] = cases[-1].parent  # which is then checked only once
+    return cases, given
 
 
 def _alternatives(nulls: list[Case], given: list[Any], dist: str | None) -> list[Case]:
@@ -326,7 +343,7 @@ def _alternatives(nulls: list[Case], given: list[Any], dist: str | None) -> list
     return alternatives
 
 
-def _name_of(given: Any, alternative: Case) -> str:
+def parent_name(given: Any, alternative: Case) -> str:
     """Text keeps the user's own spelling."""
     parts = given if isinstance(given, tuple) else (given,)
     if all(isinstance(part, str) for part in parts):
@@ -348,31 +365,46 @@ def _rejections(
     return rejections(nulls, alternatives, alpha, Run(settings.replicates, settings.seed, "", team, progress))
 
 
-def _summaries(
-    cases: list[Case],
-    shapes: list[tuple[int, ...]],
-    settings: Settings,
-    team: Team,
-    progress: Progress | None,
-) -> Any:
-    """A `Summary` of each. `shapes` are those of what each returns for a replicate."""
-    for case, shape in zip(cases, shapes, strict=True):
-        whole(f"the length of the row that {case.pivotal} returns", math.prod(shape), 1, _MAX_ROW_LENGTH)
-    with loading_kernels():
-        from lifepivot.engine.measures.moments import summaries
-        from lifepivot.engine.measures.simulation import Run
-    return summaries(cases, shapes, Run(settings.replicates, settings.seed, "mc 0", team, progress))
+def moments_of(
+    cases: list[Case], settings: Settings, team: Team, progress: Progress | None, is_lenient: bool = False
+) -> list[dict[Any, Any]]:
+    """For each case, a `Summary` of each quantity that it names; or else one, under its shape."""
+    trials = iter(Trials(team).run(cases, takes_rows=True))
+    forms = [next(trials).form if case.own else None for case in cases]
+
+    def summarise() -> list[dict[Any, Any]]:
+        with loading_kernels():
+            from lifepivot.engine.measures.moments import summaries
+            from lifepivot.engine.measures.simulation import Run
+            from lifepivot.engine.own.source import Form
+        known = [form or Form() for form in forms]
+        for case, form in zip(cases, known, strict=True):
+            whole(
+                f"the count of numbers that {case.pivotal} returns",
+                math.prod(form.shape),
+                1,
+                _MAX_ROW_LENGTH,
+            )
+        found = summaries(
+            cases, known, Run(settings.replicates, settings.seed, "mc 0", team, progress), is_lenient
+        )
+        return [
+            each if form.names else {form.shape: each[None]} for each, form in zip(found, known, strict=True)
+        ]
+
+    return team.run(summarise)
 
 
-def _moments_row(case: Case, shape: tuple[int, ...], found: Any, settings: Settings) -> MomentsRow:
+def _moments_row(case: Case, label: str | tuple[int, ...], found: Any, settings: Settings) -> MomentsRow:
+    quantity, shape = (label, ()) if isinstance(label, str) else (None, label)
     sd = np.sqrt(np.maximum(found.covariance.diagonal(), 0))
     with np.errstate(invalid="ignore"):
         sd_se = np.divide(found.covariance_se.diagonal(), 2 * sd, out=np.zeros(len(sd)), where=sd != 0)
     figures = found.mean, found.mean_se, sd, sd_se
-    undefined = 1 - found.total / settings.replicates if case.definition.drops_undefined else None
+    undefined = 1 - found.total / settings.replicates if case.definition.drops_undefined or quantity else None
     doubts = [f"element {at}: {each}" if shape else each for at, each in enumerate(found.doubts, 1) if each]
     doubt = "; ".join(doubts[:3] + ["and so on"] * (len(doubts) > 3)) or None
     if not shape:
         mean, mean_se, sd, sd_se = (each.item() for each in figures)
-        return MomentsRow(case, mean, mean_se, sd, sd_se, None, None, undefined, doubt)
-    return MomentsRow(case, *figures, found.covariance, found.covariance_se, undefined, doubt)
+        return MomentsRow(case, quantity, mean, mean_se, sd, sd_se, None, None, undefined, doubt)
+    return MomentsRow(case, quantity, *figures, found.covariance, found.covariance_se, undefined, doubt)

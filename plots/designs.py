@@ -133,7 +133,7 @@ def _mark_stresses(axes: Any, stress: Stress, ends: Floats) -> None:
     axes.set_xlabel(f"{stress.name}{scale}")
 
 
-class _Series(NamedTuple):
+class _Trace(NamedTuple):
     """Points, and the line that the model puts through them."""
 
     label: str
@@ -205,28 +205,28 @@ def draw_paper(axes: Any, design: Design, level: Level) -> str:
     return f"{paper_title(model)}{use}\n{detail}"
 
 
-def _levels(member: Group) -> list[_Series]:
+def _levels(member: Group) -> list[_Trace]:
     """Those that have failures."""
     strata = member.strata
     samples = []
     for at in np.flatnonzero(strata.failures).tolist():
         test = as_test(strata.at_level(at), member.tests[0], "")
         label = ", ".join(filter(None, [member.label, member.setting(at)]))
-        samples.append(_Series(label, member, positions(test), float(member.shifts[at])))
+        samples.append(_Trace(label, member, positions(test), float(member.shifts[at])))
     return samples
 
 
-def _at_use(member: Group) -> list[_Series]:
+def _at_use(member: Group) -> list[_Trace]:
     """All its units together, each with the life that it would have had there."""
     if not member.has_failures:
         return []
     moved = member.strata.moved(member.shifts, member.model.distribution.is_logged)
     test = as_test(moved.pooled(), member.tests[0], "")
     what = "failures, moved to the use condition" if member.fit.stresses else "failures"
-    return [_Series(", ".join(filter(None, [member.label, what])), member, positions(test), 0.0)]
+    return [_Trace(", ".join(filter(None, [member.label, what])), member, positions(test), 0.0)]
 
 
-def _line(sample: _Series, z: Floats) -> Floats:
+def _line(sample: _Trace, z: Floats) -> Floats:
     member = sample.member
     assert member.mu is not None
     return member.model.times(member.mu + sample.shift + z / member.shape)

@@ -100,7 +100,7 @@ class ColumnDigits:
     has_a_sign: bool = False
 
     def add(self, value: float, se: float) -> None:
-        if math.isnan(value):
+        if not math.isfinite(value):
             return
         self.largest = max(self.largest, abs(value))
         self.worst_se = max(self.worst_se, se)

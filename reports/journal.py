@@ -20,7 +20,15 @@ from lifepivot.schemes.case import RANKS, SCHEME_COLUMNS, VARIANTS, Case
 from lifepivot.schemes.pivotals.definition import text_of, values_in
 
 _PARAMETER = "params "  # before a parameter's name, which may be that of another key too
-_UNNAMED = ("pivotal", "dist", "against", "moment", "scheme")  # their values say what they are
+_UNNAMED = (
+    "pivotal",
+    "dist",
+    "against",
+    "moment",
+    "measure",
+    "quantity",
+    "scheme",
+)  # their values say what they are
 
 _SYMBOLS = {**{letter: f"${letter}$" for letter in "abcdefghijklmnopqrstuvwxyz"}, "alpha": r"$\alpha$"}
 # In points, for small type in LaTeX's article, and a little to spare for other classes.
@@ -187,6 +195,7 @@ class Subject(NamedTuple):
     batches: Callable[[], Iterable[Sequence[Figure]]]  # no row lies in two
     most_decimals: int = 15
     doubts: Sequence[str] = ()  # sentences for the note
+    noun: str = "pivotal"  # what heads their column
 
 
 class _Survey:
@@ -338,7 +347,7 @@ class _Page:
         shape = TableShape([], [], [], (self._spanning(), len(columns)))
         for name in self._row_names:
             values = self._survey.values[name]
-            shape.header.append(setter.name(name))
+            shape.header.append(setter.name(self._subject.noun if name == "pivotal" else name))
             shape.words.append(any(isinstance(each, str) for each in values))
             shape.widths.append(max(len(setter.cell(each)) for each in values))
         for column in columns:

@@ -10,12 +10,18 @@ from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import A_VALUE, counted, joined, option, options
 from lifepivot.schemes.case import FIELDS, Case
 from lifepivot.schemes.distributions.catalogue import distribution_named
-from lifepivot.schemes.distributions.parents import checked_parent
+from lifepivot.schemes.distributions.parents import (
+    ContinuousLaw,
+    Parent,
+    check_names,
+    checked_parent,
+    laws_of,
+)
 from lifepivot.schemes.pivotals.catalogue import PIVOTALS
 from lifepivot.schemes.pivotals.definition import Censoring, Params, Pivotal, Target, plain_value, values_in
 from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.pivotals.user_files import Defined, pivotal_among
-from lifepivot.schemes.sampling.kinds import sampling_in
+from lifepivot.schemes.sampling.kinds import Series, sampling_in
 from lifepivot.schemes.sampling.scheme import Sampling, Scheme, parts_of
 
 SMALLEST_SHARE = 1e-9
@@ -41,7 +47,7 @@ def checked_case(
     definition = pivotal_among(pivotal, defined)
     sampling = checked_scheme(definition, scheme)
     new_units = checked_future_n(definition, given.get("future_n"))
-    parent = checked_parent_of(sampling, given.get("parent"), stored_parents)
+    parent = checked_parent_of(sampling, given.get("parent"), stored_parents, defined)
     return Case(
         definition.name,
         sampling,
@@ -66,8 +72,20 @@ def function_of(pivotal: Pivotal) -> OwnPivotal | None:
     return pivotal if isinstance(pivotal, OwnPivotal) and pivotal.function else None
 
 
-def checked_parent_of(scheme: Sampling, parent: object, stored: Collection[str] = ()) -> str | None:
-    return checked_parent(parent, len(parts_of(scheme)), stored)
+def checked_parent_of(
+    scheme: Sampling, given: object, stored: Collection[str] = (), defined: Defined | None = None
+) -> str | None:
+    parts = parts_of(scheme)
+    parent = checked_parent(given, len(parts), stored, None if defined is None else defined.others)
+    laws = laws_of(parent, len(parts)) if isinstance(parent, Parent) else ()
+    for part, law in zip(parts, laws, strict=False):
+        if law and not isinstance(law, ContinuousLaw) and not isinstance(part, Series):
+            kind = "a function" if law.is_a_function else "discrete or multivariate"
+            raise LifepivotError(
+                f"the parent {law.text} is {kind}, so it cannot give the ordered sample {part.text:.60}; "
+                f"give a continuous one, or the scheme 'series {part.n}', which is never sorted"
+            )
+    return parent
 
 
 def _checked_params(pivotal: Pivotal, params: object) -> str | None:
@@ -243,7 +261,9 @@ def listed(name: str, given: Any, most: int = _MAX_LISTED) -> list[Any]:
 
 def parents_listed(name: str, given: Any, has_samples: bool) -> list[Any]:
     """Where there are several samples, a tuple is one parent for each of them."""
-    return [given] if has_samples and isinstance(given, tuple) else listed(name, given, _MAX_PARENTS)
+    parents = [given] if has_samples and isinstance(given, tuple) else listed(name, given, _MAX_PARENTS)
+    check_names(each for parent in parents for each in (parent if isinstance(parent, tuple) else [parent]))
+    return parents
 
 
 def parameter_grids(

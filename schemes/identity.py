@@ -5,9 +5,9 @@ import dis
 import hashlib
 import sys
 from collections import Counter, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any, NamedTuple, Self
@@ -18,6 +18,7 @@ from lifepivot.common.arrays import Floats
 from lifepivot.common.files import note_input
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS
+from lifepivot.schemes.distributions.parents import ParentLaw
 from lifepivot.schemes.pivotals.definition import values_in, with_floats
 from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.pivotals.user_files import imported_by, is_library
@@ -239,21 +240,30 @@ class Identity(NamedTuple):
 
     @classmethod
     def of(cls, case: Case) -> Self:
-        before = Reads(case.own).digests
-        gives = _probed(case)
-        after = Reads(case.own).digests
-        steady = {place: digest for place, digest in after.items() if before.get(place, digest) == digest}
-        reads = {digest_of(place): steady[place] for place in steady}
         floats = [name for name, value in values_in(case.params).items() if isinstance(value, float)]
-        return cls(PYTHON, reads, list(case.key()), gives, floats)
+        return cls._running(case.own, partial(_probed, case))._replace(probe=list(case.key()), floats=floats)
+
+    @classmethod
+    def of_parent(cls, law: ParentLaw) -> Self:
+        return cls._running(law.given, lambda: law.fixed_draws()[: len(_POWERS)].tolist())
+
+    @classmethod
+    def _running(cls, function: object, run: Callable[[], list[float | None]]) -> Self:
+        before = Reads(function).digests
+        gives = run()
+        after = Reads(function).digests
+        steady = {place: digest for place, digest in after.items() if before.get(place, digest) == digest}
+        return cls(PYTHON, {digest_of(place): steady[place] for place in steady}, [], gives)
 
     @property
     def digest(self) -> str:
         return digest_of(sorted(self.reads.items()))
 
     def is_of(self, own: OwnPivotal) -> bool:
+        return self.agrees_with(Identity.of(self._case_of(self.probe, own)))
+
+    def agrees_with(self, now: "Identity") -> bool:
         """What only one of the two reads is no edit: caches fill, and edited code shows elsewhere."""
-        now = Identity.of(self._case_of(self.probe, own))
         shared = self.reads.keys() & now.reads.keys() if now.python == self.python else ()
         reads_the_same = all(self.reads[place] == now.reads[place] for place in shared)
         return reads_the_same and _are_close(self.gives, now.gives)
@@ -276,16 +286,16 @@ def spot_check_of(case: Case) -> SpotCheck:
     return list(case.key()), _probed(case)[::_SAMPLES_OF_EACH_POWER]
 
 
-def strict_digest(own: OwnPivotal, identity: Identity) -> str | None:
+def strict_digest(function: object, identity: object) -> str | None:
     """For trusting saved work, so of the whole of every file that it reaches too. None if in any doubt."""
-    reads = Reads(own)
+    reads = Reads(function)
     sources = []
     for name in reads.modules:
         with suppress(KeyError, AttributeError, TypeError, OSError):
             source = Path(str(sys.modules[name].__file__))
             note_input(source)
             sources.append(digest_of(source.read_bytes()))
-    return digest_of(identity, sorted(sources), own.drops_undefined) if reads.is_complete else None
+    return digest_of(identity, sorted(sources)) if reads.is_complete else None
 
 
 def _probed(case: Case) -> list[float | None]:

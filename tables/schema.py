@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from lifepivot.reports.quantiles import COLUMNS
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 FORMAT_KEY = "lifepivot.format_version"
 VERSION_KEY = "lifepivot.version"
@@ -18,6 +18,7 @@ ENGINE_KEY = "lifepivot.engine"
 SPEC_KEY = "lifepivot.spec"
 LATTICES_KEY = "lifepivot.lattices"
 DEFINITIONS_KEY = "lifepivot.definitions"  # only where a user's own statistic is tabulated
+GENERATORS_KEY = "lifepivot.generators"  # only where a user's function is a parent
 COVERAGE_KEY = "lifepivot.coverage"
 CHECKSUMS_KEY = "lifepivot.checksums"
 

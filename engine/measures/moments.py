@@ -4,15 +4,18 @@ The error of a mean rests on the second moment, and that of a standard deviation
 the far tail show whether those exist. A figure whose error does not is NaN.
 """
 
+import math
 from collections.abc import Callable, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from lifepivot.common.arrays import Flags, Floats
-from lifepivot.engine.measures.simulation import MOST_CASES, Chunks, Run, Simulation, Take, simulations
+from lifepivot.engine.measures.simulation import MOST_CASES, Chunks, Run, Simulation, simulations
 from lifepivot.engine.measures.tails import never_defined
-from lifepivot.engine.own.samples import CHUNK
+from lifepivot.engine.measures.workers import Take
+from lifepivot.engine.own.source import Form
 from lifepivot.schemes.case import Case
 
 _SUMS_AT_ONCE = 2**22  # numbers that wait to be added
@@ -24,6 +27,7 @@ _AMPLE_CARRIERS = 100
 # The tail's index is 1 / (the first moment that is infinite). Just past its bound, an error still holds well.
 _HEAVIEST_TAILS = {2: 0.58, 4: 0.305}
 _INDEX_ERRORS = 1.5  # by which an estimate must clear the bound
+_LENIENT_ERRORS = -2.0  # or by which it must pass it, where a figure has the benefit of the doubt
 
 
 class Summary(NamedTuple):
@@ -31,6 +35,8 @@ class Summary(NamedTuple):
 
     mean: Floats  # (d,)
     mean_se: Floats
+    mean_square: Floats
+    mean_square_se: Floats
     covariance: Floats  # (d, d)
     covariance_se: Floats
     total: int  # the replicates in which it is defined
@@ -55,17 +61,30 @@ class _Sums(NamedTuple):
             ours += theirs
 
 
-def summaries(cases: Sequence[Case], shapes: Sequence[tuple[int, ...]], run: Run) -> list[Summary]:
-    """`shapes` has () for a case that returns a number, and (d,) for one that returns a row."""
-    widths = [shape[0] if shape else 1 for shape in shapes]
-    found = {}
-    for rows, simulation in simulations(cases, run, min(MOST_CASES, _ROWS_AT_ONCE // max(widths)), shapes):
-        guesses = [_guess(first, run.replicates) for first in simulation.first_values()]
-        for at, sums in enumerate(_sums(simulation, guesses)):
-            if sums.products[0, 0] < 2:
+def summaries(
+    cases: Sequence[Case], forms: Sequence[Form], run: Run, is_lenient: bool
+) -> list[dict[str | None, Summary]]:
+    """For each case, one for each name that it returns, in their order; or else one under None."""
+    widest = max(math.prod(form.shape) for form in forms)
+    found: list[dict[str | None, Summary]] = [{} for _ in cases]
+    for rows, simulation in simulations(cases, run, min(MOST_CASES, _ROWS_AT_ONCE // widest), forms):
+        blocks = [_blocks_of(forms[row]) for row in rows]
+        guesses = [
+            [(block, _guess(first[block], run.replicates)) for block in its_blocks.values()]
+            for first, its_blocks in zip(simulation.first_values(), blocks, strict=True)
+        ]
+        for at, its_sums in enumerate(_sums(simulation, guesses)):
+            if all(sums.products[0, 0] < 2 for sums in its_sums) and not is_lenient:
                 raise never_defined(cases[rows[at]])
-            found[rows[at]] = _summary(sums, guesses[at], simulation.source.offsets[at])
-    return [found[row] for row in range(len(cases))]
+            for name, sums, (_, guess) in zip(blocks[at], its_sums, guesses[at], strict=True):
+                found[rows[at]][name] = _summary(sums, guess, simulation.source.offsets[at], is_lenient)
+    return found
+
+
+def _blocks_of(form: Form) -> dict[str | None, slice]:
+    """The rows of its values that are summed together, and that a NaN drops out of."""
+    places = {name: at for at, name in enumerate(sorted(form.names))}
+    return {name: slice(places[name], places[name] + 1) for name in form.names} or {None: slice(None)}
 
 
 def _defined(values: Floats) -> Floats:
@@ -85,30 +104,39 @@ def _guess(first: Floats, replicates: int) -> _Guess:
     return _Guess(centre, scale, np.maximum(far / scale, 1e-3) ** 2)
 
 
-def _sums(simulation: Simulation, guesses: list[_Guess]) -> list[_Sums]:
-    def zeros() -> list[_Sums]:
-        widths = (len(guess.centre) for guess in guesses)
-        return [_Sums(np.zeros((1 + 2 * width,) * 2), np.zeros((6, width))) for width in widths]
+def _sums(simulation: Simulation, guesses: list[list[tuple[slice, _Guess]]]) -> list[list[_Sums]]:
+    """For each block of each case."""
+
+    def zeros() -> list[list[_Sums]]:
+        widths = ([len(guess.centre) for _, guess in its] for its in guesses)
+        return [
+            [_Sums(np.zeros((1 + 2 * width,) * 2), np.zeros((6, width))) for width in its] for its in widths
+        ]
 
     totals = zeros()
-    chunks_at_once = int(
-        np.clip(_SUMS_AT_ONCE // sum(each.products.size for each in totals), 2, _MOST_CHUNKS)
-    )
+    chunk = simulation.source.chunk
+    numbers = sum(each.products.size for each in chain(*totals))
+    at_once = chunk * int(np.clip(_SUMS_AT_ONCE // numbers, 2, _MOST_CHUNKS))
 
     def sum_chunk(read: Callable[[Take], None]) -> list[_Sums]:
         sums = zeros()
-        read(lambda at, values: sums[at].add(_sums_of(values, guesses[at])))
-        return sums
+
+        def take(at: int, values: Floats) -> None:
+            for total, (block, guess) in zip(sums[at], guesses[at], strict=True):
+                total.add(_sums_of(values[block], guess))
+
+        read(take)
+        return list(chain(*sums))
 
     def sum_chunks(chunks: Chunks) -> dict[int, list[_Sums]]:
         return {number: sum_chunk(read) for number, read in chunks}
 
     replicates = simulation.run.replicates
-    for start in range(0, replicates, chunks_at_once * CHUNK):
-        parts = simulation.share(start, min(start + chunks_at_once * CHUNK, replicates), sum_chunks)
+    for start in range(0, replicates, at_once):
+        parts = simulation.share(start, min(start + at_once, replicates), sum_chunks)
         by_number = {number: sums for part in parts for number, sums in part.items()}
         for number in sorted(by_number):
-            for total, more in zip(totals, by_number[number], strict=True):
+            for total, more in zip(chain(*totals), by_number[number], strict=True):
                 total.add(more)
     return totals
 
@@ -125,7 +153,7 @@ def _sums_of(values: Floats, guess: _Guess) -> _Sums:
         return _Sums(powers @ powers.T, np.array([np.bincount(rows, each, len(z)) for each in terms]))
 
 
-def _has_moment(order: int, tail: Floats) -> Flags:
+def _has_moment(order: int, tail: Floats, is_lenient: bool) -> Flags:
     """Whether the tail is light enough; or so many of its values share this power that none can rule it.
 
     The index is the moment estimate of Dekkers, Einmahl and de Haan (1989).
@@ -133,13 +161,15 @@ def _has_moment(order: int, tail: Floats) -> Flags:
     count, logs, squared_logs, *powers = tail
     evenness = logs**2 / (count * squared_logs)
     index = logs / count + 1 - 0.5 / np.maximum(1 - evenness, 1e-12)
-    index += _INDEX_ERRORS / np.sqrt(count)
+    index += (_LENIENT_ERRORS if is_lenient else _INDEX_ERRORS) / np.sqrt(count)
     carriers = powers[order // 2 - 1] ** 2 / powers[order // 2]
     return np.asarray((count == 0) | (index < _HEAVIEST_TAILS[order]) | (carriers > _AMPLE_CARRIERS))
 
 
 def _doubt(centre: float, variance: float, carriers: float, has_second: bool, has_fourth: bool) -> str:
-    if variance == 0:
+    if np.isnan(variance) and has_second:
+        return "it was NaN in nearly every replicate"
+    if variance == 0 and carriers != np.inf:
         return f"it was {centre:g} in every replicate, and any other value is too rare to see"
     if not has_second:
         return "its tail is too heavy for a mean or an sd to have a standard error; quantiles always exist"
@@ -148,15 +178,15 @@ def _doubt(centre: float, variance: float, carriers: float, has_second: bool, ha
     return "" if has_fourth else "its tail is too heavy for an sd to have a standard error"
 
 
-def _summary(all_sums: _Sums, guess: _Guess, offset: float) -> Summary:
+def _summary(all_sums: _Sums, guess: _Guess, offset: float, is_lenient: bool) -> Summary:
     sums = all_sums.products
     count = sums[0, 0]
     width = len(guess.centre)
     linear = slice(1, 1 + width)
     square = slice(1 + width, None)
-    means = sums / count
-    shift = means[0, linear]
     with np.errstate(all="ignore"):
+        means = sums / count if count >= 2 else sums * np.nan
+        shift = means[0, linear]
         covariance = means[linear, linear] - np.outer(shift, shift)
         # (z - shift) squared is a combination of 1, z and z squared, so the mean products of those follow.
         centring = np.zeros((width, len(sums)))
@@ -167,16 +197,25 @@ def _summary(all_sums: _Sums, guess: _Guess, offset: float) -> Summary:
         variance = np.maximum(covariance.diagonal(), 0)
         spread = fourth - covariance**2 + (covariance**2 + np.outer(variance, variance)) / (count - 1)
         carriers = count * variance**2 / fourth.diagonal()  # about how many replicates carry the variance
-        has_second = _has_moment(2, all_sums.tail)
-        has_fourth = _has_moment(4, all_sums.tail)
+        if is_lenient:
+            carriers[:] = np.inf
+        has_second = _has_moment(2, all_sums.tail, is_lenient)
+        has_fourth = _has_moment(4, all_sums.tail, is_lenient)
         doubts = list(map(_doubt, guess.centre[:, 0] + offset, variance, carriers, has_second, has_fourth))
         has_a_mean = has_second & (carriers >= _FEWEST_CARRIERS)
         scale = np.where(has_a_mean, guess.scale[:, 0], np.nan)
         scale_of_sd = np.where(has_fourth, scale, np.nan)
         scales = np.outer(scale_of_sd, scale_of_sd)
+        mean = guess.centre[:, 0] + scale * shift + offset
+        # About zero, a square is the mean's, plus a multiple of (z - shift), plus one of its square.
+        third = centring @ means[:, linear] - np.outer(variance, shift)
+        of_squares = 4 * mean**2 * variance + 4 * mean * scale * third.diagonal()
+        of_squares += scale**2 * (fourth.diagonal() - variance**2)
         return Summary(
-            mean=guess.centre[:, 0] + scale * shift + offset,
+            mean=mean,
             mean_se=scale * np.sqrt(variance / (count - 1)),
+            mean_square=mean**2 + scale_of_sd**2 * variance,
+            mean_square_se=scale_of_sd * np.sqrt(np.maximum(of_squares, 0) / count),
             covariance=scales * covariance * count / (count - 1),
             covariance_se=scales * np.sqrt(np.maximum(spread, 0) / count),
             total=int(count),

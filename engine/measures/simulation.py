@@ -5,26 +5,25 @@ from functools import partial
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lifepivot.common.arrays import Floats, grouped
 from lifepivot.engine.fit_programs import FitStatistics
+from lifepivot.engine.measures.workers import Dispatcher, Read, Take
 from lifepivot.engine.own.samples import CHUNK
-from lifepivot.engine.own.source import SampleValues, draws_shared_by
+from lifepivot.engine.own.source import Form, SampleValues, draws_shared_by
 from lifepivot.engine.work.compiler import require_compiler
 from lifepivot.engine.work.team import Meter, Progress, Team
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.pivotals.goodness import StatisticOfFit
 
 Result = TypeVar("Result")
-# Is given a case's position, and a batch of its values, shape (numbers in a row, replicates), for a moment.
-Take = Callable[[int, NDArray[Any]], None]
 # Each chunk's number, and a function that hands all its values to a `Take`.
 Chunks = Iterator[tuple[int, Callable[[Take], None]]]
 
 MOST_CASES = 256  # that share one source
 
 _FIRST_LOOK = 8192
+_SHORT_LOOK = 256  # at the least, for a function that is slow
 
 
 class Source(Protocol):
@@ -32,9 +31,10 @@ class Source(Protocol):
 
     offsets: Floats  # to add to each case's values, which keep more digits without
     rounding: float  # their relative error
+    chunk: int  # the replicates that a thread takes at a time
 
-    def reader(self, seed: int, purpose: str) -> Callable[[int, int, Take], None]:
-        """For one thread. It takes the start and the stop of a chunk."""
+    def reader(self, seed: int, purpose: str) -> Read:
+        """For one thread."""
 
 
 class Run(NamedTuple):
@@ -51,47 +51,71 @@ class Simulation(NamedTuple):
     source: Source
     run: Run
     meter: Meter  # of the run's replicates
+    dispatcher: Dispatcher
 
     def share(self, start: int, stop: int, work: Callable[[Chunks], Result]) -> list[Result]:
         """Run `work` on each thread that is free. Between them they are given every chunk once."""
+        size = self.source.chunk
 
         def chunks(numbers: Iterator[int]) -> Chunks:
-            read = self.source.reader(self.run.seed, self.run.purpose)
+            read = self.dispatcher.for_a_thread()
             for number in numbers:
-                first = start + number * CHUNK
-                last = min(first + CHUNK, stop)
+                first = start + number * size
+                last = min(first + size, stop)
                 yield number, partial(read, first, last)
                 self.meter.add(last - first)
 
-        return self.run.team.share(-((start - stop) // CHUNK), lambda numbers: work(chunks(numbers)))
+        return self.run.team.share(-((start - stop) // size), lambda numbers: work(chunks(numbers)))
 
     def first_values(self) -> list[Floats]:
         """Of each case, for a first look; shape (numbers in a row, replicates)."""
         batches: list[list[Floats]] = [[] for _ in self.source.offsets]
+        count = _FIRST_LOOK if self.source.chunk == CHUNK else max(_SHORT_LOOK, self.run.replicates // 32)
         read = self.source.reader(self.run.seed, self.run.purpose)
         read(
             0,
-            min(_FIRST_LOOK, self.run.replicates),
+            min(count, _FIRST_LOOK, self.run.replicates),
             lambda at, values: batches[at].append(values.astype(float)),
         )
         return [np.hstack(each) for each in batches]
 
 
 def simulations(
-    cases: Sequence[Case], run: Run, most: int = MOST_CASES, shapes: Sequence[tuple[int, ...]] = ()
+    cases: Sequence[Case], run: Run, most: int = MOST_CASES, forms: Sequence[Form] = ()
 ) -> Iterator[tuple[list[int], Simulation]]:
     """The positions of up to `most` cases that share their draws, and their simulation; and so on for all."""
     require_compiler()
     meter = Meter(run.progress, len(cases))
-    for members in grouped(map(_source_shared_by, cases)).values():
+    left = len(cases)
+    for members in grouped(_source_shared_by(case, run.replicates) for case in cases).values():
         for rows in even_parts(members, min(most, MOST_CASES)):
             some = [cases[row] for row in rows]
-            its_shapes = [shapes[row] for row in rows if shapes]
-            has_a_kernel = _has_a_kernel(some[0])
-            source: Source = (
-                FitStatistics(some) if has_a_kernel else SampleValues(some, run.replicates, its_shapes)
+            make = partial(_source_of, some, run.replicates, [forms[row] for row in rows if forms])
+            source = make()
+            dispatcher = Dispatcher(
+                _ReadMaker(make, source, run), some, run.team, run.replicates * left / len(rows)
             )
-            yield rows, Simulation(source, run, Meter(meter.part(len(rows)), run.replicates))
+            yield rows, Simulation(source, run, Meter(meter.part(len(rows)), run.replicates), dispatcher)
+            left -= len(rows)
+
+
+class _ReadMaker:
+    """It gives a thread its way to read a source. A worker that is sent it makes the source again."""
+
+    def __init__(self, make: Callable[[], Source], source: Source, run: Run) -> None:
+        self._make = make
+        self._source: Source | None = source
+        self._stream = run.seed, run.purpose
+
+    def __call__(self) -> Read:
+        return (self._source or self._make()).reader(*self._stream)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_source": None}
+
+
+def _source_of(cases: Sequence[Case], replicates: int, forms: Sequence[Form]) -> Source:
+    return FitStatistics(cases) if _has_a_kernel(cases[0]) else SampleValues(cases, replicates, forms)
 
 
 def even_parts(items: list[int], most: int) -> list[list[int]]:
@@ -103,5 +127,5 @@ def _has_a_kernel(case: Case) -> bool:
     return isinstance(case.definition, StatisticOfFit) and not case.parent
 
 
-def _source_shared_by(case: Case) -> Hashable:
-    return (case.scheme.n, case.dist) if _has_a_kernel(case) else draws_shared_by(case)
+def _source_shared_by(case: Case, replicates: int) -> Hashable:
+    return (case.scheme.n, case.dist) if _has_a_kernel(case) else draws_shared_by(case, replicates)

@@ -1,13 +1,15 @@
-"""Batches of ordered samples. The hazards are drawn once, and every model and parent is a map of them."""
+"""Batches of samples. For ordered ones the hazards are drawn once, and every parent is a map of them."""
 
 import math
 import threading
 from collections.abc import Callable, Sequence
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from lifepivot.common.arrays import Flags, Floats, Function, Words
+from lifepivot.common.checks import whole
 from lifepivot.common.errors import LifepivotError
 from lifepivot.engine.fit_programs import bare_fit_sampler
 from lifepivot.engine.kernels.doubles import (
@@ -23,12 +25,13 @@ from lifepivot.engine.kernels.doubles import (
 from lifepivot.engine.kernels.lanes import LANES
 from lifepivot.engine.kernels.memory import block_of
 from lifepivot.engine.kernels.streams import RUN
+from lifepivot.schemes.case import Case
 from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS, Distribution
-from lifepivot.schemes.distributions.parents import ParentLaw
-from lifepivot.schemes.distributions.standard import EXTREME_VALUE, Standard
-from lifepivot.schemes.sampling.kinds import RecordValues
+from lifepivot.schemes.distributions.parents import ContinuousLaw, ParentLaw, laws_of
+from lifepivot.schemes.distributions.standard import EXTREME_VALUE, NORMAL, Standard
+from lifepivot.schemes.sampling.kinds import RecordValues, Series
 from lifepivot.schemes.sampling.sample import Draws, Experiment, read_only
-from lifepivot.schemes.sampling.scheme import OneSample, at_risk_in
+from lifepivot.schemes.sampling.scheme import OneSample, Scheme, at_risk_in
 
 _WIDEST_BLOCK = 256
 
@@ -50,6 +53,8 @@ CHUNK = 2 * RUN  # the replicates that a thread takes at a time
 # Smaller batches fight for the interpreter's lock. Larger ones leave the cache, and make BLAS start threads.
 _VALUES_IN_A_BATCH = 450_000
 _SHARED_RANKS = 64
+_MOST_IN_A_BATCH = 4_000_000  # over all of several samples
+_MOST_IN_A_REPLICATE = 1_000_000
 
 
 def fitted(x: Floats, scheme: OneSample, distribution: Distribution) -> Floats:
@@ -148,40 +153,91 @@ def _bounds_for(ranks: int, low: float, high: float) -> Floats:
     return np.append(low or _SMALLEST, highest)[:, None].repeat(LANES, axis=1)
 
 
-def inverse_of(law: ParentLaw | Standard) -> Inverse:
+def inverse_of(law: ContinuousLaw | Standard) -> Inverse:
     with _ONE_TABLE_AT_A_TIME:
         return _inverse_of(law)
 
 
 @lru_cache(maxsize=1024)
-def _inverse_of(law: ParentLaw | Standard) -> Inverse:
-    if isinstance(law, ParentLaw):
+def _inverse_of(law: ContinuousLaw | Standard) -> Inverse:
+    if isinstance(law, ContinuousLaw):
         return Inverse(law.at_hazards, f"the parent {law.text}", law.low, law.high)
     return Inverse(law.inverse_cumulative_hazard, "the model", -np.inf, np.inf)
 
 
-def batch_size(experiments: Sequence[Experiment]) -> int:
+def batch_size(case: Case, replicates: int) -> int:
     """It depends on one case alone, and is the same for every k of a small n, which can then share draws."""
-    ranks = sum(max(each.top, min(each.scheme.n, _SHARED_RANKS)) for each in experiments)
-    return int(np.clip(2 ** int(np.log2(_VALUES_IN_A_BATCH / ranks)), LANES, CHUNK))
+    experiments = case.definition.experiments(case)
+    sizes = [
+        _values_in(each.scheme, law)
+        if isinstance(each.scheme, Series)
+        else max(each.top, min(each.scheme.n, _SHARED_RANKS))
+        for each, law in zip(experiments, laws_of(case.parent, len(experiments)), strict=True)
+    ]
+    # Each sample is an array of its own. If the batches shrank as samples were added, the calls would square.
+    most = min(_VALUES_IN_A_BATCH / sum(sorted(sizes)[-2:]), _MOST_IN_A_BATCH / sum(sizes))
+    if case.own and case.own.is_slow:
+        most = min(most, replicates / (8 if case.own.is_vectorized else 64))
+    return int(np.clip(2 ** math.floor(math.log2(most)), LANES, CHUNK))
+
+
+def _values_in(series: Series, law: ParentLaw | None) -> int:
+    """Of one replicate. An odd count shows a parent that has its axes the wrong way round."""
+    if law is None or isinstance(law, ContinuousLaw):
+        return series.n
+    size = 5 if series.n == 3 else 3, series.n
+    first, again = (law.draw(np.random.default_rng(0), size) for _ in range(2))
+    if not np.array_equal(first, again):
+        raise LifepivotError(
+            f"the parent {law.text} has random numbers of its own, which no seed fixes; "
+            "draw from its argument rng"
+        )
+    return whole(f"the number of values in a replicate of {law.text}", first[0].size, 1, _MOST_IN_A_REPLICATE)
+
+
+class Chance(NamedTuple):
+    """All that is random in some replicates of one sample."""
+
+    scheme: OneSample
+    hazards: Floats | None  # shape (ranks, whole blocks of replicates); none for a series
+    entropy: tuple[int, ...] = ()
+
+    def generator(self, purpose: int) -> np.random.Generator:
+        return np.random.default_rng([*self.entropy, purpose])
 
 
 class Drawer:
-    """One thread's hazards for the first `top` ranks of a lineage."""
+    """One thread's draws for the first `top` ranks of a lineage."""
 
     def __init__(self, scheme: OneSample, top: int, batch: int, stream: Words) -> None:
+        self._scheme = scheme
         self._stream = stream
+        self._batch = batch
+        self._reached = 0
+        ranks = 0 if isinstance(scheme, Series) else top
         self._ordering = Ordering(
-            waits=-(1 / at_risk_in(scheme, top))[:, None].repeat(LANES, axis=1),
-            states=np.empty((2 * top, 4 * LANES), np.uint32),
-            words=np.empty((2 * top, min(batch, _WIDEST_BLOCK)), np.uint32),
+            waits=-(1 / at_risk_in(scheme, ranks))[:, None].repeat(LANES, axis=1),
+            states=np.empty((2 * ranks, 4 * LANES), np.uint32),
+            words=np.empty((2 * ranks, min(batch, _WIDEST_BLOCK)), np.uint32),
         )
 
-    def hazards(self, start: int, stop: int) -> Floats:
-        """Shape (top, whole blocks of replicates). The batches of a run must be drawn in order."""
+    def chance(self, start: int, stop: int) -> Chance:
+        entropy = *self._stream.tolist(), start
+        if isinstance(self._scheme, Series):
+            return Chance(self._scheme, None, entropy)
+        # A run's blocks must be drawn in order, so any that other threads took are drawn and passed over.
+        run_start = start - start % RUN
+        for first in range(
+            self._reached if run_start < self._reached <= start else run_start, start, self._batch
+        ):
+            self._hazards(first, first + self._batch)
+        return Chance(self._scheme, self._hazards(start, stop), entropy)
+
+    def _hazards(self, start: int, stop: int) -> Floats:
         width = self._ordering.words.shape[1]
         hazards = np.empty((len(self._ordering.waits), -((start - stop) // width) * width))
         draw_hazards(self._stream, start, self._ordering, hazards)
+        self._reached = start + hazards.shape[1]
         return read_only(hazards)
 
 
@@ -190,17 +246,16 @@ class SampleBatch:
 
     def __init__(
         self,
-        hazards: Sequence[Floats],
+        chances: Sequence[Chance],
         replicates: int,
         model: Distribution,
         laws: Sequence[ParentLaw | None],
     ) -> None:
         self.replicates = replicates
-        self._hazards = hazards
+        self._sources = list(zip(chances, laws, strict=True))
         self._model = model
-        self._laws = laws
-        self._is_crowded = np.zeros(hazards[0].shape[1], bool)
-        self.draws = [self._draws_of(*each, None) for each in zip(hazards, laws, strict=True)]
+        self._is_crowded = np.zeros(replicates + _WIDEST_BLOCK, bool)
+        self.draws = self._all_draws(None)
 
     @property
     def is_crowded(self) -> Flags:
@@ -209,10 +264,35 @@ class SampleBatch:
 
     def shaken_draws(self) -> list[Draws]:
         """The same, but for the last digits of what the parents gave."""
-        generator = np.random.default_rng(0)
-        return [self._draws_of(*each, generator) for each in zip(self._hazards, self._laws, strict=True)]
+        return self._all_draws(np.random.default_rng(0))
 
-    def _draws_of(self, hazards: Floats, law: ParentLaw | None, shaker: np.random.Generator | None) -> Draws:
+    def _all_draws(self, shaker: np.random.Generator | None) -> list[Draws]:
+        found = []
+        for chance, law in self._sources:
+            if chance.hazards is None:
+                draws = _series_draws(cache(partial(self._series, chance, law)), self._model, law)
+            else:
+                assert law is None or isinstance(law, ContinuousLaw)
+                draws = self._draws_of(chance.hazards, law, shaker)
+            found.append(draws._replace(rng=partial(chance.generator, 0)))
+        return found
+
+    def _series(self, chance: Chance, law: ParentLaw | None) -> Floats:
+        """As `sample.values` has it."""
+        rng, size = chance.generator(1), (self.replicates, chance.scheme.n)
+        if law:
+            return np.asarray(law.draw(rng, size))
+        standard = self._model.standard
+        x = (
+            rng.standard_normal(size)
+            if standard is NORMAL
+            else standard.inverse_cumulative_hazard(rng.standard_exponential(size))
+        )
+        return np.exp(x) if self._model.is_logged else x
+
+    def _draws_of(
+        self, hazards: Floats, law: ContinuousLaw | None, shaker: np.random.Generator | None
+    ) -> Draws:
         model = self._model
         replicates = self.replicates
         if law is None and model.standard is EXTREME_VALUE:
@@ -230,7 +310,7 @@ class SampleBatch:
         return _draws(lambda: _checked_logarithms(values(), law, is_crowded), values, replicates, model)
 
 
-def check_parent(law: ParentLaw, experiment: Experiment) -> None:
+def check_parent(law: ContinuousLaw, experiment: Experiment) -> None:
     """Over the hazards that all but about one such sample in a thousand stay within."""
     waits = 1 / at_risk_in(experiment.scheme, experiment.top)
     highest = waits.sum() + 3 * np.linalg.norm(waits) + 3 * waits[-1]
@@ -238,7 +318,7 @@ def check_parent(law: ParentLaw, experiment: Experiment) -> None:
 
 
 @lru_cache(maxsize=4096)
-def _check_between(law: ParentLaw, lowest_power: float, highest_power: float) -> None:
+def _check_between(law: ContinuousLaw, lowest_power: float, highest_power: float) -> None:
     law.check_inverse(np.logspace(lowest_power, highest_power, 40, base=2))
 
 
@@ -246,6 +326,8 @@ def draws_of_data(values: Floats, experiment: Experiment) -> Draws:
     """Real samples, shape (observed ranks, whole blocks of them), as the fit needs."""
     distribution = DISTRIBUTIONS[experiment.dist]
     count = values.shape[1]
+    if isinstance(experiment.scheme, Series):
+        return _series_draws(lambda: values.swapaxes(0, 1), distribution, None)
     by_rank = np.full((experiment.top, count), np.nan)
     by_rank[np.subtract(experiment.scheme.ranks, 1)] = values
     if not distribution.is_logged:
@@ -281,7 +363,41 @@ def _logarithms(positive: Floats) -> Floats:
     return logs
 
 
-def _checked_logarithms(values: Floats, law: ParentLaw, is_crowded: Flags) -> Floats:
+def _series_draws(drawn: Callable[[], Floats], model: Distribution, law: ParentLaw | None) -> Draws:
+    """`drawn` has the replicates first."""
+
+    def values() -> Floats:
+        return _by_rank(drawn())
+
+    @cache
+    def logarithms() -> Floats:
+        if (least := drawn().min()) <= 0:
+            source = f"the parent {law.text} gave" if law else "the data have"
+            raise LifepivotError(f"{source} the value {least:.3g}{_NO_LOGARITHM}")
+        return _by_rank(np.log(drawn()))
+
+    x = logarithms if model.is_logged else values
+
+    @cache
+    def estimates(scheme: OneSample) -> Floats:
+        if x().ndim > 2:
+            raise LifepivotError("sample.mu and sample.sigma need a series of single numbers")
+        count = x().shape[1]
+        in_blocks = np.sort(x(), axis=0).astype(float)[
+            :, np.arange(-(-count // _WIDEST_BLOCK) * _WIDEST_BLOCK) % count
+        ]
+        return read_only(fitted(read_only(in_blocks), Scheme(scheme.n), model)[:, :count])
+
+    return Draws(x, values if model.is_logged else lambda: _by_rank(np.exp(drawn())), estimates)
+
+
+def _by_rank(by_replicate: Floats) -> Floats:
+    view = by_replicate.swapaxes(0, 1)
+    view.flags.writeable = False
+    return view
+
+
+def _checked_logarithms(values: Floats, law: ContinuousLaw, is_crowded: Flags) -> Floats:
     if (least := values[0].min()) <= 0:
         raise LifepivotError(f"the parent {law.text} gave the value {least:.3g}{_NO_LOGARITHM}")
     logs = _logarithms(values)

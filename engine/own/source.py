@@ -2,23 +2,23 @@
 
 import math
 import threading
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakSet
 
 import numba
 import numpy as np
 
 from lifepivot.common.arrays import Flags, Floats, grouped
-from lifepivot.common.errors import LifepivotError
+from lifepivot.common.errors import LifepivotError, failure_in
 from lifepivot.engine.kernels.sifting import count_beyond
-from lifepivot.engine.own.samples import Drawer, SampleBatch, batch_size, check_parent
+from lifepivot.engine.own.samples import CHUNK, Drawer, SampleBatch, batch_size, check_parent
 from lifepivot.engine.work.job import stream_for
 from lifepivot.schemes.case import Case
-from lifepivot.schemes.distributions.parents import laws_of
+from lifepivot.schemes.distributions.parents import ContinuousLaw, laws_of
 from lifepivot.schemes.pivotals.definition import Pivotal
-from lifepivot.schemes.pivotals.user_files import failure_in
+from lifepivot.schemes.sampling.kinds import Series
 from lifepivot.schemes.sampling.sample import Draws, Experiment, Sample, read_only
 from lifepivot.schemes.sampling.scheme import lineage_of
 
@@ -39,22 +39,41 @@ def calling() -> Iterator[None]:
         yield
 
 
+class Form(NamedTuple):
+    """What a function returns for each replicate: a number, a row of them, or a dictionary."""
+
+    shape: tuple[int, ...] = ()
+    names: tuple[str, ...] = ()  # in the function's own order; the values come in that of the alphabet
+
+
 def values_of(
-    case: Case, drawn: Drawn, shape: tuple[int, ...], mu: float = 0.0, sigma: float = 1.0
+    case: Case,
+    drawn: Drawn,
+    shape: tuple[int, ...],
+    mu: float = 0.0,
+    sigma: float = 1.0,
+    names: list[str] | None = None,
 ) -> Floats:
-    """Real numbers of this shape: the replicates, and then -1 if a row of any length will do for each."""
+    """Real numbers of this shape: the replicates, and then -1 if a row of any length will do for each.
+
+    Those of a dictionary are added to `names`.
+    """
     try:
         returned = _called(case, drawn, mu, sigma)
+        if isinstance(returned, Mapping):
+            ([] if names is None else names).extend(map(str, returned))
+            returned = _side_by_side(returned, shape)
         if type(returned) is np.ndarray and returned.shape == shape and returned.dtype == float:
             return returned
-        values = np.asarray(returned.filled(np.nan) if hasattr(returned, "filled") else returned)
+        values = np.asarray(
+            returned.astype(float).filled(np.nan) if hasattr(returned, "filled") else returned
+        )
     except LifepivotError as error:
         raise LifepivotError(f"{case}: {error}") from None
     except MemoryError:
         raise
     except (Exception, SystemExit) as error:
-        code = getattr(case.own and case.own.function, "__code__", None)
-        raise LifepivotError(f"{case} raised {failure_in(error, code and code.co_filename)}") from error
+        raise LifepivotError(f"{case} raised {failure_in(error, case.own and case.own.function)}") from error
     if values.dtype.kind not in "fiub":
         kind = "None" if returned is None else f"values of the type {values.dtype}"
         raise LifepivotError(f"{case} returned {kind}; it must return a real number for each replicate")
@@ -68,7 +87,24 @@ def values_of(
     return values.astype(float)
 
 
-def watched_values(case: Case, drawn: Drawn, shape: tuple[int, ...]) -> Floats:
+def _side_by_side(returned: Mapping[Any, Any], shape: tuple[int, ...]) -> Floats:
+    if len(shape) == 1:
+        raise LifepivotError(
+            "it returns a dictionary, which only moments and assess take; return one of its values"
+        )
+    for name, values in returned.items():
+        if np.shape(values) != shape[:1]:
+            raise LifepivotError(
+                f"its {name!r:.40} has the shape {np.shape(values)}, and must have {shape[:1]}: "
+                "a number for each replicate"
+            )
+    columns = [returned[name] for name in sorted(returned, key=str)]
+    return np.array(
+        [each.astype(float).filled(np.nan) if hasattr(each, "filled") else each for each in columns]
+    ).T
+
+
+def watched_values(case: Case, drawn: Drawn, shape: tuple[int, ...], names: list[str]) -> Floats:
     """The same on private samples, which are looked at afterwards.
 
     Some code, such as `np.add.at`, writes to a read-only array without a word.
@@ -79,7 +115,9 @@ def watched_values(case: Case, drawn: Drawn, shape: tuple[int, ...]) -> Floats:
         given.append((array, read_only(array.copy())))
         return given[-1][1]
 
-    values = values_of(case, [(draws.changed(watched), experiment) for draws, experiment in drawn], shape)
+    values = values_of(
+        case, [(draws.changed(watched), experiment) for draws, experiment in drawn], shape, names=names
+    )
     if any(array.tobytes() != copy.tobytes() for array, copy in given):
         _WRITERS.add(case.definition)
     return values.copy()
@@ -106,18 +144,20 @@ def differ(values: Floats, others: Floats, usual: Floats | None = None) -> bool:
     return bool(mismatches(values, others, usual=usual).sum() > max(1, values.size // 50))
 
 
-def check_finite(case: Case, drawn: Drawn, values: Floats) -> None:
+def check_finite(case: Case, drawn: Drawn, values: Floats, has_names: bool) -> None:
     """`values` has the replicates first."""
     is_wrong = ~(np.abs(values) < _LARGEST_VALUE)
-    if case.definition.drops_undefined:
+    if case.definition.drops_undefined or has_names:
         is_wrong &= ~np.isnan(values)
     if not is_wrong.any():
         return
     first = np.argwhere(is_wrong)[0]
     value = float(values[tuple(first)])
     sample = Sample(*drawn[0])
-    name, seen = ("values", sample.values) if case.parent else ("x", sample.x)
-    row = np.array2string(seen[first[0]], precision=4, threshold=8, max_line_width=200)
+    name, seen = (
+        ("values", sample.values) if case.parent or isinstance(sample.scheme, Series) else ("x", sample.x)
+    )
+    row = np.array2string(seen[first[0]].ravel(), precision=4, threshold=8, max_line_width=200)
     remedy = "Note that x are logarithms, and sample.times the lifetimes"
     if np.isnan(value):
         remedy += '. To leave such samples out, write @lp.pivotal(undefined="drop")'
@@ -156,31 +196,30 @@ np.empty(30_000_000, np.uint8)
 _HARMLESS = 1e-3  # of a statistic's spread
 
 
-def draws_shared_by(case: Case) -> Hashable:
+def draws_shared_by(case: Case, replicates: int) -> Hashable:
     """Cases that have the same can be of one source."""
-    experiments = case.definition.experiments(case)
-    return tuple(lineage_of(each.scheme) for each in experiments), batch_size(experiments)
+    lineages = tuple(lineage_of(each.scheme) for each in case.definition.experiments(case))
+    return lineages, batch_size(case, replicates), case.own and case.own.is_slow
 
 
 class SampleValues:
-    """A `Source`. With `shapes`, a case that has (d,) there returns a row of d numbers for each replicate."""
+    """A `Source`."""
 
     rounding = 0.0
 
-    def __init__(
-        self, cases: Sequence[Case], replicates: int, shapes: Sequence[tuple[int, ...]] = ()
-    ) -> None:
+    def __init__(self, cases: Sequence[Case], replicates: int, forms: Sequence[Form] = ()) -> None:
         self._cases = cases
-        self._shapes = shapes or [()] * len(cases)
+        self._forms = forms or [Form()] * len(cases)
         self._experiments = [case.experiments() for case in cases]
         self._alike = list(grouped((case.distribution, case.parent) for case in cases).values())
-        self.batch = batch_size(self._experiments[0])
+        self.batch = batch_size(cases[0], replicates)
+        self.chunk = self.batch if cases[0].own and cases[0].own.is_slow else CHUNK
         self.offsets: Floats = np.zeros(len(cases))
         self._spoilt: list[list[int]] = [[] for _ in cases]  # counts, to which any thread may add
         self._most_spoilt = math.sqrt(replicates) / 100  # a fiftieth of a median's standard error
         for case, experiments in zip(cases, self._experiments, strict=True):
             for experiment, law in zip(experiments, laws_of(case.parent, len(experiments)), strict=True):
-                if law:
+                if isinstance(law, ContinuousLaw) and not isinstance(experiment.scheme, Series):
                     check_parent(law, experiment)
 
     def reader(self, seed: int, purpose: str) -> Callable[[int, int, Callable[[int, Floats], None]], None]:
@@ -192,12 +231,12 @@ class SampleValues:
                     count = min(self.batch, stop - first)
                     for at, batch in draw(first, first + count):
                         drawn = self.samples_of(at, batch.draws)
-                        found = values_of(self._cases[at], drawn, (count, *self._shapes[at]))
+                        found = values_of(self._cases[at], drawn, (count, *self._forms[at].shape))
                         if self._cases[at].parent and batch.is_crowded.any():
                             self._check_crowding(at, batch, found.copy())
                         rows = _as_rows(found)
                         if count_beyond(rows, _LARGEST_VALUE):
-                            check_finite(self._cases[at], drawn, found)
+                            check_finite(self._cases[at], drawn, found, bool(self._forms[at].names))
                         take(at, rows)
 
         return read
@@ -213,11 +252,11 @@ class SampleValues:
             )
 
         def draw(start: int, stop: int) -> Iterator[tuple[int, SampleBatch]]:
-            hazards = [each.hazards(start, stop) for each in drawers]
+            chances = [each.chance(start, stop) for each in drawers]
             for members in self._alike:  # one parent at a time, so that only its values are in the cache
                 first = self._cases[members[0]]
-                laws = laws_of(first.parent, len(hazards))
-                batch = SampleBatch(hazards, stop - start, first.distribution, laws)
+                laws = laws_of(first.parent, len(chances))
+                batch = SampleBatch(chances, stop - start, first.distribution, laws)
                 yield from ((at, batch) for at in members)
 
         return draw

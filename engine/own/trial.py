@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,11 @@ from lifepivot.common.arrays import Flags, Floats, Indices, grouped
 from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import option, options
 from lifepivot.engine.kernels.lanes import LANES
-from lifepivot.engine.own.samples import SampleBatch, draws_of_data
+from lifepivot.engine.own.samples import Chance, SampleBatch, draws_of_data
 from lifepivot.engine.own.source import (
     ONE_CALL_AT_A_TIME,
     Drawn,
+    Form,
     SampleValues,
     calling,
     check_finite,
@@ -25,8 +27,9 @@ from lifepivot.engine.own.source import (
 )
 from lifepivot.engine.work.compiler import require_compiler
 from lifepivot.schemes.case import Case
-from lifepivot.schemes.distributions.parents import laws_of
-from lifepivot.schemes.sampling.sample import Experiment, read_only
+from lifepivot.schemes.distributions.parents import ContinuousLaw, laws_of
+from lifepivot.schemes.sampling.kinds import Series
+from lifepivot.schemes.sampling.sample import Draws, Experiment, read_only
 
 _ODD_SAMPLES = 64
 _HALVINGS = 14  # near enough to a step for any fault to cross it, and not so near that rounding does
@@ -60,17 +63,22 @@ def _check_each_row_alone(case: Case, drawn: Drawn, values: Floats) -> None:
     """`values` are those of the samples that were `drawn`."""
     is_faulty = _minds_its_company(case, drawn, values)
     is_stepped = _has_few_values(values)
-    if not is_faulty and is_stepped.any():
+    if not is_faulty and is_stepped.any() and not (case.own and case.own.is_slow):
+        is_ordered = not any(isinstance(each.scheme, Series) for _, each in drawn)
         with suppress(LifepivotError):  # a function need not be defined for odd samples, or for a lone one
-            is_faulty = _differs_alone(case, drawn, values) or _fails_near_a_step(
-                case, values.shape[1:], is_stepped
+            is_faulty = _differs_alone(case, drawn, values) or (
+                is_ordered and _fails_near_a_step(case, values.shape[1:], is_stepped)
             )
     if is_faulty:
-        raise LifepivotError(
-            f"{case} gave one sample two different values. It must depend on its own row alone: "
-            "give sums, means and running sums axis=1, draw no random numbers, "
-            "and allow for rounding where two sums may be equal"
-        )
+        raise _two_values(case)
+
+
+def _two_values(case: Case) -> LifepivotError:
+    return LifepivotError(
+        f"{case} gave one sample two different values. It must depend on its own row alone: "
+        "give sums, means and running sums axis=1, draw no random numbers but from sample.rng, "
+        "and allow for rounding where two sums may be equal"
+    )
 
 
 def _has_few_values(values: Floats) -> Flags:
@@ -100,7 +108,10 @@ def _fails_near_a_step(case: Case, row_shape: tuple[int, ...], is_stepped: Flags
     laws = laws_of(case.parent, len(experiments))
 
     def samples_at(hazards: list[Floats]) -> Drawn:
-        batch = SampleBatch(list(map(read_only, hazards)), _ODD_SAMPLES, case.distribution, laws)
+        chances = [
+            Chance(each.scheme, read_only(own)) for each, own in zip(experiments, hazards, strict=True)
+        ]
+        batch = SampleBatch(chances, _ODD_SAMPLES, case.distribution, laws)
         return list(zip(batch.draws, experiments, strict=True))
 
     def values_at(hazards: list[Floats]) -> Floats:
@@ -147,6 +158,8 @@ class Trial(NamedTuple):
     values: Floats  # with the replicates first
     moved_by: str  # "mu", "sigma" or "mu and sigma", if it is not pivotal
     is_as_its_twin: bool  # whether the normal and the lognormal give it the same values, or their like
+    form: Form
+    is_random: bool  # whether it uses sample.rng
 
 
 def try_out(cases: Sequence[Case], takes_rows: bool = False) -> list[Trial]:
@@ -154,7 +167,7 @@ def try_out(cases: Sequence[Case], takes_rows: bool = False) -> list[Trial]:
     require_compiler()
     trials = {}
     with ONE_CALL_AT_A_TIME, calling():  # until a function has run, it is unknown whether that is needed
-        for members in grouped(map(draws_shared_by, cases)).values():
+        for members in grouped(draws_shared_by(case, _REPLICATES) for case in cases).values():
             source = SampleValues([cases[at] for at in members], _REPLICATES)
             replicates = min(_REPLICATES, source.batch)
             for at, batch in source.drawer(0, "trial")(0, replicates):
@@ -164,22 +177,36 @@ def try_out(cases: Sequence[Case], takes_rows: bool = False) -> list[Trial]:
 
 
 def _trial(case: Case, drawn: Drawn, shape: tuple[int, ...]) -> Trial:
-    values = watched_values(case, drawn, shape)
-    check_finite(case, drawn, values)
-    _check_each_row_alone(case, drawn, values)
+    names: list[str] = []
+    asked_for: list[Draws] = []
+
+    def noting(draws: Draws) -> np.random.Generator:
+        asked_for.append(draws)
+        return draws.rng()
+
+    watched = [(draws._replace(rng=partial(noting, draws)), each) for draws, each in drawn]
+    values = watched_values(case, watched, shape, names)
+    check_finite(case, drawn, values, bool(names))
+    if not asked_for:
+        _check_each_row_alone(case, drawn, values)
+    elif not _gives(values, case, drawn, 0.0, 1.0):  # in other company, a row would get other numbers
+        raise _two_values(case)
+    trial = Trial(values, "", False, Form(values.shape[1:], tuple(names)), bool(asked_for))
     if case.parent:
-        return Trial(values, "", False)
+        return trial
     sigma = _OTHER_SIGMA if case.distribution.known_shape is None else 1.0
     twin = case.distribution.twin
     as_twin = [(draws, each._replace(dist=twin.name)) for draws, each in drawn] if twin else drawn
     # Most statistics pass all at once, and then the causes need not be told apart.
     if _gives(values, case, as_twin, _OTHER_MU, sigma):
-        return Trial(values, "", True)
+        return trial._replace(is_as_its_twin=True)
     moves = {"mu": (_OTHER_MU, 1.0), "sigma": (0.0, sigma)}
     moved_by = [
         name for name, at in moves.items() if differ(values, values_of(case, drawn, values.shape, *at))
     ]
-    return Trial(values, " and ".join(moved_by), _gives(values, case, as_twin, 0.0, 1.0))
+    return trial._replace(
+        moved_by=" and ".join(moved_by), is_as_its_twin=_gives(values, case, as_twin, 0.0, 1.0)
+    )
 
 
 def _gives(values: Floats, case: Case, drawn: Drawn, mu: float, sigma: float) -> bool:
@@ -189,22 +216,76 @@ def _gives(values: Floats, case: Case, drawn: Drawn, mu: float, sigma: float) ->
         return False
 
 
-def values_on(case: Case, data: Sequence[Floats]) -> Floats:
+def values_on(case: Case, data: Sequence[Floats], as_listed: Sequence[Floats]) -> Floats:
     """The statistic on the data; and then, if ties change it, on many ways of breaking those."""
     [trial] = try_out([case])
+    experiments = case.experiments()
+    laws = laws_of(case.parent, len(data))
+    are_series = [isinstance(each.scheme, Series) for each in experiments]
     with calling():
-        drawn = _samples_of(case, [np.repeat(values[:, None], LANES, axis=1) for values in data])
-        value = values_of(case, drawn, (LANES,))[:1].copy()
+        _check_axes(case, data)
+        value = _value_on(case, data)
         if not np.isfinite(value[0]):
             raise LifepivotError(
                 f"{case} is {value[0]} on these data, so it has no p-value; are some values tied?"
             )
-        untied = _samples_of(case, _untied(data, case.distribution.is_logged))
-        _check_null(case, untied, trial.values, trial.moved_by)
+        _check_order(case, data, as_listed, value, trial.values)
+        if any(law and not isinstance(law, ContinuousLaw) for law in laws):
+            return value  # it states the null in full, and may have ties of its own
+        ways = _untied(data, case.distribution.is_logged and bool(min(map(np.min, data)) > 0))
+        untied = _samples_of(
+            case,
+            [
+                each if is_one else np.sort(each, axis=0)
+                for each, is_one in zip(ways, are_series, strict=True)
+            ],
+        )
+        if not (all(are_series) and all(laws)):
+            _check_null(case, untied, trial.values, trial.moved_by)
         others = values_of(case, untied, (_UNTYINGS,))
-    if not differ(value.repeat(_UNTYINGS), others, trial.values):
+    if trial.is_random or not differ(value.repeat(_UNTYINGS), others, trial.values):
         return value
     return np.append(value, others[np.isfinite(others)])
+
+
+def _value_on(case: Case, data: Sequence[Floats]) -> Floats:
+    drawn = _samples_of(case, [np.repeat(values[:, None], LANES, axis=1) for values in data])
+    return values_of(case, drawn, (LANES,))[:1].copy()
+
+
+def _check_axes(case: Case, data: Sequence[Floats]) -> None:
+    for values, law in zip(data, laws_of(case.parent, len(data)), strict=True):
+        is_plain = law is None or isinstance(law, ContinuousLaw)
+        shape = (
+            values.shape[:1]
+            if is_plain or not law
+            else law.draw(np.random.default_rng(0), (2, len(values)))[0].shape
+        )
+        if values.shape != shape:
+            raise LifepivotError(
+                f"the data have the shape {values.shape}, and a replicate has {shape}; "
+                "give a parent that draws their like"
+            )
+
+
+def _check_order(
+    case: Case, data: Sequence[Floats], as_listed: Sequence[Floats], value: Floats, usual: Floats
+) -> None:
+    """Data that were sorted with no word from the user must not have meant something by their order."""
+    if not case.own or all(map(np.array_equal, data, as_listed)):
+        return
+    try:
+        other = _value_on(case, as_listed)
+    except LifepivotError:
+        return
+    if np.isfinite(other[0]) and mismatches(value, other, usual=usual)[0]:
+        sizes = [str(len(values)) for values in data]
+        raise LifepivotError(
+            f"{case.pivotal} is {other[0]:.6g} on the data as they are listed, "
+            f"and {value[0]:.6g} once they are sorted. "
+            f"If their order matters, give {options(scheme='; '.join(f'series {n}' for n in sizes))}; "
+            f"if not, give {options(scheme=case.scheme.text)}"
+        )
 
 
 def _samples_of(case: Case, data: Sequence[Floats]) -> Drawn:
@@ -216,7 +297,7 @@ def _samples_of(case: Case, data: Sequence[Floats]) -> Drawn:
 def _check_null(case: Case, drawn: Drawn, usual: Floats, moved_by: str) -> None:
     """A statistic that minds where the data lie needs a parent to say where they should. Others have none."""
     model = case.distribution
-    source = SampleValues([case], len(usual))
+    source = SampleValues([case], _REPLICATES)
     [(_, batch)] = source.drawer(0, "trial")(0, len(usual))
     simulated = source.samples_of(0, batch.draws)
 
@@ -270,7 +351,4 @@ def _untied(data: Sequence[Floats], are_positive: bool) -> list[Floats]:
     widths[np.isinf(widths)] = 1  # all are equal, and have no neighbour
     shares = np.random.default_rng(0).uniform(-0.5, 0.5, (len(pooled), _UNTYINGS))
     spread = pooled[:, None] + widths[level_of, None] * shares
-    return [
-        np.sort(each, axis=0)
-        for each in np.split(spread, np.cumsum([len(each) for each in data[:-1]], dtype=int))
-    ]
+    return np.split(spread, np.cumsum([len(each) for each in data[:-1]], dtype=int))

@@ -24,6 +24,7 @@ _COMPILER_MODULES = ("numba", "llvmlite", "lifepivot.engine.kernels")
 KERNEL_SOURCES = ("engine/kernels", "schemes/distributions/standard.py")
 _ENGINE_SOURCES = (
     "common/arrays.py",
+    "common/maxima.py",
     "common/roots.py",
     "schemes/distributions",
     "schemes/pivotals",
@@ -116,3 +117,10 @@ def source_digest(paths: tuple[str, ...]) -> str:
         for source in sorted(place.rglob("[a-z_]*.py")) if place.is_dir() else [place]:
             digest.update(source.read_bytes())
     return digest.hexdigest()
+
+
+def mismatch(who: str, theirs: str, ours: str) -> LifepivotError:
+    return LifepivotError(
+        f"{who} has lifepivot version {theirs}, but this machine has {ours}; "
+        "install the same version on every machine"
+    )

@@ -4,11 +4,13 @@ import os
 import threading
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from contextvars import copy_context
 from types import TracebackType
 from typing import Any, Self, TypeVar
 
 from lifepivot.common.checks import whole
+from lifepivot.common.errors import LifepivotError
 from lifepivot.engine.work.compiler import explaining_the_compiler
 
 Result = TypeVar("Result")
@@ -38,7 +40,9 @@ class Team:
     All compiling and computing happens on the pool, so the calling thread is always free to take a Ctrl-C.
     """
 
-    def __init__(self, threads: int | None) -> None:
+    def __init__(self, threads: int | None, cluster: Any = None) -> None:
+        self.cluster = cluster  # if there is one, the threads only wait for it
+        self._kept: dict[Any, Any] = {}
         self.threads = thread_count(threads)
         self._pool = ThreadPoolExecutor(self.threads, "lifepivot")
         self._stopped = False
@@ -49,6 +53,12 @@ class Team:
     def __exit__(self, kind: object, error: object, traceback: TracebackType | None) -> None:
         self._stopped = True
         self._pool.shutdown(wait=False, cancel_futures=True)
+        for each in list(self._kept.values()):
+            each.close()
+
+    def kept(self, make: Callable[["Team"], Result]) -> Result:
+        """One of a kind for the whole team, which closes it at the end."""
+        return self._kept.get(make) or self._kept.setdefault(make, make(self))  # type: ignore[no-any-return]
 
     def submit(self, task: Callable[..., Result], *arguments: Any) -> Future[Result]:
         """The task's messages are in the caller's language, and a failure of the compiler is one of them."""
@@ -74,10 +84,42 @@ class Team:
             with lock:
                 return next(remaining, None)
 
-        helpers = [self.submit(work, iter(claim, None)) for _ in range(min(self.threads, pieces) - 1)]
-        own = work(iter(claim, None))
+        def take_part() -> Result:
+            nonlocal remaining
+            try:
+                return work(iter(claim, None))
+            except BaseException:
+                remaining = iter(())  # so that the others stop too
+                raise
+
+        helpers = [self.submit(take_part) for _ in range(min(self.threads, pieces) - 1)]
+        own = take_part()
         started = [helper for helper in helpers if not helper.cancel()]
         return [own, *(helper.result() for helper in started)]
+
+
+def chosen_cluster(threads: int | None, scheduler: str | None, client: Any) -> Any:
+    if sum(option is not None for option in (threads, scheduler, client)) > 1:
+        raise LifepivotError(
+            "give only one of threads, scheduler and client; a cluster's workers set their own threads"
+        )
+    return scheduler if client is None else client
+
+
+@contextmanager
+def team_for(threads: int | None, scheduler: str | None, client: Any) -> Iterator[Team]:
+    given = chosen_cluster(threads, scheduler, client)
+    if given is None:
+        with Team(threads) as team:
+            yield team
+        return
+    from lifepivot.engine.work.cluster import connected  # which is slow to import
+
+    with (
+        connected(given, "run it again") as cluster,
+        Team(min(cluster.room(), _MAX_THREADS), cluster) as team,
+    ):
+        yield team
 
 
 class Meter:

@@ -1,4 +1,4 @@
-"""Seven classic tables. Each CSV file beside this one has a few dozen printed cells, and their credit.
+"""Eight classic tables. Each CSV file beside this one has a few dozen printed cells, and their credit.
 
 lifepivot reproduce examples/classic/*.csv --define examples/classic/classic.py
 """
@@ -62,3 +62,16 @@ def relative_range(sample):
 def mann_whitney(first, second):
     """The pairs in which the first sample's value is the greater."""
     return (first.values[:, :, None] > second.values[:, None, :]).sum(axis=(1, 2))
+
+
+def random_walk(rng, size):
+    return rng.standard_normal(size).cumsum(axis=1)
+
+
+@lp.pivotal(tail="lower")
+def dickey_fuller(sample):
+    """The t ratio for a unit root, in a regression with a constant."""
+    before = sample.values[:, :-1] - sample.values[:, :-1].mean(axis=1, keepdims=True)
+    change = np.diff(sample.values, axis=1)
+    correlation = (before * change).mean(axis=1) / (before.std(axis=1) * change.std(axis=1))
+    return correlation * np.sqrt((sample.scheme.n - 3) / (1 - correlation**2))

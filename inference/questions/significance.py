@@ -1,7 +1,9 @@
 """The p-value of any statistic on real data. The scheme is the one that the data show."""
 
+import os
+from collections.abc import Sequence
 from numbers import Real
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -18,7 +20,7 @@ from lifepivot.schemes.case import Keywords
 from lifepivot.schemes.pivotals.definition import Target
 from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.pivotals.user_files import pivotal_among
-from lifepivot.schemes.sampling.kinds import Progressive, RecordValues, Samples, sampling_of
+from lifepivot.schemes.sampling.kinds import Progressive, RecordValues, Samples, Series, sampling_of
 from lifepivot.schemes.sampling.scheme import OneSample, Sampling, Scheme, parts_of
 from lifepivot.schemes.settings import DEFAULT_REPLICATES, DEFAULT_SEED, Settings
 
@@ -43,6 +45,7 @@ def p_value(
         A tuple of such is several samples.
     n : the number of units on test, where the data do not list those still running.
     scheme : for a bare list of values, the experiment that gave them, such as `RecordValues(6)`.
+        They are sorted, unless it is a `Series`.
     parent : the null hypothesis, for a statistic that depends on the truth or is not pivotal.
     statistic, dist, share, params, replicates, seed, threads, progress : as for `quantile`.
 
@@ -53,7 +56,7 @@ def p_value(
     Raises
     ------
     LifepivotError : if a clock or an inspection censored the data, so that they have no scheme; or if
-        the answer would depend on their unit or on their ties; or if the `parent` changes nothing.
+        the answer would depend on their unit, order or ties; or if the `parent` changes nothing.
 
     References
     ----------
@@ -81,14 +84,49 @@ def p_value(
             f"{option('n')} is for one sample; "
             f"give each its own with `read_life_test`, or give {option('scheme')}"
         )
-    tests = [as_life_test(each, Origin(n=n)) for each in (data if is_several and data else [data])]
-    shown = [_scheme_of(test) for test in tests]
-    sampling: Sampling = Samples(*shown) if len(shown) > 1 else shown[0]
-    if scheme is not None:
-        sampling = _agreeing(sampling_of(scheme), shown, tests)
-    case = checked_case(pivotal, sampling, **keys)
-    values: list[Floats] = [test.times for test in tests]
-    return p_value_of(case, values, Settings(replicates=replicates, seed=seed), threads, progress)
+    samples: Any = data if is_several and data else [data]
+    given = None if scheme is None else sampling_of(scheme)
+    parts: Sequence[OneSample | None] = parts_of(given) if given else [None] * len(samples)
+    if len(parts) != len(samples):
+        raise LifepivotError(
+            f"the scheme has {counted(len(parts), 'sample')}, and the data have {len(samples)}"
+        )
+    schemes, values, as_listed = zip(
+        *(_observed(*each, n) for each in zip(samples, parts, strict=True)), strict=True
+    )
+    case = checked_case(pivotal, Samples(*schemes) if schemes[1:] else schemes[0], **keys)
+    return p_value_of(case, values, as_listed, Settings(replicates=replicates, seed=seed), threads, progress)
+
+
+def _observed(data: Any, given: OneSample | None, n: int | None) -> tuple[OneSample, Floats, Floats]:
+    """A sample's scheme and values; and the values as listed, if it may be a series and no scheme says."""
+    if isinstance(given, Series):
+        series = _series_in(data, given, n)
+        return given, series, series
+    test = as_life_test(data, Origin(n=n))
+    shown = _scheme_of(test)
+    if given:
+        _check_agreement(given, shown, test)
+    in_order = test.listing.in_order
+    may_be_a_series = not given and shown == Scheme(test.n) and in_order is not None
+    return given or shown, test.times, np.asarray(in_order if may_be_a_series else test.times)
+
+
+def _series_in(data: Any, series: Series, n: int | None) -> Floats:
+    if isinstance(data, LifeTest | str | os.PathLike):
+        test = as_life_test(data, Origin())
+        if test.listing.in_order is None or len(test.listing.in_order) < test.n:
+            raise LifepivotError(f"{test.name}: a series needs every value, one to a row; give a bare list")
+        data = test.listing.in_order
+    values = np.asarray(data)
+    if values.dtype.kind not in "fiub" or not np.isfinite(values).all():
+        raise LifepivotError("a series must be finite numbers, with none missing")
+    if values.shape[:1] != (series.n,) or n not in (None, series.n):
+        raise LifepivotError(
+            f"the scheme {series.text} needs {counted(series.n, 'value')}, "
+            f"and the data have the shape {values.shape}"
+        )
+    return values[:, 0] if values.shape[1:] == (1,) and hasattr(data, "columns") else values
 
 
 def _scheme_of(test: LifeTest) -> OneSample:
@@ -110,23 +148,16 @@ def _scheme_of(test: LifeTest) -> OneSample:
     return Progressive(removals.tolist()) if removals[:-1].any() else Scheme(test.n, k=test.failures)
 
 
-def _agreeing(given: Sampling, shown: list[OneSample], tests: list[LifeTest]) -> Sampling:
-    """The scheme that the user gave, if each sample is a bare list of its values, or shows just that."""
-    parts = parts_of(given)
-    if len(parts) != len(tests):
+def _check_agreement(given: OneSample, shown: OneSample, test: LifeTest) -> None:
+    """The data must be a bare list of the scheme's values, or show just that scheme."""
+    if given != shown and not shown.failures == shown.n == given.failures:
         raise LifepivotError(
-            f"the scheme has {counted(len(parts), 'sample')}, and the data have {len(tests)}"
+            f"{test.name}: the scheme {given.text:.60} has {counted(given.failures, 'value')}, "
+            f"but the data show {shown.text:.60}; "
+            f"give a bare list of that many, or leave out {option('scheme')}"
         )
-    for part, own, test in zip(parts, shown, tests, strict=True):
-        if part != own and not own.failures == own.n == part.failures:
-            raise LifepivotError(
-                f"{test.name}: the scheme {part.text:.60} has {counted(part.failures, 'value')}, "
-                f"but the data show {own.text:.60}; "
-                f"give a bare list of that many, or leave out {option('scheme')}"
-            )
-        in_order = test.listing.in_order
-        if isinstance(part, RecordValues) and in_order is not None and (np.diff(in_order) < 0).any():
-            raise LifepivotError(
-                f"{test.name}: upper records must rise; list just the values that broke a record, in order"
-            )
-    return given
+    in_order = test.listing.in_order
+    if isinstance(given, RecordValues) and in_order is not None and (np.diff(in_order) < 0).any():
+        raise LifepivotError(
+            f"{test.name}: upper records must rise; list just the values that broke a record, in order"
+        )

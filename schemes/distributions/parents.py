@@ -1,22 +1,28 @@
-"""Parents: what is really drawn, where that is not the model. Any continuous SciPy distribution will do."""
+"""Parents: what is drawn in place of the model. A SciPy distribution, or for a series a function."""
 
 import ast
 import difflib
 import hashlib
+import inspect
 import math
 import operator
 import re
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cached_property, lru_cache, partial
+from numbers import Real
+from types import FunctionType
 from typing import Any, Self
 
 import numpy as np
 
 from lifepivot.common.arrays import Floats
-from lifepivot.common.errors import LifepivotError, hushed
+from lifepivot.common.errors import LifepivotError, failure_in, hushed
 from lifepivot.common.loading import imported
+from lifepivot.common.spelling import option
 from lifepivot.schemes.distributions.catalogue import Distribution
+
+Own = Mapping[str, Any]  # the functions and distributions that a user has defined, by name
 
 _LONGEST_TEXT = 2000
 _OPERATORS: dict[type, Callable[..., Any]] = {
@@ -42,7 +48,7 @@ _INVERSE_TOLERANCE = 1e-4  # of a tail's probability
 # A SciPy distribution from its text. The text is parsed, and only SciPy's own constructors are called.
 
 
-def _law_in(text: str) -> Any:
+def law_in(text: str) -> Any:
     """Such as "gamma(2)", "norm" or "Mixture([Normal(), Normal(sigma=3)], weights=[0.9, 0.1])"."""
     try:
         if len(text) > _LONGEST_TEXT:
@@ -79,12 +85,19 @@ def _value(node: ast.expr) -> Any:
 
 def _made(name: str, arguments: list[Any], keywords: dict[str, Any]) -> Any:
     constructor = _constructor(name)
+    if hasattr(constructor, "pmf"):  # which takes no float for a count
+        arguments = list(map(_whole_if_it_is, arguments))
+        keywords = {keyword: _whole_if_it_is(value) for keyword, value in keywords.items()}
     try:
         return constructor(*arguments, **keywords)
     except (TypeError, ValueError, NotImplementedError) as error:
         raise LifepivotError(
             f"the parent {name} has wrong arguments: {_arguments_of(constructor) or error}"
         ) from None
+
+
+def _whole_if_it_is(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _arguments_of(family: Any) -> str:
@@ -98,7 +111,7 @@ def _arguments_of(family: Any) -> str:
 def _constructor(name: str) -> Any:
     stats = imported("scipy.stats")
     found = vars(stats).get("Normal" if name == "StandardNormal" else name)
-    if isinstance(found, stats.rv_continuous | stats.rv_discrete):
+    if hasattr(found, "rvs") and not isinstance(found, type):
         return found
     if found and name in (*_NEW_STYLE, "StandardNormal"):
         return found
@@ -111,17 +124,85 @@ def _constructor(name: str) -> Any:
     usual = {"weibull": "weibull_min", "loglogistic": "fisk", "exponential": "expon"}
     close = [usual[name]] if name in usual else difflib.get_close_matches(name.lower(), known, n=1)
     hint = f" (did you mean {close[0]!r}?)" if close else ""
-    raise LifepivotError(f"unknown parent {name!r:.40}{hint}; name a continuous distribution of scipy.stats")
+    raise LifepivotError(
+        f"unknown parent {name!r:.40}{hint}; name a distribution of scipy.stats, "
+        f"or give your own with {option('define')}"
+    )
 
 
 class ParentLaw:
-    """One sample's parent, in either of SciPy's styles. Laws that have the same text are equal."""
+    """One sample's parent, which can draw a series. Laws that have the same text are equal."""
+
+    def __init__(self, given: Any, text: str) -> None:
+        self.given = given
+        self.text = text
+
+    @property
+    def is_a_function(self) -> bool:
+        return not hasattr(self.given, "rvs") and not hasattr(self.given, "iccdf")
+
+    def draw(self, rng: Any, size: tuple[int, int]) -> Any:
+        """An array whose shape begins with the size."""
+        try:
+            if self.is_a_function:
+                drawn = np.asarray(self.given(rng, size))
+            elif hasattr(self.given, "iccdf"):
+                drawn = self.given.sample(size, rng=rng)
+            else:  # a multivariate one drops any axis of length 1, or takes only a count
+                flat = np.asarray(self.given.rvs(size=size[0] * size[1] + 1, random_state=rng))
+                drawn = flat[1:].reshape(*size, *flat.shape[1:])
+        except MemoryError:
+            raise
+        except (Exception, SystemExit) as error:
+            how = (
+                "; it is called as f(rng, size), where size is (replicates, n)" if self.is_a_function else ""
+            )
+            raise LifepivotError(
+                f"the parent {self.text} raised {failure_in(error, self.given)}{how}"
+            ) from error
+        if drawn.shape[:2] != size or drawn.dtype.kind not in "fiub" or not drawn.size:
+            raise LifepivotError(
+                f"the parent {self.text} returned {drawn.dtype} of the shape {drawn.shape}; it must return "
+                f"real numbers, in a shape that begins with its size, {size}"
+            )
+        if not np.isfinite(drawn).all():
+            raise LifepivotError(f"the parent {self.text} returned a value that is not finite; mend it")
+        return drawn
+
+    @cached_property
+    def landmarks(self) -> Floats:
+        """A few values, which tell one law from another."""
+        return self.fixed_draws()
+
+    def has_landmarks(self, expected: Floats) -> bool:
+        """As it draws now, and here."""
+        found = self.fixed_draws()
+        return found.shape == expected.shape and np.allclose(found, expected, rtol=1e-7, atol=1e-12)
+
+    def parameters_in(self, model: Distribution) -> tuple[float, float] | None:
+        """Its mu and sigma, if it is of the model's own family, under whatever name."""
+        return None
+
+    def fixed_draws(self) -> Floats:
+        """None at all, from a function that cannot draw a series of this length."""
+        with suppress(LifepivotError):
+            return np.asarray(self.draw(np.random.default_rng(0), (2, 32)), float).ravel()[:1000]
+        return np.empty(0)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ParentLaw) and other.text == self.text
+
+    def __hash__(self) -> int:
+        return hash(self.text)
+
+
+class ContinuousLaw(ParentLaw):
+    """A continuous one, in either of SciPy's styles. Its quantiles give samples in order."""
 
     def __init__(self, frozen: Any) -> None:
-        self._frozen = frozen
         self._parameters: dict[str, tuple[float, float] | None] = {}
         self._is_new_style = hasattr(frozen, "iccdf")
-        self.text = _new_style_text(frozen) if self._is_new_style else _old_style_text(frozen)
+        super().__init__(frozen, _new_style_text(frozen) if self._is_new_style else _old_style_text(frozen))
         with np.errstate(all="ignore"):
             ends = np.array(frozen.support(), float)
             if ends.shape != (2,):
@@ -135,11 +216,9 @@ class ParentLaw:
 
     @cached_property
     def landmarks(self) -> Floats:
-        """A few quantiles, which tell one law from another."""
         return self.at_hazards(_HAZARDS)
 
     def has_landmarks(self, expected: Floats) -> bool:
-        """As it draws now, and here."""
         found = self.at_hazards(_HAZARDS)
         with np.errstate(invalid="ignore"):
             is_close = np.abs(found - expected) <= 1e-7 * np.abs(np.gradient(expected))
@@ -160,11 +239,11 @@ class ParentLaw:
         """SciPy's quantiles must lead back to these hazards, as nearly as their last digits can."""
         values = self.at_hazards(hazards)
         slack = _LAST_DIGITS * np.abs(values) + _SMALLEST
-        survival = self._frozen.ccdf if self._is_new_style else self._frozen.sf
+        survival = self.given.ccdf if self._is_new_style else self.given.sf
         with self._asking_scipy():
             around = np.array([values - slack, values + slack])
             is_early = hazards < np.log(2)
-            tails = np.where(is_early, self._frozen.cdf(around), survival(around))
+            tails = np.where(is_early, self.given.cdf(around), survival(around))
             ratios = tails / np.where(is_early, -np.expm1(-hazards), np.exp(-hazards))
         is_right = (ratios.min(axis=0) <= 1 + _INVERSE_TOLERANCE) & (
             ratios.max(axis=0) >= 1 - _INVERSE_TOLERANCE
@@ -181,7 +260,6 @@ class ParentLaw:
             )
 
     def parameters_in(self, model: Distribution) -> tuple[float, float] | None:
-        """Its mu and sigma, if it is of the model's own family, under whatever name."""
         if model.name not in self._parameters:
             self._parameters[model.name] = self._fitted_to(model)
         return self._parameters[model.name]
@@ -204,11 +282,11 @@ class ParentLaw:
 
     def _inverse(self, new_name: str, old_name: str, tails: Floats) -> Any:
         if not self._is_new_style:
-            return getattr(self._frozen, old_name)(tails)
+            return getattr(self.given, old_name)(tails)
         try:
-            return getattr(self._frozen, new_name)(tails)
+            return getattr(self.given, new_name)(tails)
         except TypeError:  # SciPy slips where it turns to a search of its own accord
-            return getattr(self._frozen, new_name)(tails, method="inversion")
+            return getattr(self.given, new_name)(tails, method="inversion")
 
     @contextmanager
     def _asking_scipy(self) -> Iterator[None]:
@@ -227,12 +305,6 @@ class ParentLaw:
             "give it in a form that has a formula for its quantiles, or choose another"
         )
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, ParentLaw) and other.text == self.text
-
-    def __hash__(self) -> int:
-        return hash(self.text)
-
 
 class Parent(str):
     """The text that a table stores, with the laws that it names: one for all the samples, or one for each."""
@@ -246,11 +318,13 @@ class Parent(str):
         return parent
 
 
-def checked_parent(given: object, samples: int, stored: Collection[str] = ()) -> str | None:
+def checked_parent(
+    given: object, samples: int, stored: Collection[str] = (), own: Own | None = None
+) -> str | None:
     """A text that a table has `stored` stands as it is, which spares importing SciPy."""
     if given is None or (isinstance(given, str) and given in stored):
         return given
-    laws = given.laws if isinstance(given, Parent) else _laws(given)
+    laws = given.laws if isinstance(given, Parent) else _laws(given, own or {})
     if len(laws) not in (1, samples):
         raise LifepivotError(
             f"there are {len(laws)} parents and {'one sample' if samples == 1 else f'{samples} samples'}; "
@@ -263,8 +337,19 @@ def checked_parent(given: object, samples: int, stored: Collection[str] = ()) ->
 
 def laws_of(parent: str | None, samples: int) -> tuple[ParentLaw | None, ...]:
     """One for each sample. None is the model itself."""
-    laws = parent.laws if isinstance(parent, Parent) else _laws(parent)
+    laws = parent.laws if isinstance(parent, Parent) else _laws(parent, {})
     return laws * samples if len(laws) == 1 else laws
+
+
+def check_names(parents: Iterable[object]) -> None:
+    """Two functions of one name would be taken for one parent."""
+    named: dict[str, object] = {}
+    for given in dict.fromkeys(each for each in parents if isinstance(each, FunctionType | partial)):
+        function = getattr(given, "func", given)
+        if "..." not in (text := _function_text(given)) and named.setdefault(text, function) is not function:
+            raise LifepivotError(
+                f"two parents are named {text}; rename one, or tell them apart by functools.partial"
+            )
 
 
 def can_be_read(parent: str | None) -> bool:
@@ -272,67 +357,131 @@ def can_be_read(parent: str | None) -> bool:
     return "#" not in (parent or "")
 
 
-def _laws(given: object) -> tuple[ParentLaw | None, ...]:
+def _laws(given: object, own: Own) -> tuple[ParentLaw | None, ...]:
     parts = given.split(";") if isinstance(given, str) else given
-    return tuple(map(_law, parts if isinstance(parts, list | tuple) else [parts]))
+    return tuple(_law(part, own) for part in (parts if isinstance(parts, list | tuple) else [parts]))
 
 
-def _law(given: object) -> ParentLaw | None:
+def _law(given: Any, own: Own) -> ParentLaw | None:
     if isinstance(given, str):
-        return None if given.strip() == MODEL else _law_named(given.strip())
+        text = given.strip()
+        name = text.partition("(")[0].strip()
+        if name not in own or _is_scipys(name):
+            return None if text == MODEL else _law_named(text)
+        given = _called_as(text, own[name])
     if given is None:
         return None
     law = _checked_law(given)
-    landmarks = law.landmarks
     try:
-        is_named = _law_named(law.text).has_landmarks(landmarks)
+        is_named = law.is_a_function or _law_named(law.text).has_landmarks(law.landmarks)
     except LifepivotError:
         is_named = False
-    if not is_named:
-        # Its text does not say all, so its own quantiles tell it from others of that name.
-        digits = " ".join(f"{value:.9g}" for value in landmarks)
+    if not is_named or "..." in law.text:
+        # Its text does not say all, so its own values tell it from others of that name.
+        digits = " ".join(f"{value:.9g}" for value in law.landmarks)
         law.text = (
             f"{law.text.replace(';', ',')} #{hashlib.blake2b(digits.encode(), digest_size=4).hexdigest()}"
         )
     return law
 
 
+def _is_scipys(name: str) -> bool:
+    return hasattr(vars(imported("scipy.stats")).get(name), "rvs") or name in (*_NEW_STYLE, MODEL)
+
+
+def _called_as(text: str, defined: Any) -> Any:
+    """Such as "ar(rho=0.9)". Its arguments are plain values, and nothing else is evaluated."""
+    try:
+        call: Any = ast.parse(text[:_LONGEST_TEXT], mode="eval").body
+        arguments = list(map(ast.literal_eval, getattr(call, "args", ())))
+        keywords = {each.arg: ast.literal_eval(each.value) for each in getattr(call, "keywords", ())}
+        if hasattr(defined, "freeze"):
+            return defined(*arguments, **keywords)
+        if isinstance(call, ast.Name | ast.Call) and not arguments:
+            return partial(defined, **keywords) if keywords else defined
+    except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
+        pass
+    raise LifepivotError(f"cannot read {text!r:.60} as your own parent; write it like 'ar(rho=0.9)'")
+
+
 @lru_cache(maxsize=1024)
 def _law_named(text: str) -> ParentLaw:
     if not can_be_read(text):
         raise LifepivotError(f"the parent {text!r:.60} cannot be made from its text; give the object itself")
-    return _checked_law(_law_in(text))
+    law = _checked_law(law_in(text))
+    if "..." in law.text:
+        law.text = ast.unparse(ast.parse(text))
+    return law
 
 
 def _checked_law(given: Any) -> ParentLaw:
     stats = imported("scipy.stats")
-    if isinstance(given, stats.rv_continuous) and not given.shapes:
-        given = given()
-    family = getattr(given, "dist", given)
-    is_discrete = any(
-        kind.__name__ in ("rv_discrete", "DiscreteDistribution") for kind in type(family).__mro__
+    is_a_family = isinstance(given, stats.rv_continuous | stats.rv_discrete)
+    if is_a_family and not given.shapes:
+        given, is_a_family = given(), False
+    family = getattr(given, "dist", None)
+    if (
+        isinstance(given, type)
+        or is_a_family
+        or not (callable(given) ^ hasattr(given, "rvs") or hasattr(given, "iccdf"))
+    ):
+        raise LifepivotError(
+            'a parent must be text such as "gamma(2)", a SciPy distribution with its arguments, '
+            f"such as stats.gamma(2), or for a Series a function; not {given!r:.60}"
+        )
+    if hasattr(given, "iccdf"):
+        is_discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(given).__mro__)
+        return ParentLaw(given, _new_style_text(given)) if is_discrete else ContinuousLaw(given)
+    if isinstance(family, stats.rv_continuous):
+        return ContinuousLaw(given)
+    if isinstance(family, stats.rv_discrete):
+        return ParentLaw(given, _old_style_text(given))
+    return ParentLaw(
+        given,
+        _function_text(given) if callable(given) else f"{type(given).__name__.removesuffix('_frozen')}(...)",
     )
-    if is_discrete:
-        name = getattr(family, "name", type(family).__name__)
-        raise LifepivotError(
-            f"the parent {name} is discrete; give a continuous one, and round in the statistic"
-        )
-    is_frozen = family is not given and isinstance(family, stats.rv_continuous)
-    if isinstance(given, type) or not (is_frozen or hasattr(given, "iccdf")):
-        raise LifepivotError(
-            'a parent must be text such as "gamma(2)", or a SciPy distribution with its arguments, '
-            f"such as stats.gamma(2); not {given!r:.60}"
-        )
-    return ParentLaw(given)
+
+
+def _function_text(function: Any) -> str:
+    """With three dots for what it cannot say."""
+    keywords = function.keywords if isinstance(function, partial) else {}
+    name = getattr(function.func if isinstance(function, partial) else function, "__name__", "")
+    if not name.isidentifier():
+        return "function(...)"
+    if _is_scipys(name):
+        raise LifepivotError(f"the parent {name} has a name that SciPy uses; give your function another")
+    written = [f"{keyword}={_literal_text(keywords[keyword])}" for keyword in sorted(keywords)]
+    return f"{name}({', '.join(written)})" if written else name
+
+
+def _literal_text(value: Any) -> str:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return _number_text(value)
+    return (
+        repr(value)
+        if re.fullmatch(r"True|False|None|'[\w -]{0,40}'|[\[(][-\d., ]{0,60}[\])]", repr(value))
+        else "..."
+    )
+
+
+def parameters_of(given: Any) -> dict[str, Any]:
+    """By name: a distribution's, with the shapes first; or a function's."""
+    if hasattr(getattr(given, "dist", None), "shapes"):
+        names = [*re.findall(r"\w+", given.dist.shapes or ""), "loc", "scale"]
+        values = {"loc": 0, "scale": 1} | dict(zip(names, given.args, strict=False)) | given.kwds
+        return {name: values[name] for name in names}
+    if hasattr(given, "iccdf") or not callable(given):
+        return dict(getattr(given, "_original_parameters", {}))
+    arguments = inspect.signature(given).parameters.values()
+    return {each.name: each.default for each in arguments if each.default is not each.empty}
 
 
 def _old_style_text(frozen: Any) -> str:
-    shapes = re.findall(r"\w+", frozen.dist.shapes or "")
-    given = dict(zip([*shapes, "loc", "scale"], frozen.args, strict=False)) | frozen.kwds
-    written = [_number_text(given[name]) for name in shapes]
-    for name, usual in ("loc", 0), ("scale", 1):
-        if np.any(np.not_equal(given.get(name, usual), usual)):
-            written.append(f"{name}={_number_text(given[name])}")
+    *shapes, loc, scale = parameters_of(frozen).values()
+    written = list(map(_number_text, shapes))
+    for name, value, usual in ("loc", loc, 0), ("scale", scale, 1):
+        if np.any(np.not_equal(value, usual)):
+            written.append(f"{name}={_number_text(value)}")
     return f"{frozen.dist.name}({', '.join(written)})"
 
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any, overload
 
+import numpy as np
+
 from lifepivot.common.checks import one_of
 from lifepivot.common.errors import LifepivotError
 from lifepivot.schemes.distributions.catalogue import LIFETIME_DISTS
@@ -22,6 +24,7 @@ from lifepivot.schemes.pivotals.definition import (
     plain_value,
     values_in,
 )
+from lifepivot.schemes.sampling.sample import lone_samples
 from lifepivot.schemes.sampling.scheme import Sampling, Scheme, parts_of
 
 Statistic = Callable[..., Any]
@@ -38,6 +41,13 @@ class OwnPivotal(Pivotal):
     dists: tuple[str, ...] = LIFETIME_DISTS
     required: frozenset[str] = frozenset()  # the parameters that have no default
     sample_counts: range = range(1, 2**31)  # how many it can take
+    is_vectorized: bool = True
+
+    @property
+    def is_slow(self) -> bool:
+        """Then its batches are small, so that even a short run shares its work and shows its progress."""
+        names = getattr(getattr(self.function, "__code__", None), "co_names", ())
+        return not self.is_vectorized or "rng" in names or "fit" in names
 
     def axis(self, case: Asked) -> Axis:
         failures = sum(each.failures for each in parts_of(case.scheme))
@@ -46,7 +56,10 @@ class OwnPivotal(Pivotal):
 
     def values(self, case: Asked, *samples: Any) -> Any:
         assert self.function
-        return self.function(*samples, **values_in(case.params)) if case.params else self.function(*samples)
+        function = partial(self.function, **values_in(case.params)) if case.params else self.function
+        if self.is_vectorized:
+            return function(*samples)
+        return _stacked(list(map(function, *map(lone_samples, samples))))
 
     def __call__(self, /, *samples: Any, **params: Any) -> Any:
         """So that one statistic can be built from another."""
@@ -66,10 +79,16 @@ def pivotal(
     predicts: bool = False,
     tail: str = "upper",
     undefined: str = "refuse",
+    vectorized: bool = True,
 ) -> OwnPivotal: ...
 @overload
 def pivotal(
-    *, name: str | None = None, predicts: bool = False, tail: str = "upper", undefined: str = "refuse"
+    *,
+    name: str | None = None,
+    predicts: bool = False,
+    tail: str = "upper",
+    undefined: str = "refuse",
+    vectorized: bool = True,
 ) -> Callable[[Statistic], OwnPivotal]: ...
 def pivotal(
     function: Any = None,
@@ -79,6 +98,7 @@ def pivotal(
     predicts: bool = False,
     tail: str = "upper",
     undefined: str = "refuse",
+    vectorized: bool = True,
 ) -> Any:
     """Make a pivotal of a function, which takes a `Sample` and returns one value for each replicate.
 
@@ -93,6 +113,7 @@ def pivotal(
     predicts : whether it uses `sample.future`, and so takes `j`.
     tail : which values are extreme, for `p_value` and `power`: "upper", "lower" or "both".
     undefined : what becomes of a replicate that gives NaN: "refuse", or "drop" to leave it out.
+    vectorized : if false, the function is given one sample at a time, and returns one number.
 
     Returns
     -------
@@ -112,17 +133,21 @@ def pivotal(
     'last-gap'
     """
     if function is None:
-        return partial(pivotal, name=name, predicts=predicts, tail=tail, undefined=undefined)
+        return partial(
+            pivotal, name=name, predicts=predicts, tail=tail, undefined=undefined, vectorized=vectorized
+        )
     if not callable(function):
         raise LifepivotError(
             f'pivotal takes a function, not {function!r:.40}; to name one, write @lp.pivotal(name="...")'
         )
-    if not isinstance(predicts, bool):
-        raise LifepivotError(f"predicts must be True or False, not {predicts!r:.40}")
+    for option, given in {"predicts": predicts, "vectorized": vectorized}.items():
+        if not isinstance(given, bool):
+            raise LifepivotError(f"{option} must be True or False, not {given!r:.40}")
     return OwnPivotal(
         name=_checked_name(function, name),
         summary=inspect.cleandoc(function.__doc__ or "") if hasattr(function, "__name__") else "",
         function=function,
+        is_vectorized=vectorized,
         tail=one_of("tail", tail, TAILS),
         drops_undefined=one_of("choice for undefined", undefined, ("refuse", "drop")) == "drop",
         **_predicting(predicts),
@@ -149,6 +174,22 @@ def not_pivotal(subject: str, moved_by: str) -> str:
         f"{subject} is not pivotal: it changes with {moved_by}, "
         "so its figures hold only where mu = 0 and sigma = 1"
     )
+
+
+def _stacked(returned: list[Any]) -> Any:
+    """What a vectorized function would have returned, from what one returned for each replicate."""
+    first = returned[0]
+    if isinstance(first, Mapping):
+        if any(not isinstance(each, Mapping) or each.keys() != first.keys() for each in returned):
+            raise LifepivotError(
+                "it must return the same names for every sample; give NaN for what is lacking"
+            )
+        columns = {name: [each[name] for each in returned] for name in first}
+        return {
+            name: tuple(np.array(each).T) if np.ndim(each[0]) else np.array(each)
+            for name, each in columns.items()
+        }
+    return None if first is None else np.array(returned)
 
 
 def _checked_name(function: Statistic, name: object) -> str:

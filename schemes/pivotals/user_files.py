@@ -5,21 +5,22 @@ import importlib
 import importlib.util
 import os
 import sys
-import traceback
 from collections import UserDict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from itertools import count
 from pathlib import Path
-from types import CodeType, ModuleType
-from typing import Any
+from types import CodeType, FunctionType, ModuleType
+from typing import Any, Self
 
 from lifepivot.common.checks import one_of
-from lifepivot.common.errors import LifepivotError
+from lifepivot.common.errors import LifepivotError, failure_in
 from lifepivot.common.files import PathLike, as_path, note_every_opening, read_bytes
 from lifepivot.common.loading import imported
-from lifepivot.common.spelling import is_command_line
+from lifepivot.common.spelling import is_command_line, option
+from lifepivot.schemes.distributions.parents import checked_parent
 from lifepivot.schemes.pivotals.catalogue import PIVOTALS
 from lifepivot.schemes.pivotals.definition import Pivotal
 from lifepivot.schemes.pivotals.own import OwnPivotal
@@ -27,10 +28,41 @@ from lifepivot.schemes.pivotals.own import OwnPivotal
 _PREFIX = "_defined_"
 _NUMBERS = count()
 
-Define = OwnPivotal | PathLike | Iterable[OwnPivotal | PathLike]
-Defined = Mapping[str, OwnPivotal]
+Define = Callable[..., Any] | PathLike | Iterable[Any]
 
 _MAX_FILE_BYTES = 10_000_000
+
+
+class Defined(dict[str, OwnPivotal]):
+    """A user's statistics by name. `others` are the functions and distributions, for parents and methods."""
+
+    def __init__(self, statistics: Mapping[str, OwnPivotal] | None = None) -> None:
+        super().__init__(statistics or {})
+        self.others: dict[str, Any] = {}
+
+    def add(self, name: str, given: Any) -> None:
+        if not isinstance(given, OwnPivotal):
+            self.others[name] = given
+        elif self.setdefault(given.name, given) is not given:
+            raise LifepivotError(f"two statistics are named {given.name}; rename one")
+
+    def function(self, name: str) -> Any:
+        """With hyphens or with underscores."""
+        known = {**{each.replace("_", "-"): given for each, given in self.others.items()}, **self}
+        if not known:
+            raise LifepivotError(f"give the file that holds {name!r:.40} with {option('define')}")
+        return known[one_of("function", name.replace("_", "-"), known)]
+
+    def parent(self, text: str | None) -> str | None:
+        """The text itself, unless it names one of these."""
+        parts = (text or "").split(";")
+        is_own = any(part.partition("(")[0].strip() in self.others for part in parts)
+        return checked_parent(text, len(parts), own=self.others) if is_own else text
+
+    def beside(self, statistics: Mapping[str, OwnPivotal]) -> Self:
+        """With those of these that it lacks."""
+        self.update({name: own for name, own in statistics.items() if name not in self})
+        return self
 
 
 def is_library(name: str) -> bool:
@@ -119,22 +151,24 @@ class _Loader(SourceFileLoader):
         super().exec_module(module)
 
 
-def defined_by(define: Define | None) -> dict[str, OwnPivotal]:
-    """By name: the pivotals that are given, and those in the Python files that are named."""
+def defined_by(define: Define | None) -> Defined:
+    """What is given, and what is in the Python files that are named."""
     is_several = isinstance(define, Iterable) and not isinstance(define, str)
     given: Any = define if is_several else [define]
-    found: dict[str, OwnPivotal] = {}
+    found = Defined()
     for each in () if define is None else given:
-        for own in _load(as_path(each)) if isinstance(each, str | os.PathLike) else [_checked_own(each)]:
-            if found.setdefault(own.name, own) is not own:
-                raise LifepivotError(f"two statistics are named {own.name}; rename one")
+        if isinstance(each, str | os.PathLike):
+            for name, value in _load(as_path(each)):
+                found.add(name, value)
+        elif callable(each):
+            found.add(getattr(each, "__name__", None) or getattr(each, "name", ""), each)
+        else:
+            raise _no_pivotal(each)
     return found
 
 
-def _checked_own(given: object) -> OwnPivotal:
-    if not isinstance(given, OwnPivotal):
-        raise LifepivotError(f"{given!r:.60} is not a pivotal; put @lp.pivotal above the function")
-    return given
+def _no_pivotal(given: object) -> LifepivotError:
+    return LifepivotError(f"{given!r:.60} is not a pivotal; put @lp.pivotal above the function")
 
 
 def pivotal_among(given: object, defined: Defined | None = None) -> Pivotal:
@@ -142,17 +176,12 @@ def pivotal_among(given: object, defined: Defined | None = None) -> Pivotal:
     if isinstance(given, Pivotal):
         return given
     if callable(given):
-        return _checked_own(given)
+        raise _no_pivotal(given)
     if isinstance(given, str) and given in PIVOTALS:
         return PIVOTALS[given]
-    return (defined or {})[_known_name(given, defined)]
-
-
-def failure_in(error: BaseException, file: str | None) -> str:
-    """An exception on one line, with the last line of that file that it passed through."""
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
-    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
-    return f"{type(error).__name__}: {' '.join(str(error).split()):.300}{place}"
+    if defined is not None and str(given).replace("-", "_") in defined.others and given not in defined:
+        raise _no_pivotal(given)
+    return (defined or Defined())[_known_name(given, defined)]
 
 
 def _known_name(given: object, defined: Defined | None) -> str:
@@ -178,7 +207,7 @@ class _Assignments(UserDict[str, Any]):
             self.pivotals.append(value)
 
 
-def _load(path: Path) -> list[OwnPivotal]:
+def _load(path: Path) -> list[tuple[str, Any]]:
     """Run the file as a module, which may import its neighbours as a script can."""
     source = read_bytes(path, _MAX_FILE_BYTES)
     note_every_opening()
@@ -195,6 +224,14 @@ def _load(path: Path) -> list[OwnPivotal]:
     for value in vars(module).values():
         if isinstance(value, list | tuple):
             found += [each for each in value if isinstance(each, OwnPivotal)]
-    if not found:
+    others = [(name, value) for name, value in vars(module).items() if _may_be_named(value)]
+    if not found and not others:
         raise LifepivotError(f"{path} defines no statistic; put @lp.pivotal above a function")
-    return found
+    return [*((own.name, own) for own in found), *others]
+
+
+def _may_be_named(value: Any) -> bool:
+    """A function of the user's own, or a distribution."""
+    if isinstance(value, FunctionType | partial):
+        return not is_library(str(getattr(value, "func", value).__module__))
+    return hasattr(type(value), "rvs")

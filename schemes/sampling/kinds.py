@@ -1,4 +1,4 @@
-"""Experiments beyond ranks among n: progressive tests, records and several samples; and any from its text."""
+"""Progressive tests, records, series and several samples; and any experiment from its text."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -18,7 +18,7 @@ MAX_SAMPLES = 100
 
 _SHORTEST_RUN = 4  # of equal removals, that is written as 0*4
 
-SPELLINGS = '"20", "8 of 20", "3-6,9 of 20", "removals 0,0,3,0,5", "records 6" or "6 of 10; 12"'
+SPELLINGS = '"20", "8 of 20", "3-6,9 of 20", "removals 0,0,3,0,5", "records 6", "series 50" or "6 of 10; 12"'
 
 _NUMBER = r"(-?\d{1,20})"
 
@@ -122,13 +122,57 @@ class RecordValues(OneSample):
         return f"RecordValues({self.n})"
 
 
+@dataclass(frozen=True, repr=False)
+class Series(OneSample):
+    """Values in the order drawn, which are never sorted. Every other experiment is.
+
+    Its parent may be any SciPy distribution, discrete or multivariate too; or a function `(rng, size)` that
+    returns an array whose shape begins with `size`, which is (replicates, n).
+
+    Parameters
+    ----------
+    n : the length of the series.
+
+    Raises
+    ------
+    LifepivotError : if n is not a whole number from 1 to 100,000.
+
+    Examples
+    --------
+    >>> Series(50).text
+    'series 50'
+    """
+
+    n: int
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "n", whole("the length of a series", self.n, 1))
+
+    @property
+    def last(self) -> int:
+        return self.n
+
+    @property
+    def text(self) -> str:
+        return f"series {self.n}"
+
+    def _at_risk(self, ranks: int) -> Floats:
+        return np.arange(self.n, self.n - ranks, -1.0)
+
+    def _lineage(self) -> str:
+        return self.text
+
+    def __repr__(self) -> str:
+        return f"Series({self.n})"
+
+
 @dataclass(frozen=True, init=False, repr=False)
 class Samples(Sampling):
     """Independent samples. A statistic of them takes one positional argument for each.
 
     Parameters
     ----------
-    *samples : from 2 to 100 of `Scheme`, `Progressive` and `RecordValues`. `n` is their total.
+    *samples : from 2 to 100 of `Scheme`, `Progressive`, `RecordValues` and `Series`. `n` is their total.
 
     Raises
     ------
@@ -147,7 +191,7 @@ class Samples(Sampling):
         for each in samples:
             if not isinstance(each, OneSample):
                 raise LifepivotError(
-                    "each sample must be a Scheme, Progressive or RecordValues, as in "
+                    "each sample must be a Scheme, Progressive, RecordValues or Series, as in "
                     f"Samples(Scheme(10, k=6), Scheme(12)), not {each!r:.60}"
                 )
         whole("the number of samples", len(samples), 2, MAX_SAMPLES)
@@ -189,12 +233,15 @@ def sampling_of(entry: Any) -> Sampling:
         return Progressive(entry["removals"])
     if keys == {"records"}:
         return RecordValues(entry["records"])
+    if keys == {"series"}:
+        return Series(entry["series"])
     if keys == {"samples"} and isinstance(entry["samples"], list | tuple):
         samples: list[Any] = [sampling_of(each) for each in entry["samples"]]
         return Samples(*samples)
     raise LifepivotError(
         'write each scheme as [n, r, k, l, m, s] or as { n = 20, k = 8 }, { n = 20, ranks = "3-6,9,12" }, '
-        "{ removals = [0, 2, 5] }, { records = 6 } or { samples = [{ n = 10, k = 6 }, { n = 12 }] }"
+        "{ removals = [0, 2, 5] }, { records = 6 }, { series = 50 } "
+        "or { samples = [{ n = 10, k = 6 }, { n = 12 }] }"
     )
 
 
@@ -205,8 +252,8 @@ def _sample_in(text: str) -> Sampling:
         return Scheme(int(match[2]), k=int(match[1]))
     if match := re.fullmatch(rf"([-\d, ]+) of {_NUMBER}", text):
         return Scheme.from_ranks(int(match[2]), match[1])
-    if match := re.fullmatch(rf"records +{_NUMBER}", text):
-        return RecordValues(int(match[1]))
+    if match := re.fullmatch(rf"(records|series) +{_NUMBER}", text):
+        return (Series if match[1] == "series" else RecordValues)(int(match[2]))
     runs = [
         re.fullmatch(rf" *{_NUMBER}(?:\*{_NUMBER})? *", run)
         for run in text.removeprefix("removals").split(",")

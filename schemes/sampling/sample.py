@@ -1,14 +1,20 @@
 """What a statistic is given."""
 
 from collections.abc import Callable
-from typing import Any, Generic, NamedTuple, TypeVar
+from copy import copy
+from functools import partial
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from lifepivot.common.arrays import Floats, Indices
 from lifepivot.common.errors import LifepivotError
 from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS
+from lifepivot.schemes.sampling.kinds import Series
 from lifepivot.schemes.sampling.scheme import OneSample, at_risk_in
+
+if TYPE_CHECKING:
+    from lifepivot.schemes.distributions.families import FamilyFit
 
 Value = TypeVar("Value")
 
@@ -16,9 +22,10 @@ Value = TypeVar("Value")
 class Draws(NamedTuple):
     """Replicates of one sample. Each part is made when it is first called for, and others may share it."""
 
-    x: Callable[[], Floats]  # (the first ranks, replicates)
+    x: Callable[[], Floats]  # (the first ranks, replicates); in a series, further axes may follow
     times: Callable[[], Floats]
     estimates: Callable[[OneSample], Floats]  # mu and sigma, shape (2, replicates)
+    rng: Callable[[], np.random.Generator] = partial(np.random.default_rng, 0)  # each time from its start
 
     def some(self, replicates: slice | Indices) -> "Draws":
         return self.changed(lambda array: read_only(array[:, replicates]))
@@ -32,6 +39,7 @@ class Draws(NamedTuple):
             lambda: change(self.x()),
             lambda: change(self.times()),
             lambda scheme: change(self.estimates(scheme)),
+            self.rng,
         )
 
 
@@ -76,7 +84,7 @@ class Sample:
     Attributes
     ----------
     x, times : the log lifetimes at the observed ranks, and the lifetimes; shape (replicates, observed ranks).
-        They are in double precision and in order, with no ties.
+        They are in double precision; and except in a `Series`, in order and with no ties.
     values : the observations as drawn: `times` under a life distribution, and `x` under the normal.
     at_risk : the units on test just before each observed failure, or 1 for records; shape (observed ranks,).
     future : the log lifetime at rank j; shape (replicates,).
@@ -84,6 +92,7 @@ class Sample:
         They need a complete, right-censored or progressive sample. For the exponential, sigma is 1.
     true_mu, true_sigma : the parent's, if that is of the model's family; or else the standard model's.
         In a study of power they are the null's, whatever is drawn.
+    rng : a NumPy generator, and the only source of random numbers that a statistic may use.
     scheme, j, dist : what was asked for.
     """
 
@@ -102,9 +111,7 @@ class Sample:
 
     @_Lazy
     def times(self) -> Floats:
-        if self._is_moved:
-            return np.exp(self._moved(self._observed(self._draws.x())))
-        return self._observed(self._draws.times())
+        return self._observed(self._all_times())
 
     @_Lazy
     def values(self) -> Floats:
@@ -112,7 +119,9 @@ class Sample:
 
     @_Lazy
     def at_risk(self) -> Floats:
-        return self._observed(at_risk_in(self.scheme, self.scheme.last))
+        if isinstance(self.scheme, Series):
+            raise LifepivotError("a series has no sample.at_risk; for a life test, give a Scheme")
+        return at_risk_in(self.scheme, self.scheme.last)[self._places]
 
     @_Lazy
     def future(self) -> Floats:
@@ -128,14 +137,79 @@ class Sample:
     def sigma(self) -> Floats:
         return np.asarray(self._stretch * self._draws.estimates(self.scheme)[1])
 
+    @_Lazy
+    def rng(self) -> np.random.Generator:
+        return self._draws.rng()
+
+    def fit(self, start: Any, clock: Any = None) -> "FamilyFit":
+        """Fit a SciPy family to each replicate by maximum likelihood, under the sample's own censoring.
+
+        Parameters
+        ----------
+        start : such as `stats.gamma(a=1, scale=1)`. The parameters that are named are free, and start there;
+            any others are fixed. `loc`, and one that starts at or below zero, may take either sign.
+        clock : a time, or one for each replicate, that censors whatever is still on test.
+
+        Returns
+        -------
+        A fit, with `params`, `se`, `log_likelihood`, `distribution` and `interval(name, level=0.95)`.
+
+        Raises
+        ------
+        LifepivotError : if the start is no continuous distribution, or names no parameter or over 8.
+        """
+        from lifepivot.schemes.distributions.families import Censored, fitted_family  # a lookup needs neither
+
+        last = self.scheme.last
+        is_logged = DISTRIBUTIONS[self.dist].is_logged
+        values = (self._all_times() if is_logged else self._moved(self._draws.x()))[:last]
+        clocks = np.ravel(np.asarray(np.inf if clock is None else clock, float))
+        if values.ndim > 2 or len(clocks) not in (1, values.shape[1]):
+            raise LifepivotError(
+                "sample.fit takes one number for each unit, and one clock for each replicate"
+            )
+        is_seen = np.isin(np.arange(1, last + 1), self.scheme.ranks)
+        removals = -np.diff(at_risk_in(self.scheme, last), append=0) - 1
+        return fitted_family(start, Censored.of(values, is_seen, removals, clocks))
+
     def __repr__(self) -> str:
         return f"<Sample: {len(self.values):,} replicates, {self.dist}, {self.scheme}>"
 
+    @property
+    def _places(self) -> slice | Indices:
+        scheme = self.scheme
+        return slice(scheme.last) if scheme.is_right_censored else np.subtract(scheme.ranks, 1)
+
+    def _all_times(self) -> Floats:
+        return np.exp(self._moved(self._draws.x())) if self._is_moved else self._draws.times()
+
     def _observed(self, by_rank: Floats) -> Floats:
         """Each rank stays contiguous, which suits most formulae."""
-        scheme = self.scheme
-        rows = slice(scheme.last) if scheme.is_right_censored else np.subtract(scheme.ranks, 1)
-        return by_rank[rows].T
+        return by_rank[self._places].swapaxes(0, 1)
 
     def _moved(self, standard: Floats) -> Floats:
         return self._shift + self._stretch * standard if self._is_moved else standard
+
+
+class LoneSample:
+    """One replicate of a `Sample`, for a function that is not vectorized."""
+
+    def __init__(self, whole: Sample, row: int) -> None:
+        self._whole = whole
+        self._row = row
+
+    def __getattr__(self, name: str) -> Any:
+        value = getattr(self._whole, name)
+        if name in ("x", "times", "values", "future", "mu", "sigma"):
+            value = value[self._row]
+        vars(self)[name] = value
+        return value
+
+    def fit(self, start: Any, clock: Any = None) -> "FamilyFit":
+        alone = copy(self._whole)
+        alone._draws = alone._draws.some(slice(self._row, self._row + 1))
+        return alone.fit(start, clock).of_one()
+
+
+def lone_samples(whole: Sample) -> list[LoneSample]:
+    return [LoneSample(whole, row) for row in range(len(whole.values))]

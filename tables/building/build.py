@@ -25,16 +25,23 @@ from lifepivot.common.files import (
 )
 from lifepivot.engine.quantile import Trials, warn_of_shortfall
 from lifepivot.engine.work.compiler import engine_version, product_version
-from lifepivot.engine.work.team import Meter, Progress, Team, thread_count
+from lifepivot.engine.work.team import Meter, Progress, Team, chosen_cluster, thread_count
 from lifepivot.reports.result import Report, Result
+from lifepivot.schemes.distributions.parents import ParentLaw
 from lifepivot.schemes.identity import Identity, SpotCheck, digest_of, spot_check_of, strict_digest, topics_of
 from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.pivotals.user_files import Define
-from lifepivot.tables.building.cluster import run_on_cluster
-from lifepivot.tables.building.pieces import Outcome, Piece, run_on_threads, unpacked_rows
+from lifepivot.tables.building.pieces import Outcome, Piece, run_on_cluster, run_on_threads, unpacked_rows
 from lifepivot.tables.building.plan import measure, pieces
 from lifepivot.tables.building.spec import Spec, SpecLike, read_spec
-from lifepivot.tables.schema import DEFINITIONS_KEY, ENGINE_KEY, LATTICES_KEY, SPEC_KEY, VERSION_KEY
+from lifepivot.tables.schema import (
+    DEFINITIONS_KEY,
+    ENGINE_KEY,
+    GENERATORS_KEY,
+    LATTICES_KEY,
+    SPEC_KEY,
+    VERSION_KEY,
+)
 from lifepivot.tables.table_file import Tallies, write_table
 
 # A build's finished work, kept beside the output until the table is whole.
@@ -211,7 +218,8 @@ def build(
     Parameters
     ----------
     spec, output : a TOML file, or a mapping of the same shape; and the file to write.
-    define : your own statistics, which the spec names: results of `@pivotal`, or Python files that hold them.
+    define : your own statistics, which the spec names: results of `@pivotal`, or Python files that hold them;
+        and likewise any functions that it names as parents.
     threads : local threads; all cores by default.
     scheduler, client : the address of a Dask scheduler, or a `distributed.Client`, to run on instead.
     progress : called now and then, from any thread, with the share of the work that is done.
@@ -227,11 +235,7 @@ def build(
     checked = read_spec(spec, define)
     path = as_path(output)
     local_threads = thread_count(threads)
-    cluster = client if client is not None else scheduler
-    if sum(option is not None for option in (threads, scheduler, client)) > 1:
-        raise LifepivotError(
-            "give only one of threads, scheduler and client; a cluster's workers set their own threads"
-        )
+    cluster = chosen_cluster(threads, scheduler, client)
     plan = measure(checked)
     meter = Meter(progress, plan.distributions)
     resumed = 0
@@ -240,7 +244,8 @@ def build(
     identities = {case.own: Identity.of(case) for case in probes if case.own}
     spot_checks: dict[str, dict[str, SpotCheck]] = {case.pivotal: {} for case in probes}
 
-    fingerprint = _fingerprint(checked, identities)
+    generators = {law: Identity.of_parent(law) for law in checked.own_parents}
+    fingerprint = _fingerprint(checked, identities, generators)
     check_writable(path)
     with checkpoint_for(path, fingerprint) as checkpoint, Team(1) as team:
         trials = Trials(team)
@@ -252,7 +257,8 @@ def build(
                 # Saved work is used only if a user's function still gives the values that it gave then.
                 if tried := trials.run(own_cases):
                     piece = piece._replace(
-                        name=f"{piece.name} {digest_of(*(each.tobytes() for each in tried))}", tried=tried
+                        name=f"{piece.name} {digest_of(*(each.values.tobytes() for each in tried))}",
+                        tried=tried,
                     )
                 for case in own_cases:
                     for topic in topics_of(case):
@@ -268,14 +274,19 @@ def build(
         if cluster is None:
             outcomes = run_on_threads(unfinished(), local_threads, meter)
         else:
-            outcomes = run_on_cluster(unfinished(), probes, cluster, meter)
+            outcomes = run_on_cluster(unfinished(), [*checked.variants, *probes], cluster, meter)
         with closing(outcomes):
             for name, outcome in outcomes:
                 checkpoint.save(name, outcome)
         shortfalls: list[tuple[float, str]] = []
         with_steps: set[str] = set()
         parts = _saved(names, checkpoint, path, shortfalls, with_steps)
-        coverage = write_table(path, parts, plan.rows, _metadata(checked, identities, spot_checks, trials))
+        metadata = _metadata(checked, identities, spot_checks, trials)
+        if generators:
+            metadata[GENERATORS_KEY] = json.dumps(
+                {law.text: each._asdict() for law, each in generators.items()}
+            )
+        coverage = write_table(path, parts, plan.rows, metadata)
     warn_of_shortfall(shortfalls)
     plain_error = 0.0
     if not any(section.settings.rel_error for section in checked.sections):
@@ -308,10 +319,18 @@ def _saved(
         yield rows, outcome.coverage
 
 
-def _fingerprint(spec: Spec, identities: dict[OwnPivotal, Identity]) -> str:
-    """In doubt about a statistic, it is one that no other run has."""
-    code = [strict_digest(own, identity) or secrets.token_hex() for own, identity in identities.items()]
-    return " ".join([digest_of(engine_version(), spec.content), *code])
+def _fingerprint(
+    spec: Spec, identities: dict[OwnPivotal, Identity], generators: dict[ParentLaw, Identity]
+) -> str:
+    """In doubt about a user's function, it is one that no other run has."""
+    digests = [
+        strict_digest(own, (identity, own.drops_undefined, own.is_vectorized))
+        for own, identity in identities.items()
+    ]
+    digests += [strict_digest(law.given, identity) for law, identity in generators.items()]
+    return " ".join(
+        [digest_of(engine_version(), spec.content), *(each or secrets.token_hex() for each in digests)]
+    )
 
 
 def _metadata(

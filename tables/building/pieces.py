@@ -14,6 +14,7 @@ import pyarrow as pa
 
 from lifepivot.common.arrays import grouped
 from lifepivot.engine.quantile import shortfall, solve
+from lifepivot.engine.work.compiler import loading_kernels
 from lifepivot.engine.work.job import Job, Solution
 from lifepivot.engine.work.team import Meter, Progress, Team, first_done
 from lifepivot.schemes.case import FIELDS, VARIANTS, Case, plural
@@ -44,7 +45,7 @@ class Piece(NamedTuple):
     name: str
     schemes: list[Requests]
     size: int  # its distributions, counting those that sections share once for each
-    tried: Sequence[Any] = ()  # the values that each of `own_cases` gave in its trial
+    tried: Sequence[Any] = ()  # the trial of each of `own_cases`
 
     def requests(self) -> list[Request]:
         """In the order of the table's rows."""
@@ -190,3 +191,34 @@ def run_on_threads(pieces: Iterator[Piece], threads: int, meter: Meter) -> Gener
                 return
             for future in first_done(running):
                 yield running.pop(future), future.result()
+
+
+def run_on_cluster(
+    pieces: Iterator[Piece], probes: Sequence[Case], given: Any, meter: Meter
+) -> Generator[tuple[str, Outcome]]:
+    """The same, on a cluster. `probes` has a case of each of the user's statistics and parents."""
+    from lifepivot.engine.work.cluster import connected  # which is slow to import
+
+    with loading_kernels():
+        from lifepivot.engine.own.parcels import Shipper
+    shipper = Shipper(probes)
+    with connected(given, "finished work is saved, so the same command carries on") as cluster:
+        running: dict[Future[Outcome], tuple[str, int]] = {}
+        while True:
+            for piece in islice(pieces, max(0, cluster.room() - len(running))):
+                others = [each.case for requests in piece.schemes for each in requests if not each.case.own]
+                parcel = shipper.parcel(piece._replace(tried=()), [*piece.own_cases(), *others], piece.tried)
+                running[cluster.submit(_compute_parcel, *parcel)] = piece.name, piece.size
+            if not running:
+                return
+            for future in cluster.finished(running):
+                name, distributions = running.pop(future)
+                meter.add(distributions)
+                yield name, cluster.result(future)
+
+
+def _compute_parcel(*parcel: Any) -> Outcome:
+    with loading_kernels():
+        from lifepivot.engine.own.parcels import opened
+    with Team(1) as team:
+        return team.run(compute_piece, team.run(opened, *parcel), team)

@@ -15,6 +15,7 @@ from lifepivot.common.files import PathLike, as_path, decode, read_bytes
 from lifepivot.schemes.arguments import (
     checked_dist,
     checked_future_n,
+    checked_parent_of,
     checked_scheme,
     checked_share,
     function_of,
@@ -22,15 +23,15 @@ from lifepivot.schemes.arguments import (
     parents_listed,
 )
 from lifepivot.schemes.case import Case
-from lifepivot.schemes.distributions.parents import checked_parent
+from lifepivot.schemes.distributions.parents import ParentLaw, check_names, checked_parent, laws_of
 from lifepivot.schemes.pivotals.definition import Censoring, Pivotal, Target
 from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.pivotals.user_files import Define, Defined, defined_by, pivotal_among
-from lifepivot.schemes.sampling.kinds import sampling_of
+from lifepivot.schemes.sampling.kinds import Series, sampling_of
 from lifepivot.schemes.sampling.scheme import Sampling, Scheme
 from lifepivot.schemes.settings import DEFAULT_GRID, Settings
 from lifepivot.tables.building.sections import CENSORINGS, Aheads, Family, Listed, Member, Section
-from lifepivot.tables.lookup.lattice import AXES, Lattice, node_at
+from lifepivot.tables.lookup.lattice import AXES, Lattice
 
 _MAX_SCHEMES = 1_000_000
 _MAX_ROWS = 1_000_000_000
@@ -42,7 +43,17 @@ _MAX_SPEC_BYTES = 10_000_000
 
 _SETTINGS = tuple(field.name for field in fields(Settings))
 _SHARED_KEYS = (*_SETTINGS, "probabilities", "dist", "shares", "parent", "params")
-_TABLE_KEYS = ("pivotals", "schemes", "n", "censoring", "lattice", "ahead", "future_n", *_SHARED_KEYS)
+_TABLE_KEYS = (
+    "pivotals",
+    "schemes",
+    "n",
+    "series",
+    "censoring",
+    "lattice",
+    "ahead",
+    "future_n",
+    *_SHARED_KEYS,
+)
 
 SpecLike = PathLike | Mapping[str, Any]
 
@@ -54,10 +65,18 @@ class Spec:
     sections: list[Section]
 
     @property
+    def variants(self) -> list[Case]:
+        return [each for section in self.sections for each in section.variants]
+
+    @property
     def own_pivotals(self) -> list[OwnPivotal]:
-        return list(
-            dict.fromkeys(each.own for section in self.sections for each in section.variants if each.own)
-        )
+        return list(dict.fromkeys(each.own for each in self.variants if each.own))
+
+    @property
+    def own_parents(self) -> list[ParentLaw]:
+        """Those that are functions."""
+        laws = (law for each in self.variants for law in laws_of(each.parent, 1))
+        return list(dict.fromkeys(law for law in laws if law and law.is_a_function))
 
     def first_case(self, own: OwnPivotal) -> Case:
         section = next(each for each in self.sections if any(variant.own is own for variant in each.variants))
@@ -93,6 +112,7 @@ def read_spec(spec: SpecLike, define: Define | None = None) -> Spec:
                 sections.append(_section(shared | dict(table), table.keys(), size, defined))
     content = json.dumps(document, sort_keys=True, default=_plain)
     checked = Spec(text or content, content, sections)
+    check_names(law.given for each in checked.variants for law in laws_of(each.parent, 1) if law)
     defined_by(checked.own_pivotals)  # a mapping may hold functions itself, and two could share a name
     return checked
 
@@ -102,7 +122,7 @@ def _plain(value: Any) -> Any:
         return value.name
     if isinstance(value, Sampling):
         return value.text
-    if hasattr(value, "support"):
+    if hasattr(value, "support") or hasattr(value, "rvs") or callable(value):
         return checked_parent(value, 1)
     if isinstance(value, range):
         return list(value)
@@ -168,7 +188,11 @@ class _RunningSize:
 
 
 def _variants(
-    table: Mapping[str, Any], own_keys: Collection[str], pivotals: list[Pivotal], samples: int
+    table: Mapping[str, Any],
+    own_keys: Collection[str],
+    pivotals: list[Pivotal],
+    samples: int,
+    defined: Defined,
 ) -> list[Case]:
     """A `dist`, `shares` or `params` at the top of the spec is for those tables that have a use for it."""
     dists = table.get("dist")
@@ -179,7 +203,8 @@ def _variants(
     if "shares" in own_keys and not any(pivotal.takes_share for pivotal in pivotals):
         raise LifepivotError(f"{pivotals[0].name} does not use shares; leave it out")
     parents = [
-        checked_parent(each, samples) for each in parents_listed("parent", table.get("parent"), samples > 1)
+        checked_parent(each, samples, own=defined.others)
+        for each in parents_listed("parent", table.get("parent"), samples > 1)
     ]
     grids = parameter_grids(pivotals, table.get("params"), is_optional="params" not in own_keys)
     whole(
@@ -219,9 +244,8 @@ def _section(
             "no scheme fits: a family needs three observed ranks and room for `ahead` after them"
         )
     sample_counts = schemes.sample_counts()
-    variants = _variants(table, own_keys, pivotals, max(sample_counts))
-    for parent, count in product({variant.parent for variant in variants}, sample_counts):
-        checked_parent(parent, count)
+    variants = _variants(table, own_keys, pivotals, max(sample_counts), defined)
+    parents = {variant.parent for variant in variants} - {None}
     # Each scheme has these rows at the least, so a large spec is refused before they are counted one by one.
     size.check(
         rows=schemes.count() * len(probabilities) * sum(not each.definition.takes_j for each in variants)
@@ -232,6 +256,8 @@ def _section(
     for member in (member for n in schemes.sizes for member in schemes.census(n)):
         for pivotal in pivotals:
             checked_scheme(pivotal, member.scheme)
+        for parent in parents:
+            checked_parent_of(member.scheme, parent)
         requests = section.requests(member)
         lacking = {pivotal.name for pivotal in pivotals} - {request.case.pivotal for request in requests}
         if lacking and not section.has_population:
@@ -246,10 +272,10 @@ def _section(
 def _schemes(
     table: Mapping[str, Any], pivotals: list[Pivotal], probabilities: tuple[float, ...]
 ) -> tuple[Listed | Family, Lattice | None]:
-    if sum(key in table for key in ("schemes", "n", "lattice")) != 1:
-        raise LifepivotError("give exactly one of schemes, n and lattice")
+    if sum(key in table for key in ("schemes", "n", "series", "lattice")) != 1:
+        raise LifepivotError("give exactly one of schemes, n, series and lattice")
     if "censoring" in table and "n" not in table:
-        raise LifepivotError("censoring goes with n, not with schemes or lattice")
+        raise LifepivotError("censoring goes with n, not with schemes, series or lattice")
     aheads = whole_numbers("ahead", table["ahead"], 1) if "ahead" in table else None
     if aheads and not any(pivotal.takes_j for pivotal in pivotals):
         raise LifepivotError(f"{pivotals[0].name} does not use ahead; leave it out")
@@ -257,8 +283,10 @@ def _schemes(
         if aheads:
             raise LifepivotError("with a lattice, ahead is one of its axes; move it inside the braces")
         lattice = _lattice(table["lattice"], pivotals, probabilities)
-        nodes = map(node_at, [*lattice.points(), *lattice.checks])
+        nodes = map(lattice.node_at, [*lattice.points(), *lattice.checks])
         return Listed(Member(scheme, [j - scheme.last]) for scheme, j in nodes), lattice
+    if "series" in table:
+        return Listed(Member(Series(n), None) for n in whole_numbers("series", table["series"], 1)), None
     if "schemes" in table:
         listed = _list("schemes", table["schemes"], "[[13, 0, 10, 0, 0, 3]]")
         return Listed(Member(_named_scheme(each), aheads) for each in listed), None
@@ -292,6 +320,10 @@ def _named_scheme(value: Any) -> Sampling:
 
 
 def _lattice(value: Any, pivotals: list[Pivotal], probabilities: tuple[float, ...]) -> Lattice:
+    is_of_series = isinstance(value, Mapping) and "series" in value
+    if is_of_series:
+        _check_keys(value, ["series"])
+        value = {"k": whole_numbers("lattice.series", value["series"], 1)}
     needed = {"k", "ahead"} if any(pivotal.takes_j for pivotal in pivotals) else {"k"}
     if not isinstance(value, Mapping) or not needed <= set(value):
         if isinstance(value, Mapping):
@@ -311,5 +343,5 @@ def _lattice(value: Any, pivotals: list[Pivotal], probabilities: tuple[float, ..
             raise LifepivotError(
                 f"{pivotal.name} does not predict a rank of the same test, so it has no lattice"
             )
-    lattice = Lattice([pivotal.name for pivotal in pivotals], axes, probabilities)
+    lattice = Lattice([pivotal.name for pivotal in pivotals], axes, probabilities, is_of_series=is_of_series)
     return lattice.with_checks() if any(isinstance(each, OwnPivotal) for each in pivotals) else lattice

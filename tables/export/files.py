@@ -14,7 +14,8 @@ from lifepivot.common.checks import whole
 from lifepivot.common.errors import LifepivotError, import_extra
 from lifepivot.common.files import PathLike, as_path, check_writable, keeping_inputs, note_input, replacing
 from lifepivot.common.spelling import option, options
-from lifepivot.engine.studies import Moments, Power, doubts_in
+from lifepivot.engine.assessment import MEASURES, Assessment
+from lifepivot.engine.studies import Moments, Power, Results
 from lifepivot.reports.journal import Figure, Style, Subject, checked_across, printed_table
 from lifepivot.reports.quantiles import Quantiles
 from lifepivot.reports.result import Tabular
@@ -78,17 +79,20 @@ def _result_page(result: Any, style: Style) -> Iterator[str]:
         measure, figures, usual = "Power", _power_figures(result), ["pivotal", "params"]
         if len({(each.case.pivotal, each.case.params) for each in figures}) == 1:
             usual = ["against"]
+    elif isinstance(result, Assessment):
+        measure, figures, usual = "Performance", _assessment_figures(result), ["measure"]
     elif isinstance(result, Moments):
         measure, figures, usual = "Moments", _moment_figures(result), ["pivotal", "moment"]
     else:
         measure, figures, usual = "Percentiles", _quantile_figures(result), ["p"]
     labels = dict.fromkeys(name for figure in figures for name in figure.labels)
-    across = checked_across(
-        style.across or usual, labels, _parameters_of([each.case.params for each in figures])
-    )
+    given = ["pivotal" if each == "method" else each for each in listed("across", style.across or usual)]
+    across = checked_across(given, labels, _parameters_of([each.case.params for each in figures]))
     pivotals = list(dict.fromkeys(figure.case.pivotal for figure in figures))
-    doubts = doubts_in(result) if isinstance(result, Moments) else []
+    doubts = result.doubts() if isinstance(result, Results) else []
     subject = Subject(measure, pivotals, lambda: [figures], 3 if isinstance(result, Power) else 15, doubts)
+    if isinstance(result, Assessment):
+        subject = subject._replace(noun="method")
     return printed_table(subject, style._replace(across=across))
 
 
@@ -128,8 +132,34 @@ def _moment_figures(result: Moments) -> list[Figure]:
     for row in result:
         for moment, values, errors in ("mean", row.mean, row.mean_se), ("sd", row.sd, row.sd_se):
             for element, (value, se) in enumerate(np.column_stack([values, errors]).tolist(), 1):
-                labels = {"element": element} if np.ndim(values) else {}
+                labels = (
+                    {"element": element}
+                    if np.ndim(values)
+                    else {"quantity": row.quantity}
+                    if row.quantity
+                    else {}
+                )
                 figures.append(Figure(row.case, labels | {"moment": moment}, value, se, row.undefined))
+    return figures
+
+
+def _assessment_figures(result: Assessment) -> list[Figure]:
+    """If any replicate is left out, each row says what share of its own."""
+    is_any_undefined = any(row.undefined for row in result)
+    figures = []
+    for row in result:
+        case = row.case._replace(parent=row.parent, dist=None)
+        cells = {name: (getattr(row, name), getattr(row, f"{name}_se")) for name in MEASURES}
+        cells |= (
+            {"undefined": (row.undefined, (row.undefined / result.replicates) ** 0.5)}
+            if is_any_undefined
+            else {}
+        )
+        for name, (value, se) in cells.items():
+            if value is not None:
+                figures.append(
+                    Figure(case, {"quantity": row.quantity, "measure": name}, value, se, row.undefined)
+                )
     return figures
 
 
@@ -181,7 +211,7 @@ def export(
     Parameters
     ----------
     table : a `Table`, its path, or None for the one in the package; or a result of `moments`, `power`,
-        `quantile` or `Table.lookup`, or a list of the last two.
+        `assess`, `quantile` or `Table.lookup`, or a list of the last two.
     output : a path, or an open text file.
     format : "csv", "markdown", "latex", "python", "javascript", "c", "sql", "xlsx" or "html".
         By default it follows the path's ending, or else is CSV.
@@ -288,10 +318,10 @@ def _result_text(result: Any, style: Style) -> Iterable[str]:
         rows = [row for each in ([result] if isinstance(result, Tabular) else results) for row in each.rows()]
         names = list(dict.fromkeys(name for row in rows for name in row))
         return [csv_text(names, (map(row.get, names) for row in rows))]
-    if style.format not in PRINTED or not (are_quantiles or isinstance(result, Moments | Power)):
+    if style.format not in PRINTED or not (are_quantiles or isinstance(result, Results)):
         raise LifepivotError(
             f"this {type(result).__name__} cannot be written as {style.format}. "
-            "Percentiles, moments and power can be printed, and any one result can be CSV"
+            "Percentiles, moments, power and assessments can be printed, and any one result can be CSV"
         )
     return (line + "\n" for line in _result_page(results if are_quantiles else result, style))
 

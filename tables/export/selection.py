@@ -10,12 +10,12 @@ from lifepivot.schemes.case import VARIANTS, Case, scheme_order
 from lifepivot.schemes.distributions.catalogue import Distribution, distribution_named
 from lifepivot.schemes.pivotals.definition import Censoring, Pivotal, Target
 from lifepivot.schemes.pivotals.exponential import EXPONENTIAL_PIVOTALS
-from lifepivot.schemes.sampling.kinds import sampling_of
+from lifepivot.schemes.sampling.kinds import Series, sampling_of
 from lifepivot.schemes.sampling.scheme import Sampling, Scheme
 from lifepivot.tables.export.formats import CENSORINGS
 from lifepivot.tables.lookup.bulk import LARGEST_COMPUTED
 from lifepivot.tables.lookup.catalogue import Catalogue, RowGroup
-from lifepivot.tables.lookup.lattice import Lattice, node_at
+from lifepivot.tables.lookup.lattice import Lattice
 
 EXACT_KNOTS = 101
 
@@ -187,7 +187,7 @@ class Expansion:
 
     def _variants_on(self, lattice: Lattice) -> Iterator[Case]:
         """Those that its first node has. One that predicts has j = 0."""
-        scheme, j = node_at(next(lattice.points()))
+        scheme, j = lattice.node_at(next(lattice.points()))
         for name in set(lattice.pivotals) & set(self.pivotals):
             choices = [[None, *self._catalogue.held(name, field)] for field in VARIANTS]
             for values, rank in product(product(*choices), (None, j)):
@@ -195,7 +195,11 @@ class Expansion:
                 if self._wanted.has_variant(case, self._catalogue) and self._catalogue.stored(case):
                     yield case._replace(scheme=None, j=rank and 0)
 
-    def _places_on(self, lattice: Lattice, variant: Case) -> Iterator[_Place]:
+    def _places_on(self, lattice: Lattice, variant: Case) -> Iterator[Case | _Place]:
+        if lattice.is_of_series:
+            series = (Series(n) for n in self._wanted.sizes or lattice.span("k") if n in lattice.span("k"))
+            yield from (variant._replace(scheme=each) for each in series if self._wanted.has_scheme(each))
+            return
         aheads = lattice.span("ahead")
         beyonds = lattice.span("beyond")
         if variant.j is None:

@@ -58,7 +58,7 @@ _TESTS = {
     formulae.KOLMOGOROV_SMIRNOV: "Kolmogorov-Smirnov",
     formulae.R_SQUARED: "r-squared",
 }
-# What to do with a value at p: under a distribution of lifetimes, and under one of values that are not logged.
+# What to do with a value at p: under a distribution of lifetimes, and under one that takes no logarithms.
 _USES = {
     formulae.LIFE: (
         "with confidence p, the life at the share is at least its estimate * exp(-value * sigma)",

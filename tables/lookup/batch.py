@@ -143,7 +143,7 @@ def _as_text(name: str, values: Any, functions: dict[OwnPivotal, None]) -> Any:
             return cell.text
         if name == "params" and isinstance(cell, Mapping):
             return str(Params.of({key: plain_value(each) or each for key, each in cell.items()}))
-        if name == "parent" and (isinstance(cell, tuple) or hasattr(cell, "support")):
+        if name == "parent" and (isinstance(cell, tuple) or hasattr(cell, "support") or callable(cell)):
             return checked_parent(cell, len(cell) if isinstance(cell, tuple) else 1)
         return cell
 
@@ -279,7 +279,7 @@ def _in_its_own_case(name: Any, defined: Defined) -> Any:
 @lru_cache(maxsize=4096, typed=True)
 def _scheme(text: Any, n: Any, observed: Any, *counts: Any) -> Sampling:
     # Beside n, a column `scheme` may hold mere labels.
-    if text is not None and (n is None or re.search("removals|records| of |;", str(text))):
+    if text is not None and (n is None or re.search(r"removals|records|series \d| of |;", str(text))):
         sampling = sampling_in(str(text))
         if n not in (None, sampling.n):
             raise LifepivotError(f"the scheme {text} has n = {sampling.n}, not {n}; keep one")

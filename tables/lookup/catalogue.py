@@ -10,10 +10,11 @@ import numpy as np
 from lifepivot.common.arrays import Floats
 from lifepivot.schemes.case import IDENTITY, Case, Key, plural
 from lifepivot.schemes.pivotals.own import recorded
+from lifepivot.schemes.pivotals.user_files import Defined
 from lifepivot.tables.columns import array_of, run_starts, values_at
 from lifepivot.tables.lookup.curves import Curve
 from lifepivot.tables.lookup.lattice import Lattice, Nodes
-from lifepivot.tables.schema import DEFINITIONS_KEY, LATTICES_KEY
+from lifepivot.tables.schema import DEFINITIONS_KEY, GENERATORS_KEY, LATTICES_KEY
 from lifepivot.tables.table_file import TableFile
 
 _GROUPS_KEPT = 128
@@ -74,7 +75,9 @@ class Catalogue:
         self.lattices = [Lattice.of(each) for each in json.loads(file.metadata[LATTICES_KEY])]
         # What is recorded of each statistic that a user wrote; `docs/formats.md` has the keys.
         self.records: dict[str, dict[str, Any]] = json.loads(file.metadata.get(DEFINITIONS_KEY, b"{}"))
-        self.defined = {name: recorded(name, record) for name, record in self.records.items()}
+        self.defined = Defined({name: recorded(name, record) for name, record in self.records.items()})
+        # The identity of each parent that was a user's function, by its text.
+        self.generators: dict[str, Any] = json.loads(file.metadata.get(GENERATORS_KEY, b"{}"))
         self.parents = {parent for name in file.coverage for parent in self.held(name, "parent")}
         self.stored = lru_cache(CURVES_KEPT)(self._stored)
         self._nodes = [Nodes(lattice, self._stored) for lattice in self.lattices]

@@ -9,6 +9,7 @@ import numpy as np
 from lifepivot.common.errors import LifepivotError, hushed, warn
 from lifepivot.schemes.arguments import checked_case
 from lifepivot.schemes.case import Case
+from lifepivot.schemes.distributions.parents import Parent
 from lifepivot.schemes.pivotals.own import OwnPivotal, not_pivotal
 from lifepivot.schemes.pivotals.user_files import Defined
 from lifepivot.schemes.settings import (
@@ -54,6 +55,18 @@ class Definitions:
                 f"or ask by its name, {own.name!r}, for the stored rows"
             )
 
+    def check_parent(self, parent: str | None) -> None:
+        """Likewise, if it was given as a function and not by its text."""
+        for law in filter(None, parent.laws if isinstance(parent, Parent) else ()):
+            if recorded := self._catalogue.generators.get(law.text):
+                from lifepivot.schemes.identity import Identity
+
+                if not Identity(**recorded).agrees_with(Identity.of_parent(law)):
+                    raise LifepivotError(
+                        f"the parent {law.text} is not the very code that built {self._catalogue.name}. "
+                        f"Build the table again; or ask by its text, {law.text!r}, for the stored rows"
+                    )
+
     def _is_unedited(self, own: OwnPivotal, cases: Collection[Case] | None) -> bool:
         from lifepivot.schemes.identity import Identity, Reads, topics_of  # which a plain lookup is spared
 
@@ -79,7 +92,7 @@ class Definitions:
         for case in {first, *cases} - passed:
             if curve := self._catalogue.stored(case):
                 with hushed():
-                    difference = recompute(curve, {own.name: own}, None)
+                    difference = recompute(curve, Defined({own.name: own}), None)
                 if difference.size > STANDARD_ERRORS:
                     return False
             passed.add(case)

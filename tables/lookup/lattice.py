@@ -17,7 +17,8 @@ from lifepivot.common.arrays import Floats
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.pivotals.catalogue import PIVOTALS
 from lifepivot.schemes.pivotals.definition import Axis, stacked
-from lifepivot.schemes.sampling.scheme import Scheme
+from lifepivot.schemes.sampling.kinds import Series
+from lifepivot.schemes.sampling.scheme import OneSample, Scheme
 from lifepivot.tables.lookup.curves import Curve
 
 _WINDOW = 5  # nodes
@@ -51,24 +52,34 @@ class Point(NamedTuple):
 AXES = Point._fields
 
 
-def node_at(point: Sequence[int]) -> tuple[Scheme, int]:
-    """The scheme and j at these coordinates."""
-    r, k, l, m, ahead, beyond = point
-    last = r + k + l + m
-    return Scheme(last + ahead + beyond, r, k, l, m), last + ahead
-
-
 @dataclass(frozen=True)
 class Lattice:
     pivotals: Sequence[str]
     axes: dict[str, Sequence[int]]
     probabilities: Sequence[float]
     checks: Sequence[Point] = ()  # points off the nodes that are stored too, to show how rough it is there
+    is_of_series: bool = False  # then k is their length, and there is no other axis
 
     @classmethod
     def of(cls, recorded: Mapping[str, Any]) -> Self:
         checks = [Point(*each) for each in recorded.get("checks", ())]
-        return cls(recorded["pivotals"], recorded["axes"], recorded["probabilities"], checks)
+        return cls(
+            recorded["pivotals"],
+            recorded["axes"],
+            recorded["probabilities"],
+            checks,
+            recorded.get("is_of_series", False),
+        )
+
+    def node_at(self, point: Sequence[int]) -> tuple[OneSample, int]:
+        """The scheme and j at these coordinates."""
+        r, k, l, m, ahead, beyond = point
+        last = r + k + l + m
+        return Series(k) if self.is_of_series else Scheme(last + ahead + beyond, r, k, l, m), last + ahead
+
+    def case_at(self, variant: Case, point: Sequence[int]) -> Case:
+        scheme, j = self.node_at(point)
+        return variant._replace(scheme=scheme, j=None if variant.j is None else j)
 
     def points(self) -> Iterator[Point]:
         """Every node."""
@@ -99,9 +110,12 @@ class Lattice:
 
     def locate(self, case: Case) -> Point | None:
         """None if the case lies outside."""
-        if case.pivotal not in self.pivotals or not isinstance(case.scheme, Scheme) or not case.scheme.counts:
+        if case.pivotal not in self.pivotals or isinstance(case.scheme, Series) != self.is_of_series:
             return None
-        r, k, l, m, running = case.scheme.counts
+        counts = (0, case.scheme.n, 0, 0, 0) if self.is_of_series else getattr(case.scheme, "counts", None)
+        if not counts:
+            return None
+        r, k, l, m, running = counts
         # With no j, only the units that are still running matter, so any one node for `ahead` will do.
         ahead = self.axes["ahead"][0] if case.j is None else case.j - case.scheme.last
         # With no gap the observed run may be split between k and m anywhere.
@@ -114,6 +128,8 @@ class Lattice:
         return all(nodes and nodes[0] <= at <= nodes[-1] for nodes, at in spans)
 
     def __str__(self) -> str:
+        if self.is_of_series:
+            return f"series {self.axes['k'][0]}..{self.axes['k'][-1]}"
         spans = ((name, self.axes[name][0], self.axes[name][-1]) for name in AXES)
         return ", ".join(f"{name} {low}" + (f"..{high}" if high > low else "") for name, low, high in spans)
 
@@ -235,7 +251,7 @@ class Nodes:
         ]
 
     def _fetch(self, variant: Case, point: tuple[int, ...]) -> Curve | None:
-        curve = self._stored(_case_at(variant, point))
+        curve = self._stored(self._lattice.case_at(variant, point))
         return curve.at_stored(self._p) if curve and curve.attained is None else None
 
     def _roughness(self, variant: Case, point: Point) -> Floats | None:
@@ -261,7 +277,7 @@ class Nodes:
     def _find_miss(self, variant: Case, check: Point) -> Floats | None:
         """None if it is more than a smooth statistic's could be."""
         truth = self._at(variant, check)
-        found = self._between(_case_at(variant, check), variant, check)
+        found = self._between(self._lattice.case_at(variant, check), variant, check)
         if not found or not truth:
             return None
         axis = found.axis
@@ -269,11 +285,6 @@ class Nodes:
             miss = np.abs(axis.straightened(truth.quantile) - axis.straightened(found.quantile))
         noise = np.hypot(truth.se, found.se) / axis.stretch(found.quantile)
         return miss if (miss <= np.asarray(found.bias) + _ROUGH_BEYOND * noise).all() else None
-
-
-def _case_at(variant: Case, point: tuple[int, ...]) -> Case:
-    scheme, j = node_at(point)
-    return variant._replace(scheme=scheme, j=None if variant.j is None else j)
 
 
 def _axes_of(nodes: list[Curve], axis: Axis) -> Axis:

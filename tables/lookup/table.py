@@ -120,6 +120,7 @@ class Table:
         case = checked_case(
             pivotal, scheme, j, defined=catalogue.defined, stored_parents=catalogue.parents, **keys
         )
+        self._definitions.check_parent(case.parent)
         if own := case.own:
             if keys.get("params") is None and not catalogue.held(case.pivotal, "params"):
                 case = case._replace(params=None)  # before version 3, a default was no part of the key

@@ -10,7 +10,7 @@ from lifepivot.common.files import PathLike
 from lifepivot.common.spelling import joined, option
 from lifepivot.reports.result import Report, Result
 from lifepivot.schemes.case import Case
-from lifepivot.schemes.distributions.parents import can_be_read
+from lifepivot.schemes.distributions.parents import can_be_read, checked_parent
 from lifepivot.schemes.pivotals.definition import with_floats
 from lifepivot.schemes.pivotals.user_files import Define, Defined, defined_by
 from lifepivot.tables.lookup.catalogue import Catalogue, RowGroup
@@ -93,12 +93,17 @@ def verify(
             f"{joined(undefined)} could not be recomputed, since a table holds no code; "
             f"give the definition with {option('define')}"
         )
-    if unknown := {curve.case.parent for curve in curves if curve and not can_be_read(curve.case.parent)}:
+    for text in catalogue.generators:
+        if can_be_read(text) and text.partition("(")[0] in defined.others:
+            Definitions(catalogue).check_parent(checked_parent(text, 1, own=defined.others))
+    lacking = {text for text in catalogue.generators if text.partition("(")[0] not in defined.others}
+    parents = {curve.case.parent for curve in curves if curve and curve.case.parent}
+    if unknown := {each for each in parents if not can_be_read(each) or lacking & set(each.split("; "))}:
         warn(
-            f"the parent {min(map(str, unknown))} could not be recomputed, "
-            "since its text does not say what to draw"
+            f"the parent {min(unknown)} could not be recomputed, since its text does not say what to draw"
+            + f"; give a function with {option('define')}" * bool(lacking)
         )
-    found = [_as_built(curve, catalogue) for curve in curves if curve and can_be_read(curve.case.parent)]
+    found = [_as_built(curve, catalogue) for curve in curves if curve and curve.case.parent not in unknown]
     worst = max((_checked_difference(file, curve, defined, threads) for curve in found), default=0.0)
     return Verified(file.rows, distributions, sum(len(curve.p) for curve in found), worst)
 

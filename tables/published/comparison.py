@@ -165,7 +165,7 @@ def check_table(
     ------
     LifepivotError : if a row is no sound cell, or there are more than 100,000.
     """
-    defined = defined_by(define) | defined_by(pivotal if isinstance(pivotal, OwnPivotal) else None)
+    defined = defined_by(define).beside({pivotal.name: pivotal} if isinstance(pivotal, OwnPivotal) else {})
     settings = Settings(replicates=replicates, rel_error=rel_error, seed=seed)
     lone = {"pivotal": pivotal, "dist": dist, "printed_replicates": printed_replicates}
     cells = [cell for path in listed("printed", printed) for cell in _cells_in(path, lone, defined, settings)]

@@ -17,7 +17,8 @@ from conftest import COMMAND, ROOT
 from scipy import stats
 
 import lifepivot as lp
-from lifepivot.tables.building import cluster
+from lifepivot.engine.own import parcels
+from lifepivot.engine.work import cluster
 
 SPEC = {"table": [{"pivotals": ["u1", "gwme-wait"], "n": "4..8", "censoring": "any"}]}
 # The commands that the manual gives: on loopback, with the dashboard off.
@@ -206,7 +207,7 @@ def test_a_worker_that_computes_otherwise_or_has_another_python_is_refused(dask,
 
     with pytest.raises(lp.LifepivotError, match="a worker does not compute mine as this machine does"):
         lp.build(MINE, tmp_path / "t.parquet", define=[mine], client=dask.client)
-    monkeypatch.setattr(cluster, "PYTHON", "3.99")
+    monkeypatch.setattr(parcels, "PYTHON", "3.99")
     with pytest.raises(lp.LifepivotError, match=r"cannot run code from this machine's 3\.99"):
         lp.build(MINE, tmp_path / "t.parquet", define=[mine], client=dask.client)
     assert not list(tmp_path.glob("t.parquet*"))

@@ -129,7 +129,7 @@ def test_the_classic_tables_are_checked_by_one_command(cli):
     cells = json.loads(
         cli(["reproduce", *files, "--define", str(folder / "classic.py"), "--format", "json"]).stdout
     )
-    assert len(cells) == 228
+    assert len(cells) == 240
     doubted = [cell for cell in cells if not cell["agrees"]]
     # Two tables were simulated, from replicates that their copies do not state.
     [misprint] = [cell for cell in doubted if cell["pivotal"] not in ("filliben", "crow")]

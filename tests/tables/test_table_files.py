@@ -65,7 +65,7 @@ def rewritten(path, **metadata):
         (lambda path: path.touch(), "not a Parquet file"),
         (lambda path: path.write_bytes(VERSION_1.read_bytes()[:-100]), "cut short"),
         (lambda path: pq.write_table(pa.table({"a": [1]}), path), "not a lifepivot table"),
-        (lambda path: rewritten(path, **{"lifepivot.format_version": "4"}), "newer.*upgrade"),
+        (lambda path: rewritten(path, **{"lifepivot.format_version": "5"}), "newer.*upgrade"),
         (rewritten, "damaged"),
     ],
 )

@@ -9,7 +9,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from itertools import islice
+from itertools import groupby, islice
 from typing import Any, NamedTuple
 
 from lifepivot.common.checks import one_of
@@ -20,15 +20,8 @@ from lifepivot.schemes.case import RANKS, SCHEME_COLUMNS, VARIANTS, Case
 from lifepivot.schemes.pivotals.definition import text_of, values_in
 
 _PARAMETER = "params "  # before a parameter's name, which may be that of another key too
-_UNNAMED = (
-    "pivotal",
-    "dist",
-    "against",
-    "moment",
-    "measure",
-    "quantity",
-    "scheme",
-)  # their values say what they are
+# Their values say what they are.
+_UNNAMED = ("pivotal", "dist", "against", "moment", "measure", "quantity", "scheme")
 
 _SYMBOLS = {**{letter: f"${letter}$" for letter in "abcdefghijklmnopqrstuvwxyz"}, "alpha": r"$\alpha$"}
 # In points, for small type in LaTeX's article, and a little to spare for other classes.
@@ -50,6 +43,9 @@ class TableShape(NamedTuple):
     words: list[bool]  # which columns hold text
     widths: list[int]
     span: tuple[str, int]  # the name of what runs across, and its columns
+
+    def without(self, first: int) -> "TableShape":
+        return TableShape(self.header[first:], self.words[first:], self.widths[first:], self.span)
 
 
 class Markdown:
@@ -124,7 +120,7 @@ class Latex(Markdown):
         return _SYMBOLS.get(key.removeprefix(_PARAMETER)) or super().name(key)
 
     def parts(self, shape: TableShape) -> list[slice]:
-        points = _points_of(shape)
+        points = _points_of(shape.without(_panel_keys(shape)))
         count = shape.span[1]
         room = _TEXT_WIDTH - sum(points[:-count])
         for tables in range(1, count + 1):
@@ -135,8 +131,10 @@ class Latex(Markdown):
 
     def table(self, caption: str, shape: TableShape, rows: Iterator[list[str]], note: str) -> Iterator[str]:
         """A long one goes on in further floats."""
+        lifted = _panel_keys(shape)
+        inner = shape.without(lifted)
         kind = "table" if sum(_points_of(shape)) <= _COLUMN_WIDTH else "table*"
-        at_once = _ROWS_IN_A_FLOAT // math.ceil(max(shape.widths) / _MOST_LETTERS) or 1
+        at_once = _ROWS_IN_A_FLOAT // (math.ceil(max(inner.widths) / _MOST_LETTERS) + bool(lifted)) or 1
         some = list(islice(rows, at_once))
         while some:
             later = list(islice(rows, at_once))
@@ -145,9 +143,8 @@ class Latex(Markdown):
                 yield r"\addtocounter{table}{-1}"
             yield rf"\caption{{{caption}{', continued' if self._floats else ''}}}"
             yield r"\centering\small\smallskip\sloppy"
-            yield from typeset.latex_tabular(
-                shape.header, some, "".join(map(_column_type, shape.words, shape.widths)), shape.span
-            )
+            types = "".join(map(_column_type, inner.words, inner.widths))
+            yield from typeset.latex_tabular(inner.header, _in_panels(some, shape, lifted), types, shape.span)
             if note and not later:
                 yield rf"\par\smallskip\footnotesize {note}"
             yield from (rf"\end{{{kind}}}", "")
@@ -155,6 +152,24 @@ class Latex(Markdown):
             if self._floats % _FLOATS_WAITING == 0:
                 yield r"\clearpage"
             some = later
+
+
+def _panel_keys(shape: TableShape) -> int:
+    """How many of the first keys must head panels of rows, for all the figures to fit side by side."""
+    points = _points_of(shape)
+    keys = len(points) - shape.span[1]
+    return next((lifted for lifted in range(keys) if sum(points[lifted:]) <= _TEXT_WIDTH), 0)
+
+
+def _in_panels(rows: list[list[str]], shape: TableShape, lifted: int) -> Iterator[list[str]]:
+    for cells, panel in groupby(rows, lambda row: row[:lifted]):
+        keys = zip(shape.header, shape.words, cells, strict=False)
+        title = "; ".join(cell if is_a_word else f"{name} = {cell}" for name, is_a_word, cell in keys if cell)
+        if lifted:
+            kind = "l" if len(title) * _LETTER < _TEXT_WIDTH else f"p{{{_TEXT_WIDTH - _PADDING}pt}}"
+            heading = rf"\rule{{0pt}}{{3ex}}\emph{{{title}}}"
+            yield [rf"\multicolumn{{{len(shape.header) - lifted}}}{{{kind}}}{{{heading}}}"]
+        yield from (row[lifted:] for row in panel)
 
 
 def _column_type(has_words: bool, letters: int) -> str:
@@ -207,6 +222,7 @@ class _Survey:
             "pivotal": {name: at for at, name in enumerate(subject.pivotals)}
         }
         self.columns: dict[Column, ColumnDigits] = {}
+        self.scales: dict[tuple[Any, ...], ColumnDigits] = {}
         self.most_undefined = 0.0
         self.has_steps = False
         self._across = across
@@ -226,6 +242,7 @@ class _Survey:
                 for name in keys:
                     filled[name] = filled.get(name, 0) + 1
             self.columns.setdefault(self.column_of(keys), ColumnDigits()).add(figure.value, figure.se)
+            self.scales.setdefault(self.scale_of(keys), ColumnDigits()).add(figure.value, figure.se)
             self.most_undefined = max(self.most_undefined, figure.undefined or 0)
             self.has_steps |= figure.is_on_a_step
         self.names = self._needed(is_complete)
@@ -240,6 +257,11 @@ class _Survey:
 
     def column_of(self, keys: Keys) -> Column:
         return tuple((name, value) for name, value in keys.items() if self.is_across(name))
+
+    def scale_of(self, keys: Keys) -> tuple[Any, ...]:
+        """Figures share their digits down a column, unless they are of quantities with units of their own."""
+        unit = (keys["quantity"], keys.get("parent")) if keys.get("quantity") else ()
+        return self.column_of(keys), *unit
 
     def is_across(self, name: str) -> bool:
         if name.startswith(_PARAMETER):
@@ -299,7 +321,7 @@ class _Page:
         self._columns = sorted(
             survey.columns, key=lambda keys: survey.order_of(self._column_names, dict(keys))
         )
-        self._forms = {column: self._form_of(column) for column in self._columns}
+        self._forms = {scale: self._form_of(digits) for scale, digits in survey.scales.items()}
 
     def lines(self) -> Iterator[str]:
         """One that is too wide for a page is cut into parts, each with the keys of its rows."""
@@ -310,9 +332,8 @@ class _Page:
             its_note = note if part is parts[-1] else ""
             yield from self._setter.table(caption, self._shape(columns), self._rows(columns), its_note)
 
-    def _form_of(self, column: Column) -> str:
+    def _form_of(self, digits: ColumnDigits) -> str:
         if self._style.digits is None:
-            digits = self._survey.columns[column]
             # An atom has no error, but needs no seven digits.
             if self._survey.has_steps and not digits.are_whole:
                 digits = replace(digits, worst_se=digits.worst_se or digits.largest / 5000)
@@ -333,7 +354,10 @@ class _Page:
 
     def _remarks(self) -> Iterator[str]:
         survey = self._survey
-        if worst_se := max(each.worst_se for each in survey.columns.values()):
+        if self._column_names == ["measure"]:
+            errors = [f"{each.worst_se:.2g} for {column[0][1]}" for column, each in survey.columns.items()]
+            yield f"Standard errors are at most {joined(errors)}."
+        elif worst_se := max(each.worst_se for each in survey.columns.values()):
             yield f"Standard errors are at most {worst_se:.2g}."
         if survey.has_steps:
             yield "On a step, a figure is the least value that has at least p at or below it."
@@ -355,7 +379,7 @@ class _Page:
             widest = -digits.largest if digits.has_a_sign else digits.largest
             shape.header.append(setter.heading(column, self._column_names) or self._subject.measure)
             shape.words.append(False)
-            shape.widths.append(len(format(widest, self._forms[column])))
+            shape.widths.append(len(format(widest, self._form_of(digits))))
         return shape
 
     def _spanning(self) -> str:
@@ -370,13 +394,9 @@ class _Page:
             rows: dict[tuple[Any, ...], dict[Column, str]] = {}
             for figure in batch:
                 keys = survey.keys_of(figure)
-                column = survey.column_of(keys)
-                text = (
-                    "\N{EN DASH}"
-                    if math.isnan(figure.value)
-                    else format(figure.value, f"z{self._forms[column]}")
-                )
-                rows.setdefault(tuple(map(keys.get, names)), {})[column] = self._setter.number(text)
+                text = format(figure.value, f"z{self._forms[survey.scale_of(keys)]}")
+                cells = rows.setdefault(tuple(map(keys.get, names)), {})
+                cells[survey.column_of(keys)] = self._setter.number(text.replace("nan", "\N{EN DASH}"))
             for row in sorted(
                 rows, key=lambda row: survey.order_of(names, dict(zip(names, row, strict=True)))
             ):

@@ -141,7 +141,7 @@ def put_in_order(values: Floats, bounds: Floats, is_crowded: Flags) -> int:
 
 
 @stage
-def _differences(later: Floats, earlier: Floats, scales: Floats, out: Singles) -> None:
+def differences(later: Floats, earlier: Floats, scales: Floats, out: Singles) -> None:
     for i in range(len(later)):
         out[i] = (later[i] - earlier[i]) * scales[i]
 
@@ -161,9 +161,9 @@ def fit_doubles(variates: Floats, program: FitProgram, rows: Singles, mu: Floats
             scales[i] = 1 / (last[i] - variates[0, first + i])
         for rank in range(k):
             here = variates[rank, first:end]
-            _differences(here, last, scales, rows[program.variates + rank])
+            differences(here, last, scales, rows[program.variates + rank])
             if k <= FEW_FAILURES:
-                _differences(here, variates[max(rank - 1, 0), first:end], scales, rows[rank])
+                differences(here, variates[max(rank - 1, 0), first:end], scales, rows[rank])
         fit_failures(program, fit, rows, width)
         for i in range(width):
             is_at_a_bound = max(abs(rows[work + A, i]), rows[work + B, i]) > _BISECTION_BOUND

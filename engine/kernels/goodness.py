@@ -11,6 +11,7 @@ and a like term for the last step of a censored sample. Each term there is small
 from typing import Any, NamedTuple
 
 from lifepivot.common.arrays import Floats, Words
+from lifepivot.engine.kernels.doubles import differences
 from lifepivot.engine.kernels.elementary import LN2, log2, log_shortfall
 from lifepivot.engine.kernels.fits import INVERSE_SIGMA, POINTS, FitProgram, fit_failures, order_statistics
 from lifepivot.engine.kernels.jit import as_index, block_kernel, part, stage
@@ -172,3 +173,29 @@ def measure_fits(
                 fit_failures(program, program.fits[fit], rows, width)
             _distances(program, measures, fit, rows, width, out[fit], first - start)
             _straightness(program, measures.scores[fit, :k], rows, width, out[fit], first - start)
+
+
+@block_kernel
+def measure_samples(
+    x: Floats,
+    mu: Floats,
+    over_sigma: Floats,
+    program: FitProgram,
+    measures: FitMeasures,
+    rows: Singles,
+    out: Singles,
+) -> None:
+    """The same for samples that are drawn and fitted already. `out` has the shape (4, whole blocks)."""
+    k = as_index(program.fits[0].failures)
+    width = as_index(rows.shape[1] - LANES)
+    for first in range(0, len(mu), width):
+        end = min(first + width, len(mu))
+        for rank in range(k):
+            differences(
+                x[rank, first:end], mu[first:end], over_sigma[first:end], rows[program.variates + rank]
+            )
+        for i in range(0, width, LANES):
+            store(rows, program.work + A, i, load(rows, program.variates + k - 1, i))
+            store(rows, program.work + INVERSE_SIGMA, i, filled(1.0))
+        _distances(program, measures, 0, rows, width, out, first)
+        _straightness(program, measures.scores[0], rows, width, out, first)

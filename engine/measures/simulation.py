@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from lifepivot.common.arrays import Floats, grouped
-from lifepivot.engine.fit_programs import FitStatistics
+from lifepivot.engine.measures.fit_statistics import FitStatistics, FitStatisticsOfParents
 from lifepivot.engine.measures.workers import Dispatcher, Read, Take
 from lifepivot.engine.own.samples import CHUNK
 from lifepivot.engine.own.source import Form, SampleValues, draws_shared_by
@@ -115,7 +115,9 @@ class _ReadMaker:
 
 
 def _source_of(cases: Sequence[Case], replicates: int, forms: Sequence[Form]) -> Source:
-    return FitStatistics(cases) if _has_a_kernel(cases[0]) else SampleValues(cases, replicates, forms)
+    if not isinstance(cases[0].definition, StatisticOfFit):
+        return SampleValues(cases, replicates, forms)
+    return FitStatisticsOfParents(cases, replicates) if cases[0].parent else FitStatistics(cases)
 
 
 def even_parts(items: list[int], most: int) -> list[list[int]]:
@@ -123,9 +125,8 @@ def even_parts(items: list[int], most: int) -> list[list[int]]:
     return [items[len(items) * part // count : len(items) * (part + 1) // count] for part in range(count)]
 
 
-def _has_a_kernel(case: Case) -> bool:
-    return isinstance(case.definition, StatisticOfFit) and not case.parent
-
-
 def _source_shared_by(case: Case, replicates: int) -> Hashable:
-    return (case.scheme.n, case.dist) if _has_a_kernel(case) else draws_shared_by(case, replicates)
+    is_of_fit = isinstance(case.definition, StatisticOfFit)
+    if is_of_fit and not case.parent:
+        return case.scheme.n, case.dist
+    return is_of_fit, draws_shared_by(case, replicates)

@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Callable, Sequence
 from functools import cache, lru_cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -256,6 +256,7 @@ class SampleBatch:
         self._model = model
         self._is_crowded = np.zeros(replicates + _WIDEST_BLOCK, bool)
         self.draws = self._all_draws(None)
+        self.kept: dict[Any, Any] = {}  # what several cases work out from these samples
 
     @property
     def is_crowded(self) -> Flags:

@@ -208,7 +208,7 @@ class SampleValues:
     rounding = 0.0
 
     def __init__(self, cases: Sequence[Case], replicates: int, forms: Sequence[Form] = ()) -> None:
-        self._cases = cases
+        self.cases = cases
         self._forms = forms or [Form()] * len(cases)
         self._experiments = [case.experiments() for case in cases]
         self._alike = list(grouped((case.distribution, case.parent) for case in cases).values())
@@ -228,18 +228,21 @@ class SampleValues:
         def read(start: int, stop: int, take: Callable[[int, Floats], None]) -> None:
             with calling():
                 for first in range(start, stop, self.batch):
-                    count = min(self.batch, stop - first)
-                    for at, batch in draw(first, first + count):
-                        drawn = self.samples_of(at, batch.draws)
-                        found = values_of(self._cases[at], drawn, (count, *self._forms[at].shape))
-                        if self._cases[at].parent and batch.is_crowded.any():
-                            self._check_crowding(at, batch, found.copy())
+                    for at, batch in draw(first, min(first + self.batch, stop)):
+                        found = self.values_in(batch, at)
+                        if self.cases[at].parent and batch.is_crowded.any():
+                            self._check_crowding(at, batch, found + self.offsets[at])
                         rows = _as_rows(found)
                         if count_beyond(rows, _LARGEST_VALUE):
-                            check_finite(self._cases[at], drawn, found, bool(self._forms[at].names))
+                            drawn = self.samples_of(at, batch.draws)
+                            check_finite(self.cases[at], drawn, found, bool(self._forms[at].names))
                         take(at, rows)
 
         return read
+
+    def values_in(self, batch: SampleBatch, at: int) -> Floats:
+        shape = batch.replicates, *self._forms[at].shape
+        return values_of(self.cases[at], self.samples_of(at, batch.draws), shape)
 
     def drawer(self, seed: int, purpose: str) -> Callable[[int, int], Iterator[tuple[int, SampleBatch]]]:
         """For one thread. From a batch's start and stop to the position and the samples of each case."""
@@ -254,7 +257,7 @@ class SampleValues:
         def draw(start: int, stop: int) -> Iterator[tuple[int, SampleBatch]]:
             chances = [each.chance(start, stop) for each in drawers]
             for members in self._alike:  # one parent at a time, so that only its values are in the cache
-                first = self._cases[members[0]]
+                first = self.cases[members[0]]
                 laws = laws_of(first.parent, len(chances))
                 batch = SampleBatch(chances, stop - start, first.distribution, laws)
                 yield from ((at, batch) for at in members)
@@ -266,7 +269,7 @@ class SampleValues:
 
     def _check_crowding(self, at: int, batch: SampleBatch, values: Floats) -> None:
         """Values that double precision cannot hold apart do no harm, unless the statistic minds them."""
-        case = self._cases[at]
+        case = self.cases[at]
         shaken = values_of(case, self.samples_of(at, batch.shaken_draws()), values.shape)
         is_moved = mismatches(values, shaken, _HARMLESS).reshape(len(values), -1).any(axis=1)
         if spoilt := int((is_moved & batch.is_crowded).sum()):

@@ -190,9 +190,10 @@ def read_files(
     second: str = "",
     keeps_groups: bool = False,
     needs_use: bool = True,
+    is_a_series: bool = False,
 ) -> None:
     """Replace each file's name in `asked` by its life test, and take out the options that served for that."""
-    from lifepivot.lifedata.reading.files import read_source
+    from lifepivot.lifedata.reading.files import read_series, read_source
     from lifepivot.plots.figures import check_plot_path
 
     covariates = _covariates_of(asked, needs_use)
@@ -217,4 +218,7 @@ def read_files(
     if [asked[key] for key in files] == ["-", "-"]:
         raise LifepivotError("only one of the two files can be standard input")
     for key, origin in files.items():
+        if is_a_series:
+            asked[key] = read_series(asked[key], origin)
+            continue
         asked[key] = read_source(asked[key], origin)

@@ -1,6 +1,7 @@
 """Commands that study any statistic: its moments, its power and its p-value on data; and any estimator."""
 
 import logging
+from itertools import zip_longest
 from typing import Any
 
 import click
@@ -25,7 +26,8 @@ from lifepivot.common.files import as_path, check_writable
 from lifepivot.common.spelling import option
 from lifepivot.lifedata.origin import OPTIONS
 from lifepivot.schemes.pivotals.user_files import defined_by, pivotal_among
-from lifepivot.schemes.sampling.scheme import Scheme
+from lifepivot.schemes.sampling.kinds import Series, sampling_of
+from lifepivot.schemes.sampling.scheme import Scheme, parts_of
 from lifepivot.tables.export.formats import PRINTED, format_for
 
 _scheme = option_in("The scheme")
@@ -210,12 +212,13 @@ def p_value(
     asked["parent"] = defined.parent(asked["parent"])
     one_of_each_parameter(asked)
     reading = {name: asked.pop(name) for name in OPTIONS if name in asked}
+    parts = parts_of(sampling_of(asked["scheme"])) if asked["scheme"] else ()
     tests = []
-    for path in data:
+    for path, part in zip_longest(data, parts[: len(data)]):
         file = reading | {"data": path}
-        read_files(file, None)
+        read_files(file, None, is_a_series=isinstance(part, Series))
         tests.append(file["data"])
-        say(f"Data: {tests[-1]}")
+        say(f"Data: {path if isinstance(part, Series) else tests[-1]}")
     with progress_bar("simulating") as progress:
         result = lp.p_value(definition, tuple(tests), progress=progress, **given(asked))
     print_result(result, format)

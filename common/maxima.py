@@ -227,5 +227,5 @@ def _is_a_corner(heights: Heights, rows: Indices, at: Floats, height: Floats, ma
 
 def _is_a_plateau(heights: Heights, rows: Indices, at: Floats, height: Floats, may_kink: Flags) -> Flags:
     """Level in one coordinate that may kink, as for a median, and yet lower a long way off on every side."""
-    is_level = (np.abs(_falls(heights, rows, at, height, 1e-5)).sum(axis=0)[may_kink] < 1e-12).any(axis=0)
+    is_level = (np.abs(_falls(heights, rows, at, height, 1e-5)).min(axis=0)[may_kink] < 1e-12).any(axis=0)
     return np.asarray(is_level & (_falls(heights, rows, at, height, 2.0) > 0.05).all(axis=(0, 1)))

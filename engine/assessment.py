@@ -28,6 +28,7 @@ from lifepivot.schemes.settings import DEFAULT_SEED, Settings
 MEASURES = ("bias", "rmse", "coverage", "length")
 
 _MOST_QUANTITIES = 100
+_ROUNDING = 1e-13  # of a length that is the same every time
 _PARTS = ("error", "covers", "length", "is endless")
 
 
@@ -251,7 +252,9 @@ def _figures(parts: list[Any], replicates: int) -> list[Any]:
         rmse,
         rmse and error.mean_square_se.item() / (2 * rmse),
     ]
-    doubts = list(error.doubts)
+    doubts = (
+        list(error.doubts) if error.total > 1 else ["nearly every replicate lacks an estimate or an interval"]
+    )
     if covers.total < 2:
         figures += [None] * 4
     else:
@@ -260,6 +263,7 @@ def _figures(parts: list[Any], replicates: int) -> list[Any]:
         doubted = min(max(share, 1 / covers.total), 1 - 1 / covers.total)
         figures += [share, math.sqrt(doubted * (1 - doubted) / covers.total)]
         has_no_end = is_endless.mean.item() * covers.total > 0.5
-        figures += [math.inf, math.nan] if has_no_end else [length.mean.item(), length.mean_se.item()]
+        mean, se = length.mean.item(), length.mean_se.item()
+        figures += [math.inf, math.nan] if has_no_end else [mean, se * (se > _ROUNDING * mean)]
         doubts += ["the length's tail is too heavy for a mean"] if math.isnan(figures[-2]) else []
     return [*figures, 1 - error.total / replicates, "; ".join(filter(None, doubts)) or None]

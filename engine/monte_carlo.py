@@ -1,6 +1,6 @@
 """Quantiles by plain simulation: write a program, run it on every replicate, and read the counts."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import lru_cache, reduce
 
 import numpy as np
@@ -116,19 +116,27 @@ def solve(job: Job) -> Solution:
     return found
 
 
+def program_shared_by(case: Case) -> Hashable:
+    is_lone = isinstance(case.definition, WeibullPivotal) and case.scheme.n > LARGEST_SHARED_N
+    return type(case.definition).__name__, case.dist, case.scheme if is_lone else lineage_of(case.scheme)
+
+
 def _batches(cases: Sequence[Case]) -> Iterator[list[int]]:
     """The cases that are to share a program."""
-    is_lone = isinstance(cases[0].definition, WeibullPivotal) and cases[0].scheme.n > LARGEST_SHARED_N
     size = int(_CASES_AT_ONCE / max(case.axis.curvature for case in cases))
-    for rows in grouped(case.scheme if is_lone else None for case in cases).values():
+    for rows in grouped(map(program_shared_by, cases)).values():
         yield from (rows[at : at + size] for at in range(0, len(rows), size))
+
+
+def sampler_for(cases: Sequence[Case]) -> Sampler:
+    return _SAMPLERS[type(cases[0].definition)](cases)
 
 
 def _count(job: Job, replicates: int, number: int) -> Solution:
     """Each round's `number` has random numbers of its own."""
     stream = stream_for(job.settings.seed, lineage_of(job.cases[0].scheme), f"mc {number}")
     cases = job.cases
-    sampler = _SAMPLERS[type(cases[0].definition)](cases)
+    sampler = sampler_for(cases)
     axes = [case.axis for case in cases]
     curvatures = np.array([axis.curvature for axis in axes])
     pilot = np.ascontiguousarray(sampler.values(stream, 0, _PILOT)).view(np.uint32)

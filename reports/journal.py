@@ -18,6 +18,7 @@ from lifepivot.reports import typeset
 from lifepivot.reports.digits import ColumnDigits, three_digits
 from lifepivot.schemes.case import RANKS, SCHEME_COLUMNS, VARIANTS, Case
 from lifepivot.schemes.pivotals.definition import text_of, values_in
+from lifepivot.schemes.sampling.kinds import Series
 
 _PARAMETER = "params "  # before a parameter's name, which may be that of another key too
 # Their values say what they are.
@@ -298,6 +299,8 @@ def _keys_of(case: Case, as_text: bool) -> Keys:
     keys = {name: cells[name] for name in (*VARIANTS, *SCHEME_COLUMNS, *RANKS, "pivotal") if name != "params"}
     if keys["k"] is not None:
         keys["observed"] = None
+    if isinstance(case.scheme, Series) and case.parent:
+        keys["dist"] = None  # the parent says all
     if as_text:
         keys |= dict.fromkeys(SCHEME_COLUMNS) | {"scheme": case.scheme.text}
     keys |= {_PARAMETER + name: value for name, value in values_in(case.params).items()}

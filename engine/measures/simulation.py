@@ -9,12 +9,16 @@ import numpy as np
 from lifepivot.common.arrays import Floats, grouped
 from lifepivot.engine.measures.fit_statistics import FitStatistics, FitStatisticsOfParents
 from lifepivot.engine.measures.workers import Dispatcher, Read, Take
+from lifepivot.engine.monte_carlo import program_shared_by, sampler_for
 from lifepivot.engine.own.samples import CHUNK
 from lifepivot.engine.own.source import Form, SampleValues, draws_shared_by
 from lifepivot.engine.work.compiler import require_compiler
+from lifepivot.engine.work.job import stream_for
 from lifepivot.engine.work.team import Meter, Progress, Team
 from lifepivot.schemes.case import Case
+from lifepivot.schemes.pivotals.definition import SignedAxis
 from lifepivot.schemes.pivotals.goodness import StatisticOfFit
+from lifepivot.schemes.sampling.scheme import lineage_of
 
 Result = TypeVar("Result")
 # Each chunk's number, and a function that hands all its values to a `Take`.
@@ -35,6 +39,31 @@ class Source(Protocol):
 
     def reader(self, seed: int, purpose: str) -> Read:
         """For one thread."""
+
+
+class ProgramValues:
+    """A `Source`, for built-in pivotals under their model. Its draws are those of their quantiles."""
+
+    rounding = 0.0
+    chunk = CHUNK
+
+    def __init__(self, cases: Sequence[Case]) -> None:
+        self._cases = cases
+        self._sampler = sampler_for(cases)
+        self.offsets: Floats = np.zeros(len(cases))
+
+    def reader(self, seed: int, purpose: str) -> Read:
+        stream = stream_for(seed, lineage_of(self._cases[0].scheme), purpose)
+        block = self._sampler.block()
+        axes = [case.axis for case in self._cases]
+
+        def read(start: int, stop: int, take: Take) -> None:
+            for at, values in enumerate(self._sampler.values(stream, start, stop, block)[:, None]):
+                # A kernel gives exp of a value's place on its axis.
+                is_signed = isinstance(axes[at], SignedAxis)
+                take(at, axes[at].restored(np.log(values)) if is_signed else values)
+
+        return read
 
 
 class Run(NamedTuple):
@@ -115,9 +144,13 @@ class _ReadMaker:
 
 
 def _source_of(cases: Sequence[Case], replicates: int, forms: Sequence[Form]) -> Source:
-    if not isinstance(cases[0].definition, StatisticOfFit):
-        return SampleValues(cases, replicates, forms)
-    return FitStatisticsOfParents(cases, replicates) if cases[0].parent else FitStatistics(cases)
+    if isinstance(cases[0].definition, StatisticOfFit):
+        return FitStatisticsOfParents(cases, replicates) if cases[0].parent else FitStatistics(cases)
+    return ProgramValues(cases) if _has_a_program(cases[0]) else SampleValues(cases, replicates, forms)
+
+
+def _has_a_program(case: Case) -> bool:
+    return not (case.own or case.parent or case.null)
 
 
 def even_parts(items: list[int], most: int) -> list[list[int]]:
@@ -126,7 +159,9 @@ def even_parts(items: list[int], most: int) -> list[list[int]]:
 
 
 def _source_shared_by(case: Case, replicates: int) -> Hashable:
-    is_of_fit = isinstance(case.definition, StatisticOfFit)
-    if is_of_fit and not case.parent:
-        return case.scheme.n, case.dist
-    return is_of_fit, draws_shared_by(case, replicates)
+    if isinstance(case.definition, StatisticOfFit):
+        return StatisticOfFit, draws_shared_by(case, replicates) if case.parent else (
+            case.scheme.n,
+            case.dist,
+        )
+    return program_shared_by(case) if _has_a_program(case) else draws_shared_by(case, replicates)

@@ -105,17 +105,27 @@ class Inverse:
         read_polynomials(hazards, self._polynomials, values)
         bounds = _bounds_for(len(hazards), self._low, self._high)
         if put_in_order(values, bounds, is_crowded):
-            is_missing = np.isnan(values)
-            exact = self._exactly(hazards[is_missing])
+            self._fill_in(values, hazards)
+            put_in_order(values, bounds, is_crowded)
+        return values
+
+    def in_any_order(self, hazards: Floats) -> Floats:
+        padded = np.resize(hazards, (1, -(-hazards.size // LANES) * LANES))
+        values = np.empty(padded.shape)
+        read_polynomials(read_only(padded), self._polynomials, values)
+        self._fill_in(values, padded)
+        return values[0, : hazards.size].reshape(hazards.shape)
+
+    def _fill_in(self, values: Floats, hazards: Floats) -> None:
+        """Where the table has no polynomial."""
+        if (is_missing := np.isnan(values)).any():
+            values[is_missing] = exact = self._exactly(hazards[is_missing])
             if not np.isfinite(exact).all():
                 raise LifepivotError(
                     f"SciPy gives {self._name} no finite value at the cumulative hazard "
                     f"{hazards[is_missing][np.isfinite(exact).argmin()]:.3g}; "
                     "use a lighter tail, or fewer records"
                 )
-            values[is_missing] = exact
-            put_in_order(values, bounds, is_crowded)
-        return values
 
     def shaken(self, values: Floats, generator: np.random.Generator) -> Floats:
         """Other values, which double precision might as well have given."""
@@ -281,6 +291,9 @@ class SampleBatch:
     def _series(self, chance: Chance, law: ParentLaw | None) -> Floats:
         """As `sample.values` has it."""
         rng, size = chance.generator(1), (self.replicates, chance.scheme.n)
+        if isinstance(law, ContinuousLaw) and law.is_searched:
+            _check_between(law, -14, 3.25)
+            return inverse_of(law).in_any_order(rng.standard_exponential(size))
         if law:
             return np.asarray(law.draw(rng, size))
         standard = self._model.standard

@@ -255,16 +255,18 @@ def _value_on(case: Case, data: Sequence[Floats]) -> Floats:
 
 def _check_axes(case: Case, data: Sequence[Floats]) -> None:
     for values, law in zip(data, laws_of(case.parent, len(data)), strict=True):
-        is_plain = law is None or isinstance(law, ContinuousLaw)
-        shape = (
-            values.shape[:1]
-            if is_plain or not law
-            else law.draw(np.random.default_rng(0), (2, len(values)))[0].shape
-        )
+        shape = values.shape[:1]
+        if law and not isinstance(law, ContinuousLaw):
+            shape = law.draw(np.random.default_rng(0), (2, len(values)))[0].shape
+        elif not law and case.distribution.is_logged and values.min() <= 0:
+            raise LifepivotError(
+                f"the data have the value {values.min():g}, which the {case.distribution.title} never gives; "
+                f"state another null hypothesis, with {options(dist='normal')} or {option('parent')}"
+            )
         if values.shape != shape:
             raise LifepivotError(
                 f"the data have the shape {values.shape}, and a replicate has {shape}; "
-                "give a parent that draws their like"
+                f"pick one column with {option('time_column')}, or give a parent that draws their like"
             )
 
 

@@ -15,6 +15,8 @@ from lifepivot.engine.work.team import Progress
 from lifepivot.lifedata.arrays import Data, as_life_test
 from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.lifedata.origin import Origin
+from lifepivot.lifedata.reading.files import read_series
+from lifepivot.lifedata.reading.sheet import has_columns
 from lifepivot.schemes.arguments import checked_case
 from lifepivot.schemes.case import Keywords
 from lifepivot.schemes.pivotals.definition import Target
@@ -113,11 +115,12 @@ def _observed(data: Any, given: OneSample | None, n: int | None) -> tuple[OneSam
 
 
 def _series_in(data: Any, series: Series, n: int | None) -> Floats:
-    if isinstance(data, LifeTest | str | os.PathLike):
-        test = as_life_test(data, Origin())
-        if test.listing.in_order is None or len(test.listing.in_order) < test.n:
-            raise LifepivotError(f"{test.name}: a series needs every value, one to a row; give a bare list")
-        data = test.listing.in_order
+    if isinstance(data, LifeTest):
+        if data.listing.in_order is None or len(data.listing.in_order) < data.n:
+            raise LifepivotError(f"{data.name}: a series needs every value, one to a row; give a bare list")
+        data = data.listing.in_order
+    elif isinstance(data, str | os.PathLike) or has_columns(data):
+        data = read_series(data, Origin())
     values = np.asarray(data)
     if values.dtype.kind not in "fiub" or not np.isfinite(values).all():
         raise LifepivotError("a series must be finite numbers, with none missing")
@@ -126,7 +129,7 @@ def _series_in(data: Any, series: Series, n: int | None) -> Floats:
             f"the scheme {series.text} needs {counted(series.n, 'value')}, "
             f"and the data have the shape {values.shape}"
         )
-    return values[:, 0] if values.shape[1:] == (1,) and hasattr(data, "columns") else values
+    return values
 
 
 def _scheme_of(test: LifeTest) -> OneSample:

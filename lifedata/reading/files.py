@@ -5,12 +5,13 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from lifepivot.common.arrays import combinations
+from lifepivot.common.arrays import Floats, combinations
 from lifepivot.common.checks import one_of
 from lifepivot.common.errors import LifepivotError
 from lifepivot.common.files import as_path, read_bytes, read_limited
@@ -30,7 +31,15 @@ from lifepivot.lifedata.origin import (
     several,
 )
 from lifepivot.lifedata.reading.attempt import Attempt
-from lifepivot.lifedata.reading.cells import DECIMALS, MAX_FILE_BYTES, SMALLER, CellGrid, Uncalculated
+from lifepivot.lifedata.reading.cells import (
+    DECIMALS,
+    MAX_FILE_BYTES,
+    SMALLER,
+    CellGrid,
+    Uncalculated,
+    convention,
+    parse,
+)
 from lifepivot.lifedata.reading.checks import check_entries, check_set_aside, check_titles, check_unused
 from lifepivot.lifedata.reading.header import read_sheet, stacked
 from lifepivot.lifedata.reading.layouts import Layout, layout_of
@@ -159,6 +168,33 @@ def read_source(source: Any, origin: Origin) -> LifeTest:
         return read(origin)
     except Unsettled as unsettled:
         raise _refusal(unsettled.questions, read, origin) from None
+
+
+def read_series(source: Any, origin: Origin) -> Floats:
+    """Plain numbers in their order: a vector from one column, or a row of several. Labels are passed over."""
+    if has_columns(source):
+        whole = sheet_of(source, origin)
+    else:
+        name, content = _content(source)
+        origin = replace(origin, name=name)
+        whole = read_sheet(_grid(content, origin), origin)
+    flagged = _Flagged.of(whole, origin)
+    sheet = whole
+    for column, value in flagged.filters.items():
+        sheet = sheet.where(column, value, origin)
+    numeric = [each for each in whole.columns if each.is_numeric and each not in flagged.set_aside]
+    columns = list(map(sheet.same_as, flagged.roles.values() or numeric))
+    if not columns:
+        raise origin.error("no column holds numbers; a series has a value in each row")
+    cells = (((column, cell), cell) for column in columns for cell in column.distinct)
+    decimal = origin.decimal or convention(
+        cells, sheet.grid.semicolons, lambda at: sheet.place(at[0].first_row(at[1]))
+    )
+    values = np.column_stack([column.each(partial(parse, decimal=decimal), float) for column in columns])
+    for row, at in np.argwhere(~np.isfinite(values))[:1]:
+        problem = f"column {columns[at]} has no plain number here, and a series needs them all; correct it"
+        raise origin.error(problem, sheet.place(row))
+    return values if columns[1:] else values[:, 0]
 
 
 def _grid(content: bytes, origin: Origin) -> CellGrid:

@@ -19,6 +19,7 @@ from lifepivot.schemes.distributions.parents import law_in, parameters_of
 MOST_PARAMETERS = 8
 
 _VALUES_AT_ONCE = 60_000  # so that a density's arrays stay in the cache
+_FEW_VALUES = 12
 _LOCATIONS = ("loc", "mu")
 
 
@@ -142,6 +143,8 @@ class _FamilyLikelihood:
         self._least, lower, self._middle, upper, self._most = seen[
             [0, len(seen) // 4, len(seen) // 2, -1 - len(seen) // 4, -1]
         ]
+        # With heavy tails a likelihood may peak near each of a few values.
+        self._places = seen if len(seen) <= _FEW_VALUES else [lower, self._middle, upper]
         self._spread = np.where(
             upper > lower, upper - lower, np.where(self._most > self._least, self._most - self._least, 1)
         )
@@ -157,7 +160,7 @@ class _FamilyLikelihood:
     def best_start(self) -> Floats:
         """The user's; or if that is likelier, the same with a location and a scale that suit each sample."""
         starts = [self._start]
-        for location in None, self._middle, self._least - self._spread:
+        for location in None, self._least - self._spread, *self._places:
             moved = dict(zip(self._names, self._start.T, strict=True))
             if location is not None and not moved.keys() & set(_LOCATIONS):
                 break

@@ -21,6 +21,7 @@ from lifepivot.common.errors import LifepivotError, failure_in, hushed
 from lifepivot.common.loading import imported
 from lifepivot.common.spelling import option
 from lifepivot.schemes.distributions.catalogue import Distribution
+from lifepivot.schemes.distributions.inversion import HazardTable, has_no_inverse
 
 Own = Mapping[str, Any]  # the functions and distributions that a user has defined, by name
 
@@ -213,6 +214,11 @@ class ContinuousLaw(ParentLaw):
                 takes = _arguments_of(getattr(frozen, "dist", None)) or "see its page in SciPy's manual"
                 raise LifepivotError(f"the parent {self.text} has an argument out of range; {takes}")
         self.low, self.high = ends.tolist()
+        self.is_searched = not self._is_new_style and has_no_inverse(frozen)
+
+    @cached_property
+    def _hazard_table(self) -> HazardTable:
+        return HazardTable(self.given)
 
     @cached_property
     def landmarks(self) -> Floats:
@@ -229,6 +235,8 @@ class ContinuousLaw(ParentLaw):
         is_early = hazards < np.log(2)
         values = np.empty(hazards.shape)
         with self._asking_scipy():
+            if self.is_searched:
+                return self._hazard_table.at_hazards(hazards)
             if is_early.any():
                 values[is_early] = self._inverse("icdf", "ppf", -np.expm1(-hazards[is_early]))
             if not is_early.all():
@@ -245,9 +253,9 @@ class ContinuousLaw(ParentLaw):
             is_early = hazards < np.log(2)
             tails = np.where(is_early, self.given.cdf(around), survival(around))
             ratios = tails / np.where(is_early, -np.expm1(-hazards), np.exp(-hazards))
-        is_right = (ratios.min(axis=0) <= 1 + _INVERSE_TOLERANCE) & (
-            ratios.max(axis=0) >= 1 - _INVERSE_TOLERANCE
-        )
+        # A searched parent's table is checked as it is made, but for far tails that SciPy has few digits of.
+        tolerance = _INVERSE_TOLERANCE * (100 if self.is_searched else 1)
+        is_right = (ratios.min(axis=0) <= 1 + tolerance) & (ratios.max(axis=0) >= 1 - tolerance)
         if not is_right.all():
             at = int(is_right.argmin())
             raise self._not_invertible(

@@ -150,11 +150,9 @@ def _assessment_figures(result: Assessment) -> list[Figure]:
     for row in result:
         case = row.case._replace(parent=row.parent, dist=None)
         cells = {name: (getattr(row, name), getattr(row, f"{name}_se")) for name in MEASURES}
-        cells |= (
-            {"undefined": (row.undefined, (row.undefined / result.replicates) ** 0.5)}
-            if is_any_undefined
-            else {}
-        )
+        if is_any_undefined:
+            share = row.undefined
+            cells["undefined"] = share, (share * (1 - share) / result.replicates) ** 0.5
         for name, (value, se) in cells.items():
             if value is not None:
                 figures.append(

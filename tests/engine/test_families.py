@@ -166,6 +166,8 @@ def test_a_maximum_at_an_edge_or_a_kink(n):
     assert sample.fit(stats.pareto(b=1, scale=1)).params["scale"] == pytest.approx(x[:, 0], rel=1e-6)
     fit = sample.fit(stats.laplace(loc=0, scale=1))
     assert np.isnan(fit.se["loc"]).all()
+    middle = sample.fit(stats.laplace(loc=0)).params["loc"]
+    assert ((middle > x[:, (n - 1) // 2] - 1e-6) & (middle < x[:, n // 2] + 1e-6)).all()
     assert fit.params["scale"] == pytest.approx(
         np.abs(x - np.median(x, axis=1)[:, None]).mean(axis=1), rel=1e-4
     )

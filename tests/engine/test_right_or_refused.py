@@ -165,8 +165,9 @@ def test_the_truth_follows_a_parent_of_the_models_family(dist, parent, truth):
 
 
 def test_a_pivotal_has_one_law_under_every_such_parent_and_against_moves_no_truth():
-    [plain], [moved] = (lp.moments("ml-shape", "20", parent=each, **FEW) for each in (None, "weibull_min(2)"))
-    assert moved.mean == pytest.approx(plain.mean, rel=1e-4)
+    plain, standard, moved = lp.moments("ml-shape", "20", parent=["model", "expon", "weibull_min(2)"], **FEW)
+    assert moved.mean == pytest.approx(standard.mean, rel=1e-4)
+    assert moved.mean == pytest.approx(plain.mean, abs=4 * 2**0.5 * plain.mean_se)  # on other draws
     [row] = lp.power(offset, "10", "norm(108, 10)", dist="normal", parent="norm(100, 10)", **FEW)
     law, critical = stats.nct(9, 0.8 * 10**0.5), stats.t.isf(0.025, 9)
     assert row.power == pytest.approx(law.sf(critical) + law.cdf(-critical), abs=4 * row.se)
@@ -200,7 +201,7 @@ def test_a_parent_that_changes_nothing_is_refused():
     stated, standard = (
         lp.p_value("ml-shape", TIMES, parent=each, **FEW) for each in ("weibull_min(1)", None)
     )
-    assert stated.p_value == pytest.approx(standard.p_value, abs=standard.se)
+    assert stated.p_value == pytest.approx(standard.p_value, abs=4 * 2**0.5 * standard.se)  # on other draws
 
 
 def test_ties_are_refused_only_where_they_matter():

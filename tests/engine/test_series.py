@@ -9,6 +9,7 @@ from conftest import ROOT
 from scipy import signal, stats
 
 import lifepivot as lp
+from lifepivot.schemes.distributions.parents import checked_parent, laws_of
 
 VERSION_4 = ROOT / "tests/data/format_4.parquet"
 
@@ -204,3 +205,44 @@ def test_a_stored_table_of_series(tmp_path):
         lp.build(
             VERSION_4.with_suffix(".toml"), tmp_path / "t.parquet", define=runpy.run_path(str(code))["last"]
         )
+
+
+class Kinked(stats.rv_continuous):
+    """The Laplace, with its peak off the median, and no formula for its quantiles."""
+
+    def _cdf(self, x):
+        return stats.laplace_asymmetric.cdf(x, 2)
+
+
+@pytest.mark.parametrize(
+    "parent", [stats.exponnorm(1), stats.vonmises_line(1), stats.foldcauchy(2), stats.argus(1), Kinked()()]
+)
+def test_a_parent_with_no_formula_for_its_quantiles(parent):
+    @lp.pivotal
+    def least(sample):
+        return sample.values.min(axis=1)
+
+    p = np.array([0.001, 0.3, 0.9])
+    for scheme in "4", "series 4":
+        found = lp.quantile(least, scheme, p=p, parent=parent, dist="normal", replicates=200_000)
+        assert (np.abs(found.quantile - parent.ppf(1 - (1 - p) ** 0.25)) < 4 * found.se).all()
+    hazards = np.logspace(-6, 1, 50)
+    values = laws_of(checked_parent(parent, 1), 1)[0].at_hazards(hazards)
+    assert -parent.logsf(values) == pytest.approx(hazards, rel=1e-7, abs=1e-9)
+
+
+def test_a_file_of_a_series_is_plain_numbers(tmp_path):
+    @lp.pivotal
+    def crossed(sample):
+        return sample.values[:, -1].reshape(len(sample.values), -1).prod(axis=1)
+
+    path = tmp_path / "pairs.csv"
+    path.write_text("day;time;count\nMon;1,5;3\nTue;-2,25;1\nWed;-0,5;4\n")
+    how = {"scheme": "series 3", "replicates": 1000}
+    assert lp.p_value(crossed, path, parent=stats.multivariate_normal([0, 0]), **how).value == -2
+    assert lp.p_value(crossed, {"flow": [3, -1, 2]}, parent="norm", **how).value == 2
+    with pytest.raises(lp.LifepivotError, match="pick one column"):
+        lp.p_value(crossed, path, parent="norm", **how)
+    path.write_text("flow\n1\n2+\n3\n")
+    with pytest.raises(lp.LifepivotError, match=r"row 3.*no plain number"):
+        lp.p_value(crossed, path, parent="norm", **how)

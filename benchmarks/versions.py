@@ -11,11 +11,12 @@ from pathlib import Path
 
 from family import family_spec
 from measure import EXAMPLES, cold, medians, show
+from studies import our_study
+from tests_of_fit import OF_FIT, power_of_fit
 
 import lifepivot as lp
 
 YARDSTICK = Path(__file__).with_name("yardstick.toml")
-OF_FIT = ["anderson-darling", "cramer-von-mises", "kolmogorov-smirnov", "r-squared"]
 SCHEME = lp.Scheme(13, k=10)
 TABLE = "table.parquet"  # in a scratch folder
 
@@ -40,6 +41,9 @@ SLOWER = {
     "statistics of fit, n = 19 and 20": lambda: build(
         {"table": [{"pivotals": OF_FIT, "n": [19, 20], "censoring": "right"}]}
     ),
+    "the power of the tests of fit, normal": lambda: power_of_fit("normal"),
+    "the power of the tests of fit, Weibull": lambda: power_of_fit("weibull"),
+    "the power study": our_study,
     "a user's family": lambda: build(family_spec()),
 }
 ATLAS = {

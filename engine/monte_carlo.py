@@ -34,8 +34,9 @@ _SAMPLERS: dict[type[Pivotal], Callable[[Sequence[Case]], Sampler]] = {
 }
 
 _CASES_AT_ONCE = 640  # bounds the memory of the bins
-# A millisecond or two: long beside a call from Python, short enough to balance threads and to stop.
-_CHUNK_COST = 3_000_000
+# In units of a sampler's cost: ten milliseconds, which is soon enough to stop; and a fifth of one.
+_LONGEST_CHUNK = 60_000_000
+_SHORTEST_CHUNK = 1_200_000
 _PILOT = 1024
 
 
@@ -132,6 +133,15 @@ def sampler_for(cases: Sequence[Case]) -> Sampler:
     return _SAMPLERS[type(cases[0].definition)](cases)
 
 
+def _chunk_ends(replicates: int, cost: int, threads: int) -> list[int]:
+    """Long chunks leave the interpreter to other threads. The last are short, so that all end together."""
+    ends = [0]
+    while (left := replicates - ends[-1]) > 0:
+        size = max(min(left // threads, _LONGEST_CHUNK // cost), _SHORTEST_CHUNK // cost)
+        ends.append(min(ends[-1] + max(size // RUN, 1) * RUN, replicates))
+    return ends
+
+
 def _count(job: Job, replicates: int, number: int) -> Solution:
     """Each round's `number` has random numbers of its own."""
     stream = stream_for(job.settings.seed, lineage_of(job.cases[0].scheme), f"mc {number}")
@@ -143,20 +153,19 @@ def _count(job: Job, replicates: int, number: int) -> Solution:
     layout = place_bins(pilot, job.p, replicates, curvatures)
 
     def count(progress: Progress | None) -> Words:
-        chunk = max(1, _CHUNK_COST // (sampler.cost * RUN)) * RUN
+        ends = _chunk_ends(replicates, sampler.cost, job.team.threads)
         meter = Meter(progress, replicates)
 
         def count_chunks(pieces: Iterator[int]) -> Words:
             block = sampler.block()
             tally = Tally(layout, np.zeros((len(cases), bin_count(replicates, curvatures)), np.uint32))
             for piece in pieces:
-                start = piece * chunk
-                stop = min(start + chunk, replicates)
+                start, stop = ends[piece : piece + 2]
                 sampler.count_into(stream, start, stop, sampler.program, block, tally)
                 meter.add(stop - start)
             return tally.counts
 
-        return reduce(np.add, job.team.share(-(-replicates // chunk), count_chunks))
+        return reduce(np.add, job.team.share(len(ends) - 1, count_chunks))
 
     # A kernel counts exp of a value's place on its axis, so the logarithms that are read are those places.
     places, errors = read_quantiles(count(job.progress), layout, job.p, replicates)

@@ -8,9 +8,11 @@ run of replicates. Work is only ever split between runs, so no draw depends on t
 from typing import Any
 
 from lifepivot.common.arrays import Words
-from lifepivot.engine.kernels.jit import stage
+from lifepivot.engine.kernels.jit import part, stage
 from lifepivot.engine.kernels.lanes import LANES, Bits, lanewise
 from lifepivot.engine.kernels.memory import load, store
+
+State = tuple[Bits, Bits, Bits, Bits]
 
 RUN = 8192  # replicates
 
@@ -19,7 +21,7 @@ _KEY_STEPS = 0x9E3779B9, 0xBB67AE85
 
 
 @lanewise
-def philox(c0: Bits, c1: Bits, c2: Bits, c3: Bits, k0: Bits, k1: Bits) -> tuple[Bits, Bits, Bits, Bits]:
+def philox(c0: Bits, c1: Bits, c2: Bits, c3: Bits, k0: Bits, k1: Bits) -> State:
     """Four words from a counter and a key."""
     for _ in range(10):
         high0, low0 = c0.wide_product(_MULTIPLIERS[0])
@@ -34,28 +36,41 @@ def _rotated(word: Bits, places: int) -> Bits:
 
 
 @lanewise
-def xoshiro(a: Bits, b: Bits, c: Bits, d: Bits) -> tuple[Bits, Bits, Bits, Bits, Bits]:
+def xoshiro(state: State) -> tuple[Bits, State]:
     """A word, and the next state."""
+    a, b, c, d = state
     word = _rotated(a + d, 7) + a
     c = c ^ a
     d = d ^ b
-    return word, a ^ d, b ^ c, c ^ (b << 9), _rotated(d, 11)
+    return word, (a ^ d, b ^ c, c ^ (b << 9), _rotated(d, 11))
 
 
 @lanewise
-def _seeded(first_lane: Any, *rest: Any) -> tuple[Bits, Bits, Bits, Bits]:
+def _seeded(first_lane: Any, *rest: Any) -> State:
     return philox(first_lane + first_lane.lane_numbers(), *rest)
+
+
+@part
+def _loaded(states: Words, rank: int) -> State:
+    return (
+        load(states, rank, 0),
+        load(states, rank, LANES),
+        load(states, rank, 2 * LANES),
+        load(states, rank, 3 * LANES),
+    )
+
+
+@part
+def _save(states: Words, rank: int, state: State) -> None:
+    for at in range(4):
+        store(states, rank, at * LANES, state[at])
 
 
 @stage
 def _seed_states(stream: Words, run: int, states: Words) -> None:
     """Fill `states`, shape (ranks, 4 * LANES), with Philox at (run and lane, rank, stream)."""
     for rank in range(len(states)):
-        a, b, c, d = _seeded(run * LANES, rank, stream[2], stream[3], stream[0], stream[1])
-        store(states, rank, 0, a)
-        store(states, rank, LANES, b)
-        store(states, rank, 2 * LANES, c)
-        store(states, rank, 3 * LANES, d)
+        _save(states, rank, _seeded(run * LANES, rank, stream[2], stream[3], stream[0], stream[1]))
 
 
 @stage
@@ -63,15 +78,15 @@ def draw_words(stream: Words, first_replicate: int, width: int, states: Words, o
     """Fill `width` columns of a row of `out` for each rank. The blocks of a run must be drawn in order."""
     if first_replicate % RUN == 0:
         _seed_states(stream, first_replicate // RUN, states)
-    for rank in range(len(states)):
-        a = load(states, rank, 0)
-        b = load(states, rank, LANES)
-        c = load(states, rank, 2 * LANES)
-        d = load(states, rank, 3 * LANES)
+    # Each word waits for the one before, so two ranks are drawn side by side. An odd one is drawn twice.
+    for rank in range(0, len(states), 2):
+        other = min(rank + 1, len(states) - 1)
+        state = _loaded(states, rank)
+        other_state = _loaded(states, other)
         for i in range(0, width, LANES):
-            word, a, b, c, d = xoshiro(a, b, c, d)
+            word, state = xoshiro(state)
             store(out, rank, i, word)
-        store(states, rank, 0, a)
-        store(states, rank, LANES, b)
-        store(states, rank, 2 * LANES, c)
-        store(states, rank, 3 * LANES, d)
+            word, other_state = xoshiro(other_state)
+            store(out, other, i, word)
+        _save(states, rank, state)
+        _save(states, other, other_state)

@@ -56,10 +56,10 @@ def philox_words(given):
 @numba.njit
 def xoshiro_words(state, count):
     out = np.empty((count, LANES), np.uint32)
-    word, a, b, c, d = xoshiro(state[0], state[1], state[2], state[3])
+    word, lanes = xoshiro((state[0], state[1], state[2], state[3]))
     for row in range(count):
         store(out, row, 0, word)
-        word, a, b, c, d = xoshiro(a, b, c, d)
+        word, lanes = xoshiro(lanes)
     return out[:, 0]
 
 

@@ -13,7 +13,8 @@ import numpy as np
 from lifepivot.common.arrays import Flags, Floats, grouped
 from lifepivot.common.errors import LifepivotError, failure_in
 from lifepivot.engine.kernels.sifting import count_beyond
-from lifepivot.engine.own.samples import CHUNK, Drawer, SampleBatch, batch_size, check_parent
+from lifepivot.engine.own.inverse import check_parent
+from lifepivot.engine.own.samples import CHUNK, Drawer, SampleBatch, batch_size
 from lifepivot.engine.work.job import stream_for
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.distributions.parents import ContinuousLaw, laws_of
@@ -255,7 +256,7 @@ class SampleValues:
             )
 
         def draw(start: int, stop: int) -> Iterator[tuple[int, SampleBatch]]:
-            chances = [each.chance(start, stop) for each in drawers]
+            chances = [each.chance(start, stop, len(self._alike) > 1) for each in drawers]
             for members in self._alike:  # one parent at a time, so that only its values are in the cache
                 first = self.cases[members[0]]
                 laws = laws_of(first.parent, len(chances))

@@ -109,7 +109,8 @@ def _fails_near_a_step(case: Case, row_shape: tuple[int, ...], is_stepped: Flags
 
     def samples_at(hazards: list[Floats]) -> Drawn:
         chances = [
-            Chance(each.scheme, read_only(own)) for each, own in zip(experiments, hazards, strict=True)
+            Chance(each.scheme, partial(read_only, own))
+            for each, own in zip(experiments, hazards, strict=True)
         ]
         batch = SampleBatch(chances, _ODD_SAMPLES, case.distribution, laws)
         return list(zip(batch.draws, experiments, strict=True))

@@ -121,6 +121,7 @@ class _FamilyLikelihood:
         count = data.failures.values.shape[1]
         if isinstance(getattr(start, "dist", None), imported("scipy.stats").rv_continuous):
             self._family = start.dist
+            self._log_methods = {kind: _log_method(start.dist, kind) for kind in ("pdf", "sf", "cdf")}
             free = dict(start.kwds)
             self.freeze: Any = partial(start.dist, *start.args)
         else:
@@ -213,8 +214,8 @@ class _FamilyLikelihood:
         *shapes, loc, scale = params.values()
         z = (values - loc) * (1 / scale)
         low, high = self._family._get_support(*shapes)
-        logs = getattr(self._family, f"_log{kind}")(z, *shapes)
-        if not ((z.min(axis=-2, keepdims=True) > low) & (z.max(axis=-2, keepdims=True) < high)).all():
+        logs = self._log_methods[kind](z, *shapes)
+        if not ((values.min(axis=0) > loc + low * scale) & (values.max(axis=0) < loc + high * scale)).all():
             logs = np.where(z <= low, 0 if kind == "sf" else -np.inf, logs)
             logs = np.where(z >= high, 0 if kind == "cdf" else -np.inf, logs)
         is_valid = self._family._argcheck(*shapes) & (scale > 0)
@@ -229,9 +230,17 @@ class _FamilyLikelihood:
         self._is_direct = self._family is not None
         with suppress(Exception):
             return self._is_direct and np.allclose(
-                self._log_likelihoods(rows, at), expected, 1e-9, equal_nan=True
+                self._log_likelihoods(rows, at), expected, 1e-7, equal_nan=True
             )
         return False
+
+
+def _log_method(family: Any, kind: str) -> Any:
+    """Where a family has none of its own, SciPy's would find a median at every call."""
+    name = f"_log{kind}"
+    if getattr(type(family), name) is not getattr(imported("scipy.stats").rv_continuous, name):
+        return getattr(family, name)
+    return lambda *arguments: np.log(getattr(family, f"_{kind}")(*arguments))
 
 
 def _log_between(log_of: Any, lower: Floats, upper: Floats) -> Floats:

@@ -65,7 +65,7 @@ class Experiment(NamedTuple):
         return self.j or self.scheme.last
 
 
-class _Lazy(Generic[Value]):
+class Lazy(Generic[Value]):
     """Like `cached_property`, which before Python 3.12 lets only one thread compute at a time."""
 
     def __init__(self, make: Callable[[Any], Value]) -> None:
@@ -105,39 +105,39 @@ class Sample:
         self.true_mu = _mu + _sigma * true_mu
         self.true_sigma = _sigma * true_sigma
 
-    @_Lazy
+    @Lazy
     def x(self) -> Floats:
         return self._moved(self._observed(self._draws.x()))
 
-    @_Lazy
+    @Lazy
     def times(self) -> Floats:
         return self._observed(self._all_times())
 
-    @_Lazy
+    @Lazy
     def values(self) -> Floats:
         return self.times if DISTRIBUTIONS[self.dist].is_logged else self.x
 
-    @_Lazy
+    @Lazy
     def at_risk(self) -> Floats:
         if isinstance(self.scheme, Series):
             raise LifepivotError("a series has no sample.at_risk; for a life test, give a Scheme")
         return at_risk_in(self.scheme, self.scheme.last)[self._places]
 
-    @_Lazy
+    @Lazy
     def future(self) -> Floats:
         if self.j is None:
             raise LifepivotError("sample.future needs a j; define it with @lp.pivotal(predicts=True)")
         return self._moved(self._draws.x()[self.j - 1])
 
-    @_Lazy
+    @Lazy
     def mu(self) -> Floats:
         return self._moved(self._draws.estimates(self.scheme)[0])
 
-    @_Lazy
+    @Lazy
     def sigma(self) -> Floats:
         return np.asarray(self._stretch * self._draws.estimates(self.scheme)[1])
 
-    @_Lazy
+    @Lazy
     def rng(self) -> np.random.Generator:
         return self._draws.rng()
 

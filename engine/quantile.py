@@ -1,6 +1,7 @@
 """Quantiles on request: each by the method that suits it, once any user's function has had its trial."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from itertools import islice
 from typing import Any, Unpack
 
 import numpy as np
@@ -15,10 +16,13 @@ from lifepivot.engine.work.team import Meter, Progress, Team
 from lifepivot.reports.quantiles import Quantiles, shaped
 from lifepivot.schemes.arguments import checked_case
 from lifepivot.schemes.case import Case, Keywords
+from lifepivot.schemes.pivotals.definition import Ratio
 from lifepivot.schemes.pivotals.goodness import StatisticOfFit
 from lifepivot.schemes.pivotals.own import OwnPivotal, not_pivotal
 from lifepivot.schemes.sampling.scheme import Sampling, lineage_of
 from lifepivot.schemes.settings import DEFAULT_REPLICATES, DEFAULT_SEED, DEFAULT_WORK_LIMIT, Settings
+
+_RATIOS_AT_ONCE = 256
 
 
 def solve(job: Job) -> Solution:
@@ -178,6 +182,22 @@ def compute(
         found = team.run(solve, job)
     warn_of_shortfall(shortfall(job, found))
     return found
+
+
+def exact_factors(ratios: Iterable[Ratio], p: Sequence[float], threads: int | None = None) -> Floats:
+    """Shape (ratios, p)."""
+
+    def solve_all(team: Team) -> Floats:
+        with loading_kernels():
+            from lifepivot.engine.exact import exact_quantiles
+        remaining = iter(ratios)
+        parts = []
+        while batch := list(islice(remaining, _RATIOS_AT_ONCE)):
+            parts.append(exact_quantiles(batch, np.array(p), team))
+        return np.concatenate(parts)
+
+    with Team(threads) as team:
+        return team.run(solve_all, team)
 
 
 def shortfall(job: Job, found: Solution) -> list[tuple[float, str]]:

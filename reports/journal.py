@@ -8,7 +8,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import groupby, islice
 from typing import Any, NamedTuple
 
@@ -223,10 +223,11 @@ class _Survey:
             "pivotal": {name: at for at, name in enumerate(subject.pivotals)}
         }
         self.columns: dict[Column, ColumnDigits] = {}
-        self.scales: dict[tuple[Any, ...], ColumnDigits] = {}
+        self.units: dict[tuple[Any, ...], ColumnDigits] = {}
         self.most_undefined = 0.0
         self.has_steps = False
         self._across = across
+        self.is_across = cache(self._is_across)
         is_complete = True
         cases = 0
         filled: dict[str, int] = {}
@@ -242,8 +243,10 @@ class _Survey:
                 is_complete &= keys.get("k") in (None, keys.get("n"))
                 for name in keys:
                     filled[name] = filled.get(name, 0) + 1
-            self.columns.setdefault(self.column_of(keys), ColumnDigits()).add(figure.value, figure.se)
-            self.scales.setdefault(self.scale_of(keys), ColumnDigits()).add(figure.value, figure.se)
+            column = self.column_of(keys)
+            self.columns.setdefault(column, ColumnDigits()).add(figure.value, figure.se)
+            if unit := _unit_of(keys):
+                self.units.setdefault((column, *unit), ColumnDigits()).add(figure.value, figure.se)
             self.most_undefined = max(self.most_undefined, figure.undefined or 0)
             self.has_steps |= figure.is_on_a_step
         self.names = self._needed(is_complete)
@@ -259,12 +262,7 @@ class _Survey:
     def column_of(self, keys: Keys) -> Column:
         return tuple((name, value) for name, value in keys.items() if self.is_across(name))
 
-    def scale_of(self, keys: Keys) -> tuple[Any, ...]:
-        """Figures share their digits down a column, unless they are of quantities with units of their own."""
-        unit = (keys["quantity"], keys.get("parent")) if keys.get("quantity") else ()
-        return self.column_of(keys), *unit
-
-    def is_across(self, name: str) -> bool:
+    def _is_across(self, name: str) -> bool:
         if name.startswith(_PARAMETER):
             return "params" in self._across or name.removeprefix(_PARAMETER) in self._across
         return name in self._across
@@ -290,6 +288,11 @@ class _Survey:
             for name in dict.fromkeys([*usual, *parameters, *self.values])
             if self.values.get(name) and name not in repeating
         ]
+
+
+def _unit_of(keys: Keys) -> tuple[Any, ...]:
+    """Figures share their digits down a column, unless they are of quantities with units of their own."""
+    return (keys["quantity"], keys.get("parent")) if keys.get("quantity") else ()
 
 
 @lru_cache(maxsize=16)
@@ -324,7 +327,10 @@ class _Page:
         self._columns = sorted(
             survey.columns, key=lambda keys: survey.order_of(self._column_names, dict(keys))
         )
-        self._forms = {scale: self._form_of(digits) for scale, digits in survey.scales.items()}
+        self._forms: dict[tuple[Any, ...], str] = {
+            (column,): self._form_of(each) for column, each in survey.columns.items()
+        }
+        self._forms |= {unit: self._form_of(each) for unit, each in survey.units.items()}
 
     def lines(self) -> Iterator[str]:
         """One that is too wide for a page is cut into parts, each with the keys of its rows."""
@@ -397,9 +403,10 @@ class _Page:
             rows: dict[tuple[Any, ...], dict[Column, str]] = {}
             for figure in batch:
                 keys = survey.keys_of(figure)
-                text = format(figure.value, f"z{self._forms[survey.scale_of(keys)]}")
+                column = survey.column_of(keys)
+                text = format(figure.value, f"z{self._forms[column, *_unit_of(keys)]}")
                 cells = rows.setdefault(tuple(map(keys.get, names)), {})
-                cells[survey.column_of(keys)] = self._setter.number(text.replace("nan", "\N{EN DASH}"))
+                cells[column] = self._setter.number(text.replace("nan", "\N{EN DASH}"))
             for row in sorted(
                 rows, key=lambda row: survey.order_of(names, dict(zip(names, row, strict=True)))
             ):

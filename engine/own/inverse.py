@@ -19,9 +19,9 @@ from lifepivot.engine.kernels.doubles import (
     read_polynomials,
 )
 from lifepivot.engine.kernels.lanes import LANES
-from lifepivot.schemes.distributions.parents import ContinuousLaw
+from lifepivot.schemes.distributions.parents import ContinuousLaw, ParentLaw
 from lifepivot.schemes.distributions.standard import Standard
-from lifepivot.schemes.sampling.sample import Experiment, read_only
+from lifepivot.schemes.sampling.sample import Experiment
 from lifepivot.schemes.sampling.scheme import at_risk_in
 
 # Places in an interval, from its middle: where the polynomial is fitted, and where it errs most.
@@ -30,6 +30,7 @@ _CHECKS = np.array([-0.5, -0.19, 0.0, 0.5])
 _TOLERANCE = 1e-7  # of the rise over the interval; no number of replicates could show it
 _ROUNDING = 4 * float(np.finfo(float).eps)
 _SMALLEST = float(np.finfo(float).smallest_normal)
+_MOST_MISSING = 0.05  # of a series, for SciPy to invert; a kink costs about 2%
 _SHAKEN_BITS = 14
 _LEAST_ROOM = 64  # ranks, so that cases of a small n have the same values whichever of them share a draw
 
@@ -43,6 +44,7 @@ class Inverse:
         self._low = low
         self._high = high
         self._polynomials = self._tabulated()
+        self.share_missing = float(-np.diff(np.exp(-EDGES)) @ np.isnan(self._polynomials[:-1, 0]))
 
     def __call__(self, hazards: Floats, is_crowded: Flags) -> Floats:
         """Of the same shape, (ranks, replicates), strictly in order and inside the bounds.
@@ -58,11 +60,10 @@ class Inverse:
         return values
 
     def in_any_order(self, hazards: Floats) -> Floats:
-        padded = np.resize(hazards, (1, -(-hazards.size // LANES) * LANES))
-        values = np.empty(padded.shape)
-        read_polynomials(read_only(padded), self._polynomials, values)
-        self._fill_in(values, padded)
-        return values[0, : hazards.size].reshape(hazards.shape)
+        values = np.empty(hazards.shape)
+        read_polynomials(hazards, self._polynomials, values)
+        self._fill_in(values, hazards)
+        return values
 
     def _fill_in(self, values: Floats, hazards: Floats) -> None:
         """Where the table has no polynomial."""
@@ -111,25 +112,38 @@ def bounds_for(ranks: int, low: float, high: float) -> Floats:
     return np.append(low or _SMALLEST, highest)[:, None].repeat(LANES, axis=1)
 
 
-def inverse_of(law: ContinuousLaw | Standard) -> Inverse:
+def inverse_of(law: ParentLaw | Standard) -> Inverse:
     with _ONE_TABLE_AT_A_TIME:
         return _inverse_of(law)
 
 
 @lru_cache(maxsize=1024)
-def _inverse_of(law: ContinuousLaw | Standard) -> Inverse:
+def _inverse_of(law: ParentLaw | Standard) -> Inverse:
     if isinstance(law, ContinuousLaw):
         return Inverse(law.at_hazards, f"the parent {law.text}", law.low, law.high)
+    assert isinstance(law, Standard)
     return Inverse(law.inverse_cumulative_hazard, "the model", -np.inf, np.inf)
+
+
+@lru_cache(maxsize=1024)
+def can_be_tabulated(law: ParentLaw) -> bool:
+    """For a series, which SciPy's own generator can draw if the quantiles will not do."""
+    if not isinstance(law, ContinuousLaw):
+        return False
+    try:
+        _check_between(law, -24, 4.25)
+    except LifepivotError:
+        return False
+    return inverse_of(law).share_missing < _MOST_MISSING
 
 
 def check_parent(law: ContinuousLaw, experiment: Experiment) -> None:
     """Over the hazards that all but about one such sample in a thousand stay within."""
     waits = 1 / at_risk_in(experiment.scheme, experiment.top)
     highest = waits.sum() + 3 * np.linalg.norm(waits) + 3 * waits[-1]
-    check_between(law, math.floor(math.log2(waits[0] / 1000)), math.ceil(4 * math.log2(highest)) / 4)
+    _check_between(law, math.floor(math.log2(waits[0] / 1000)), math.ceil(4 * math.log2(highest)) / 4)
 
 
 @lru_cache(maxsize=4096)
-def check_between(law: ContinuousLaw, lowest_power: float, highest_power: float) -> None:
+def _check_between(law: ContinuousLaw, lowest_power: float, highest_power: float) -> None:
     law.check_inverse(np.logspace(lowest_power, highest_power, 40, base=2))

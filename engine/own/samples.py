@@ -21,11 +21,11 @@ from lifepivot.engine.kernels.doubles import (
 from lifepivot.engine.kernels.lanes import LANES
 from lifepivot.engine.kernels.memory import block_of
 from lifepivot.engine.kernels.streams import RUN
-from lifepivot.engine.own.inverse import bounds_for, check_between, inverse_of
+from lifepivot.engine.own.inverse import bounds_for, can_be_tabulated, inverse_of
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS, Distribution
 from lifepivot.schemes.distributions.parents import ContinuousLaw, ParentLaw, laws_of
-from lifepivot.schemes.distributions.standard import EXTREME_VALUE, NORMAL
+from lifepivot.schemes.distributions.standard import EXTREME_VALUE
 from lifepivot.schemes.sampling.kinds import RecordValues, Series
 from lifepivot.schemes.sampling.sample import Draws, Experiment, Lazy, read_only
 from lifepivot.schemes.sampling.scheme import OneSample, Scheme, at_risk_in
@@ -129,10 +129,10 @@ class Drawer:
         entropy = *self._stream.tolist(), start
         if isinstance(self._scheme, Series):
             return Chance(self._scheme, None, entropy)
-        hazards = partial(self._hazards_from, start, stop)
+        hazards = partial(self.hazards, start, stop)
         return Chance(self._scheme, cache(hazards) if is_shared else hazards, entropy)
 
-    def _hazards_from(self, start: int, stop: int) -> Floats:
+    def hazards(self, start: int, stop: int) -> Floats:
         # A run's blocks must be drawn in order, so any that other threads took are drawn and passed over.
         run_start = start - start % RUN
         resumed = self._reached if run_start < self._reached <= start else run_start
@@ -190,18 +190,22 @@ class SampleBatch:
     def _series(self, chance: Chance, law: ParentLaw | None) -> Floats:
         """As `sample.values` has it."""
         rng, size = chance.generator(1), (self.replicates, chance.scheme.n)
-        if isinstance(law, ContinuousLaw) and law.is_searched:
-            check_between(law, -14, 3.25)
-            return inverse_of(law).in_any_order(rng.standard_exponential(size))
-        if law:
+        model = self._model
+        if law and not can_be_tabulated(law):
             return np.asarray(law.draw(rng, size))
-        standard = self._model.standard
-        x = (
-            rng.standard_normal(size)
-            if standard is NORMAL
-            else standard.inverse_cumulative_hazard(rng.standard_exponential(size))
-        )
-        return np.exp(x) if self._model.is_logged else x
+        hazards = _exponentials(rng, math.prod(size))
+        if law is None and model.standard is EXTREME_VALUE:
+            values = hazards if model.is_logged else _logarithms(hazards)
+        else:
+            values = inverse_of(law or model.standard).in_any_order(hazards)
+            values = np.exp(values) if model.is_logged and not law else values
+        return values[0, : math.prod(size)].reshape(size)
+
+
+def _exponentials(rng: np.random.Generator, count: int) -> Floats:
+    """One row of at least so many. The kernel is several times as fast as NumPy's own generators."""
+    drawer = Drawer(Scheme(1), 1, _WIDEST_BLOCK, rng.integers(2**32, size=4, dtype=np.uint32))
+    return drawer.hazards(0, count)
 
 
 class _OrderedSamples:

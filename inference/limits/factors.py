@@ -1,7 +1,6 @@
 """Limits from a tabulated pivotal, whose percentiles are exact, from a table, or computed."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import islice
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -9,13 +8,11 @@ import numpy as np
 from lifepivot.common.arrays import Floats
 from lifepivot.common.errors import NotCovered
 from lifepivot.common.files import PathLike
-from lifepivot.engine.quantile import compute
-from lifepivot.engine.work.compiler import loading_kernels
-from lifepivot.engine.work.team import Progress, Team
+from lifepivot.engine.quantile import compute, exact_factors
+from lifepivot.engine.work.team import Progress
 from lifepivot.inference.limits.predictions import Limits, exponentiated
 from lifepivot.inference.posterior.analysis import Analysis
 from lifepivot.schemes.case import Case
-from lifepivot.schemes.pivotals.definition import Ratio
 from lifepivot.schemes.pivotals.exponential import gwme_step_weights
 from lifepivot.schemes.pivotals.weibull import WEIBULL
 from lifepivot.schemes.sampling.scheme import Scheme
@@ -23,8 +20,6 @@ from lifepivot.schemes.settings import precise_settings
 
 if TYPE_CHECKING:
     from lifepivot.tables.lookup.table import Table
-
-_RATIOS_AT_ONCE = 256
 
 
 class Percentiles(NamedTuple):
@@ -48,22 +43,6 @@ def opened(table: "Table | PathLike | None") -> "Table | None":
     from lifepivot.tables.lookup.table import as_table
 
     return as_table(table)
-
-
-def exact_factors(ratios: Iterable[Ratio], p: Sequence[float], threads: int | None = None) -> Floats:
-    """Shape (ratios, p)."""
-
-    def solve_all(team: Team) -> Floats:
-        with loading_kernels():
-            from lifepivot.engine.exact import exact_quantiles
-        remaining = iter(ratios)
-        parts = []
-        while batch := list(islice(remaining, _RATIOS_AT_ONCE)):
-            parts.append(exact_quantiles(batch, np.array(p), team))
-        return np.concatenate(parts)
-
-    with Team(threads) as team:
-        return team.run(solve_all, team)
 
 
 def simulated_factors(cases: Sequence[Case], probabilities: Sequence[float], source: Percentiles) -> Factors:

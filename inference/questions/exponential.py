@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from lifepivot.common.checks import one_of
 from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import command, options
-from lifepivot.inference.limits.factors import exact_factors, gwme
+from lifepivot.engine.quantile import exact_factors
+from lifepivot.inference.limits.factors import gwme
 from lifepivot.inference.limits.predictions import Interval, Kind, Limits, Prediction, intervals_from
 from lifepivot.inference.model.fleet import fleet_of
 from lifepivot.inference.model.lifetime import (
@@ -84,7 +87,9 @@ def predict_wait(
     intervals: list[Interval] = []
     for name in names:
         scale = gwme(scheme, test.times) if name == "gwme-wait" else _last_wait(test, scheme)
-        factors = exact_factors((Case(name, scheme, rank).ratio() for rank in ranks), wanted.probabilities)
+        # Every wait has one law, over the units that are then at risk.
+        of_the_last_unit = exact_factors([Case(name, scheme, scheme.n).ratio()], wanted.probabilities)
+        factors = of_the_last_unit / (scheme.n + 1 - np.array(ranks))[:, None]
         intervals += intervals_from(name, ranks, wanted, Limits.computed(scale * factors, is_exact))
     intervals.sort(key=lambda interval: interval.j or 0)
     starts_at_zero = "gwme-wait" in names

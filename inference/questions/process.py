@@ -9,7 +9,7 @@ from lifepivot.common.arrays import Floats
 from lifepivot.common.checks import positive, wholes
 from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import command, option, options
-from lifepivot.inference.limits.factors import exact_factors
+from lifepivot.engine.quantile import exact_factors
 from lifepivot.inference.limits.predictions import Limits, Prediction, exponentiated, intervals_from
 from lifepivot.inference.model.lifetime import require_positive, require_spread
 from lifepivot.inference.posterior.checks import misfit, ranks_in, verdict

@@ -1,7 +1,7 @@
 """All that an export with its own lookup holds. It is decided here, so that each target stays small."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -13,15 +13,15 @@ from lifepivot.schemes.case import FIELDS, KEY_COLUMNS, Case
 from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS
 from lifepivot.schemes.pivotals.definition import Axis, OddsAxis, Params, Ratio, SignedAxis, values_in
 from lifepivot.schemes.sampling.scheme import Scheme
+from lifepivot.schemes.settings import MIN_EXACT_P
 from lifepivot.tables.export.recipes import recipe_for
 from lifepivot.tables.export.selection import EXACT_KNOTS, Wanted
 from lifepivot.tables.export.targets import formulae
-from lifepivot.tables.lookup.bulk import Races, kind_of
+from lifepivot.tables.lookup.bulk import kind_of
 from lifepivot.tables.lookup.catalogue import Catalogue
 from lifepivot.tables.lookup.curves import (
     STANDARD_ERRORS_IN_BOUND,
     Curve,
-    Curves,
     Intervals,
     Splines,
     Steps,
@@ -94,7 +94,8 @@ def bundle_of(found: dict[Case, Curve | Ratio], catalogue: Catalogue, wanted: Wa
 
 def _whole_outlines(found: dict[Case, Curve | Ratio]) -> dict[Case, _Outline]:
     cases = list(found)
-    curves = _as_curves(cases, list(found.values()))
+    laws = {case: each for case, each in found.items() if isinstance(each, Ratio)}
+    curves: list[Any] = list((found | _curves_of_laws(laws)).values())
     outlines: dict[Case, _Outline] = {}
     for members in grouped(map(kind_of, curves)).values():
         splines = splines_through([curves[at] for at in members])
@@ -104,11 +105,11 @@ def _whole_outlines(found: dict[Case, Curve | Ratio]) -> dict[Case, _Outline]:
 
 def _at_probabilities(found: dict[Case, Any], p: Floats) -> dict[Case, _Outline]:
     """Each case at those that it covers, with nothing between them."""
-    cases = list(found)
-    outlines: dict[Case, _Outline] = {}
-    for members in grouped(map(kind_of, found.values())).values():
-        alike = [found[cases[at]] for at in members]
-        curves: Curves = Races(alike) if isinstance(alike[0], Ratio) else splines_through(alike)
+    laws = {case: each for case, each in found.items() if isinstance(each, Ratio)}
+    outlines = _laws_at(laws, p[p >= MIN_EXACT_P])
+    cases = [case for case in found if case not in laws]
+    for members in grouped(kind_of(found[case]) for case in cases).values():
+        curves = splines_through([found[cases[at]] for at in members])
         which = np.arange(len(members)).repeat(len(p))
         asked = np.tile(p, len(members))
         is_covered = curves.covers_probabilities(which, asked)
@@ -116,7 +117,7 @@ def _at_probabilities(found: dict[Case, Any], p: Floats) -> dict[Case, _Outline]
             continue
         which = which[is_covered]
         points = curves.at_probabilities(which, asked[is_covered])
-        back = points if isinstance(curves, Races) else curves.at_values(which, points.quantile)
+        back = curves.at_values(which, points.quantile)
         nothing = np.full(len(which), formulae.NOTHING)
         rows = np.column_stack([points.quantile, 0 * nothing, _rounded_up(points.error), nothing])
         atoms = np.column_stack([points.quantile, back.p, _rounded_up(np.nan_to_num(back.p_error, nan=1))])
@@ -126,6 +127,18 @@ def _at_probabilities(found: dict[Case, Any], p: Floats) -> dict[Case, _Outline]
                 grid, (formulae.PLAIN, 0.0, 1.0), rows[places].tolist(), atoms[places].tolist()
             )
             outlines[cases[members[at]]] = outline
+    return outlines
+
+
+def _laws_at(laws: dict[Case, Ratio], p: Floats) -> dict[Case, _Outline]:
+    if not laws or not len(p):
+        return {}
+    grid = tuple(p.tolist())
+    outlines = {}
+    for case, quantiles in zip(laws, _exact_quantiles(laws.values(), p).tolist(), strict=True):
+        rows = [[quantile, 0.0, 0.0, formulae.NOTHING] for quantile in quantiles]
+        atoms = [[quantile, share, 0.0] for quantile, share in zip(quantiles, grid, strict=True)]
+        outlines[case] = _Outline(grid, (formulae.PLAIN, 0.0, 1.0), rows, atoms)
     return outlines
 
 
@@ -186,40 +199,33 @@ def _without_defaults(params: str, defaults: Mapping[str, Any]) -> Iterator[str]
             yield str(Params.of({name: values[name] for name in values if name not in omitted}))
 
 
-def _as_curves(cases: list[Case], found: list[Any]) -> list[Curve]:
-    curves = list(found)
-    laws = [at for at, each in enumerate(found) if isinstance(each, Ratio)]
-    for members in grouped(kind_of(found[at]) for at in laws).values():
-        places = [laws[at] for at in members]
-        made = _curves_of_laws([cases[at] for at in places], Races([found[at] for at in places]))
-        for at, curve in zip(places, made, strict=True):
-            curves[at] = curve
-    return curves
-
-
-def _curves_of_laws(cases: list[Case], laws: Races) -> list[Curve]:
+def _curves_of_laws(laws: dict[Case, Ratio]) -> dict[Case, Curve]:
     """An exact law becomes a curve with close knots, whose `bias` covers what it misses half way between."""
+    if not laws:
+        return {}
     reach = math.asinh(math.log(1 / _EXACT_TAIL) / 3)
     logits = 3 * np.sinh(np.linspace(-reach, reach, 2 * EXACT_KNOTS - 1))  # closer in the middle
     p = expit(logits)
     p[[0, -1]] = _EXACT_TAIL, 1 - _EXACT_TAIL
-    knots = _of_each(laws, len(cases), p[::2])
+    quantiles = _exact_quantiles(laws.values(), p)
     no_error = np.zeros(EXACT_KNOTS)
     curves = [
         Curve(case, p[::2], row, no_error, _FROM_A_LAW, None, None)
-        for case, row in zip(cases, knots, strict=True)
+        for case, row in zip(laws, quantiles[:, ::2], strict=True)
     ]
-    halfway = _of_each(Splines(curves), len(cases), p[1::2])
-    misses = np.abs(halfway / _of_each(laws, len(cases), p[1::2]) - 1).max(axis=1)
-    return [
-        replace(curve, bias=no_error + 2 * miss + 1e-8) for curve, miss in zip(curves, misses, strict=True)
-    ]
+    which, between = np.indices((len(laws), EXACT_KNOTS - 1)).reshape(2, -1)
+    halfway = Splines(curves).at_probabilities(which, p[1::2][between]).quantile
+    misses = np.abs(halfway.reshape(len(laws), -1) / quantiles[:, 1::2] - 1).max(axis=1)
+    return {
+        curve.case: replace(curve, bias=no_error + 2 * miss + 1e-8)
+        for curve, miss in zip(curves, misses, strict=True)
+    }
 
 
-def _of_each(curves: Curves, count: int, p: Floats) -> Floats:
-    """Quantiles, in the shape (curves, p)."""
-    points = curves.at_probabilities(np.arange(count).repeat(len(p)), np.tile(p, count))
-    return points.quantile.reshape(count, len(p))
+def _exact_quantiles(laws: Iterable[Ratio], p: Floats) -> Floats:
+    from lifepivot.engine.quantile import exact_factors  # which stored curves have no need of
+
+    return exact_factors(laws, p.tolist())
 
 
 def _outlines_of(splines: Splines) -> Iterator[_Outline]:

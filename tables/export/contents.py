@@ -1,6 +1,5 @@
 """What goes into an export that has its own lookup, once that is known to fit; and the code of its target."""
 
-import logging
 import re
 from collections.abc import Collection
 from importlib import resources
@@ -76,8 +75,6 @@ def _check_exact_work(laws: list[Ratio], wanted: Wanted) -> None:
             f"those {len(laws):,} exact cases have {states:,} terms, past the limit of {_MOST_STATES:,}; "
             f"narrow them with {joined(list(map(option, ('n', 'k', 'ahead', 'p'))), 'or')}"
         )
-    if states > _MOST_STATES / 50:
-        logging.getLogger("lifepivot").info(f"computing {len(laws):,} exact cases, which may take minutes")
 
 
 def _too_large(catalogue: Catalogue, expansion: Expansion, wanted: Wanted, limit: str) -> LifepivotError:

@@ -59,7 +59,6 @@ class Bundle(NamedTuple):
     grids: list[tuple[float, ...]]
     weights: list[tuple[tuple[float, ...], ...]]
     spellings: dict[str, str]  # from "pivotal|field|what is given" to what is meant; what is left out is ""
-    usual: set[str]  # those among them that `lookup` has too, and so any other export
 
 
 class _Outline(NamedTuple):
@@ -83,12 +82,10 @@ def bundle_of(found: dict[Case, Curve | Ratio], catalogue: Catalogue, wanted: Wa
         curves.append(
             Knots(case, formulae.Curve._make([case.scheme.n, grid, *axis, *recipe, place]), rows, atoms)
         )
-    bundle = Bundle(curves, list(grids), list(weights), {}, set())
+    bundle = Bundle(curves, list(grids), list(weights), {})
     for name, members in grouped(case.pivotal for case in cases).items():
-        for field, given, meant, is_usual in _spellings([cases[at] for at in members], catalogue, wanted):
+        for field, given, meant in _spellings([cases[at] for at in members], catalogue, wanted):
             bundle.spellings[f"{name}|{field}|{given}"] = meant
-            if is_usual:
-                bundle.usual.add(f"{name}|{field}|{given}")
     return bundle
 
 
@@ -153,10 +150,8 @@ def _key_parts(case: Case) -> dict[str, str]:
     return {"scheme": text, **{name: str(cells[name] or "") for name in _KEY_FIELDS}}
 
 
-def _spellings(
-    cases: list[Case], catalogue: Catalogue, wanted: Wanted
-) -> Iterator[tuple[str, str, str, bool]]:
-    """For one pivotal: a field, what is given, what is meant, and whether `lookup` would mean that too.
+def _spellings(cases: list[Case], catalogue: Catalogue, wanted: Wanted) -> Iterator[tuple[str, str, str]]:
+    """For one pivotal: a field, what is given, and what is meant.
 
     A key may be left out if it has one value, or if `lookup` has a default for it.
     """
@@ -172,8 +167,8 @@ def _spellings(
     for dist in sorted(held["dist"]) if held["parent"] == {""} and not is_unlike_its_twin else ():
         if (twin := DISTRIBUTIONS[dist].twin) and twin.name not in filed:
             filed[twin.name] = dist
-    yield from (("filed", given, meant, given == meant) for given, meant in filed.items())
-    yield from (("logged", dist, str(int(DISTRIBUTIONS[dist].is_logged)), True) for dist in filed)
+    yield from (("filed", given, meant) for given, meant in filed.items())
+    yield from (("logged", dist, str(int(DISTRIBUTIONS[dist].is_logged))) for dist in filed)
     if wanted.dists:
         held["dist"] = filed.keys() & {each.name for each in wanted.dists}
 
@@ -182,12 +177,12 @@ def _spellings(
     for field, values in held.items():
         usual = definition.dists[0] if field == "dist" else ""
         is_lone = len(values) == 1 and (field != "params" or len(defaults) == len(definition.parameters))
-        yield field, "", usual if usual in values else min(values) if is_lone else NO_DEFAULT, usual in values
+        yield field, "", usual if usual in values else min(values) if is_lone else NO_DEFAULT
     for scheme in dict.fromkeys(case.scheme for case in cases if isinstance(case.scheme, Scheme)):
         if scheme.failures == 1 < scheme.last:  # as a scheme's text, its key would mean the first so many
-            yield "scheme", f"{scheme.last} of {scheme.n}", f"1-{scheme.last} of {scheme.n}", True
+            yield "scheme", f"{scheme.last} of {scheme.n}", f"1-{scheme.last} of {scheme.n}"
     for params in sorted(held["params"] - {""}):
-        yield from (("params", shorter, params, True) for shorter in _without_defaults(params, defaults))
+        yield from (("params", shorter, params) for shorter in _without_defaults(params, defaults))
 
 
 def _without_defaults(params: str, defaults: Mapping[str, Any]) -> Iterator[str]:

@@ -65,10 +65,7 @@ def _tables(contents: Contents) -> dict[str, list[str]]:
     bundle = contents.bundle
     curves = list(enumerate(bundle.curves))
     tables: dict[str, Iterable[Sequence[Any]]] = {
-        "lp_meanings": (
-            (_text(given), _text(meant), int(given in bundle.usual))
-            for given, meant in bundle.spellings.items()
-        ),
+        "lp_meanings": ((_text(given), _text(meant)) for given, meant in bundle.spellings.items()),
         "lp_cases": ((number, _text(curve.key), *map(_double, curve.head)) for number, curve in curves),
         "lp_points": (
             (number, place, *map(_double, (p, *numbers_of(row))))

@@ -81,6 +81,9 @@ _USES = {
 }
 _REJECTS_ABOVE = ("a sample whose statistic is above the value at p = 0.95 is rejected at 5%",) * 2
 _SIGMA = "Estimates are by maximum likelihood, with no n - 1; for the Weibull, sigma is 1 / shape."
+_OF_FIT = (
+    "The fit is by maximum likelihood; but a complete normal or lognormal sample takes sigma with n - 1."
+)
 _WEIGHTED = "{scale} has weights that depend on the scheme, so let this export work it out."
 
 
@@ -128,7 +131,8 @@ def about(bundle: Bundle, statistics: list[Described], catalogue: Catalogue) -> 
         f"{counted(len(bundle.curves), 'curve')}, exported from {source}, which lifepivot "
         f"{file.metadata[ENGINE_KEY].decode()} made.",
         "An error is a bound: three standard errors of the simulation, plus that of interpolation.",
-        "A key that has one value here may be left out.",
+        "A key that has one value here may be left out, except the ranks. "
+        "Of several distributions, the Weibull is the default.",
     ]
     if bundle.curves[0].head.axis == formulae.PLAIN:
         held = sorted({p for grid in bundle.grids for p in grid})
@@ -278,6 +282,8 @@ def _summary(curve: Knots, dists: list[str], catalogue: Catalogue) -> str:
     elif curve.head.estimator < formulae.EXPONENTIAL_FIT:
         scale = "W" if curve.head.gives == formulae.ORDER else "GWME"
         source = _WEIGHTED
+    elif curve.head.gives in _TESTS:
+        source = _OF_FIT
     uses = _USES.get(int(curve.head.gives), _REJECTS_ABOVE)
     under = grouped(uses[not DISTRIBUTIONS[dist].is_logged] for dist in dists)
     sentences = [

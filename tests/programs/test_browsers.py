@@ -125,6 +125,8 @@ def test_what_was_typed_is_kept_and_the_example_gives_way(browser, opened):
     ("typed", "field", "words"),
     [
         ({"times": "1,000 1,200 1,500"}, "times", "has a comma"),
+        ({"times": "980; 1 180; 1 240"}, "times", "one time or two"),
+        ({"times": "1,180,1,240,1,310"}, "times", "one time or two"),
         ({"times": "1 118\n2 124\n3 127"}, "times", "more than one time"),
         ({"times": "Hours\n118\n124"}, "times", "“Hours” is no number"),
         ({"times": "1 2 3 4 5"}, "times", "10 to 13 units"),

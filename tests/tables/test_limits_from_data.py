@@ -6,6 +6,7 @@ import runpy
 import lots
 import numpy as np
 import openpyxl
+import pandas
 import portable
 import pytest
 from conftest import ROOT
@@ -187,6 +188,22 @@ def test_javascript_reads_text_from_a_form(tmp_path):
     assert answers[3:] == ["every time must be a finite number"] * 4
 
 
+def test_python_refuses_what_is_of_the_wrong_kind(tmp_path):
+    table = module_of(tmp_path, **BASIS)
+    labelled = dict(enumerate(STRENGTHS, 1))
+    for times in labelled, pandas.DataFrame([STRENGTHS], columns=list(labelled)), np.ones((12, 2)):
+        with pytest.raises(table.NotCovered, match="finite number"):
+            table.lower_limit("ml-life", times, 0.95)
+    assert table.lower_limit("ml-life", pandas.Series(labelled), 0.95).value == pytest.approx(
+        109.51, abs=0.01
+    )
+    for level, keys in (None, {}), ("high", {}), (0.95, {"n": "twelve"}), (0.95, {"share": [0.1, 0.2]}):
+        with pytest.raises(table.NotCovered):
+            table.lower_limit("ml-life", STRENGTHS, level, **keys)
+        with pytest.raises(table.NotCovered):
+            table.quantile("ml-life", level, **{"n": 12} | keys)
+
+
 def test_c_needs_its_k(tmp_path):
     calls = [("quantile", "ml-life", 0.95, {"n": 12, "k": k}) for k in (12, 0)]
     assert [isinstance(each, str) for each in asked_of("c", tmp_path, calls, **BASIS)] == [False, True]
@@ -203,9 +220,10 @@ def test_two_exports_share_a_database_and_a_fraction_is_no_count(tmp_path, engin
         lp.export(None, tmp_path / "table.sql", **BASIS | narrowing)
         run_script((tmp_path / "table.sql").read_text(encoding="utf-8"))
     ways = [
-        {"share": 0.1},
+        {"share": 0.1, "dist": "weibull"},
         {"share": 0.01, "dist": "normal"},
-        {},
+        {"dist": "weibull"},
+        {"share": 0.1},
         {"share": 0.1, "n": 12.4},
         {"share": 0.1, "n": 1e300},
     ]
@@ -214,7 +232,7 @@ def test_two_exports_share_a_database_and_a_fraction_is_no_count(tmp_path, engin
     run_script(inserts)
     answers = portable.sql_answers(calls, database.execute(select).fetchall())
     assert [answer[0] for answer in answers[:2]] == pytest.approx([109.51, normal_basis(0.01)], abs=0.01)
-    assert answers[2:] == ["the table has no such test"] * 3
+    assert answers[2:] == ["the table has no such test"] * 4
 
 
 def test_the_workbook_shows_its_example_without_calculating_and_keeps_within_excels_limits(tmp_path):

@@ -86,12 +86,12 @@ function keysOfData(keys, size) {
 
 function numberIn(given) {
   const isNumeric = typeof given === "string" && /^\s*[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?\s*$/i.test(given);
-  return isNumeric || typeof given === "number" ? Number(given) : NaN;
+  return isNumeric || ["number", "bigint"].includes(typeof given) ? Number(given) : NaN;
 }
 
 // Without what is empty, and with numbers for numbers.
 function tidied(keys) {
-  const given = Object.entries(keys).filter(([, each]) => each != null && each !== "");
+  const given = Object.entries(keys ?? {}).filter(([, each]) => each != null && each !== "");
   const isText = (key, each) => ["observed", "ranks", "scheme", "params"].includes(key) || Number.isNaN(numberIn(each));
   return Object.fromEntries(given.map(([key, each]) => [key, isText(key, each) ? each : numberIn(each)]));
 }

@@ -12,7 +12,7 @@ Each call returns `(value, error)`. What cannot be answered raises `NotCovered`;
 """
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from lifepivot.tables.export.targets import formulae as _formulae  # FORMULAE
@@ -53,12 +53,14 @@ def p_value(name: str, times: Iterable[float], /, **keys: Any) -> Answer:
 def quantile(name: str, p: float, /, **keys: Any) -> Answer:
     """The value that has the probability p at or below it."""
     case = _Case(name, keys)
+    p = _number(p)
     return case.checked(_formulae.quantile_on(case.curve, case.piece_with_p(p), p), f"p = {p}")
 
 
 def probability(name: str, value: float, /, **keys: Any) -> Answer:
     """The probability at or below this value."""
     case = _Case(name, keys)
+    value = _number(value)
     for atom, attained, error in case.atoms:
         if abs(value - atom) <= 1e-12 * abs(atom):
             return Answer(attained, error)
@@ -68,6 +70,7 @@ def probability(name: str, value: float, /, **keys: Any) -> Answer:
 
 def _limit(name: str, times: Iterable[float], level: float, keys: dict[str, Any], is_upper: bool) -> Answer:
     case, lot, mu, sigma = _fitted(name, times, keys, wants_a_limit=True)
+    level = _number(level)
     p = _formulae.probability_for(case.curve, lot, level, is_upper) if 0 < level < 1 else 0
     factor = _formulae.quantile_on(case.curve, case.piece_with_p(p), p)
     u, error = case.checked(factor, f"the level {level} on that side, which needs p = {p}")
@@ -79,17 +82,15 @@ def _limit(name: str, times: Iterable[float], level: float, keys: dict[str, Any]
 def _fitted(
     name: str, given: Iterable[float], keys: dict[str, Any], wants_a_limit: bool
 ) -> "tuple[_Case, _formulae.Lot, float, float]":
-    try:
-        times = sorted(map(float, [None] if isinstance(given, (str, bytes)) else given))  # type: ignore[arg-type]
-    except (TypeError, ValueError, OverflowError):
-        times = [float("nan")]
+    is_a_list = isinstance(given, Iterable) and not isinstance(given, (str, bytes, Mapping))
+    times = sorted(map(_number, given if is_a_list and getattr(given, "ndim", 1) == 1 else [None]))
     if not all(abs(time) < _formulae.LARGEST_TIME for time in times):
         _refuse(_formulae.NO_NUMBER)
     keys = {key: each for key, each in keys.items() if each is not None}
     if "scheme" not in keys:
         keys.setdefault("n", len(times))
     if keys.keys().isdisjoint(("scheme", "observed", "ranks")):
-        keys.setdefault("k", len(times) - keys.get("m", 0))
+        keys.setdefault("k", len(times) - _number(keys.get("m", 0)))
     case = _Case(name, keys, len(times))
     curve = case.curve
     _refuse(_formulae.SOUND if times else _formulae.TOO_FEW)
@@ -105,6 +106,13 @@ def _fitted(
     return case, lot, mu, sigma
 
 
+def _number(given: Any) -> float:
+    try:
+        return float(given)
+    except (TypeError, ValueError, OverflowError):
+        return float("nan")
+
+
 def _refuse(reason: float) -> None:
     if reason:
         raise NotCovered(_formulae.REASONS[int(reason)])
@@ -114,6 +122,9 @@ class _Case:
     def __init__(self, name: str, keys: dict[str, Any], size: "int | None" = None) -> None:
         self.asked = f"{name} with {keys}"
         keys = {key: each for key, each in keys.items() if each is not None}
+        keys.update(
+            {key: _number(keys[key]) for key in keys.keys() & {"n", *"rklms", "j", "future_n", "share"}}
+        )
         dist = _meant(name, "dist", keys.get("dist", ""))
         self.is_logged = _meant(name, "logged", dist) == "1"
         numbers = list(map(float, TABLE["curves"].get(_key(name, keys | {"dist": dist}), "").split()))
@@ -177,7 +188,7 @@ def _key(name: str, keys: dict[str, Any]) -> str:
 def _text(given: Any) -> str:
     if isinstance(given, bool):
         return str(given).lower()
-    return given if isinstance(given, str) else repr(float(given)).removesuffix(".0")
+    return given if isinstance(given, str) else repr(_number(given)).removesuffix(".0")
 
 
 def _ranks(n: float, r: int = 0, k: Any = None, l: int = 0, m: int = 0, s: Any = None) -> str:

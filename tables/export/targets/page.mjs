@@ -93,6 +93,9 @@ function numberAt(key) {
 // Two columns, or a comma inside a number, could be read in more than one way.
 function typedTimes() {
   const text = typed("times").replaceAll("\u2212", "-");
+  // As in "1 180; 1 240" or "1,180,1,240".
+  const grouped = text.match(/\d[\u00a0\u202f]\d{3}\b/) ?? text.match(/^\d([ ,])\d{3}(\1\d\1\d{3})+$/) ?? (/;|, /.test(text) && text.match(/\d \d{3}\b/));
+  if (grouped) throw new Fault("times", `“${grouped[0].slice(0, 5)}” may be one time or two. Put nothing between thousands, and one time on each line.`);
   const isBareList = /^[^\s,]+(,[^\s,]+){2,}$/.test(text) && !/,\d{3}\./.test(text.split(",", 2).join()) && !/,0\d/.test(text);
   const lines = text.split(/\s*\n\s*/).map((line) => line.split(isBareList ? "," : /[,;]?\s+|;|,$/).filter(Boolean));
   const crowded = lines.length > 1 && lines.find((line) => line.length > 1);

@@ -19,7 +19,7 @@ CREATE TABLE IF NOT EXISTS lp_lots (id TEXT, pivotal TEXT, level DOUBLE PRECISIO
 CREATE TABLE IF NOT EXISTS lp_times (id TEXT, time DOUBLE PRECISION);
 
 CREATE TABLE IF NOT EXISTS lp_about (export INTEGER, words TEXT);
-CREATE TABLE IF NOT EXISTS lp_meanings (export INTEGER, given TEXT, meant TEXT, is_usual INTEGER);
+CREATE TABLE IF NOT EXISTS lp_meanings (export INTEGER, given TEXT, meant TEXT);
 CREATE TABLE IF NOT EXISTS lp_cases (export INTEGER, curve INTEGER, name TEXT, $curve_columns);
 CREATE TABLE IF NOT EXISTS lp_points (
   export INTEGER, curve INTEGER, place INTEGER,
@@ -54,7 +54,7 @@ DELETE FROM lp_weights WHERE export NOT IN (SELECT export FROM lp_cases);
 -- What is left out, and other spellings. Where the exports disagree, nothing is meant.
 CREATE TABLE lp_spellings (given TEXT PRIMARY KEY, meant TEXT);
 INSERT INTO lp_spellings
-SELECT given, COALESCE(MAX(CASE WHEN is_usual = 1 THEN meant END), CASE WHEN MIN(meant) = MAX(meant) THEN MIN(meant) ELSE '0' END)
+SELECT given, CASE WHEN MIN(meant) = MAX(meant) THEN MIN(meant) ELSE '0' END
 FROM lp_meanings GROUP BY given;
 
 CREATE VIEW lp_answers AS

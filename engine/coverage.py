@@ -127,11 +127,11 @@ def compare(
         name: IntervalFactors(quantile[0] if side == "two" else 0.0, quantile[-1], np.hypot.reduce(se))
         for name, quantile, se in zip(WEIBULL, found.quantile, found.se, strict=True)
     }
-    performances = assess(scheme, int(j), factors, samples, seed, meter.part(1))
+    performances = performances_of(scheme, int(j), factors, samples, seed, meter.part(1))
     return Ranking(sorted(performances, key=lambda each: each.mean_length))
 
 
-def assess(
+def performances_of(
     scheme: Scheme,
     j: int,
     factors: Mapping[str, IntervalFactors],

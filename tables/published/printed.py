@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from lifepivot.engine.coverage import DEFAULT_SAMPLES, IntervalFactors, assess
+from lifepivot.engine.coverage import DEFAULT_SAMPLES, IntervalFactors, performances_of
 from lifepivot.engine.quantile import quantile
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.pivotals.weibull import WEIBULL
@@ -220,7 +220,7 @@ def compare_performances(table: Table, pairs: list[tuple[Printed, Printed]], see
             for length, _ in printed
         }
         for (length, coverage), found in zip(
-            printed, assess(scheme, j or 0, factors, DEFAULT_SAMPLES, seed), strict=True
+            printed, performances_of(scheme, j or 0, factors, DEFAULT_SAMPLES, seed), strict=True
         ):
             _, percentile, se = factors[found.pivotal]
             sampling = np.sqrt(found.length_se**2 - (found.mean_length * se / percentile) ** 2)

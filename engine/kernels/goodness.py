@@ -190,12 +190,12 @@ def measure_samples(
     width = as_index(rows.shape[1] - LANES)
     for first in range(0, len(mu), width):
         end = min(first + width, len(mu))
-        for rank in range(k):
-            differences(
-                x[rank, first:end], mu[first:end], over_sigma[first:end], rows[program.variates + rank]
-            )
+        last = x[k - 1, first:end]
+        scales = over_sigma[first:end]
+        differences(last, mu[first:end], scales, rows[program.work + A])
+        for rank in range(k):  # from the last failure, since with a known sigma they may all lie far from mu
+            differences(x[rank, first:end], last, scales, rows[program.variates + rank])
         for i in range(0, width, LANES):
-            store(rows, program.work + A, i, load(rows, program.variates + k - 1, i))
             store(rows, program.work + INVERSE_SIGMA, i, filled(1.0))
         _distances(program, measures, 0, rows, width, out, first)
         _straightness(program, measures.scores[0], rows, width, out, first)

@@ -5,12 +5,15 @@ start, so they are only for a long run whose threads are kept waiting by the int
 """
 
 import os
+import pickle
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future
 from functools import cached_property, lru_cache
+from multiprocessing import resource_tracker
 from typing import Any
 
 from numpy.typing import NDArray
@@ -116,11 +119,13 @@ class _Processes:
         with self._starting:
             self._team.check()
             if not self._executor:
-                if hasattr(signal, "pthread_sigmask"):  # a worker inherits this, so a Ctrl-C is for us alone
-                    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+                filters = imported("cloudpickle").dumps(warnings.filters)
                 self._executor = imported("loky").ProcessPoolExecutor(
-                    self.count, initializer=_end_with, initargs=(os.getpid(),)
+                    self.count, initializer=_start_worker, initargs=(os.getpid(), filters)
                 )
+                if hasattr(signal, "pthread_sigmask"):  # a worker inherits this, so a Ctrl-C is for us alone
+                    resource_tracker.ensure_running()  # which would undo it
+                    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
             try:
                 return self._executor.submit(task, *arguments)  # type: ignore[no-any-return]
             except BrokenExecutor:
@@ -136,6 +141,9 @@ class _Processes:
         with self._starting:
             if self._executor:
                 self._executor.shutdown(kill_workers=True)
+                for thread in threading.enumerate():  # loky's last one frees its locks as it ends
+                    if thread.name == "QueueFeederThread":
+                        thread.join(0.2)
 
 
 def _died() -> LifepivotError:
@@ -144,14 +152,16 @@ def _died() -> LifepivotError:
     )
 
 
-def _end_with(parent: int) -> None:
-    """In a worker, which must not outlive a parent that is killed."""
+def _start_worker(parent: int, filters: bytes) -> None:
+    """It treats warnings as its parent does, and must not outlive one that is killed."""
 
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.2)
         os._exit(1)
 
+    warnings.resetwarnings()
+    warnings.filters[:] = pickle.loads(filters)  # type: ignore[index]
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 
@@ -163,6 +173,7 @@ def _values_of(
     batches: list[tuple[int, Any]] = []
     read = _read_in(engine, python, content, threading.get_ident())
     read(start, stop, lambda at, values: batches.append((at, values.copy())))
+    print(end="", flush=True)  # what the function printed, since a worker is killed at the end
     return batches
 
 

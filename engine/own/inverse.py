@@ -19,6 +19,7 @@ from lifepivot.engine.kernels.doubles import (
     read_polynomials,
 )
 from lifepivot.engine.kernels.lanes import LANES
+from lifepivot.schemes.distributions.inversion import lacks
 from lifepivot.schemes.distributions.parents import ContinuousLaw, ParentLaw
 from lifepivot.schemes.distributions.standard import Standard
 from lifepivot.schemes.sampling.sample import Experiment
@@ -130,11 +131,14 @@ def can_be_tabulated(law: ParentLaw) -> bool:
     """For a series, which SciPy's own generator can draw if the quantiles will not do."""
     if not isinstance(law, ContinuousLaw):
         return False
+    has_a_generator = not (law.is_searched and lacks(law.given.dist, "_rvs"))
     try:
         _check_between(law, -24, 4.25)
     except LifepivotError:
-        return False
-    return inverse_of(law).share_missing < _MOST_MISSING
+        if has_a_generator:
+            return False
+        raise
+    return not has_a_generator or inverse_of(law).share_missing < _MOST_MISSING
 
 
 def check_parent(law: ContinuousLaw, experiment: Experiment) -> None:

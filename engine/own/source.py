@@ -232,7 +232,8 @@ class SampleValues:
                     for at, batch in draw(first, min(first + self.batch, stop)):
                         found = self.values_in(batch, at)
                         if self.cases[at].parent and batch.is_crowded.any():
-                            self._check_crowding(at, batch, found + self.offsets[at])
+                            found = found.copy()  # the function may use its array again
+                            self._check_crowding(at, batch)
                         rows = _as_rows(found)
                         if count_beyond(rows, _LARGEST_VALUE):
                             drawn = self.samples_of(at, batch.draws)
@@ -268,9 +269,10 @@ class SampleValues:
     def samples_of(self, at: int, draws: Sequence[Draws]) -> Drawn:
         return list(zip(draws, self._experiments[at], strict=True))
 
-    def _check_crowding(self, at: int, batch: SampleBatch, values: Floats) -> None:
+    def _check_crowding(self, at: int, batch: SampleBatch) -> None:
         """Values that double precision cannot hold apart do no harm, unless the statistic minds them."""
         case = self.cases[at]
+        values = SampleValues.values_in(self, batch, at).copy()  # with no kernel, whose rounding is its own
         shaken = values_of(case, self.samples_of(at, batch.shaken_draws()), values.shape)
         is_moved = mismatches(values, shaken, _HARMLESS).reshape(len(values), -1).any(axis=1)
         if spoilt := int((is_moved & batch.is_crowded).sum()):

@@ -14,6 +14,7 @@ from lifepivot.common.errors import LifepivotError, hushed
 from lifepivot.common.loading import imported
 from lifepivot.common.maxima import maxima
 from lifepivot.common.spelling import joined
+from lifepivot.schemes.distributions.inversion import lacks
 from lifepivot.schemes.distributions.parents import law_in, parameters_of
 
 MOST_PARAMETERS = 8
@@ -237,9 +238,8 @@ class _FamilyLikelihood:
 
 def _log_method(family: Any, kind: str) -> Any:
     """Where a family has none of its own, SciPy's would find a median at every call."""
-    name = f"_log{kind}"
-    if getattr(type(family), name) is not getattr(imported("scipy.stats").rv_continuous, name):
-        return getattr(family, name)
+    if not lacks(family, f"_log{kind}"):
+        return getattr(family, f"_log{kind}")
     return lambda *arguments: np.log(getattr(family, f"_{kind}")(*arguments))
 
 

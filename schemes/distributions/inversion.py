@@ -17,15 +17,15 @@ _DOUBLINGS = np.concatenate([np.arange(0, 6, 0.25), np.arange(6, 1000)])
 _KNOTS_AT_ONCE = 8
 _HALVINGS = 30
 _MOST_ROUGH = 100  # spans at one time
-_NODES = chebyshev.chebpts1(11)
+_NODES = chebyshev.chebpts2(11)  # with both ends, so that no rise can lie unseen
 _LOG_HAZARDS = np.log([1e-14, 70])  # beyond which no knot is needed
 _TOLERANCE = 1e-8  # of a log hazard
-_UNSEEN = 1e-10  # an error in a probability, which no number of replicates could show
+_UNSEEN = 1e-6  # over the root of a tail: the relative error that 10**12 replicates would give it
 
 
-def has_no_inverse(frozen: Any) -> bool:
-    """Of SciPy's older kind. The newer searches for many at once."""
-    return type(frozen.dist)._ppf is imported("scipy.stats").rv_continuous._ppf
+def lacks(family: Any, method: str) -> bool:
+    """Whether one of SciPy's older kind leaves that to SciPy's slow, general way."""
+    return getattr(type(family), method) is getattr(imported("scipy.stats").rv_continuous, method)
 
 
 class HazardTable:
@@ -67,9 +67,9 @@ class HazardTable:
             logs = self._log_hazards(middle + _NODES[:, None] * reach)
             series = np.linalg.solve(chebyshev.chebvander(_NODES, len(_NODES) - 1), logs)
             tail = np.exp(np.minimum(logs, -np.exp(logs)).max(axis=0))
-            is_smooth = np.abs(series[-2:]).sum(axis=0) < _TOLERANCE + _UNSEEN / tail
+            is_smooth = np.abs(series[-2:]).sum(axis=0) < _UNSEEN / np.sqrt(tail)
             done.append(np.vstack([middle, reach, series])[:, is_smooth])
-            is_split = ~is_smooth & (tail > _UNSEEN) & (reach > 1e-13 * np.abs(middle))
+            is_split = ~is_smooth & (tail > _UNSEEN**2) & (reach > 1e-13 * np.abs(middle))
             if is_split.sum() > _MOST_ROUGH:
                 raise ArithmeticError("its distribution function is not smooth")
             middle = np.append((middle - reach / 2)[is_split], (middle + reach / 2)[is_split])
@@ -97,7 +97,7 @@ class HazardTable:
         for first in range(0, len(values), _KNOTS_AT_ONCE):
             logs = np.append(logs, self._log_hazards(values[first : first + _KNOTS_AT_ONCE]))
             is_needed = (logs[:-1] > _LOG_HAZARDS[0]) & (logs[:-1] < _LOG_HAZARDS[1])
-            if not (goes_on := is_needed & (way * np.diff(logs) >= 0)).all():
+            if not (goes_on := is_needed & (way * np.diff(logs) > -_TOLERANCE)).all():
                 logs = logs[: goes_on.argmin() + 1]
                 break
         return np.asarray(values[: len(logs)])

@@ -21,7 +21,7 @@ from lifepivot.common.errors import LifepivotError, failure_in, hushed
 from lifepivot.common.loading import imported
 from lifepivot.common.spelling import option
 from lifepivot.schemes.distributions.catalogue import Distribution
-from lifepivot.schemes.distributions.inversion import HazardTable, has_no_inverse
+from lifepivot.schemes.distributions.inversion import HazardTable, lacks
 
 Own = Mapping[str, Any]  # the functions and distributions that a user has defined, by name
 
@@ -214,7 +214,7 @@ class ContinuousLaw(ParentLaw):
                 takes = _arguments_of(getattr(frozen, "dist", None)) or "see its page in SciPy's manual"
                 raise LifepivotError(f"the parent {self.text} has an argument out of range; {takes}")
         self.low, self.high = ends.tolist()
-        self.is_searched = not self._is_new_style and has_no_inverse(frozen)
+        self.is_searched = not self._is_new_style and lacks(frozen.dist, "_ppf")
 
     @cached_property
     def _hazard_table(self) -> HazardTable:
@@ -310,7 +310,7 @@ class ContinuousLaw(ParentLaw):
     def _not_invertible(self, cause: str) -> LifepivotError:
         return LifepivotError(
             f"SciPy cannot invert the parent {self.text} ({cause}), so it cannot be drawn from; "
-            "give it in a form that has a formula for its quantiles, or choose another"
+            "give it a formula for its quantiles or for both its tails, or choose another"
         )
 
 

@@ -32,9 +32,8 @@ class ExponentialPivotal(Pivotal):
         """The past test, and then any new one, each with every rank that has a stage."""
         if self.target is Target.LATER_EVENT:
             return [Experiment(RecordValues(case.j or 0), None, case.distribution.name)]
-        schemes = [Scheme(case.scheme.n, k=case.j)]
-        if case.future_n:
-            schemes = [case.scheme, Scheme(case.future_n, k=case.j)]
+        predicted = Scheme(case.future_n or case.scheme.n, k=case.j)
+        schemes = [case.scheme, predicted] if case.future_n else [predicted]
         return [Experiment(scheme, None, case.distribution.name) for scheme in schemes]
 
     def values(self, case: Asked, *samples: Sample) -> Floats:

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+import warnings
 
 import numpy as np
 import psutil
@@ -179,3 +180,24 @@ def test_no_process_is_left_behind(tmp_path, mishap):
             "KeyboardInterrupt" if mishap == "Ctrl-C" else "LifepivotError a worker process died"
         )
         assert not complained
+
+
+def test_a_process_treats_warnings_as_its_parent_does(monkeypatch):
+    from lifepivot.engine.measures import workers
+
+    @lp.pivotal(vectorized=False, undefined="drop")
+    def wary(sample):
+        sum(at for at in range(1500))
+        try:
+            if sample.values[0] > 3.5:
+                warnings.warn("too far", RuntimeWarning, stacklevel=1)
+        except RuntimeWarning:
+            return np.nan
+        return sample.values[0]
+
+    monkeypatch.setattr(workers, "_LONG_RUN", 0)
+    with warnings.catch_warnings(action="error", category=RuntimeWarning):
+        one, two = (
+            lp.moments(wary, "series 2", parent="norm", replicates=100_000, threads=each) for each in (1, 2)
+        )
+    assert one[0].undefined > 0 and one.rows() == two.rows()

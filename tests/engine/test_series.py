@@ -214,8 +214,21 @@ class Kinked(stats.rv_continuous):
         return stats.laplace_asymmetric.cdf(x, 2)
 
 
+class FarApart(stats.rv_continuous):
+    def _cdf(self, x):
+        return 0.7 * stats.norm.cdf(x) + 0.3 * stats.norm.cdf(x, 1e4)
+
+
 @pytest.mark.parametrize(
-    "parent", [stats.exponnorm(1), stats.vonmises_line(1), stats.foldcauchy(2), stats.argus(1), Kinked()()]
+    "parent",
+    [
+        FarApart()(),
+        stats.exponnorm(1),
+        stats.vonmises_line(1),
+        stats.foldcauchy(2),
+        stats.argus(1),
+        Kinked()(),
+    ],
 )
 def test_a_parent_with_no_formula_for_its_quantiles(parent):
     @lp.pivotal

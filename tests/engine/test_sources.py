@@ -19,6 +19,7 @@ OF_FIT = ["anderson-darling", "cramer-von-mises", "kolmogorov-smirnov", "r-squar
         ("loglogistic", "uniform"),
         ("exponential", "weibull_min(0.05)"),
         ("exponential", "pareto(0.5)"),
+        ("exponential", "norm(1e7, 1)"),
     ],
 )
 @pytest.mark.parametrize("scheme", ["4", "7 of 30", "300"])
@@ -49,3 +50,8 @@ def test_a_built_in_pivotal_beside_its_formula_under_the_same_parent(name, keys)
     assert abs(ours.mean - theirs.mean) < 4 * np.hypot(ours.mean_se, theirs.mean_se)
     ours, theirs = (lp.probability(name, "7 of 12", ours.mean, parent=each, **keys) for each in parents)
     assert abs(ours.below - theirs.below) < 4 * np.hypot(ours.se, theirs.se)
+
+
+def test_a_new_sample_may_have_more_ranks_than_the_old():
+    [row] = lp.power("new-sample", "5 of 10", "expon(scale=3)", j=12, future_n=15, replicates=50_000)
+    assert abs(row.power - 0.05) < 4 * row.se

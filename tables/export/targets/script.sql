@@ -40,6 +40,8 @@ CREATE TABLE lp_reasons (reason INTEGER, words TEXT);
 -- SQLite 3.40 takes a long chain of steps for a single row, and joins it slowly. A real table at its head prevents that.
 DROP TABLE IF EXISTS lp_one;
 CREATE TABLE lp_one AS SELECT 1 AS one;
+-- PostgreSQL must learn that it has one row, or it compiles the plan for many minutes. SQLite must not, and nests no comments.
+/* /* */ -- */ ANALYZE lp_one;
 DELETE FROM lp_meanings WHERE export = $export;
 DELETE FROM lp_cases WHERE export = $export;
 DELETE FROM lp_points WHERE export = $export;

@@ -226,18 +226,16 @@ class _OrderedSamples:
         self._replicates = replicates
         self._is_crowded = is_crowded
         self._shaker = shaker
-        self._fits: dict[OneSample, Floats] = {}
+        self._given: dict[object, Floats] = {}
 
     def x(self) -> Floats:
-        return self._trimmed(self._x)
+        return self._trimmed("x", lambda: self._x)
 
     def times(self) -> Floats:
-        return self._trimmed(self._times)
+        return self._trimmed("times", lambda: self._times)
 
     def estimates(self, scheme: OneSample) -> Floats:
-        if scheme not in self._fits:
-            self._fits[scheme] = fitted(self._x, scheme, self._model)
-        return self._trimmed(self._fits[scheme])
+        return self._trimmed(scheme, lambda: fitted(self._x, scheme, self._model))
 
     @Lazy
     def _x(self) -> Floats:
@@ -258,8 +256,10 @@ class _OrderedSamples:
         found = inverse(self._hazards(), self._is_crowded)
         return inverse.shaken(found, self._shaker) if self._shaker and self._law else found
 
-    def _trimmed(self, in_blocks: Floats) -> Floats:
-        return read_only(in_blocks[:, : self._replicates])
+    def _trimmed(self, name: object, in_blocks: Callable[[], Floats]) -> Floats:
+        if name not in self._given:
+            self._given[name] = read_only(in_blocks()[:, : self._replicates])
+        return self._given[name]
 
 
 def draws_of_data(values: Floats, experiment: Experiment) -> Draws:

@@ -7,7 +7,6 @@ fails, as at a kink, knots are added. All the quantiles are then sought together
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from lifepivot.common.arrays import Floats, Indices
 from lifepivot.common.loading import imported
@@ -17,7 +16,7 @@ _DOUBLINGS = np.concatenate([np.arange(0, 6, 0.25), np.arange(6, 1000)])
 _KNOTS_AT_ONCE = 8
 _HALVINGS = 30
 _MOST_ROUGH = 100  # spans at one time
-_NODES = chebyshev.chebpts2(11)  # with both ends, so that no rise can lie unseen
+_NODES = -np.cos(np.linspace(0, np.pi, 11))  # Chebyshev's, with both ends, so that no rise can lie unseen
 _LOG_HAZARDS = np.log([1e-14, 70])  # beyond which no knot is needed
 _TOLERANCE = 1e-8  # of a log hazard
 _UNSEEN = 1e-6  # over the root of a tail: the relative error that 10**12 replicates would give it
@@ -36,7 +35,7 @@ class HazardTable:
         below = self._knots_toward(low, lower_quartile)
         above = self._knots_toward(high, upper_quartile)
         self._middle, self._reach, self._series = self._spans(np.append(below[:0:-1], above))
-        self._starts = np.maximum.accumulate(chebyshev.chebval(-1, self._series))
+        self._starts = np.maximum.accumulate(np.polynomial.chebyshev.chebval(-1, self._series))
         self._ends: Floats = self._series.sum(axis=0)
 
     def at_hazards(self, hazards: Floats) -> Floats:
@@ -48,7 +47,7 @@ class HazardTable:
 
         def miss(cells: Indices, at: Floats) -> Floats:
             return np.asarray(
-                chebyshev.chebval(at, self._series[:, spans[cells]], tensor=False) - logs[cells]
+                np.polynomial.chebyshev.chebval(at, self._series[:, spans[cells]], tensor=False) - logs[cells]
             )
 
         slope = (self._ends - self._starts)[spans].clip(_TOLERANCE) / 2
@@ -65,7 +64,7 @@ class HazardTable:
         done: list[Floats] = []
         while len(middle) and len(done) < _HALVINGS:
             logs = self._log_hazards(middle + _NODES[:, None] * reach)
-            series = np.linalg.solve(chebyshev.chebvander(_NODES, len(_NODES) - 1), logs)
+            series = np.linalg.solve(np.polynomial.chebyshev.chebvander(_NODES, len(_NODES) - 1), logs)
             tail = np.exp(np.minimum(logs, -np.exp(logs)).max(axis=0))
             is_smooth = np.abs(series[-2:]).sum(axis=0) < _UNSEEN / np.sqrt(tail)
             done.append(np.vstack([middle, reach, series])[:, is_smooth])

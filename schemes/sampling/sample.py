@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from copy import copy
-from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -13,7 +12,9 @@ from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS
 from lifepivot.schemes.sampling.kinds import Series
 from lifepivot.schemes.sampling.scheme import OneSample, at_risk_in
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # a lookup imports neither
+    from numpy.random import Generator
+
     from lifepivot.schemes.distributions.families import FamilyFit
 
 Value = TypeVar("Value")
@@ -25,7 +26,7 @@ class Draws(NamedTuple):
     x: Callable[[], Floats]  # (the first ranks, replicates); in a series, further axes may follow
     times: Callable[[], Floats]
     estimates: Callable[[OneSample], Floats]  # mu and sigma, shape (2, replicates)
-    rng: Callable[[], np.random.Generator] = partial(np.random.default_rng, 0)  # each time from its start
+    rng: Callable[[], "Generator"] = lambda: np.random.default_rng(0)  # each time from its start
 
     def some(self, replicates: slice | Indices) -> "Draws":
         return self.changed(lambda array: read_only(array[:, replicates]))
@@ -138,7 +139,7 @@ class Sample:
         return np.asarray(self._stretch * self._draws.estimates(self.scheme)[1])
 
     @Lazy
-    def rng(self) -> np.random.Generator:
+    def rng(self) -> "Generator":
         return self._draws.rng()
 
     def fit(self, start: Any, clock: Any = None) -> "FamilyFit":

@@ -232,7 +232,7 @@ import sys
 from lifepivot.cli.main import main
 for line in "lookup u1 --n 13 --k 10 --j 11 -p 0.93", "info", "verify --sample 0", "export --n 4":
     main(line.split(), standalone_mode=False)
-assert not {"numba", "llvmlite"} & set(sys.modules)
+assert not {"numba", "llvmlite", "numpy.polynomial"} & set(sys.modules)
 """
     assert "interpolated" in python(code).stdout
 

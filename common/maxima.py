@@ -55,9 +55,10 @@ def maxima(heights: Heights, start: Floats, may_kink: Flags) -> Maxima:
         if len(stalled := rows[is_hopeful]):
             for size in 0.1, 1e-3:  # a simplex may collapse early, so it starts twice
                 at[stalled], height[stalled] = _simplex(heights, stalled, at[stalled], size)
-            _slide(heights, stalled, at, height)
+            rising = _slide(heights, stalled, at, height)
             ends = heights, stalled, at[stalled], height[stalled], may_kink
             is_found[stalled] = _is_a_corner(*ends) | _is_a_plateau(*ends)
+            is_found[rising] = False
     at[~is_found] = height[~is_found] = np.nan
     return Maxima(at, height, variances)
 
@@ -199,8 +200,8 @@ def _simplex(heights: Heights, rows: Indices, start: Floats, size: float) -> tup
         if len(shrinking):
             corners[:, shrinking] = (corners[:, shrinking] + corners[0, shrinking]) / 2
             levels[:, shrinking] = heights(rows[shrinking], corners[:, shrinking])
-    levels[0, going] = -np.inf
-    return corners[0], levels[0]
+    best = levels.argmax(axis=0), np.arange(len(rows))
+    return corners[best], levels[best]
 
 
 def _falls(heights: Heights, rows: Indices, at: Floats, height: Floats, reach: float) -> Floats:
@@ -209,18 +210,31 @@ def _falls(heights: Heights, rows: Indices, at: Floats, height: Floats, reach: f
     return (height - heights(rows, np.concatenate([at + steps, at - steps]))).reshape(2, -1, len(rows))
 
 
-def _slide(heights: Heights, rows: Indices, at: Floats, height: Floats) -> None:
-    """In place, to the top of a parabola in each coordinate: a simplex cannot creep along an edge."""
-    for coordinate, way in enumerate(np.eye(at.shape[1])):
-        ahead, behind = _falls(heights, rows, at[rows], height[rows], 1e-4)[:, coordinate]
-        move = np.nan_to_num(0.5e-4 * (behind - ahead) / (ahead + behind))
-        _rise(heights, rows, at, height, move[:, None] * way, np.full(len(rows), np.inf))
+def _slide(heights: Heights, rows: Indices, at: Floats, height: Floats) -> Indices:
+    """In place, one coordinate at a time: a simplex cannot creep along an edge. Returns the unfinished."""
+    ways = np.vstack([np.eye(at.shape[1]), -np.eye(at.shape[1])])
+    reach = np.full(len(rows), 1e-4)
+    for _ in range(_SIMPLEX_STEPS):
+        if not len(rows):
+            break
+        points = at[rows] + ways[:, None] * reach[:, None]
+        found = heights(rows, points)
+        best = found.argmax(axis=0), np.arange(len(rows))
+        is_higher = found[best] > height[rows]
+        at[rows[is_higher]] = points[best][is_higher]
+        height[rows[is_higher]] = found[best][is_higher]
+        reach = np.where(is_higher, np.minimum(2 * reach, 1), reach / 4)
+        rows, reach = rows[reach > 1e-10], reach[reach > 1e-10]
+    return rows
 
 
 def _is_a_corner(heights: Heights, rows: Indices, at: Floats, height: Floats, may_kink: Flags) -> Flags:
     """It falls at once on some side; but not from a spike, where the likelihood has no bound."""
     falls = _falls(heights, rows, at, height, _HAIR)
-    is_sharp = (falls.sum(axis=0)[may_kink] > 0.1 * _HAIR).any(axis=0)
+    sag = falls.sum(axis=0)
+    # Across a narrow ridge it sags as the square of the step, and at a corner in proportion.
+    is_straight = 30 * _falls(heights, rows, at, height, _HAIR / 10).sum(axis=0) >= sag
+    is_sharp = ((sag > 0.1 * _HAIR) & is_straight)[may_kink].any(axis=0)
     is_bounded = (np.isinf(falls) | (np.abs(falls) < 0.01)).all(axis=(0, 1))
     return np.asarray(is_sharp & is_bounded & (falls > -0.1 * _HAIR).all(axis=(0, 1)) & np.isfinite(height))
 

@@ -140,7 +140,8 @@ class _FamilyLikelihood:
         self._names = list(free)
         self._start = np.column_stack([self._all[name] for name in free])
         self.is_positive = (self._start > 0) & ~np.isin(self._names, _LOCATIONS)
-        self.may_kink = np.isin(self._names, (*_LOCATIONS, "scale"))
+        shapes_move_its_ends = self._family is not None and not lacks(self._family, "_get_support")
+        self.may_kink = np.isin(self._names, (*_LOCATIONS, "scale")) | shapes_move_its_ends
         seen = np.sort(data.failures.values, axis=0)
         self._least, lower, self._middle, upper, self._most = seen[
             [0, len(seen) // 4, len(seen) // 2, -1 - len(seen) // 4, -1]
@@ -213,13 +214,16 @@ class _FamilyLikelihood:
             return np.asarray(getattr(self._family, f"log{kind}")(values, **params))
         # What a subclass defines. SciPy's own wrapper would first repeat each parameter for every value.
         *shapes, loc, scale = params.values()
+        is_valid = self._family._argcheck(*shapes) & (scale > 0)
+        if not is_valid.all():  # a family may never return from arguments that make no sense
+            starts = self._all.values()
+            shapes = [np.where(is_valid, each, start[0]) for each, start in zip(shapes, starts, strict=False)]
         z = (values - loc) * (1 / scale)
         low, high = self._family._get_support(*shapes)
         logs = self._log_methods[kind](z, *shapes)
         if not ((values.min(axis=0) > loc + low * scale) & (values.max(axis=0) < loc + high * scale)).all():
             logs = np.where(z <= low, 0 if kind == "sf" else -np.inf, logs)
             logs = np.where(z >= high, 0 if kind == "cdf" else -np.inf, logs)
-        is_valid = self._family._argcheck(*shapes) & (scale > 0)
         return np.asarray(logs - np.where(is_valid, np.log(scale) if kind == "pdf" else 0, np.nan))
 
     def _agrees_directly(self) -> bool:

@@ -164,6 +164,8 @@ def test_a_maximum_at_an_edge_or_a_kink(n):
     assert fit.params["scale"] == pytest.approx(x.mean(axis=1) - x[:, 0], rel=1e-4)
     assert np.isnan(fit.se["loc"]).all()
     assert sample.fit(stats.pareto(b=1, scale=1)).params["scale"] == pytest.approx(x[:, 0], rel=1e-6)
+    ends = sample.fit(stats.loguniform(a=1, b=50)).params
+    assert np.column_stack([ends["a"], ends["b"]]) == pytest.approx(x[:, [0, -1]], rel=1e-5)
     fit = sample.fit(stats.laplace(loc=0, scale=1))
     assert np.isnan(fit.se["loc"]).all()
     middle = sample.fit(stats.laplace(loc=0)).params["loc"]
@@ -197,3 +199,10 @@ def test_other_ways_to_start():
             sample.fit(start)
     with pytest.raises(lp.LifepivotError, match="no parameter 'shape', but only loc"):
         sample.fit("norm(loc=0)").interval("shape")
+
+
+def test_a_narrow_ridge_is_no_corner():
+    """With three parameters the gamma may run away towards the normal."""
+    sample, _ = caught("15", "gamma(1.2, loc=3)", 400)
+    fit = sample.fit(stats.gamma(a=1, loc=0, scale=1))
+    assert np.array_equal(np.isnan(fit.params["a"]), np.isnan(fit.se["a"]))

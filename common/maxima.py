@@ -98,7 +98,9 @@ def _climb(
         fitting = (difference[:, None] / np.sqrt(sizes)).clip(max=_WIDEST_DIFFERENCE)
         widths = np.where(is_rough[:, None], widths / 30, fitting)
 
-        is_still = were_fitting & (gain < _SETTLED) & (np.abs(moves).max(axis=1) < 1e-3)
+        # Beside a curved ridge, the slope across it adds to the curvature along it.
+        enough = (1e-4 * sizes.min(axis=1) ** 2 / sizes.max(axis=1)).clip(_SETTLED / 1e4, _SETTLED)
+        is_still = were_fitting & (gain < enough) & (np.abs(moves).max(axis=1) < 1e-3)
         is_settled = is_still & (curvatures.min(axis=1) > _FLAT)
         is_flat[rows] = were_fitting & (gain < _FLAT) & (sizes.min(axis=1) < _FLAT)
         step = np.einsum("ri,rik->rk", moves.clip(-_LONGEST_STEP, _LONGEST_STEP), axes)

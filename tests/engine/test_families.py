@@ -206,3 +206,17 @@ def test_a_narrow_ridge_is_no_corner():
     sample, _ = caught("15", "gamma(1.2, loc=3)", 400)
     fit = sample.fit(stats.gamma(a=1, loc=0, scale=1))
     assert np.array_equal(np.isnan(fit.params["a"]), np.isnan(fit.se["a"]))
+
+
+def test_standard_errors_on_a_curved_ridge():
+    """The lognormal with a threshold has its information in closed form."""
+    sample, _ = caught("20", "lognorm(0.3, loc=3)", 512)
+    fit = sample.fit(stats.lognorm(s=1, loc=0, scale=1))
+    has_one = ~np.isnan(fit.se["s"])
+    s, loc, scale = (fit.params[name][has_one] for name in ("s", "loc", "scale"))
+    y = sample.values[has_one] - loc[:, None]
+    z = np.log(y / scale[:, None]) / s[:, None]
+    of_loc = -((1 + z / s[:, None] - 1 / s[:, None] ** 2) / y**2).sum(axis=1)
+    through_the_others = ((1 / y).sum(axis=1) ** 2 + 2 * (z / y).sum(axis=1) ** 2) / (20 * s**2)
+    assert has_one.sum() > 400
+    assert fit.se["loc"][has_one] == pytest.approx((of_loc - through_the_others) ** -0.5, rel=0.1)

@@ -20,7 +20,8 @@ from lifepivot.reports.quantiles import Keyed
 from lifepivot.reports.result import Report
 from lifepivot.schemes.arguments import listed
 from lifepivot.schemes.case import Case
-from lifepivot.schemes.distributions.parents import laws_of, parameters_of
+from lifepivot.schemes.distributions.notation import parameters_of
+from lifepivot.schemes.distributions.parents import laws_of
 from lifepivot.schemes.pivotals.definition import Asked
 from lifepivot.schemes.pivotals.own import OwnPivotal, pivotal
 from lifepivot.schemes.settings import DEFAULT_SEED, Settings

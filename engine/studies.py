@@ -28,7 +28,7 @@ from lifepivot.schemes.arguments import (
     parents_listed,
 )
 from lifepivot.schemes.case import Case, Keywords
-from lifepivot.schemes.distributions.parents import MODEL
+from lifepivot.schemes.distributions.notation import MODEL
 from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.pivotals.user_files import defined_by, pivotal_among
 from lifepivot.schemes.sampling.kinds import Samples

@@ -15,7 +15,7 @@ from lifepivot.common.loading import imported
 from lifepivot.common.maxima import maxima
 from lifepivot.common.spelling import joined
 from lifepivot.schemes.distributions.inversion import lacks
-from lifepivot.schemes.distributions.parents import law_in, parameters_of
+from lifepivot.schemes.distributions.notation import law_in, parameters_of
 
 MOST_PARAMETERS = 8
 

@@ -1,16 +1,10 @@
 """Parents: what is drawn in place of the model. A SciPy distribution, or for a series a function."""
 
 import ast
-import difflib
 import hashlib
-import inspect
-import math
-import operator
-import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cached_property, lru_cache, partial
-from numbers import Real
 from types import FunctionType
 from typing import Any, Self
 
@@ -19,116 +13,27 @@ import numpy as np
 from lifepivot.common.arrays import Floats
 from lifepivot.common.errors import LifepivotError, failure_in, hushed
 from lifepivot.common.loading import imported
-from lifepivot.common.spelling import option
 from lifepivot.schemes.distributions.catalogue import Distribution
 from lifepivot.schemes.distributions.inversion import HazardTable, lacks
+from lifepivot.schemes.distributions.notation import (
+    MODEL,
+    arguments_of,
+    called_as,
+    function_text,
+    is_scipys,
+    law_in,
+    new_style_text,
+    old_style_text,
+)
 
 Own = Mapping[str, Any]  # the functions and distributions that a user has defined, by name
 
-_LONGEST_TEXT = 2000
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: operator.pow,
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
-}
-_NEW_STYLE = ("Normal", "Uniform", "Logistic", "Mixture", "truncate", "order_statistic", "exp", "log", "abs")
-
-MODEL = "model"  # among several samples, one that has no parent
 
 _HAZARDS = np.array([1e-4, 0.01, 0.1, 0.3, 0.6, 1.0, 1.5, 2.5, 4.0, 8.0])
 _SEPARATOR = "; "
 _SMALLEST = 1e-300
 _LAST_DIGITS = 1e-15
 _INVERSE_TOLERANCE = 1e-4  # of a tail's probability
-
-
-# A SciPy distribution from its text. The text is parsed, and only SciPy's own constructors are called.
-
-
-def law_in(text: str) -> Any:
-    """Such as "gamma(2)", "norm" or "Mixture([Normal(), Normal(sigma=3)], weights=[0.9, 0.1])"."""
-    try:
-        if len(text) > _LONGEST_TEXT:
-            raise SyntaxError
-        return _value(ast.parse(text.strip(), mode="eval").body)
-    except LifepivotError:
-        raise
-    except (SyntaxError, ValueError, ArithmeticError, TypeError, RecursionError):
-        raise LifepivotError(
-            f"cannot read {text!r:.60} as a distribution; write its name in scipy.stats and numbers, "
-            'like "gamma(2)" or "lognorm(s=0.5)"'
-        ) from None
-
-
-def _value(node: ast.expr) -> Any:
-    match node:
-        case ast.Constant(value=int() | float() as number):
-            return float(number)
-        case ast.Name(id="inf"):
-            return math.inf
-        case ast.Name(id=name):
-            return _made(name, [], {})
-        case ast.List(elts=parts):
-            return [_value(part) for part in parts]
-        case ast.UnaryOp() if type(node.op) in _OPERATORS:
-            return _OPERATORS[type(node.op)](_value(node.operand))
-        case ast.BinOp() if type(node.op) in _OPERATORS:
-            return _OPERATORS[type(node.op)](_value(node.left), _value(node.right))
-        case ast.Call(func=ast.Name(id=name)):
-            keywords = {str(each.arg): _value(each.value) for each in node.keywords}
-            return _made(name, [_value(each) for each in node.args], keywords)
-    raise SyntaxError
-
-
-def _made(name: str, arguments: list[Any], keywords: dict[str, Any]) -> Any:
-    constructor = _constructor(name)
-    if hasattr(constructor, "pmf"):  # which takes no float for a count
-        arguments = list(map(_whole_if_it_is, arguments))
-        keywords = {keyword: _whole_if_it_is(value) for keyword, value in keywords.items()}
-    try:
-        return constructor(*arguments, **keywords)
-    except (TypeError, ValueError, NotImplementedError) as error:
-        raise LifepivotError(
-            f"the parent {name} has wrong arguments: {_arguments_of(constructor) or error}"
-        ) from None
-
-
-def _whole_if_it_is(value: Any) -> Any:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def _arguments_of(family: Any) -> str:
-    """What an old-style distribution takes."""
-    if not hasattr(family, "shapes"):
-        return ""
-    shapes = f"{family.shapes}, and then " if family.shapes else "only "
-    return f"it takes {shapes}loc and scale if wanted"
-
-
-def _constructor(name: str) -> Any:
-    stats = imported("scipy.stats")
-    found = vars(stats).get("Normal" if name == "StandardNormal" else name)
-    if hasattr(found, "rvs") and not isinstance(found, type):
-        return found
-    if found and name in (*_NEW_STYLE, "StandardNormal"):
-        return found
-    # The names that `make_distribution` gives are listed nowhere public.
-    titles = getattr(getattr(stats, "_distribution_infrastructure", None), "_distribution_names", {})
-    for old_name, title in titles.items():
-        if title == name and old_name in vars(stats):
-            return stats.make_distribution(vars(stats)[old_name])
-    known = [each for each, family in vars(stats).items() if isinstance(family, stats.rv_continuous)]
-    usual = {"weibull": "weibull_min", "loglogistic": "fisk", "exponential": "expon"}
-    close = [usual[name]] if name in usual else difflib.get_close_matches(name.lower(), known, n=1)
-    hint = f" (did you mean {close[0]!r}?)" if close else ""
-    raise LifepivotError(
-        f"unknown parent {name!r:.40}{hint}; name a distribution of scipy.stats, "
-        f"or give your own with {option('define')}"
-    )
 
 
 class ParentLaw:
@@ -203,7 +108,7 @@ class ContinuousLaw(ParentLaw):
     def __init__(self, frozen: Any) -> None:
         self._parameters: dict[str, tuple[float, float] | None] = {}
         self._is_new_style = hasattr(frozen, "iccdf")
-        super().__init__(frozen, _new_style_text(frozen) if self._is_new_style else _old_style_text(frozen))
+        super().__init__(frozen, new_style_text(frozen) if self._is_new_style else old_style_text(frozen))
         with np.errstate(all="ignore"):
             ends = np.array(frozen.support(), float)
             if ends.shape != (2,):
@@ -211,7 +116,7 @@ class ContinuousLaw(ParentLaw):
                     f"the parent {self.text} is several at once; give each argument one number"
                 )
             if not ends[0] < ends[1]:
-                takes = _arguments_of(getattr(frozen, "dist", None)) or "see its page in SciPy's manual"
+                takes = arguments_of(getattr(frozen, "dist", None)) or "see its page in SciPy's manual"
                 raise LifepivotError(f"the parent {self.text} has an argument out of range; {takes}")
         self.low, self.high = ends.tolist()
         self.is_searched = not self._is_new_style and lacks(frozen.dist, "_ppf")
@@ -354,7 +259,7 @@ def check_names(parents: Iterable[object]) -> None:
     named: dict[str, object] = {}
     for given in dict.fromkeys(each for each in parents if isinstance(each, FunctionType | partial)):
         function = getattr(given, "func", given)
-        if "..." not in (text := _function_text(given)) and named.setdefault(text, function) is not function:
+        if "..." not in (text := function_text(given)) and named.setdefault(text, function) is not function:
             raise LifepivotError(
                 f"two parents are named {text}; rename one, or tell them apart by functools.partial"
             )
@@ -374,9 +279,9 @@ def _law(given: Any, own: Own) -> ParentLaw | None:
     if isinstance(given, str):
         text = given.strip()
         name = text.partition("(")[0].strip()
-        if name not in own or _is_scipys(name):
+        if name not in own or is_scipys(name):
             return None if text == MODEL else _law_named(text)
-        given = _called_as(text, own[name])
+        given = called_as(text, own[name])
     if given is None:
         return None
     law = _checked_law(given)
@@ -391,25 +296,6 @@ def _law(given: Any, own: Own) -> ParentLaw | None:
             f"{law.text.replace(';', ',')} #{hashlib.blake2b(digits.encode(), digest_size=4).hexdigest()}"
         )
     return law
-
-
-def _is_scipys(name: str) -> bool:
-    return hasattr(vars(imported("scipy.stats")).get(name), "rvs") or name in (*_NEW_STYLE, MODEL)
-
-
-def _called_as(text: str, defined: Any) -> Any:
-    """Such as "ar(rho=0.9)". Its arguments are plain values, and nothing else is evaluated."""
-    try:
-        call: Any = ast.parse(text[:_LONGEST_TEXT], mode="eval").body
-        arguments = list(map(ast.literal_eval, getattr(call, "args", ())))
-        keywords = {each.arg: ast.literal_eval(each.value) for each in getattr(call, "keywords", ())}
-        if hasattr(defined, "freeze"):
-            return defined(*arguments, **keywords)
-        if isinstance(call, ast.Name | ast.Call) and not arguments:
-            return partial(defined, **keywords) if keywords else defined
-    except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
-        pass
-    raise LifepivotError(f"cannot read {text!r:.60} as your own parent; write it like 'ar(rho=0.9)'")
 
 
 @lru_cache(maxsize=1024)
@@ -439,66 +325,12 @@ def _checked_law(given: Any) -> ParentLaw:
         )
     if hasattr(given, "iccdf"):
         is_discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(given).__mro__)
-        return ParentLaw(given, _new_style_text(given)) if is_discrete else ContinuousLaw(given)
+        return ParentLaw(given, new_style_text(given)) if is_discrete else ContinuousLaw(given)
     if isinstance(family, stats.rv_continuous):
         return ContinuousLaw(given)
     if isinstance(family, stats.rv_discrete):
-        return ParentLaw(given, _old_style_text(given))
+        return ParentLaw(given, old_style_text(given))
     return ParentLaw(
         given,
-        _function_text(given) if callable(given) else f"{type(given).__name__.removesuffix('_frozen')}(...)",
+        function_text(given) if callable(given) else f"{type(given).__name__.removesuffix('_frozen')}(...)",
     )
-
-
-def _function_text(function: Any) -> str:
-    """With three dots for what it cannot say."""
-    keywords = function.keywords if isinstance(function, partial) else {}
-    name = getattr(function.func if isinstance(function, partial) else function, "__name__", "")
-    if not name.isidentifier():
-        return "function(...)"
-    if _is_scipys(name):
-        raise LifepivotError(f"the parent {name} has a name that SciPy uses; give your function another")
-    written = [f"{keyword}={_literal_text(keywords[keyword])}" for keyword in sorted(keywords)]
-    return f"{name}({', '.join(written)})" if written else name
-
-
-def _literal_text(value: Any) -> str:
-    if isinstance(value, Real) and not isinstance(value, bool):
-        return _number_text(value)
-    return (
-        repr(value)
-        if re.fullmatch(r"True|False|None|'[\w -]{0,40}'|[\[(][-\d., ]{0,60}[\])]", repr(value))
-        else "..."
-    )
-
-
-def parameters_of(given: Any) -> dict[str, Any]:
-    """By name: a distribution's, with the shapes first; or a function's."""
-    if hasattr(getattr(given, "dist", None), "shapes"):
-        names = [*re.findall(r"\w+", given.dist.shapes or ""), "loc", "scale"]
-        values = {"loc": 0, "scale": 1} | dict(zip(names, given.args, strict=False)) | given.kwds
-        return {name: values[name] for name in names}
-    if hasattr(given, "iccdf") or not callable(given):
-        return dict(getattr(given, "_original_parameters", {}))
-    arguments = inspect.signature(given).parameters.values()
-    return {each.name: each.default for each in arguments if each.default is not each.empty}
-
-
-def _old_style_text(frozen: Any) -> str:
-    *shapes, loc, scale = parameters_of(frozen).values()
-    written = list(map(_number_text, shapes))
-    for name, value, usual in ("loc", loc, 0), ("scale", scale, 1):
-        if np.any(np.not_equal(value, usual)):
-            written.append(f"{name}={_number_text(value)}")
-    return f"{frozen.dist.name}({', '.join(written)})"
-
-
-def _new_style_text(law: Any) -> str:
-    if hasattr(law, "components"):
-        components = ", ".join(map(_new_style_text, law.components))
-        return f"Mixture([{components}], weights=[{', '.join(map(_number_text, law.weights))}])"
-    return re.sub(r"(?<=\d)\.0\b", "", " ".join(str(law).split()))
-
-
-def _number_text(value: Any) -> str:
-    return str(np.asarray(value, float).tolist()).removesuffix(".0")

@@ -37,6 +37,20 @@ def fleet(size):
     return f"fleet{size}.csv"
 
 
+@cache
+def times(size):
+    Path(f"times{size}.txt").write_text("\n".join(map(str, lives(size))))
+    return f"times{size}.txt"
+
+
+def spec(n):
+    Path("spec.toml").write_text(f'[[table]]\npivotals = ["u1"]\nn = [{n}]\ncensoring = "right"')
+    return "spec.toml"
+
+
+FILES = {"file": fleet, "times": times, "spec": spec}
+
+
 def family(n):
     return {"table": [{"pivotals": ["u1", "ml-life"], "shares": [0.1], "n": [n], "censoring": "right"}]}
 
@@ -111,12 +125,31 @@ def half(n):
     return lp.Scheme(n, k=n // 2)
 
 
+@cache
+def curves(size):
+    return [lp.quantile("ml-shape", f"{n}", p=np.linspace(0.01, 0.99, 30)) for n in range(10, 10 + size)]
+
+
+@cache
+def powers(size):
+    return lp.power("anderson-darling", [f"{n}" for n in range(10, 10 + size)], "gamma(3)", replicates=2000)
+
+
+@cache
+def assessments(size):
+    return lp.assess(weibull, [f"{n}" for n in range(10, 10 + size)], "weibull_min(2)", replicates=1000)
+
+
 def export(ending):
     return lambda n: lp.export(None, f"out.{ending}", pivotals=["ml-life"], dists=["weibull"], n=range(3, n))
 
 
 def command(line):
-    return lambda size: cold([*LIFEPIVOT, *line.format(n=size, k=size // 2, file=fleet(size)).split()])
+    def run(size):
+        files = {name: make(size) for name, make in FILES.items() if f"{{{name}}}" in line}
+        cold([*LIFEPIVOT, *line.format(n=size, k=size // 2, twice=2 * size, **files).split()])
+
+    return run
 
 
 # Each has its small and its large size, what to time, and any plain script that does the like.
@@ -182,6 +215,14 @@ WORK = {
         20_000,
         lambda n: lp.plot_prediction(lp.predict_next(lives(n), 2 * n), "out.png"),
     ),
+    "plot_plan": (
+        14,
+        700,
+        lambda n: lp.plot_plan(lp.plan_precision(shape=2, n=n + next(FRESH), k=n // 2), "out.png"),
+    ),
+    "plot_quantiles": (1, 20, lambda size: lp.plot_quantiles(curves(size), "out.png")),
+    "plot_power": (2, 30, lambda size: lp.plot_power(powers(size), "out.png")),
+    "plot_assessment": (2, 30, lambda size: lp.plot_assessment(assessments(size), "out.png")),
     "$ lookup": (14, 777, command("lookup ml-shape --n {n} --k {k} -p 0.93")),
     "$ info": (1, 1, command("info")),
     "$ quantile": (14, 700, command("quantile ml-shape --n {n} --k {k} -p 0.9")),
@@ -194,11 +235,29 @@ WORK = {
             f"assess maximum-likelihood --define {EXAMPLES}/estimators.py --n {{n}} --parent weibull_min(2)"
         ),
     ),
+    "$ p-value": (14, 700, command("p-value anderson-darling {times}")),
+    "$ compare": (14, 200, command("compare --n {n} --k {k}")),
+    "$ plot": (14, 700, command("plot u1 ua --n {n} --k {k} -o out.png")),
+    "$ build": (8, 45, command("build {spec} -o table.parquet")),
+    "$ verify": (0, 12, command("verify --sample {n}")),
+    "$ reproduce": (20_000, 600_000, command("reproduce --replicates {n}")),
     "$ export": (8, 60, command("export --pivotal ml-life --dist weibull --n 3..{n} -o out.h")),
     "$ read": (40, 100_000, command("read {file} -o clean.csv")),
     "$ estimate": (40, 100_000, command("estimate {file}")),
     "$ goodness": (40, 100_000, command("goodness {file}")),
     "$ predict count": (40, 100_000, command("predict count {file} --within 100 --running all")),
+    "$ predict next": (14, 20_000, command("predict next {times} --n {twice}")),
+    "$ predict new": (40, 100_000, command("predict new {file} --future-n 20")),
+    "$ predict inspections": (40, 100_000, command("predict inspections {file} --future-n 20")),
+    "$ predict wait": (14, 20_000, command("predict wait {times} --n {twice}")),
+    "$ predict range": (14, 20_000, command("predict range {times} --future-n {n}")),
+    "$ predict scale-ratio": (14, 20_000, command("predict scale-ratio {times} {times}")),
+    "$ predict process": (14, 20_000, command("predict process {times}")),
+    "$ plan demonstration": (
+        0,
+        300,
+        command("plan demonstration --reliability 0.99 --at 100 --failures {n}"),
+    ),
     "$ plan precision": (14, 700, command("plan precision --shape 2 --n {n} --k {k}")),
 }
 

@@ -1,1 +1,1 @@
-"""Computing quantiles: random streams, kernels and exact distributions. No files, no printing."""
+"""Quantiles, probabilities and studies: random streams, kernels and exact distributions."""

@@ -160,8 +160,6 @@ def even_parts(items: list[int], most: int) -> list[list[int]]:
 
 def _source_shared_by(case: Case, replicates: int) -> Hashable:
     if isinstance(case.definition, StatisticOfFit):
-        return StatisticOfFit, draws_shared_by(case, replicates) if case.parent else (
-            case.scheme.n,
-            case.dist,
-        )
+        sample = draws_shared_by(case, replicates) if case.parent else (case.scheme.n, case.dist)
+        return StatisticOfFit, sample
     return program_shared_by(case) if _has_a_program(case) else draws_shared_by(case, replicates)

@@ -22,9 +22,6 @@ _FEWEST_OBSERVED = 3
 Aheads = Sequence[int] | None  # None: every future rank
 
 
-# The sets of schemes that a spec can name. Each can be counted without being expanded.
-
-
 class Member(NamedTuple):
     scheme: Any  # a `Sampling`
     aheads: Aheads

@@ -13,6 +13,7 @@ import pyarrow as pa
 from lifepivot.common.checks import one_of
 from lifepivot.common.errors import LifepivotError, warn
 from lifepivot.common.spelling import command
+from lifepivot.schemes.pivotals.catalogue import PIVOTALS
 from lifepivot.schemes.sampling.scheme import Scheme
 from lifepivot.tables.columns import array_of, number_column
 from lifepivot.tables.export.selection import Wanted, stored_cases
@@ -42,6 +43,11 @@ class Excerpts:
     def __init__(self, catalogue: Catalogue, wanted: Wanted, n_is_a_range: bool) -> None:
         file = catalogue.file
         names = wanted.pivotals or sorted(file.coverage)
+        if unstored := [name for name in names if name in PIVOTALS and name not in file.coverage]:
+            raise LifepivotError(
+                f"{catalogue.name} stores no rows of {unstored[0]}, and only stored rows go to CSV or print; "
+                f"{command('build')} makes a table of it"
+            )
         self.pivotals = [one_of("pivotal in this table", name, file.coverage) for name in names]
         _check_each_is_held(catalogue, self.pivotals, wanted, n_is_a_range)
         self._p = wanted.p

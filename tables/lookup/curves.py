@@ -98,11 +98,6 @@ def of_the_first(points: Floats) -> Indices:
 # Arrays have shape (knots, curves), or (intervals, curves).
 
 
-# The slopes of a cubic spline at its knots.
-#
-# SciPy has this, but takes longer to import than all of a lookup.
-
-
 def _monotone_slopes(widths: Floats, secants: Floats) -> Floats:
     """Those of the smoothest spline, limited so that it cannot turn back (Hyman, 1983)."""
     around = np.concatenate([secants[:1], secants, secants[-1:]])
@@ -111,9 +106,9 @@ def _monotone_slopes(widths: Floats, secants: Floats) -> Floats:
 
 
 def _not_a_knot_slopes(widths: Floats, secants: Floats) -> Floats:
-    """The first two intervals are one cubic, and so are the last two.
+    """The first two intervals are one cubic, and so are the last two. Fewer knots give a parabola or a line.
 
-    Fewer knots give a parabola or a line.
+    SciPy has this, but takes longer to import than all of a lookup.
     """
     if len(widths) == 1:
         return np.concatenate([secants, secants])

@@ -94,6 +94,11 @@ def test_csv_export_keeps_every_digit(tmp_path):
     pd.testing.assert_frame_equal(exported, pd.read_parquet(VERSION_1), check_dtype=False, rtol=1e-14)
 
 
+def test_csv_of_a_computed_pivotal_says_that_it_is_not_stored(tmp_path):
+    with pytest.raises(lp.LifepivotError, match="stores no rows of lawless"):
+        lp.export(None, tmp_path / "t.csv", pivotals=["lawless"])
+
+
 def test_markdown_and_latex_use_the_papers_layout():
     found = lp.open_table(VERSION_1).lookup("u1", lp.Scheme(13, k=10), 11, [0.9, 0.95])
     cells = [f"{value:.3f}" for value in found.quantile]

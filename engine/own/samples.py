@@ -170,6 +170,10 @@ class SampleBatch:
         """The replicates in which values that have been asked for tied, underflowed or met a bound."""
         return self._is_crowded[: self.replicates]
 
+    @property
+    def has_crowding(self) -> bool:
+        return True in self.is_crowded.tobytes()  # NumPy's `any` would give up the interpreter's lock
+
     def shaken_draws(self) -> list[Draws]:
         """The same, but for the last digits of what the parents gave."""
         return self._all_draws(np.random.default_rng(0))

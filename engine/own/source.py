@@ -61,11 +61,11 @@ def values_of(
     """
     try:
         returned = _called(case, drawn, mu, sigma)
+        if type(returned) is np.ndarray and returned.shape == shape and returned.dtype == float:
+            return returned
         if isinstance(returned, Mapping):
             ([] if names is None else names).extend(map(str, returned))
             returned = _side_by_side(returned, shape)
-        if type(returned) is np.ndarray and returned.shape == shape and returned.dtype == float:
-            return returned
         values = np.asarray(
             returned.astype(float).filled(np.nan) if hasattr(returned, "filled") else returned
         )
@@ -231,7 +231,7 @@ class SampleValues:
                 for first in range(start, stop, self.batch):
                     for at, batch in draw(first, min(first + self.batch, stop)):
                         found = self.values_in(batch, at)
-                        if self.cases[at].parent and batch.is_crowded.any():
+                        if self.cases[at].parent and batch.has_crowding:
                             found = found.copy()  # the function may use its array again
                             self._check_crowding(at, batch)
                         rows = _as_rows(found)

@@ -217,8 +217,6 @@ def read_files(
         check_plot_path(plot)
     if [asked[key] for key in files] == ["-", "-"]:
         raise LifepivotError("only one of the two files can be standard input")
+    read = read_series if is_a_series else read_source
     for key, origin in files.items():
-        if is_a_series:
-            asked[key] = read_series(asked[key], origin)
-            continue
-        asked[key] = read_source(asked[key], origin)
+        asked[key] = read(asked[key], origin)

@@ -1,6 +1,7 @@
 """Commands that study any statistic: its moments, its power and its p-value on data; and any estimator."""
 
 import logging
+from collections.abc import Callable
 from itertools import zip_longest
 from typing import Any
 
@@ -25,7 +26,7 @@ from lifepivot.common.errors import LifepivotError
 from lifepivot.common.files import as_path, check_writable
 from lifepivot.common.spelling import option
 from lifepivot.lifedata.origin import OPTIONS
-from lifepivot.schemes.pivotals.user_files import defined_by, pivotal_among
+from lifepivot.schemes.pivotals.user_files import Defined, defined_by, pivotal_among
 from lifepivot.schemes.sampling.kinds import Series, sampling_of
 from lifepivot.schemes.sampling.scheme import Scheme, parts_of
 from lifepivot.tables.export.formats import PRINTED, format_for
@@ -126,10 +127,13 @@ def assess(**asked: Any) -> None:
     """
     if not asked["parent"]:
         raise click.UsageError("give --parent, such as 'gamma(a=2, scale=3)'")
-    _run(lp.assess, asked, "plot_assessment")
+    asked["parents"] = asked.pop("parent")
+    _run(lp.assess, asked, "plot_assessment", named=lambda name, defined: defined.function(name))
 
 
-def _run(study: Any, asked: dict[str, Any], drawing: str = "") -> None:
+def _run(
+    study: Any, asked: dict[str, Any], drawing: str = "", named: Callable[[str, Defined], Any] = pivotal_among
+) -> None:
     plot, title = asked.pop("plot", None), asked.pop("title", None)
     if plot:
         from lifepivot.plots.figures import check_plot_path
@@ -146,21 +150,16 @@ def _run(study: Any, asked: dict[str, Any], drawing: str = "") -> None:
     if style and format not in PRINTED:
         raise LifepivotError(f"{option(min(style))} is for a printed table; add --format markdown or latex")
     schemes = _schemes(asked.pop("n"), asked.pop("k"), asked.pop("scheme"))
-    for key in asked.keys() & {"parent", "against"}:
+    for key in asked.keys() & {"parent", "parents", "against"}:
         texts = asked[key]
         asked[key] = (
             [defined.parent(each) for each in texts] or None
             if isinstance(texts, tuple)
             else defined.parent(texts)
         )
-    if study is lp.assess:
-        statistics = [defined.function(name) for name in asked.pop("statistics")]
-        asked |= {
-            "parents": asked.pop("parent"),
-            "truth": asked["truth"] and defined.function(asked["truth"]),
-        }
-    else:
-        statistics = [pivotal_among(name, defined) for name in asked.pop("statistics")]
+    statistics = [named(name, defined) for name in asked.pop("statistics")]
+    if asked.get("truth"):
+        asked["truth"] = defined.function(asked["truth"])
     asked["params"] = parameter_lists(asked["params"])
     with progress_bar("simulating") as progress:
         result = study(statistics, schemes, progress=progress, **given(asked))

@@ -24,7 +24,7 @@ from lifepivot.schemes.distributions.notation import parameters_of
 from lifepivot.schemes.distributions.parents import laws_of
 from lifepivot.schemes.pivotals.definition import Asked
 from lifepivot.schemes.pivotals.own import OwnPivotal, pivotal
-from lifepivot.schemes.settings import DEFAULT_SEED, Settings
+from lifepivot.schemes.settings import DEFAULT_SEED, Settings, binomial_se
 
 MEASURES = ("bias", "rmse", "coverage", "length")
 
@@ -202,7 +202,7 @@ def assess(
     with team_for(threads, scheduler, client) as team:
         found = moments_of(cases, settings, team, progress, is_lenient=True)
     rows = []
-    for case, parent, summaries in zip(cases, given, found, strict=True):
+    for case, parent, (_, summaries) in zip(cases, given, found, strict=True):
         for name in (each.removesuffix(": error") for each in summaries if str(each).endswith(": error")):
             parts = [summaries[f"{name}: {part}"] for part in _PARTS]
             key = case, parent_name(parent, case), case.pivotal, name, float(truths[str(case.parent)][name])
@@ -260,9 +260,7 @@ def _figures(parts: list[Any], replicates: int) -> list[Any]:
         figures += [None] * 4
     else:
         share = covers.mean.item()
-        # A count of none or all is taken as one off that, since it leaves the share in doubt too.
-        doubted = min(max(share, 1 / covers.total), 1 - 1 / covers.total)
-        figures += [share, math.sqrt(doubted * (1 - doubted) / covers.total)]
+        figures += [share, float(binomial_se(round(share * covers.total), covers.total))]
         has_no_end = is_endless.mean.item() * covers.total > 0.5
         mean, se = length.mean.item(), length.mean_se.item()
         figures += [math.inf, math.nan] if has_no_end else [mean, se * (se > _ROUNDING * mean)]

@@ -21,7 +21,7 @@ from lifepivot.schemes.case import Case, Keywords
 from lifepivot.schemes.pivotals.exponential import ExponentialPivotal
 from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.sampling.scheme import Sampling
-from lifepivot.schemes.settings import DEFAULT_REPLICATES, DEFAULT_SEED, Settings
+from lifepivot.schemes.settings import DEFAULT_REPLICATES, DEFAULT_SEED, Settings, binomial_se
 
 _TIES_MAY_MOVE = 0.2  # of a p-value
 _NEGLIGIBLE_P = 2e-4
@@ -168,7 +168,6 @@ def p_value_of(
 ) -> PValue:
     """`data` has the observed values of each sample; `as_listed` the same, before they were sorted."""
     with loading_kernels():
-        from lifepivot.engine.measures.tails import binomial_se
         from lifepivot.engine.own.trial import values_on
     with Team(threads) as team:
         values = team.run(values_on, case, data, as_listed)
@@ -226,7 +225,7 @@ def _counted(
     """The shares at or below and at or above, the larger se, and the replicates that are defined."""
     with loading_kernels():
         from lifepivot.engine.measures.simulation import Run
-        from lifepivot.engine.measures.tails import binomial_se, tails
+        from lifepivot.engine.measures.tails import tails
     # These are the draws of `quantile`, so that the two agree on a user's statistic.
     run = Run(settings.replicates, settings.seed, "mc 0", team, progress)
     [below], [above], [[total]] = tails([case], values[None], run)

@@ -29,7 +29,7 @@ from lifepivot.schemes.arguments import (
 )
 from lifepivot.schemes.case import Case, Keywords
 from lifepivot.schemes.distributions.notation import MODEL
-from lifepivot.schemes.pivotals.own import OwnPivotal
+from lifepivot.schemes.pivotals.own import Form, OwnPivotal
 from lifepivot.schemes.pivotals.user_files import defined_by, pivotal_among
 from lifepivot.schemes.sampling.kinds import Samples
 from lifepivot.schemes.settings import DEFAULT_REPLICATES, DEFAULT_SEED, Settings
@@ -217,8 +217,11 @@ def moments(
     cases, _ = study_cases(statistics, schemes, {"j": j, **keys})
     with team_for(threads, scheduler, client) as team:
         found = moments_of(cases, settings, team, progress)
-    pairs = zip(cases, found, strict=True)
-    rows = [_moments_row(case, *each, settings) for case, summaries in pairs for each in summaries.items()]
+    rows = [
+        _moments_row(case, form, quantity, summary, settings)
+        for case, (form, summaries) in zip(cases, found, strict=True)
+        for quantity, summary in summaries.items()
+    ]
     return Moments(tuple(rows), settings.replicates, settings.seed)
 
 
@@ -367,36 +370,25 @@ def _rejections(
 
 def moments_of(
     cases: list[Case], settings: Settings, team: Team, progress: Progress | None, is_lenient: bool = False
-) -> list[dict[Any, Any]]:
-    """For each case, a `Summary` of each quantity that it names; or else one, under its shape."""
+) -> list[tuple[Form, dict[Any, Any]]]:
+    """For each case, its form; and a `Summary` of each quantity that it names, or else one under None."""
     trials = iter(Trials(team).run(cases, takes_rows=True))
-    forms = [next(trials).form if case.own else None for case in cases]
+    forms = [next(trials).form if case.own else Form() for case in cases]
+    for case, form in zip(cases, forms, strict=True):
+        whole(f"the count of numbers that {case.pivotal} returns", math.prod(form.shape), 1, _MAX_ROW_LENGTH)
 
     def summarise() -> list[dict[Any, Any]]:
         with loading_kernels():
             from lifepivot.engine.measures.moments import summaries
             from lifepivot.engine.measures.simulation import Run
-            from lifepivot.engine.own.source import Form
-        known = [form or Form() for form in forms]
-        for case, form in zip(cases, known, strict=True):
-            whole(
-                f"the count of numbers that {case.pivotal} returns",
-                math.prod(form.shape),
-                1,
-                _MAX_ROW_LENGTH,
-            )
-        found = summaries(
-            cases, known, Run(settings.replicates, settings.seed, "mc 0", team, progress), is_lenient
-        )
-        return [
-            each if form.names else {form.shape: each[None]} for each, form in zip(found, known, strict=True)
-        ]
+        run = Run(settings.replicates, settings.seed, "mc 0", team, progress)
+        return summaries(cases, forms, run, is_lenient)
 
-    return team.run(summarise)
+    return list(zip(forms, team.run(summarise), strict=True))
 
 
-def _moments_row(case: Case, label: str | tuple[int, ...], found: Any, settings: Settings) -> MomentsRow:
-    quantity, shape = (label, ()) if isinstance(label, str) else (None, label)
+def _moments_row(case: Case, form: Form, quantity: str | None, found: Any, settings: Settings) -> MomentsRow:
+    shape = () if form.names else form.shape
     sd = np.sqrt(np.maximum(found.covariance.diagonal(), 0))
     with np.errstate(invalid="ignore"):
         sd_se = np.divide(found.covariance_se.diagonal(), 2 * sd, out=np.zeros(len(sd)), where=sd != 0)

@@ -5,6 +5,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import numpy as np
+
+from lifepivot.common.arrays import Floats, Wholes
 from lifepivot.common.checks import fraction, one_of, whole
 from lifepivot.common.errors import LifepivotError
 from lifepivot.schemes.case import Case
@@ -30,6 +33,12 @@ _TAIL_REPLICATES = 10
 def replicates_needed(p: float) -> int:
     # Rounded, because 1 - 0.999 is not quite 0.001.
     return math.ceil(float(f"{_TAIL_REPLICATES / max(min(p, 1 - p), MIN_EXACT_P):.6g}"))
+
+
+def binomial_se(count: Wholes | int, total: Wholes | int) -> Floats:
+    """Of a share. A count of none or all is taken as one off that, since it leaves the share in doubt too."""
+    share = np.clip(count, 1, np.maximum(total - 1, 1)) / np.maximum(total, 2)
+    return np.asarray(np.sqrt(share * (1 - share) / total))
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from lifepivot.engine.fit_programs import bare_fit_sampler
 from lifepivot.engine.kernels import goodness
 from lifepivot.engine.kernels.memory import Singles, block_of
 from lifepivot.engine.kernels.streams import RUN
-from lifepivot.engine.own.samples import SampleBatch
+from lifepivot.engine.own.samples import CHUNK, SampleBatch
 from lifepivot.engine.own.source import SampleValues, values_of
 from lifepivot.engine.work.job import stream_for
 from lifepivot.schemes.case import Case
@@ -36,7 +36,7 @@ class FitStatistics:
     """Under the model, for cases of one n and distribution. Every k is fitted to the same sample."""
 
     rounding = _ROUNDING
-    chunk = 2 * RUN
+    chunk = CHUNK
 
     def __init__(self, cases: Sequence[Case]) -> None:
         schemes = tuple(dict.fromkeys(case.scheme for case in cases))
@@ -83,6 +83,10 @@ class FitStatisticsOfParents(SampleValues):
             few = self.samples_of(at, [batch.draws[0].some(beyond)])
             values[beyond] = values_of(case, few, beyond.shape) - self.offsets[at]
         return values
+
+    def check_crowding(self, at: int, batch: SampleBatch, values: Floats) -> None:
+        """On values from no kernel, whose rounding is its own."""
+        super().check_crowding(at, batch, super().values_in(batch, at).copy())
 
     def _measured(self, batch: SampleBatch, case: Case) -> tuple[Singles, Indices]:
         """The four statistics; and the replicates that have a value too far out for the kernel."""

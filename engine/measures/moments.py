@@ -15,8 +15,8 @@ from lifepivot.common.arrays import Flags, Floats
 from lifepivot.engine.measures.simulation import MOST_CASES, Chunks, Run, Simulation, simulations
 from lifepivot.engine.measures.tails import never_defined
 from lifepivot.engine.measures.workers import Take
-from lifepivot.engine.own.source import Form
 from lifepivot.schemes.case import Case
+from lifepivot.schemes.pivotals.own import Form
 
 _SUMS_AT_ONCE = 2**22  # numbers that wait to be added
 _MOST_CHUNKS = 256

@@ -11,13 +11,14 @@ from lifepivot.engine.measures.fit_statistics import FitStatistics, FitStatistic
 from lifepivot.engine.measures.workers import Dispatcher, Read, Take
 from lifepivot.engine.monte_carlo import program_shared_by, sampler_for
 from lifepivot.engine.own.samples import CHUNK
-from lifepivot.engine.own.source import Form, SampleValues, draws_shared_by
+from lifepivot.engine.own.source import SampleValues, draws_shared_by
 from lifepivot.engine.work.compiler import require_compiler
 from lifepivot.engine.work.job import stream_for
 from lifepivot.engine.work.team import Meter, Progress, Team
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.pivotals.definition import SignedAxis
 from lifepivot.schemes.pivotals.goodness import StatisticOfFit
+from lifepivot.schemes.pivotals.own import Form
 from lifepivot.schemes.sampling.scheme import lineage_of
 
 Result = TypeVar("Result")

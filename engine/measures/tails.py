@@ -12,6 +12,7 @@ from lifepivot.engine.measures.selection import Ties, select
 from lifepivot.engine.measures.simulation import Chunks, Run, simulations
 from lifepivot.engine.work.team import Meter
 from lifepivot.schemes.case import Case
+from lifepivot.schemes.settings import binomial_se
 
 _SHARES = {"lower": (1.0, 0.0), "upper": (0.0, 1.0), "both": (0.5, 0.5)}
 _REACH = 3  # in standard errors
@@ -61,12 +62,6 @@ def _tie_widths(cases: Sequence[Case], values: Floats, run: Run) -> Floats:
         for row, seen in zip(rows, simulation.first_values(), strict=True):
             widths[own[row]] = Ties.among(np.sort(seen[~np.isnan(seen)])).width(values[own[row]])
     return widths
-
-
-def binomial_se(count: Wholes, total: Wholes | int) -> Floats:
-    """Of a share. A count of none or all is taken as one off that, since it leaves the share in doubt too."""
-    share = np.clip(count, 1, np.maximum(total - 1, 1)) / np.maximum(total, 2)
-    return np.asarray(np.sqrt(share * (1 - share) / total))
 
 
 def never_defined(case: Case) -> LifepivotError:

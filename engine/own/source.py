@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
-from typing import Any, NamedTuple
+from typing import Any
 from weakref import WeakSet
 
 import numba
@@ -19,6 +19,7 @@ from lifepivot.engine.work.job import stream_for
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.distributions.parents import ContinuousLaw, laws_of
 from lifepivot.schemes.pivotals.definition import Pivotal
+from lifepivot.schemes.pivotals.own import Form
 from lifepivot.schemes.sampling.kinds import Series
 from lifepivot.schemes.sampling.sample import Draws, Experiment, Sample, read_only
 from lifepivot.schemes.sampling.scheme import lineage_of
@@ -40,13 +41,6 @@ def calling() -> Iterator[None]:
         yield
 
 
-class Form(NamedTuple):
-    """What a function returns for each replicate: a number, a row of them, or a dictionary."""
-
-    shape: tuple[int, ...] = ()
-    names: tuple[str, ...] = ()  # in the function's own order; the values come in that of the alphabet
-
-
 def values_of(
     case: Case,
     drawn: Drawn,
@@ -66,9 +60,7 @@ def values_of(
         if isinstance(returned, Mapping):
             ([] if names is None else names).extend(map(str, returned))
             returned = _side_by_side(returned, shape)
-        values = np.asarray(
-            returned.astype(float).filled(np.nan) if hasattr(returned, "filled") else returned
-        )
+        values = np.asarray(_unmasked(returned))
     except LifepivotError as error:
         raise LifepivotError(f"{case}: {error}") from None
     except MemoryError:
@@ -99,10 +91,11 @@ def _side_by_side(returned: Mapping[Any, Any], shape: tuple[int, ...]) -> Floats
                 f"its {name!r:.40} has the shape {np.shape(values)}, and must have {shape[:1]}: "
                 "a number for each replicate"
             )
-    columns = [returned[name] for name in sorted(returned, key=str)]
-    return np.array(
-        [each.astype(float).filled(np.nan) if hasattr(each, "filled") else each for each in columns]
-    ).T
+    return np.array([_unmasked(returned[name]) for name in sorted(returned, key=str)]).T
+
+
+def _unmasked(values: Any) -> Any:
+    return values.astype(float).filled(np.nan) if hasattr(values, "filled") else values
 
 
 def watched_values(case: Case, drawn: Drawn, shape: tuple[int, ...], names: list[str]) -> Floats:
@@ -233,7 +226,7 @@ class SampleValues:
                         found = self.values_in(batch, at)
                         if self.cases[at].parent and batch.has_crowding:
                             found = found.copy()  # the function may use its array again
-                            self._check_crowding(at, batch)
+                            self.check_crowding(at, batch, found)
                         rows = _as_rows(found)
                         if count_beyond(rows, _LARGEST_VALUE):
                             drawn = self.samples_of(at, batch.draws)
@@ -269,10 +262,9 @@ class SampleValues:
     def samples_of(self, at: int, draws: Sequence[Draws]) -> Drawn:
         return list(zip(draws, self._experiments[at], strict=True))
 
-    def _check_crowding(self, at: int, batch: SampleBatch) -> None:
+    def check_crowding(self, at: int, batch: SampleBatch, values: Floats) -> None:
         """Values that double precision cannot hold apart do no harm, unless the statistic minds them."""
         case = self.cases[at]
-        values = SampleValues.values_in(self, batch, at).copy()  # with no kernel, whose rounding is its own
         shaken = values_of(case, self.samples_of(at, batch.shaken_draws()), values.shape)
         is_moved = mismatches(values, shaken, _HARMLESS).reshape(len(values), -1).any(axis=1)
         if spoilt := int((is_moved & batch.is_crowded).sum()):

@@ -15,7 +15,6 @@ from lifepivot.engine.own.samples import Chance, SampleBatch, draws_of_data
 from lifepivot.engine.own.source import (
     ONE_CALL_AT_A_TIME,
     Drawn,
-    Form,
     SampleValues,
     calling,
     check_finite,
@@ -28,6 +27,7 @@ from lifepivot.engine.own.source import (
 from lifepivot.engine.work.compiler import require_compiler
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.distributions.parents import ContinuousLaw, laws_of
+from lifepivot.schemes.pivotals.own import Form
 from lifepivot.schemes.sampling.kinds import Series
 from lifepivot.schemes.sampling.sample import Draws, Experiment, read_only
 

@@ -15,7 +15,7 @@ from lifepivot.common.loading import imported
 from lifepivot.common.maxima import maxima
 from lifepivot.common.spelling import joined
 from lifepivot.schemes.distributions.inversion import lacks
-from lifepivot.schemes.distributions.notation import law_in, parameters_of
+from lifepivot.schemes.distributions.notation import is_discrete, law_in, parameters_of
 
 MOST_PARAMETERS = 8
 
@@ -128,7 +128,7 @@ class _FamilyLikelihood:
         else:
             free = dict(getattr(start, "_original_parameters", {})) if hasattr(start, "logpdf") else {}
             self.freeze = type(start)
-        if not free or hasattr(start, "components") or "Discrete" in str(type(start).__mro__):
+        if not free or hasattr(start, "components") or is_discrete(start):
             name = getattr(getattr(start, "dist", start), "name", start)
             raise LifepivotError(
                 "sample.fit takes a continuous SciPy distribution with the parameters to fit named, "
@@ -139,7 +139,8 @@ class _FamilyLikelihood:
         self._all = {name: _for_each(name, value, count) for name, value in every.items()}
         self._names = list(free)
         self._start = np.column_stack([self._all[name] for name in free])
-        self.is_positive = (self._start > 0) & ~np.isin(self._names, _LOCATIONS)
+        is_a_location = np.isin(self._names, _LOCATIONS)
+        self.is_positive = (self._start > 0) & ~is_a_location
         shapes_move_its_ends = self._family is not None and not lacks(self._family, "_get_support")
         self.may_kink = np.isin(self._names, (*_LOCATIONS, "scale")) | shapes_move_its_ends
         seen = np.sort(data.failures.values, axis=0)
@@ -151,14 +152,17 @@ class _FamilyLikelihood:
         self._spread = np.where(
             upper > lower, upper - lower, np.where(self._most > self._least, self._most - self._least, 1)
         )
-        self.units = np.where(np.isin(self._names, _LOCATIONS), self._spread[:, None], 1.0)
-        self._origins = np.where(np.isin(self._names, _LOCATIONS), self._middle[:, None], 0.0)
+        self.units = np.where(is_a_location, self._spread[:, None], 1.0)
+        self._origins = np.where(is_a_location, self._middle[:, None], 0.0)
         self._is_direct = False
         self._is_direct = self._agrees_directly()
 
     def params(self, rows: Any, at: Floats) -> dict[str, Floats]:
         values = np.where(self.is_positive[rows], np.exp(at), self._origins[rows] + at * self.units[rows])
         return {name: values[..., place] for place, name in enumerate(self._names)}
+
+    def _coordinates(self, params: Floats) -> Floats:
+        return np.where(self.is_positive, np.log(params), (params - self._origins) / self.units)
 
     def best_start(self) -> Floats:
         """The user's; or if that is likelier, the same with a location and a scale that suit each sample."""
@@ -174,7 +178,7 @@ class _FamilyLikelihood:
                 starts.append(
                     np.column_stack(list((moved if scale is None else moved | {"scale": scale}).values()))
                 )
-        at = np.where(self.is_positive, np.log(starts), (starts - self._origins) / self.units)
+        at = self._coordinates(np.array(starts))
         rows = np.arange(len(self._start))
         return np.asarray(at[self.heights(rows, at).argmax(axis=0), rows])
 
@@ -229,7 +233,7 @@ class _FamilyLikelihood:
     def _agrees_directly(self) -> bool:
         """Some families' own methods take only arrays of one shape."""
         rows = np.arange(min(len(self._start), 3))
-        at = np.where(self.is_positive, np.log(self._start), (self._start - self._origins) / self.units)[rows]
+        at = self._coordinates(self._start)[rows]
         at = np.array([at, at + 0.3])
         expected = self._log_likelihoods(rows, at)
         self._is_direct = self._family is not None

@@ -117,6 +117,11 @@ def is_scipys(name: str) -> bool:
     return hasattr(vars(imported("scipy.stats")).get(name), "rvs") or name in (*_NEW_STYLE, MODEL)
 
 
+def is_discrete(law: Any) -> bool:
+    """Of SciPy's newer kind, whose base class is not public."""
+    return any(kind.__name__ == "DiscreteDistribution" for kind in type(law).__mro__)
+
+
 def called_as(text: str, defined: Any) -> Any:
     """Such as "ar(rho=0.9)". Its arguments are plain values, and nothing else is evaluated."""
     try:

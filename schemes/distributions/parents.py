@@ -20,6 +20,7 @@ from lifepivot.schemes.distributions.notation import (
     arguments_of,
     called_as,
     function_text,
+    is_discrete,
     is_scipys,
     law_in,
     new_style_text,
@@ -324,8 +325,7 @@ def _checked_law(given: Any) -> ParentLaw:
             f"such as stats.gamma(2), or for a Series a function; not {given!r:.60}"
         )
     if hasattr(given, "iccdf"):
-        is_discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(given).__mro__)
-        return ParentLaw(given, new_style_text(given)) if is_discrete else ContinuousLaw(given)
+        return ParentLaw(given, new_style_text(given)) if is_discrete(given) else ContinuousLaw(given)
     if isinstance(family, stats.rv_continuous):
         return ContinuousLaw(given)
     if isinstance(family, stats.rv_discrete):

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import Any, overload
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 
@@ -174,6 +174,13 @@ def not_pivotal(subject: str, moved_by: str) -> str:
         f"{subject} is not pivotal: it changes with {moved_by}, "
         "so its figures hold only where mu = 0 and sigma = 1"
     )
+
+
+class Form(NamedTuple):
+    """What a function returns for each replicate: a number, a row of them, or a dictionary."""
+
+    shape: tuple[int, ...] = ()
+    names: tuple[str, ...] = ()  # in the function's own order; the values come in that of the alphabet
 
 
 def _stacked(returned: list[Any]) -> Any:

@@ -281,11 +281,7 @@ def build(
         shortfalls: list[tuple[float, str]] = []
         with_steps: set[str] = set()
         parts = _saved(names, checkpoint, path, shortfalls, with_steps)
-        metadata = _metadata(checked, identities, spot_checks, trials)
-        if generators:
-            metadata[GENERATORS_KEY] = json.dumps(
-                {law.text: each._asdict() for law, each in generators.items()}
-            )
+        metadata = _metadata(checked, identities, generators, spot_checks, trials)
         coverage = write_table(path, parts, plan.rows, metadata)
     warn_of_shortfall(shortfalls)
     plain_error = 0.0
@@ -336,6 +332,7 @@ def _fingerprint(
 def _metadata(
     spec: Spec,
     identities: dict[OwnPivotal, Identity],
+    generators: dict[ParentLaw, Identity],
     spot_checks: dict[str, dict[str, SpotCheck]],
     trials: Trials,
 ) -> dict[str, str]:
@@ -358,4 +355,6 @@ def _metadata(
         }
         for own, identity in identities.items()
     }
-    return metadata | {DEFINITIONS_KEY: json.dumps(records)} if records else metadata
+    of_parents = {law.text: identity._asdict() for law, identity in generators.items()}
+    of_own_code = {DEFINITIONS_KEY: records, GENERATORS_KEY: of_parents}
+    return metadata | {key: json.dumps(each) for key, each in of_own_code.items() if each}

@@ -11,7 +11,7 @@ from typing import Any
 from lifepivot.tables.export.bundle import numbers_of
 from lifepivot.tables.export.contents import Contents, target
 from lifepivot.tables.export.targets import formulae
-from lifepivot.tables.export.trees import CONSTANTS, Language, Step, printed, steps_of
+from lifepivot.tables.export.trees import CONSTANTS, Language, Step, printed, steps_of, steps_of_a_lot
 
 _ROWS_IN_AN_INSERT = 500
 _LARGEST_STEP = 60  # in readings; a database writes steps into one another unless a table stands between
@@ -90,13 +90,6 @@ def _script() -> str:
         return Template(piece.strip()).substitute(CONSTANTS, name=name, source=source, test=test)
 
     passed_by_p = f"k.p * (1 - {formulae.SAME}) <= s.p"
-    lot = [
-        *steps_of("takes_logs", ["takes_logs"], "a"),
-        *steps_of("x_of", ["first"], "b", time="least"),
-        *steps_of("x_of", ["last"], "c", time="most"),
-        *steps_of("objection", ["reason"], "d"),
-        *steps_of("why_no_sigma", ["why_no_sigma"], "e"),
-    ]
     limit = [
         *steps_of("quantile_on", ["u", "u_error"], "a"),
         *steps_of("limit_from", ["value", "error"], "b", error="u_error"),
@@ -114,7 +107,7 @@ def _script() -> str:
                 "quantiles", "pieces", steps_of("quantile_on", ["value", "error"], "a"), ["value", "error"]
             ),
         ],
-        "lots": _chain("lots", "described", lot, [*_OF_A_CASE, *of_a_lot]),
+        "lots": _chain("lots", "described", steps_of_a_lot(), [*_OF_A_CASE, *of_a_lot]),
         "fits": _fits(),
         "limits": [
             *_chain("levels", "sides", steps_of("probability_for", ["p"], "a"), [*_OF_A_CASE, *of_a_side]),

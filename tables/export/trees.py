@@ -134,6 +134,17 @@ def steps_of(name: str, results: Sequence[str], prefix: str, **given: str) -> li
     return _without_slight_steps([*flat.steps, *last], results)
 
 
+def steps_of_a_lot() -> list[Step]:
+    """From its least and its greatest time, to any reason why it has no answer."""
+    return [
+        *steps_of("takes_logs", ["takes_logs"], "a"),
+        *steps_of("x_of", ["first"], "b", time="least"),
+        *steps_of("x_of", ["last"], "c", time="most"),
+        *steps_of("objection", ["reason"], "d"),
+        *steps_of("why_no_sigma", ["why_no_sigma"], "e"),
+    ]
+
+
 class _Flattening:
     """Every branch is worked out, and every turn of a loop."""
 

@@ -13,7 +13,7 @@ from lifepivot.tables.export.bundle import numbers_of
 from lifepivot.tables.export.code import python_code
 from lifepivot.tables.export.contents import Contents, target
 from lifepivot.tables.export.targets import formulae
-from lifepivot.tables.export.trees import CONSTANTS, Language, Step, printed, steps_of
+from lifepivot.tables.export.trees import CONSTANTS, Language, Step, printed, steps_of, steps_of_a_lot
 from lifepivot.tables.export.wording import LABELS
 
 _LONGEST_KEY = 230  # Excel matches no text past 255 characters, and a wildcard takes one more
@@ -105,11 +105,7 @@ def _working(heads: Sequence[formulae.Curve]) -> tuple[Cells, Cells]:
     cells["passed"] = f"IF({{wants_a_limit}}>0,{cells['passed']},{{passed_by_value}})"
     cells |= _cells_of(
         [
-            *steps_of("takes_logs", ["takes_logs"], "a"),
-            *steps_of("x_of", ["first"], "b", time="least"),
-            *steps_of("x_of", ["last"], "c", time="most"),
-            *steps_of("objection", ["reason"], "d"),
-            *steps_of("why_no_sigma", ["why_no_sigma"], "e"),
+            *steps_of_a_lot(),
             *steps_of("probability_for", ["p"], "f"),
             *steps_of("limit_from", ["limit", "limit_error"], "g", error="u_error"),
             *steps_of("probability_on", ["below", "below_error"], "h", value="statistic"),

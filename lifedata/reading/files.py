@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 from itertools import groupby
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -51,6 +51,8 @@ from lifepivot.lifedata.reading.text import text_grid
 from lifepivot.lifedata.reading.vocabulary import role_of
 from lifepivot.lifedata.reading.workbook import workbook_grid
 from lifepivot.reports.typeset import csv_text
+
+Found = TypeVar("Found")
 
 _CONSTANTS = ("warranty", "as_is", "gaps")  # columns that each stand for an option
 
@@ -147,6 +149,15 @@ def read_life_test(
 
 
 def read_source(source: Any, origin: Origin) -> LifeTest:
+    return _read_as(_life_test, source, origin)
+
+
+def read_series(source: Any, origin: Origin) -> Floats:
+    """Plain numbers in their order: a vector from one column, or a row of several. Labels are passed over."""
+    return _read_as(_series, source, origin)
+
+
+def _read_as(interpret: Callable[[Sheet, Origin], Found], source: Any, origin: Origin) -> Found:
     for name, known in ("decimal", DECIMALS), ("layout", LAYOUT_NAMES):
         if getattr(origin, name) is not None:
             one_of(name, getattr(origin, name), known)
@@ -156,13 +167,13 @@ def read_source(source: Any, origin: Origin) -> LifeTest:
         origin = replace(origin, name=name)
     sheets: dict[object, Sheet] = {}
 
-    def read(origin: Origin) -> LifeTest:
+    def read(origin: Origin) -> Found:
         key = origin.sheet, origin.decimal
         if key not in sheets and has_columns(source):
             sheets[key] = sheet_of(source, origin)
         elif key not in sheets:
             sheets[key] = read_sheet(_grid(content, origin), origin)
-        return _life_test(sheets[key], origin)
+        return interpret(sheets[key], origin)
 
     try:
         return read(origin)
@@ -170,14 +181,7 @@ def read_source(source: Any, origin: Origin) -> LifeTest:
         raise _refusal(unsettled.questions, read, origin) from None
 
 
-def read_series(source: Any, origin: Origin) -> Floats:
-    """Plain numbers in their order: a vector from one column, or a row of several. Labels are passed over."""
-    if has_columns(source):
-        whole = sheet_of(source, origin)
-    else:
-        name, content = _content(source)
-        origin = replace(origin, name=name)
-        whole = read_sheet(_grid(content, origin), origin)
+def _series(whole: Sheet, origin: Origin) -> Floats:
     flagged = _Flagged.of(whole, origin)
     sheet = whole
     for column, value in flagged.filters.items():
@@ -331,7 +335,7 @@ def _described(test: LifeTest, flagged: _Flagged, kept: list[Column], attempt: A
 
 
 def _refusal(
-    questions: Sequence[Question], read: Callable[[Origin], LifeTest], origin: Origin
+    questions: Sequence[Question], read: Callable[[Origin], object], origin: Origin
 ) -> AmbiguousData:
     """Each way out that has options is tried, one level deep, so that it can say what it gives."""
     readings: dict[str, Reading | None] = {}
@@ -342,7 +346,8 @@ def _refusal(
         if (key := repr(way.choice)) not in readings:
             readings[key] = None
             with suppress(Unsettled, LifepivotError):
-                readings[key] = Reading(origin.adding(way.choice).given(), read(origin.adding(way.choice)))
+                if isinstance(found := read(origin.adding(way.choice)), LifeTest):
+                    readings[key] = Reading(origin.adding(way.choice).given(), found)
         advice = way.advice or options(
             **{origin.keyword(name): each for name, each in way.choice.items() if each is not None}
         )

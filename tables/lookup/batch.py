@@ -48,13 +48,16 @@ _MOST_TITLES = 20
 _SEPARATORS = ",;\t"
 
 
+Functions = dict[int, OwnPivotal | str | None]  # by the id of what was given
+
+
 class Batch(NamedTuple):
     columns: dict[str, Any]  # all that were given, as Arrow arrays of one length
     cases: list[Case]
     case_of_row: Indices
     asked: Floats
     asks_for_p: bool  # `asked` are values of the pivotal, and not probabilities
-    functions: list[OwnPivotal]  # that were given in place of their names
+    functions: list[OwnPivotal | str | None]  # statistics and parents that were given in place of their text
 
 
 def _row_name(index: int) -> str:
@@ -69,7 +72,7 @@ def at_row(index: int, error: LifepivotError) -> LifepivotError:
 
 def read_batch(source: Any, catalogue: Catalogue) -> Batch:
     defined = catalogue.defined
-    functions: dict[OwnPivotal, None] = {}
+    functions: Functions = {}
     parameters = {name for own in defined.values() for name in own.parameters}
     columns = arrow_columns(source, functions, parameters)
     known = {*QUESTION_COLUMNS, *ANSWER_COLUMNS, *SCHEMA.names, *parameters}
@@ -78,7 +81,9 @@ def read_batch(source: Any, catalogue: Catalogue) -> Batch:
     has_parents = any(catalogue.held(name, "parent") for name in {case.pivotal for case in cases})
     check_other_columns(columns, known, cases, defined, has_parents)
     asks_for_p = "value" in columns
-    return Batch(columns, cases, case_of_row, _asked(columns, asks_for_p), asks_for_p, list(functions))
+    return Batch(
+        columns, cases, case_of_row, _asked(columns, asks_for_p), asks_for_p, list(functions.values())
+    )
 
 
 def cases_in(
@@ -98,9 +103,7 @@ def cases_in(
     return cases, case_of_row
 
 
-def arrow_columns(
-    source: Any, functions: dict[OwnPivotal, None], parameters: Collection[str] = ()
-) -> dict[str, Any]:
+def arrow_columns(source: Any, functions: Functions, parameters: Collection[str] = ()) -> dict[str, Any]:
     """A lone value is repeated. Any functions that stand for their names are added to `functions`."""
     if hasattr(source, "items"):  # a dictionary, or pandas
         index = getattr(source, "index", None)
@@ -132,19 +135,20 @@ def _is_column(values: Any) -> bool:
     )
 
 
-def _as_text(name: str, values: Any, functions: dict[OwnPivotal, None]) -> Any:
+def _as_text(name: str, values: Any, functions: Functions) -> Any:
     """Functions, schemes, parents and parameters may be given as the objects themselves."""
 
     def text_of(cell: Any) -> Any:
         if isinstance(cell, OwnPivotal):
-            functions[cell] = None
+            functions[id(cell)] = cell
             return cell.name
         if isinstance(cell, Sampling):
             return cell.text
         if name == "params" and isinstance(cell, Mapping):
             return str(Params.of({key: plain_value(each) or each for key, each in cell.items()}))
         if name == "parent" and (isinstance(cell, tuple) or hasattr(cell, "support") or callable(cell)):
-            return checked_parent(cell, len(cell) if isinstance(cell, tuple) else 1)
+            functions[id(cell)] = checked_parent(cell, len(cell) if isinstance(cell, tuple) else 1)
+            return functions[id(cell)]
         return cell
 
     holds_objects = (

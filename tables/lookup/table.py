@@ -184,8 +184,11 @@ class Table:
         batch = read_batch(columns, self._catalogue)
         for case in batch.cases if self._catalogue.records else ():
             self._definitions.tell_of(case)
-        for own in batch.functions:
-            self._definitions.check(own, [case for case in batch.cases if case.pivotal == own.name])
+        for given in batch.functions:
+            if isinstance(given, OwnPivotal):
+                self._definitions.check(given, [case for case in batch.cases if case.pivotal == given.name])
+            else:
+                self._definitions.check_parent(given)
         answers, is_covered = answer_batch(batch, self._find)
         if missing == "raise" and not is_covered.all():
             row = int(is_covered.argmin())

@@ -259,3 +259,25 @@ def test_a_file_of_a_series_is_plain_numbers(tmp_path):
     path.write_text("flow\n1\n2+\n3\n")
     with pytest.raises(lp.LifepivotError, match=r"row 3.*no plain number"):
         lp.p_value(crossed, path, parent="norm", **how)
+
+
+def test_a_series_that_leaves_a_question_open_is_refused_with_the_ways_out(tmp_path):
+    path = tmp_path / "flows.csv"
+    path.write_text('flow\n"1,200"\n"1,300"\n950\n700\n')
+    with pytest.raises(lp.AmbiguousData, match=r"(?s)row 2.*either of two numbers.*point.*comma"):
+        lp.p_value(last, path, scheme="series 4", parent="norm")
+
+
+def test_a_batch_refuses_an_edited_parent_as_a_lookup_does(tmp_path):
+    def edited(rng, size, rho=1.0):
+        return 9 * ar(rng, size, rho)
+
+    edited.__name__ = "ar"
+    spec = {"replicates": 20_000, "table": [{"pivotals": [last], "series": [5], "parent": ar}]}
+    table = lp.open_table(lp.build(spec, tmp_path / "t.parquet").path)
+    asked = {"pivotal": "last", "scheme": "series 5", "p": 0.9}
+    stored = table.lookup(**asked, parent=ar).quantile
+    assert table.lookup_many(asked | {"parent": ar})["quantile"].to_pylist() == [stored]
+    for parents in edited, [ar, edited]:
+        with pytest.raises(lp.LifepivotError, match="not the very code"):
+            table.lookup_many(asked | {"parent": parents})

@@ -12,7 +12,7 @@ from measure import EXAMPLES, show
 
 import lifepivot as lp
 from lifepivot.tables.building.spec import read_spec
-from lifepivot.tables.lookup.lattice import AXES, node_at
+from lifepivot.tables.lookup.lattice import AXES
 
 SCHEMES = 150
 
@@ -29,7 +29,7 @@ def measure(spec, path):
     table, rng, p = lp.open_table(lp.build(spec, path).path), np.random.default_rng(0), entry.probabilities
     misses, bounds = [], []
     while len(misses) < SCHEMES:
-        scheme, j = node_at(
+        scheme, j = entry.lattice.node_at(
             [int(rng.integers(entry.lattice.axes[a][0], entry.lattice.axes[a][-1] + 1)) for a in AXES]
         )
         found = table.lookup("u1", scheme, j, p)

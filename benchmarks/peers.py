@@ -8,7 +8,6 @@ from scipy import stats
 
 from lifepivot import Scheme
 from lifepivot.schemes.pivotals.weibull import WEIBULL
-from lifepivot.schemes.sampling.scheme import gap_starts
 
 YARDSTICK = tomllib.loads(Path(__file__).with_name("yardstick.toml").read_text())
 SCHEMES = [Scheme(*counts) for counts in YARDSTICK["table"][0]["schemes"]]
@@ -23,7 +22,7 @@ def needed_rows(scheme):
 def ten_ratios(scheme):
     """A function from the logs at `needed_rows`, shape (rows, batch), to U, shape (pivotal, rank, batch)."""
     ranks = np.array(scheme.ranks)
-    low = np.array(gap_starts(scheme), int)
+    low = np.array(scheme.gap_starts, int)
     w1, w2, _, _, amle = (pivotal.scale(scheme) for pivotal in WEIBULL.values())
     means, count = np.array([w1.weights, w2.weights]), len(ranks)
 

@@ -155,13 +155,13 @@ def plot(
 ) -> None:
     """Draw quantile curves with their errors."""
     from lifepivot.plots.figures import check_plot_path
-    from lifepivot.tables.lookup.table import catalogue_of, whole_curve
+    from lifepivot.tables.lookup.table import whole_curve
 
     check_plot_path(output)
     curves: list[lp.Quantiles] = []
     if table:
         with lp.open_table(table) as opened:
-            catalogue = catalogue_of(opened)
+            catalogue = opened.catalogue
             cases = _cases(pivotals, defined_by(define).beside(catalogue.defined), asked, catalogue.parents)
             curves += [whole_curve(opened, case) for case in cases]
     else:
@@ -192,14 +192,14 @@ def _cases(
 
 def answer_file(path: str, lone: dict[str, Any], table: str | None, missing: str, format: str) -> None:
     """`lone` are the options that stand for a column."""
-    from lifepivot.tables.lookup.batch import QUESTION_COLUMNS, read_keyed_file
-    from lifepivot.tables.lookup.table import catalogue_of
+    from lifepivot.tables.lookup.batch import QUESTION_COLUMNS
+    from lifepivot.tables.lookup.keyed_files import read_keyed_file
 
     for key, value in lone.items():
         if isinstance(value, tuple) and len(value) > 1:
             raise LifepivotError(f"with --batch, give {option(key)} once, or give each a row of the file")
     with lp.open_table(table) as opened:
-        parameters = {name for own in catalogue_of(opened).defined.values() for name in own.parameters}
+        parameters = {name for own in opened.catalogue.defined.values() for name in own.parameters}
         file = read_keyed_file(path, QUESTION_COLUMNS, parameters)
         file.add({key: value[0] if isinstance(value, tuple) else value for key, value in lone.items()})
         try:

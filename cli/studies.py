@@ -28,7 +28,7 @@ from lifepivot.common.spelling import option
 from lifepivot.lifedata.origin import OPTIONS
 from lifepivot.schemes.pivotals.user_files import Defined, defined_by, pivotal_among
 from lifepivot.schemes.sampling.kinds import Series, sampling_of
-from lifepivot.schemes.sampling.scheme import Scheme, parts_of
+from lifepivot.schemes.sampling.scheme import Scheme
 from lifepivot.tables.export.formats import PRINTED, format_for
 
 _scheme = option_in("The scheme")
@@ -211,7 +211,7 @@ def p_value(
     asked["parent"] = defined.parent(asked["parent"])
     one_of_each_parameter(asked)
     reading = {name: asked.pop(name) for name in OPTIONS if name in asked}
-    parts = parts_of(sampling_of(asked["scheme"])) if asked["scheme"] else ()
+    parts = sampling_of(asked["scheme"]).parts if asked["scheme"] else ()
     tests = []
     for path, part in zip_longest(data, parts[: len(data)]):
         file = reading | {"data": path}

@@ -17,7 +17,7 @@ from lifepivot.schemes.case import Case
 from lifepivot.schemes.distributions.standard import Standard
 from lifepivot.schemes.pivotals.definition import SignedAxis
 from lifepivot.schemes.pivotals.fitted import FittedPivotal, Product
-from lifepivot.schemes.sampling.scheme import OneSample, at_risk_in, lineage_of
+from lifepivot.schemes.sampling.scheme import OneSample
 
 MOST_STEPS = 16
 
@@ -57,7 +57,7 @@ class FitWriter:
     def __init__(self, standard: Standard, scheme: OneSample, top: int) -> None:
         """For schemes of this one's lineage. `top` is the last rank to draw."""
         self._standard = standard
-        self._at_risk = at_risk_in(scheme, top)
+        self._at_risk = scheme.at_risk[:top]
         self._top = top
         self._work = 3 * top
         self._fits: list[Any] = []
@@ -123,7 +123,7 @@ def _fit_constants(standard: Standard, scheme: OneSample, failures: list[int]) -
     """For each k, the constants of its fit. A few fits from a plain start show the rest where to begin."""
     constants = np.zeros(len(failures), fits.FIT_CONSTANTS)
     constants["failures"] = failures
-    at_risk = at_risk_in(scheme, failures[-1])
+    at_risk = scheme.at_risk[: failures[-1]]
     constants["survivors"] = at_risk[constants["failures"] - 1] - 1
     typical = standard.inverse_cumulative_hazard((1 / at_risk).cumsum() - 0.4 / at_risk)
     writer = FitWriter(standard, scheme, failures[-1])
@@ -134,7 +134,7 @@ def _fit_constants(standard: Standard, scheme: OneSample, failures: list[int]) -
         writer.fit(fit)
         for at, row in enumerate(shown):
             writer.count(len(shown) * number + at, Product(writer.one, row))
-    stream = stream_for(0, lineage_of(scheme), "starts")
+    stream = stream_for(0, scheme.lineage, "starts")
     trials = writer.sampler(len(shown) * len(failures)).values(stream, 0, _TRIAL_FITS)
 
     by_fit = trials.astype(float).reshape(len(failures), len(shown), -1)

@@ -19,7 +19,6 @@ from lifepivot.schemes.pivotals.definition import Pivotal
 from lifepivot.schemes.pivotals.exponential import ExponentialPivotal
 from lifepivot.schemes.pivotals.fitted import FittedPivotal
 from lifepivot.schemes.pivotals.weibull import WeibullPivotal
-from lifepivot.schemes.sampling.scheme import lineage_of
 
 _FEWEST_BINS = 4096
 _BINS_IN_A_DEVIATION = 48  # at the least; a deviation is that of ln U
@@ -119,7 +118,7 @@ def solve(job: Job) -> Solution:
 
 def program_shared_by(case: Case) -> Hashable:
     is_lone = isinstance(case.definition, WeibullPivotal) and case.scheme.n > LARGEST_SHARED_N
-    return type(case.definition).__name__, case.dist, case.scheme if is_lone else lineage_of(case.scheme)
+    return type(case.definition).__name__, case.dist, case.scheme if is_lone else case.scheme.lineage
 
 
 def _batches(cases: Sequence[Case]) -> Iterator[list[int]]:
@@ -144,7 +143,7 @@ def _chunk_ends(replicates: int, cost: int, threads: int) -> list[int]:
 
 def _count(job: Job, replicates: int, number: int) -> Solution:
     """Each round's `number` has random numbers of its own."""
-    stream = stream_for(job.settings.seed, lineage_of(job.cases[0].scheme), f"mc {number}")
+    stream = stream_for(job.settings.seed, job.cases[0].scheme.lineage, f"mc {number}")
     cases = job.cases
     sampler = sampler_for(cases)
     axes = [case.axis for case in cases]

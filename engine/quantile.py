@@ -19,7 +19,7 @@ from lifepivot.schemes.case import Case, Keywords
 from lifepivot.schemes.pivotals.definition import Ratio
 from lifepivot.schemes.pivotals.goodness import StatisticOfFit
 from lifepivot.schemes.pivotals.own import OwnPivotal, not_pivotal
-from lifepivot.schemes.sampling.scheme import Sampling, lineage_of
+from lifepivot.schemes.sampling.scheme import Sampling
 from lifepivot.schemes.settings import DEFAULT_REPLICATES, DEFAULT_SEED, DEFAULT_WORK_LIMIT, Settings
 
 _RATIOS_AT_ONCE = 256
@@ -43,7 +43,7 @@ def _way(case: Case, method: str) -> tuple[str, Hashable]:
     """Its method, and what it must have in common with the other cases that go there together."""
     if is_selected(case):
         return "selection", None
-    return method, (type(case.definition).__name__, case.dist, lineage_of(case.scheme))
+    return method, (type(case.definition).__name__, case.dist, case.scheme.lineage)
 
 
 def _solver(method: str) -> Callable[[Job], Solution]:

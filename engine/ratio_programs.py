@@ -21,7 +21,7 @@ from lifepivot.schemes.case import Case
 from lifepivot.schemes.pivotals.definition import Ratio, spacings
 from lifepivot.schemes.pivotals.scales import Amle, Mean, Scale
 from lifepivot.schemes.pivotals.weibull import WEIBULL
-from lifepivot.schemes.sampling.scheme import Scheme, gap_starts
+from lifepivot.schemes.sampling.scheme import Scheme
 
 Weights = Sequence[float]
 
@@ -213,7 +213,7 @@ def write_inverse_scales(
 ) -> dict[str, int]:
     """The row of one over each W, by the pivotal's name."""
     ranks = scheme.ranks
-    gaps = gap_starts(scheme)
+    gaps = scheme.gap_starts
     rows = [distances.rows[rank] for rank in ranks]
     inverses: dict[str, int] = {}
     arithmetic: dict[str, list[float]] = {}

@@ -22,7 +22,7 @@ from lifepivot.schemes.pivotals.definition import Censoring, Params, Pivotal, Ta
 from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.pivotals.user_files import Defined, pivotal_among
 from lifepivot.schemes.sampling.kinds import Series, sampling_in
-from lifepivot.schemes.sampling.scheme import Sampling, Scheme, parts_of
+from lifepivot.schemes.sampling.scheme import Sampling, Scheme
 
 SMALLEST_SHARE = 1e-9
 
@@ -75,7 +75,7 @@ def function_of(pivotal: Pivotal) -> OwnPivotal | None:
 def checked_parent_of(
     scheme: Sampling, given: object, stored: Collection[str] = (), defined: Defined | None = None
 ) -> str | None:
-    parts = parts_of(scheme)
+    parts = scheme.parts
     parent = checked_parent(given, len(parts), stored, None if defined is None else defined.others)
     laws = laws_of(parent, len(parts)) if isinstance(parent, Parent) else ()
     for part, law in zip(parts, laws, strict=False):
@@ -164,12 +164,12 @@ def checked_scheme(pivotal: Pivotal, scheme: Any) -> Any:
     if isinstance(pivotal, OwnPivotal):
         _check_sample_count(pivotal, scheme)
     else:
-        _check_ranks(pivotal, parts_of(scheme)[0])
+        _check_ranks(pivotal, scheme.parts[0])
     return scheme
 
 
 def _check_sample_count(pivotal: OwnPivotal, scheme: Sampling) -> None:
-    count = len(parts_of(scheme))
+    count = len(scheme.parts)
     if count not in pivotal.sample_counts:
         raise LifepivotError(
             f"{pivotal.name} takes {counted(pivotal.sample_counts[0], 'sample')}, and the scheme "

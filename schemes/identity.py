@@ -23,7 +23,6 @@ from lifepivot.schemes.pivotals.definition import values_in, with_floats
 from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.pivotals.user_files import imported_by, is_library
 from lifepivot.schemes.sampling.sample import Draws, Experiment, Sample
-from lifepivot.schemes.sampling.scheme import at_risk_in
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, slice, range, type(...))
 _MOST_ENTRIES = 2000  # of a dictionary that is taken entry by entry
@@ -312,7 +311,7 @@ def _probed(case: Case) -> list[float | None]:
 
 def _fixed_sample(experiment: Experiment, generator: np.random.RandomState) -> Sample:
     spacings = generator.standard_exponential((experiment.top, len(_POWERS))) ** _POWERS + 1e-4
-    hazards = (spacings / at_risk_in(experiment.scheme, experiment.top)[:, None]).cumsum(axis=0)
+    hazards = (spacings / experiment.scheme.at_risk[: experiment.top, None]).cumsum(axis=0)
     x = DISTRIBUTIONS[experiment.dist].standard.inverse_cumulative_hazard(hazards)
     rough_fit = np.array([x.mean(axis=0), x.std(axis=0) + 0.1])
     return Sample(Draws(lambda: x, lambda: np.exp(x), lambda _: rough_fit).copied(), experiment)

@@ -108,3 +108,10 @@ def test_help_names_every_parameter_and_says_what_is_returned_and_raised(functio
         section = text.partition("Parameters\n----------\n")[2].partition("\n\n")[0]
         heads = " ".join(line.partition(" :")[0] for line in section.splitlines() if line[0] != " ")
         assert parameters == set(heads.replace("*", "").replace(",", " ").split())
+
+
+@pytest.mark.parametrize("script", sorted(path.name for path in (ROOT / "benchmarks").glob("*.py")))
+def test_a_benchmark_imports_only_what_exists(script):
+    for node in nodes_of(f"benchmarks/{script}"):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("lifepivot"):
+            exec(ast.unparse(node), {})

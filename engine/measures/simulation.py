@@ -19,7 +19,6 @@ from lifepivot.schemes.case import Case
 from lifepivot.schemes.pivotals.definition import SignedAxis
 from lifepivot.schemes.pivotals.goodness import StatisticOfFit
 from lifepivot.schemes.pivotals.own import Form
-from lifepivot.schemes.sampling.scheme import lineage_of
 
 Result = TypeVar("Result")
 # Each chunk's number, and a function that hands all its values to a `Take`.
@@ -54,7 +53,7 @@ class ProgramValues:
         self.offsets: Floats = np.zeros(len(cases))
 
     def reader(self, seed: int, purpose: str) -> Read:
-        stream = stream_for(seed, lineage_of(self._cases[0].scheme), purpose)
+        stream = stream_for(seed, self._cases[0].scheme.lineage, purpose)
         block = self._sampler.block()
         axes = [case.axis for case in self._cases]
 

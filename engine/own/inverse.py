@@ -12,18 +12,12 @@ import numpy as np
 
 from lifepivot.common.arrays import Flags, Floats, Function
 from lifepivot.common.errors import LifepivotError
-from lifepivot.engine.kernels.doubles import (
-    EDGES,
-    TERMS,
-    put_in_order,
-    read_polynomials,
-)
+from lifepivot.engine.kernels.doubles import EDGES, TERMS, put_in_order, read_polynomials
 from lifepivot.engine.kernels.lanes import LANES
 from lifepivot.schemes.distributions.inversion import lacks
 from lifepivot.schemes.distributions.parents import ContinuousLaw, ParentLaw
 from lifepivot.schemes.distributions.standard import Standard
 from lifepivot.schemes.sampling.sample import Experiment
-from lifepivot.schemes.sampling.scheme import at_risk_in
 
 # Places in an interval, from its middle: where the polynomial is fitted, and where it errs most.
 _NODES = np.cos(np.pi * np.arange(0.5, TERMS) / TERMS) / 2
@@ -143,7 +137,7 @@ def can_be_tabulated(law: ParentLaw) -> bool:
 
 def check_parent(law: ContinuousLaw, experiment: Experiment) -> None:
     """Over the hazards that all but about one such sample in a thousand stay within."""
-    waits = 1 / at_risk_in(experiment.scheme, experiment.top)
+    waits = 1 / experiment.scheme.at_risk[: experiment.top]
     highest = waits.sum() + 3 * np.linalg.norm(waits) + 3 * waits[-1]
     _check_between(law, math.floor(math.log2(waits[0] / 1000)), math.ceil(4 * math.log2(highest)) / 4)
 

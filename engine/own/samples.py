@@ -28,7 +28,7 @@ from lifepivot.schemes.distributions.parents import ContinuousLaw, ParentLaw, la
 from lifepivot.schemes.distributions.standard import EXTREME_VALUE
 from lifepivot.schemes.sampling.kinds import RecordValues, Series
 from lifepivot.schemes.sampling.sample import Draws, Experiment, Lazy, read_only
-from lifepivot.schemes.sampling.scheme import OneSample, Scheme, at_risk_in
+from lifepivot.schemes.sampling.scheme import OneSample, Scheme
 
 _WIDEST_BLOCK = 256
 
@@ -54,7 +54,7 @@ def fitted(x: Floats, scheme: OneSample, distribution: Distribution) -> Floats:
         )
     estimates = np.ones((2, x.shape[1]))
     if is_sigma_known:
-        leaving = -np.diff(at_risk_in(scheme, scheme.last), append=0)
+        leaving = -np.diff(scheme.at_risk[: scheme.last], append=0)
         time_on_test = np.einsum("r,ri->i", leaving, np.exp(x[: scheme.last]))
         estimates[0] = np.log(time_on_test / scheme.last)
         return estimates
@@ -119,7 +119,7 @@ class Drawer:
         self._reached = 0
         ranks = 0 if isinstance(scheme, Series) else top
         self._ordering = Ordering(
-            waits=-(1 / at_risk_in(scheme, ranks))[:, None].repeat(LANES, axis=1),
+            waits=-(1 / scheme.at_risk[:ranks])[:, None].repeat(LANES, axis=1),
             states=np.empty((2 * ranks, 4 * LANES), np.uint32),
             words=np.empty((2 * ranks, min(batch, _WIDEST_BLOCK)), np.uint32),
         )

@@ -22,7 +22,6 @@ from lifepivot.schemes.pivotals.definition import Pivotal
 from lifepivot.schemes.pivotals.own import Form
 from lifepivot.schemes.sampling.kinds import Series
 from lifepivot.schemes.sampling.sample import Draws, Experiment, Sample, read_only
-from lifepivot.schemes.sampling.scheme import lineage_of
 
 _LARGEST_VALUE = 1e300
 
@@ -192,7 +191,7 @@ _HARMLESS = 1e-3  # of a statistic's spread
 
 def draws_shared_by(case: Case, replicates: int) -> Hashable:
     """Cases that have the same can be of one source."""
-    lineages = tuple(lineage_of(each.scheme) for each in case.definition.experiments(case))
+    lineages = tuple(each.scheme.lineage for each in case.definition.experiments(case))
     return lineages, batch_size(case, replicates), case.own and case.own.is_slow
 
 
@@ -244,7 +243,7 @@ class SampleValues:
         drawers = []
         for number, alike in enumerate(zip(*self._experiments, strict=True)):
             longest = max(alike, key=lambda each: each.top)
-            subject = lineage_of(longest.scheme) + (f" #{number}" if number else "")
+            subject = longest.scheme.lineage + (f" #{number}" if number else "")
             drawers.append(
                 Drawer(longest.scheme, longest.top, self.batch, stream_for(seed, subject, purpose))
             )

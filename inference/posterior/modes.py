@@ -18,14 +18,7 @@ from lifepivot.inference.posterior.analysis import Analysis, Study
 from lifepivot.inference.posterior.checks import check_rounding
 from lifepivot.inference.posterior.density import ClockShares, Density, SampleDensity, TimeScale, no_maximum
 from lifepivot.inference.posterior.grid import Fineness, Posterior, stretched
-from lifepivot.lifedata.life_test import (
-    UNKNOWN_MODE,
-    Entries,
-    LifeTest,
-    Listing,
-    Records,
-    with_listing,
-)
+from lifepivot.lifedata.life_test import UNKNOWN_MODE, Entries, LifeTest, Listing, Records, with_listing
 from lifepivot.schemes.distributions.standard import Standard
 
 _LARGEST = 1e100

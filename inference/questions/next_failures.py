@@ -9,11 +9,7 @@ from lifepivot.common.checks import one_of, wholes
 from lifepivot.common.errors import LifepivotError, warn
 from lifepivot.common.spelling import command, option, options
 from lifepivot.inference.limits.factors import Percentiles, chiu_limits, chiu_scale, gwme_limits
-from lifepivot.inference.limits.population import (
-    conditional_limits,
-    has_time_on_test,
-    no_failure_notes,
-)
+from lifepivot.inference.limits.population import conditional_limits, has_time_on_test, no_failure_notes
 from lifepivot.inference.limits.predictions import Interval, Limits, Prediction, intervals_from
 from lifepivot.inference.model.fleet import Fleet, fleet_of
 from lifepivot.inference.model.lifetime import require_scheme

@@ -23,7 +23,7 @@ from lifepivot.schemes.pivotals.definition import Target
 from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.pivotals.user_files import pivotal_among
 from lifepivot.schemes.sampling.kinds import Progressive, RecordValues, Samples, Series, sampling_of
-from lifepivot.schemes.sampling.scheme import OneSample, Sampling, Scheme, parts_of
+from lifepivot.schemes.sampling.scheme import OneSample, Sampling, Scheme
 from lifepivot.schemes.settings import DEFAULT_REPLICATES, DEFAULT_SEED, Settings
 
 
@@ -88,7 +88,7 @@ def p_value(
         )
     samples: Any = data if is_several and data else [data]
     given = None if scheme is None else sampling_of(scheme)
-    parts: Sequence[OneSample | None] = parts_of(given) if given else [None] * len(samples)
+    parts: Sequence[OneSample | None] = given.parts if given else [None] * len(samples)
     if len(parts) != len(samples):
         raise LifepivotError(
             f"the scheme has {counted(len(parts), 'sample')}, and the data have {len(samples)}"

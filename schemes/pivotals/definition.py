@@ -16,7 +16,7 @@ from lifepivot.common.errors import LifepivotError
 from lifepivot.common.roots import Roots, rising_roots
 from lifepivot.schemes.distributions.catalogue import Distribution
 from lifepivot.schemes.sampling.sample import Experiment
-from lifepivot.schemes.sampling.scheme import Sampling, Scheme, parts_of
+from lifepivot.schemes.sampling.scheme import Sampling, Scheme
 
 # (which ratios, ln t for each) -> logit P(ratio <= t)
 Logits = Callable[[Indices, Floats], Floats]
@@ -280,7 +280,7 @@ class Pivotal:
 
     def experiments(self, case: Asked) -> list[Experiment]:
         """The samples that `values` takes."""
-        return [Experiment(part, case.j, case.distribution.name) for part in parts_of(case.scheme)]
+        return [Experiment(part, case.j, case.distribution.name) for part in case.scheme.parts]
 
     def values(self, case: Asked, *samples: Any) -> Any:
         """One for each replicate of those samples, in NumPy. Under its own model a kernel may be quicker."""

@@ -25,7 +25,7 @@ from lifepivot.schemes.pivotals.definition import (
     values_in,
 )
 from lifepivot.schemes.sampling.sample import lone_samples
-from lifepivot.schemes.sampling.scheme import Sampling, Scheme, parts_of
+from lifepivot.schemes.sampling.scheme import Sampling, Scheme
 
 Statistic = Callable[..., Any]
 
@@ -50,7 +50,7 @@ class OwnPivotal(Pivotal):
         return not self.is_vectorized or "rng" in names or "fit" in names
 
     def axis(self, case: Asked) -> Axis:
-        failures = sum(each.failures for each in parts_of(case.scheme))
+        failures = sum(each.failures for each in case.scheme.parts)
         # With more failures few statistics have kinks, and the others would lose precision for nothing.
         return UnknownAxis(hidden_kink=hidden_kink_with(failures) if failures <= 3 else 0.0)
 

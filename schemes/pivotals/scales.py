@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from lifepivot.common.arrays import Floats
-from lifepivot.schemes.sampling.scheme import Scheme, gap_starts
+from lifepivot.schemes.sampling.scheme import Scheme
 
 # Quadrature nodes, in rough standard deviations. The left tail of the first rank decays only as exp(z).
 _NODES = np.arange(-40, 20, 0.25)
@@ -44,7 +44,7 @@ class Mean:
 
     def estimate(self, scheme: Scheme, logs: Floats) -> Floats:
         """W from observed log lifetimes, shape (..., failures). A geometric mean over a tie is zero."""
-        low = np.array(gap_starts(scheme), int)
+        low = np.array(scheme.gap_starts, int)
         distances = logs - logs[..., :1]
         middles = (distances[..., low] + distances[..., low + 1]) / 2
         terms = np.concatenate([distances[..., 1:], middles], axis=-1)
@@ -69,7 +69,7 @@ class Amle:
 
     def estimate(self, scheme: Scheme, logs: Floats) -> Floats:
         """The positive root of failures * W**2 + (a'y) W - y'Hy, with y the centred distances."""
-        low = np.array(gap_starts(scheme), int)
+        low = np.array(scheme.gap_starts, int)
         distances = logs - logs[..., :1]
         y = distances - (distances @ self.curvature / self.curvature.sum())[..., None]
         across_gaps = distances[..., low + 1] - distances[..., low]
@@ -85,7 +85,7 @@ Scale = Mean | Amle
 def observed_mean(scheme: Scheme, *, geometric: bool) -> Mean:
     """W1 and W3: a mean over the observed ranks alone."""
     density = _densities(scheme.n)
-    weights = [density[rank - 1] for rank in scheme.ranks[1:]] + [0.0] * scheme.gaps
+    weights = [density[rank - 1] for rank in scheme.ranks[1:]] + [0.0] * len(scheme.gap_starts)
     return Mean(_normalised(weights), geometric)
 
 
@@ -96,7 +96,7 @@ def filled_mean(scheme: Scheme, *, geometric: bool) -> Mean:
     weights = [density[rank - 1] for rank in ranks[1:]]
     weights[0] += sum(density[1 : ranks[0] - 1])
     weights[-1] += sum(density[ranks[-1] :])
-    weights += [sum(density[ranks[at] : ranks[at + 1] - 1]) for at in gap_starts(scheme)]
+    weights += [sum(density[ranks[at] : ranks[at + 1] - 1]) for at in scheme.gap_starts]
     return Mean(_normalised(weights), geometric)
 
 
@@ -122,8 +122,8 @@ def amle(scheme: Scheme) -> Amle:
     gradient[-1] -= running * cumulative_hazard[-1]
     curvature[-1] += running * cumulative_hazard[-1]
 
-    coupling = np.empty(scheme.gaps)
-    for gap, low in enumerate(gap_starts(scheme)):
+    coupling = np.empty(len(scheme.gap_starts))
+    for gap, low in enumerate(scheme.gap_starts):
         high = low + 1
         missing = ranks[high] - ranks[low] - 1
         mass = cdf[high] - cdf[low]

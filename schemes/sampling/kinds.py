@@ -71,18 +71,16 @@ class Progressive(OneSample):
             written += [f"{removal}*{length}"] if length >= _SHORTEST_RUN else [str(removal)] * length
         return f"removals {','.join(written)}"
 
-    def _at_risk(self, ranks: int) -> Floats:
+    @property
+    def at_risk(self) -> Floats:
         leaving = np.add(self.removals, 1.0)
-        return np.asarray(leaving[::-1].cumsum()[::-1][:ranks])
-
-    def _lineage(self) -> str:
-        return self.text
+        return np.asarray(leaving[::-1].cumsum()[::-1])
 
     def __repr__(self) -> str:
         return f"Progressive({list(self.removals)})"
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True)
 class RecordValues(OneSample):
     """The first upper records of a sequence. Under the Weibull they are the events of a power-law process.
 
@@ -105,24 +103,19 @@ class RecordValues(OneSample):
         object.__setattr__(self, "n", whole("the number of records", self.n, 1))
 
     @property
-    def last(self) -> int:
-        return self.n
-
-    @property
     def text(self) -> str:
         return f"records {self.n}"
 
-    def _at_risk(self, ranks: int) -> Floats:
-        return np.ones(ranks)
+    @property
+    def at_risk(self) -> Floats:
+        return np.ones(self.n)
 
-    def _lineage(self) -> str:
+    @property
+    def lineage(self) -> str:
         return "records"
 
-    def __repr__(self) -> str:
-        return f"RecordValues({self.n})"
 
-
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True)
 class Series(OneSample):
     """Values in the order drawn, which are never sorted. Every other experiment is.
 
@@ -149,21 +142,8 @@ class Series(OneSample):
         object.__setattr__(self, "n", whole("the length of a series", self.n, 1))
 
     @property
-    def last(self) -> int:
-        return self.n
-
-    @property
     def text(self) -> str:
         return f"series {self.n}"
-
-    def _at_risk(self, ranks: int) -> Floats:
-        return np.arange(self.n, self.n - ranks, -1.0)
-
-    def _lineage(self) -> str:
-        return self.text
-
-    def __repr__(self) -> str:
-        return f"Series({self.n})"
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -203,7 +183,7 @@ class Samples(Sampling):
         return "; ".join(each.text for each in self.samples)
 
     @property
-    def _parts(self) -> tuple[OneSample, ...]:
+    def parts(self) -> tuple[OneSample, ...]:
         return self.samples
 
     def __repr__(self) -> str:

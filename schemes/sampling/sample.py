@@ -10,7 +10,7 @@ from lifepivot.common.arrays import Floats, Indices
 from lifepivot.common.errors import LifepivotError
 from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS
 from lifepivot.schemes.sampling.kinds import Series
-from lifepivot.schemes.sampling.scheme import OneSample, at_risk_in
+from lifepivot.schemes.sampling.scheme import OneSample
 
 if TYPE_CHECKING:  # a lookup imports neither
     from numpy.random import Generator
@@ -122,7 +122,7 @@ class Sample:
     def at_risk(self) -> Floats:
         if isinstance(self.scheme, Series):
             raise LifepivotError("a series has no sample.at_risk; for a life test, give a Scheme")
-        return at_risk_in(self.scheme, self.scheme.last)[self._places]
+        return self.scheme.at_risk[self._places]
 
     @Lazy
     def future(self) -> Floats:
@@ -170,7 +170,7 @@ class Sample:
                 "sample.fit takes one number for each unit, and one clock for each replicate"
             )
         is_seen = np.isin(np.arange(1, last + 1), self.scheme.ranks)
-        removals = -np.diff(at_risk_in(self.scheme, last), append=0) - 1
+        removals = -np.diff(self.scheme.at_risk[:last], append=0) - 1
         return fitted_family(start, Censored.of(values, is_seen, removals, clocks))
 
     def __repr__(self) -> str:

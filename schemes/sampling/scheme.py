@@ -16,12 +16,6 @@ from lifepivot.common.errors import LifepivotError
 Runs = tuple[tuple[int, int], ...]
 
 
-# What every kind of experiment says of itself.
-#
-# With E standard exponential, the cumulative hazard at observation i is the sum of E(h) / at_risk(h) over h
-# <= i. So the kinds differ only in their numbers at risk, and nothing is ever sorted.
-
-
 class Sampling:
     """An experiment. `n` counts its units, or its events."""
 
@@ -33,7 +27,8 @@ class Sampling:
         raise NotImplementedError
 
     @property
-    def _parts(self) -> tuple["OneSample", ...]:
+    def parts(self) -> tuple["OneSample", ...]:
+        """Its independent samples."""
         raise NotImplementedError
 
     def __str__(self) -> str:
@@ -41,12 +36,16 @@ class Sampling:
 
 
 class OneSample(Sampling):
-    """Unless a kind says otherwise, every one of its failures is observed."""
+    """Unless a kind says otherwise, it is a complete sample.
+
+    With E standard exponential, the cumulative hazard at observation i is the sum of E(h) / at_risk(h) over
+    h <= i. So the kinds differ only in their numbers at risk, and nothing is ever sorted.
+    """
 
     @property
     def last(self) -> int:
         """The last observed rank."""
-        raise NotImplementedError
+        return self.n
 
     @property
     def failures(self) -> int:
@@ -64,29 +63,18 @@ class OneSample(Sampling):
         return self.failures == self.last
 
     @property
-    def _parts(self) -> tuple["OneSample", ...]:
+    def parts(self) -> tuple["OneSample", ...]:
         return (self,)
 
-    def _at_risk(self, ranks: int) -> Floats:
-        raise NotImplementedError
+    @property
+    def lineage(self) -> str:
+        """Samples with the same one have the same numbers at risk, as far as each goes. They share draws."""
+        return self.text
 
-    def _lineage(self) -> str:
-        raise NotImplementedError
-
-
-def parts_of(sampling: Sampling) -> tuple[OneSample, ...]:
-    """Its independent samples."""
-    return sampling._parts
-
-
-def at_risk_in(sample: OneSample, ranks: int) -> Floats:
-    """The units on test just before each of the first so many failures."""
-    return sample._at_risk(ranks)
-
-
-def lineage_of(sample: OneSample) -> str:
-    """Samples with the same one have the same numbers at risk, as far as each goes. They share draws."""
-    return sample._lineage()
+    @property
+    def at_risk(self) -> Floats:
+        """The units on test just before each failure, observed or not."""
+        return np.arange(self.n, 0, -1.0)
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -189,9 +177,10 @@ class Scheme(OneSample):
         return self._runs[0][0]
 
     @property
-    def gaps(self) -> int:
-        """How many runs of missing ranks lie between observed ones."""
-        return len(self._runs) - 1
+    def gap_starts(self) -> list[int]:
+        """The positions in its ranks after which a gap opens."""
+        lengths = (end - start + 1 for start, end in self._runs[:-1])
+        return [total - 1 for total in accumulate(lengths)]
 
     @cached_property
     def last(self) -> int:
@@ -216,10 +205,8 @@ class Scheme(OneSample):
         m = self.failures - k
         return start - 1, k, self.last - end - m, m, self.n - self.last
 
-    def _at_risk(self, ranks: int) -> Floats:
-        return np.arange(self.n, self.n - ranks, -1.0)
-
-    def _lineage(self) -> str:
+    @property
+    def lineage(self) -> str:
         return str(self.n)
 
     def __repr__(self) -> str:
@@ -229,12 +216,6 @@ class Scheme(OneSample):
 
     def __str__(self) -> str:
         return f"n = {self.n}, observed ranks {self.observed}"
-
-
-def gap_starts(scheme: Scheme) -> list[int]:
-    """The positions in its ranks after which a gap opens."""
-    lengths = (end - start + 1 for start, end in scheme._runs[:-1])
-    return [total - 1 for total in accumulate(lengths)]
 
 
 def _rank(value: object, n: int) -> int:

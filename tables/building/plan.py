@@ -14,7 +14,6 @@ from lifepivot.reports.digits import duration, file_size
 from lifepivot.reports.result import Report, Result
 from lifepivot.schemes.case import scheme_order
 from lifepivot.schemes.pivotals.user_files import Define
-from lifepivot.schemes.sampling.scheme import parts_of
 from lifepivot.schemes.settings import MIN_REPLICATES, replicates_needed
 from lifepivot.tables.building.pieces import Piece, Request, Requests, compute_piece, spelt_out
 from lifepivot.tables.building.sections import Family, Member, Section
@@ -139,7 +138,7 @@ def _sizes(requests: Requests) -> list[tuple[int, int]]:
 
 def _cost_of(requests: Requests) -> float:
     """Very roughly, in seconds. It only cuts the work into pieces, and says which of them a dry run times."""
-    last = sum(part.last for part in parts_of(requests[0].case.scheme))
+    last = sum(part.last for part in requests[0].case.scheme.parts)
     fitted = set()
     cost = 2e-4
     for case, ranks, p, settings in requests:

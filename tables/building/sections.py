@@ -11,7 +11,7 @@ from lifepivot.common.errors import LifepivotError
 from lifepivot.schemes.arguments import future_ranks
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.pivotals.definition import Pivotal, Target
-from lifepivot.schemes.sampling.scheme import Scheme, parts_of
+from lifepivot.schemes.sampling.scheme import Scheme
 from lifepivot.schemes.settings import MAX_QMC_RANK, Settings
 from lifepivot.tables.building.pieces import Request
 from lifepivot.tables.lookup.lattice import Lattice
@@ -41,7 +41,7 @@ class Listed:
         return sum(map(len, self._by_size.values()))
 
     def sample_counts(self) -> set[int]:
-        return {len(parts_of(member.scheme)) for members in self._by_size.values() for member in members}
+        return {len(member.scheme.parts) for members in self._by_size.values() for member in members}
 
     def members(self, n: int) -> Iterator[Member]:
         return iter(self._by_size[n])
@@ -102,7 +102,7 @@ class Section:
     def requests(self, member: Member) -> list[Request]:
         """A pivotal for which the scheme has nothing left to predict makes none."""
         scheme = member.scheme
-        last = parts_of(scheme)[0].last
+        last = scheme.parts[0].last
         requests = []
         for number, variant in enumerate(self.variants):
             pivotal = variant.definition

@@ -17,7 +17,6 @@ from lifepivot.schemes.settings import MIN_EXACT_P
 from lifepivot.tables.export.recipes import recipe_for
 from lifepivot.tables.export.selection import EXACT_KNOTS, Wanted
 from lifepivot.tables.export.targets import formulae
-from lifepivot.tables.lookup.bulk import kind_of
 from lifepivot.tables.lookup.catalogue import Catalogue
 from lifepivot.tables.lookup.curves import (
     STANDARD_ERRORS_IN_BOUND,
@@ -25,6 +24,7 @@ from lifepivot.tables.lookup.curves import (
     Intervals,
     Splines,
     Steps,
+    kind_of,
     splines_through,
 )
 

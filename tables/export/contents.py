@@ -16,7 +16,6 @@ from lifepivot.tables.export.recipes import weights_needed
 from lifepivot.tables.export.selection import EXACT_KNOTS, Expansion, Wanted
 from lifepivot.tables.export.wording import Asking, Described, about, questions_in, statistics_in
 from lifepivot.tables.lookup.catalogue import Catalogue
-from lifepivot.tables.lookup.table import Table, catalogue_of, finder_of, has_exact_cases
 
 _MOST_STATES = 10_000_000
 _WEIGHTS_TO_A_KNOT = 4
@@ -35,9 +34,8 @@ def target(name: str, **parts: str) -> str:
     return re.sub(r"(?m)^.*(?:#|//|/\*) (DATA|FORMULAE)\b.*$", lambda line: parts[line[1].lower()], code)
 
 
-def contents_of(table: Table, wanted: Wanted, format: str) -> Contents:
-    catalogue = catalogue_of(table)
-    expansion = Expansion(catalogue, wanted, has_exact_cases(table))
+def contents_of(catalogue: Catalogue, wanted: Wanted, format: str) -> Contents:
+    expansion = Expansion(catalogue, wanted)
     most = MOST_KNOTS[format]
     cases = expansion.cases(most)
     if cases is None:
@@ -46,8 +44,7 @@ def contents_of(table: Table, wanted: Wanted, format: str) -> Contents:
         )
     if weights_needed(cases) > (most := _WEIGHTS_TO_A_KNOT * most):
         raise _too_large(catalogue, expansion, wanted, f"{most:,} weights, which is the limit for {format}")
-    find = finder_of(table)
-    found = {case: each for case in cases if (each := find(case)) is not None}
+    found = {case: each for case in cases if (each := catalogue.find(case)) is not None}
     _check_exact_work([each for each in found.values() if isinstance(each, Ratio)], wanted)
     bundle = bundle_of(found, catalogue, wanted)
     _check_nothing_is_lacking([curve.case for curve in bundle.curves], bundle, wanted, catalogue.name)

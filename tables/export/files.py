@@ -31,7 +31,8 @@ from lifepivot.tables.export.formats import MOST_KNOTS, PRINTED, format_for
 from lifepivot.tables.export.selection import Wanted
 from lifepivot.tables.export.sql import sql_code
 from lifepivot.tables.export.workbook import write_workbook
-from lifepivot.tables.lookup.table import Table, as_table, catalogue_of
+from lifepivot.tables.lookup.catalogue import Catalogue
+from lifepivot.tables.lookup.table import as_table
 
 _MOST_AT_ONCE = 200_000  # figures; past this, a table is printed one scheme at a time
 _FIGURES = ("p", "quantile", "se", "undefined", "attained")
@@ -268,19 +269,18 @@ def export(
         _check_output(path)
         _write(_result_text(table, style), path, output)
         return
-    opened = as_table(table)
-    file = catalogue_of(opened).file
-    note_input(file.path)  # it may have been opened long ago
+    catalogue = as_table(table).catalogue
+    note_input(catalogue.file.path)  # it may have been opened long ago
     _check_output(path)
     if format in MOST_KNOTS:
-        _write_portable(opened, wanted, format, path, output)
+        _write_portable(catalogue, wanted, format, path, output)
         return
     n_is_a_range = isinstance(n, range) or any(".." in str(each) for each in listed("n", n))
-    excerpts = Excerpts(catalogue_of(opened), wanted, n_is_a_range)
+    excerpts = Excerpts(catalogue, wanted, n_is_a_range)
     if format == "csv":
-        _write(_csv(file.columns, excerpts), path, output)
+        _write(_csv(catalogue.file.columns, excerpts), path, output)
     else:
-        lines = _table_pages(excerpts, catalogue_of(opened).records, style, side_by_side)
+        lines = _table_pages(excerpts, catalogue.records, style, side_by_side)
         _write((line + "\n" for line in lines), path, output)
 
 
@@ -297,14 +297,16 @@ def _write(texts: Iterable[str], path: Path | None, output: Any) -> None:
         draft.writelines(text.encode() for text in texts)
 
 
-def _write_portable(table: Table, wanted: Wanted, format: str, path: Path | None, output: Any) -> None:
+def _write_portable(
+    catalogue: Catalogue, wanted: Wanted, format: str, path: Path | None, output: Any
+) -> None:
     if format != "xlsx":
-        _write([_CODE[format](contents_of(table, wanted, format))], path, output)
+        _write([_CODE[format](contents_of(catalogue, wanted, format))], path, output)
         return
     if path is None:
         raise LifepivotError("a workbook is no text; name a file that ends with .xlsx")
     import_extra("xlsxwriter", "excel", "writing a workbook")
-    contents = contents_of(table, wanted, format)
+    contents = contents_of(catalogue, wanted, format)
     with replacing(path) as draft:
         write_workbook(contents, draft)
 

@@ -12,7 +12,7 @@ from lifepivot.schemes.pivotals.exponential import gwme_step_weights
 from lifepivot.schemes.pivotals.scales import Amle
 from lifepivot.schemes.pivotals.weibull import WEIBULL
 from lifepivot.schemes.sampling.kinds import Progressive
-from lifepivot.schemes.sampling.scheme import Scheme, at_risk_in, gap_starts
+from lifepivot.schemes.sampling.scheme import Scheme
 from lifepivot.tables.export.targets import formulae
 
 MOST_FAILURES = 10_000  # C sorts their places on its stack
@@ -76,7 +76,7 @@ def _estimator(
         estimator, rows = _chiu(pivotal, scheme)
     elif pivotal in _WEIGHTED:
         estimator = formulae.STEPS
-        rows = [at_risk_in(scheme, scheme.last) if pivotal == "lawless" else gwme_step_weights(scheme)]
+        rows = [scheme.at_risk[: scheme.last] if pivotal == "lawless" else gwme_step_weights(scheme)]
     else:
         estimator = formulae.PROFILE_FIT if standard == "EXTREME_VALUE" else formulae.NEWTON_FIT
         estimator = formulae.EXPONENTIAL_FIT if dist == "exponential" else estimator
@@ -87,7 +87,7 @@ def _estimator(
 
 def _chiu(pivotal: str, scheme: Scheme) -> tuple[int, list[Floats]]:
     scale = WEIBULL[pivotal].scale(scheme)
-    after_gaps = np.array(gap_starts(scheme), int) + 1
+    after_gaps = np.array(scheme.gap_starts, int) + 1
     of_gaps = np.zeros(scheme.failures)
     if isinstance(scale, Amle):
         of_gaps[after_gaps] = scale.coupling

@@ -13,9 +13,9 @@ from lifepivot.schemes.pivotals.exponential import EXPONENTIAL_PIVOTALS
 from lifepivot.schemes.sampling.kinds import Series, sampling_of
 from lifepivot.schemes.sampling.scheme import Sampling, Scheme
 from lifepivot.tables.export.formats import CENSORINGS
-from lifepivot.tables.lookup.bulk import LARGEST_COMPUTED
 from lifepivot.tables.lookup.catalogue import Catalogue, RowGroup
 from lifepivot.tables.lookup.lattice import Lattice
+from lifepivot.tables.lookup.races import LARGEST_COMPUTED
 
 EXACT_KNOTS = 101
 
@@ -135,8 +135,8 @@ class _Place(NamedTuple):
 class Expansion:
     """The stored cases, those on the lattices, and any that are exact."""
 
-    def __init__(self, catalogue: Catalogue, wanted: Wanted, has_exact_cases: bool) -> None:
-        exact = {each.name: each for each in EXPONENTIAL_PIVOTALS if has_exact_cases}
+    def __init__(self, catalogue: Catalogue, wanted: Wanted) -> None:
+        exact = {each.name: each for each in EXPONENTIAL_PIVOTALS if catalogue.has_exact_cases}
         known = [*sorted(catalogue.file.coverage), *exact]
         # Those that predict something other than the same test have no natural end, so they must be named.
         usual = [name for name in known if name not in exact or exact[name].target is Target.SAME_TEST]

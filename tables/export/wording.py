@@ -11,7 +11,7 @@ from lifepivot.schemes.case import VARIANTS, Case
 from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS
 from lifepivot.schemes.pivotals.own import not_pivotal
 from lifepivot.schemes.sampling.kinds import sampling_in
-from lifepivot.schemes.sampling.scheme import Scheme, at_risk_in
+from lifepivot.schemes.sampling.scheme import Scheme
 from lifepivot.tables.export.bundle import Bundle, Knots
 from lifepivot.tables.export.selection import EXACT_KNOTS
 from lifepivot.tables.export.targets import formulae
@@ -219,7 +219,7 @@ def _in_words(curve: Knots, side: str, level: float) -> Iterator[tuple[str, bool
 def _made_up(case: Case, keys: dict[str, Any]) -> list[float]:
     """The times of a worked example."""
     scheme = case.scheme
-    waits = np.random.default_rng(1).gamma(3, 1 / 3, scheme.last) / at_risk_in(scheme, scheme.last)
+    waits = np.random.default_rng(1).gamma(3, 1 / 3, scheme.last) / scheme.at_risk[: scheme.last]
     z = case.distribution.standard.inverse_cumulative_hazard(waits.cumsum())[np.subtract(scheme.ranks, 1)]
     distribution = DISTRIBUTIONS[keys["dist"]]
     sigma = distribution.known_shape or 0.12

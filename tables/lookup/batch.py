@@ -1,34 +1,39 @@
-"""Columns of questions, from Python or from a file, as cases. Each distinct case is checked once."""
+"""Answering columns of questions. Each distinct case is checked once, and like curves are read together."""
 
-import csv
 import difflib
-import io
 import re
-import sys
-from collections.abc import Collection, Mapping, Sized
-from functools import cache, lru_cache, partial
+from collections.abc import Callable, Collection, Iterator, Mapping, Sized
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
-from lifepivot.common.arrays import Floats, Indices, combinations
+from lifepivot.common.arrays import Flags, Floats, Indices, combinations, grouped
 from lifepivot.common.checks import fraction
 from lifepivot.common.errors import LifepivotError
-from lifepivot.common.files import PathLike, as_path, decode, read_bytes, read_limited
-from lifepivot.common.spelling import joined, option
+from lifepivot.common.spelling import joined
 from lifepivot.schemes.arguments import checked_case
-from lifepivot.schemes.case import FIELDS, KEY_COLUMNS, Case
+from lifepivot.schemes.case import FIELDS, KEY_COLUMNS, Case, scheme_order
 from lifepivot.schemes.distributions.parents import checked_parent
 from lifepivot.schemes.pivotals.catalogue import PIVOTALS
-from lifepivot.schemes.pivotals.definition import Params, plain_value, value_in, values_in
+from lifepivot.schemes.pivotals.definition import Params, plain_value, values_in
 from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.pivotals.user_files import Defined
 from lifepivot.schemes.sampling.kinds import sampling_in
 from lifepivot.schemes.sampling.scheme import Sampling, Scheme
-from lifepivot.tables.columns import array_of, picked_column, values_at
+from lifepivot.tables.columns import array_of, number_column, picked_column, values_at
 from lifepivot.tables.lookup.catalogue import Catalogue
+from lifepivot.tables.lookup.curves import (
+    SOURCES,
+    Curve,
+    CurvePoints,
+    Curves,
+    Found,
+    kind_of,
+    splines_through,
+)
+from lifepivot.tables.lookup.races import Races
 from lifepivot.tables.schema import SCHEMA
 
 # The columns that name a case, and all that a question has, with their types.
@@ -41,12 +46,8 @@ _IS_A_REMARK = re.compile(
     r"(note|remark|comment|label|source|reference|page|lot|row|)s?|(.*[ _])?id", re.IGNORECASE
 )
 
-MAX_FILE_BYTES = 100_000_000
 
-_EMPTY = ("", "na", "nan", "null", "none", "<na>")
-_MOST_TITLES = 20
-_SEPARATORS = ",;\t"
-
+_CASES_AT_ONCE = 8192
 
 Functions = dict[int, OwnPivotal | str | None]  # by the id of what was given
 
@@ -60,12 +61,12 @@ class Batch(NamedTuple):
     functions: list[OwnPivotal | str | None]  # statistics and parents that were given in place of their text
 
 
-def _row_name(index: int) -> str:
+def row_name(index: int) -> str:
     return f"row {index + 1} (index {index})"
 
 
 def at_row(index: int, error: LifepivotError) -> LifepivotError:
-    located = type(error)(f"{_row_name(index)}: {error}")
+    located = type(error)(f"{row_name(index)}: {error}")
     located.row = index
     return located
 
@@ -315,117 +316,52 @@ def _asked(columns: dict[str, Any], asks_for_p: bool) -> Floats:
         raise at_row(row, error) from None
 
 
-class KeyedFile(NamedTuple):
-    name: str
-    columns: dict[str, Any]
-    lines: list[int]  # of each row, in a text file
-
-    def add(self, lone: Mapping[str, Any]) -> None:
-        """Options that each stand for a column with one value."""
-        for key, value in lone.items():
-            if key in self.columns:
-                spelt = "the pivotal" if key == "pivotal" else option(key)
-                raise LifepivotError(f"{self.name} has a column {key}; leave out {spelt}")
-            self.columns[key] = value
-
-    def located(self, error: LifepivotError) -> LifepivotError:
-        """With the file's name, and the line of any row that it names."""
-        if error.row is None:
-            return LifepivotError(f"{self.name}: {error}")
-        line = f" (line {self.lines[error.row]})" if self.lines else ""
-        problem = str(error).removeprefix(_row_name(error.row))
-        return LifepivotError(f"{self.name}, row {error.row + 1}{line}{problem}")
+def answer_batch(batch: Batch, find: Callable[[Case], Found]) -> tuple[Any, Flags]:
+    """The Arrow table of answers, and which rows are covered."""
+    count = len(batch.asked)
+    is_covered = np.zeros(count, bool)
+    numbers = np.zeros((5, count))
+    answers = CurvePoints._make([*numbers, *np.zeros((2, count), np.intp)])
+    for curves, rows, which in _alike(batch, find):
+        covers = curves.covers_values if batch.asks_for_p else curves.covers_probabilities
+        read = curves.at_values if batch.asks_for_p else curves.at_probabilities
+        inside = covers(which, batch.asked[rows])
+        rows = rows[inside]
+        is_covered[rows] = True
+        if len(rows):
+            for column, found in zip(answers, read(which[inside], batch.asked[rows]), strict=True):
+                column[rows] = found
+    return _as_table(batch, answers, is_covered), is_covered
 
 
-def read_keyed_file(path: PathLike, kinds: Mapping[str, type], parameters: Collection[str]) -> KeyedFile:
-    """`kinds` has the type of each known column, whose heading may be in any case. "-" is standard input."""
-    name = "standard input" if path == "-" else str(path)
-    if path == "-":
-        content = read_limited(sys.stdin.buffer, name, MAX_FILE_BYTES)
-    else:
-        content = read_bytes(as_path(path), MAX_FILE_BYTES)
-    if content.startswith(b"PAR1"):
-        return KeyedFile(name, _parquet_columns(content, name), [])
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise LifepivotError(f"{name} is a workbook; save it as CSV")
-    header, rows = _split(decode(content, name).text, name, kinds)
-    lines = list(rows)
-    columns = {}
-    for given, cells in zip(header, zip(*rows.values(), strict=True), strict=True):
-        heading = given.lower() if given.lower() in kinds and given not in parameters else given
-        if heading in columns:
-            raise LifepivotError(f"{name} has two columns named {heading}; keep one")
-        kind = kinds.get(heading) or (object if heading in parameters else None)
-        if heading or any(cells):
-            columns[heading] = list(cells) if kind is None else _parsed(heading, kind, cells, name, lines)
-    return KeyedFile(name, columns, lines)
-
-
-def _parquet_columns(content: bytes, name: str) -> dict[str, Any]:
-    try:
-        table = pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False)
-    except (pa.ArrowException, OSError) as error:
-        raise LifepivotError(f"{name} is a damaged Parquet file ({error}); write it again") from None
-    return dict(zip(table.column_names, table.columns, strict=True))
-
-
-def _split(text: str, name: str, known: Collection[str]) -> tuple[list[str], dict[int, list[str]]]:
-    """The header, which is the first line to name most known columns; and the later rows, by their lines."""
-    top = text.split("\n", _MOST_TITLES)[:_MOST_TITLES]
-    named = [
-        sum(cell.strip('" ').lower() in known for cell in re.split(f"[{_SEPARATORS}]", line)) for line in top
-    ]
-    skipped = named.index(max(named)) if any(named) else len(text) - len(text.lstrip("\n"))
-    body = text.split("\n", skipped)[-1]
-    separator = max(_SEPARATORS, key=body.partition("\n")[0].count)
-    reader = csv.reader(io.StringIO(body), delimiter=separator, skipinitialspace=True, strict=True)
-    rows = {}
-    try:
-        for cells in reader:
-            if any(map(str.strip, cells)) and not cells[0].startswith(("# ", "```", "~~~")):
-                rows[skipped + reader.line_num] = cells
-    except csv.Error as error:
-        raise LifepivotError(
-            f"{name}, line {skipped + reader.line_num}: cannot be split into cells: {error}"
-        ) from None
-    if len(rows) < 2:
-        raise LifepivotError(f"{name} has no questions; it needs a header, such as pivotal,n,k,j,p, and rows")
-    header = [cell.strip() for cell in rows.pop(next(iter(rows)))]
-    first = next(iter(rows))
-    if len(rows) > 1 and not re.search(r"\d", "".join(rows[first])):  # a row of units
-        del rows[first]
-    for line, cells in rows.items():
-        if len(cells) != len(header):
-            raise LifepivotError(
-                f"{name}, line {line}: {len(cells)} cells under {len(header)} headings; "
-                'a cell with a comma needs quotes, as in "3-6,9,10"'
+def _alike(batch: Batch, find: Callable[[Case], Found]) -> Iterator[tuple[Curves, Indices, Indices]]:
+    """Curves that can be read together; the rows that ask about them; and which curve each row is for."""
+    cases = batch.cases
+    by_case = batch.case_of_row.argsort(kind="stable")
+    edges = batch.case_of_row[by_case].searchsorted(np.arange(len(cases) + 1)).tolist()
+    # In the order of the file, so that each of its parts is read once.
+    order = sorted(range(len(cases)), key=lambda at: (cases[at].scheme.n, scheme_order(cases[at].scheme)))
+    for start in range(0, len(order), _CASES_AT_ONCE):
+        numbers = order[start : start + _CASES_AT_ONCE]
+        found: list[Any] = [find(cases[number]) for number in numbers]
+        for kind, members in grouped(map(kind_of, found)).items():
+            if kind is None:
+                continue
+            alike = [found[at] for at in members]
+            rows = [by_case[edges[numbers[at]] : edges[numbers[at] + 1]] for at in members]
+            which = np.arange(len(members)).repeat(list(map(len, rows)))
+            yield (
+                splines_through(alike) if isinstance(alike[0], Curve) else Races(alike),
+                np.concatenate(rows),
+                which,
             )
-    return header, rows
 
 
-def _parsed(heading: str, kind: type, cells: tuple[str, ...], name: str, lines: list[int]) -> list[Any]:
-    parse = cache(partial(_value, kind))
-    values = []
-    for line, cell in zip(lines, cells, strict=True):
-        try:
-            values.append(parse(cell.strip()))
-        except (ValueError, OverflowError):
-            wanted = "a whole number" if kind is int else "a number"
-            raise LifepivotError(
-                f"{name}, line {line}: {heading} must be {wanted}, not {cell!r:.40}"
-            ) from None
-    return values
-
-
-def _value(kind: type, cell: str) -> Any:
-    """No number here is large enough for a separator of thousands to be likely, so a comma is a point."""
-    if cell.lower() in _EMPTY:
-        return None
-    if kind is str:
-        return cell
-    if kind is object:
-        return value_in(cell.replace(",", "."))
-    number = float(cell if kind is int else cell.replace(",", "."))
-    if kind is int and (number != int(number) or cell.endswith(".000")):
-        raise ValueError
-    return kind(number)
+def _as_table(batch: Batch, answers: CurvePoints, is_covered: Flags) -> Any:
+    columns = {name: column for name, column in batch.columns.items() if name not in ANSWER_COLUMNS}
+    names = ["p", "quantile", "se", "error", "p_error"] if batch.asks_for_p else ["quantile", "se", "error"]
+    for name in names:
+        columns[name] = number_column(getattr(answers, name), pa.float64(), is_covered)
+    sources = np.where(is_covered, answers.source, len(SOURCES))
+    columns["source"] = picked_column([*SOURCES, None], sources, pa.string())
+    return pa.Table.from_arrays(list(columns.values()), list(columns))

@@ -3,19 +3,24 @@
 import json
 from collections.abc import Iterator
 from functools import cache, cached_property, lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from lifepivot.common.arrays import Floats
+from lifepivot.common.files import PathLike, as_path
 from lifepivot.schemes.case import IDENTITY, Case, Key, plural
 from lifepivot.schemes.pivotals.own import recorded
 from lifepivot.schemes.pivotals.user_files import Defined
 from lifepivot.tables.columns import array_of, run_starts, values_at
-from lifepivot.tables.lookup.curves import Curve
+from lifepivot.tables.lookup.curves import Curve, Found
 from lifepivot.tables.lookup.lattice import Lattice, Nodes
+from lifepivot.tables.lookup.races import is_computable
 from lifepivot.tables.schema import DEFINITIONS_KEY, GENERATORS_KEY, LATTICES_KEY
 from lifepivot.tables.table_file import TableFile
+
+PACKAGED_TABLE = Path(__file__).parent.with_name("data") / "default.parquet"
 
 _GROUPS_KEPT = 128
 CURVES_KEPT = 8192
@@ -69,9 +74,10 @@ class RowGroup:
 class Catalogue:
     """A file's curves and lattices. It reads only the row groups that may hold what is asked for."""
 
-    def __init__(self, file: TableFile, name: str) -> None:
-        self.file = file
-        self.name = name
+    def __init__(self, path: PathLike | None) -> None:
+        self.file = file = TableFile(PACKAGED_TABLE if path is None else as_path(path))
+        self.name = "the packaged table" if path is None else str(path)
+        self.has_exact_cases = path is None
         self.lattices = [Lattice.of(each) for each in json.loads(file.metadata[LATTICES_KEY])]
         # What is recorded of each statistic that a user wrote; `docs/formats.md` has the keys.
         self.records: dict[str, dict[str, Any]] = json.loads(file.metadata.get(DEFINITIONS_KEY, b"{}"))
@@ -96,6 +102,9 @@ class Catalogue:
             return [case]
         held = self.held(case.pivotal, "dist")
         return [each for each in (case, case._replace(dist=twin.name)) if each.dist in held] or [case]
+
+    def find(self, case: Case) -> Found:
+        return case.ratio() if self.has_exact_cases and is_computable(case) else self.curve(case)
 
     def curve(self, case: Case) -> Curve | None:
         """The case's own rows; or else the best that a lattice gives."""

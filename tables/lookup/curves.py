@@ -1,7 +1,7 @@
 """One distribution's quantiles, as a table has them; and monotone interpolation on many such curves."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
@@ -431,3 +431,10 @@ class Steps(Splines):
 def splines_through(curves: Sequence[Curve]) -> Splines:
     """They must all have steps, or all have none."""
     return Splines(curves) if curves[0].attained is None else Steps(curves)
+
+
+def kind_of(found: Found) -> Hashable:
+    """Those of one kind can be read together."""
+    if isinstance(found, Curve):
+        return found.p.tobytes(), type(found.axis).__name__, found.attained is None
+    return found and (len(found.numerator), len(found.denominator))

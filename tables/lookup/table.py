@@ -3,10 +3,8 @@
 What a single answered question does not need is imported where it is used, so that `lookup` starts sooner.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import numpy as np
@@ -15,32 +13,29 @@ from numpy.typing import ArrayLike
 from lifepivot.common.arrays import Floats
 from lifepivot.common.checks import numbers, one_of, probabilities
 from lifepivot.common.errors import LifepivotError, NotCovered
-from lifepivot.common.files import PathLike, as_path
+from lifepivot.common.files import PathLike
 from lifepivot.common.spelling import option
 from lifepivot.reports.quantiles import Quantiles, shaped
 from lifepivot.schemes.arguments import checked_case
 from lifepivot.schemes.case import Case, Keywords
 from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.sampling.scheme import Sampling
-from lifepivot.tables.lookup.bulk import Races, is_computable
 from lifepivot.tables.lookup.catalogue import CURVES_KEPT, Catalogue
 from lifepivot.tables.lookup.curves import (
     SOURCES,
     Curve,
     CurvePoints,
     Curves,
-    Found,
     Splines,
     of_the_first,
     splines_through,
 )
 from lifepivot.tables.lookup.definitions import Definitions
-from lifepivot.tables.table_file import TableFile
+from lifepivot.tables.lookup.races import Races
 
 if TYPE_CHECKING:
     from lifepivot.tables.lookup.info import TableInfo
 
-PACKAGED_TABLE = Path(__file__).parent.with_name("data") / "default.parquet"
 
 _SOURCES = np.array(SOURCES)
 
@@ -74,10 +69,8 @@ class Table:
     """A table, from `open_table`. It reads only what it needs, and threads and forks may share it."""
 
     def __init__(self, path: PathLike | None = None) -> None:
-        self._file = TableFile(PACKAGED_TABLE if path is None else as_path(path))
-        self._catalogue = Catalogue(self._file, "the packaged table" if path is None else str(path))
-        self._definitions = Definitions(self._catalogue)
-        self._computes_exact_cases = path is None
+        self.catalogue = Catalogue(path)
+        self._definitions = Definitions(self.catalogue)
         self._curves = lru_cache(CURVES_KEPT)(self._find_curves)
 
     def lookup(
@@ -116,7 +109,7 @@ class Table:
         >>> round(found.quantile, 3), found.source
         (0.287, 'interpolated')
         """
-        catalogue = self._catalogue
+        catalogue = self.catalogue
         case = checked_case(
             pivotal, scheme, j, defined=catalogue.defined, stored_parents=catalogue.parents, **keys
         )
@@ -177,19 +170,18 @@ class Table:
         >>> [round(each, 2) for each in found["quantile"].to_pylist()]
         [0.33, 0.59]
         """
-        from lifepivot.tables.lookup.batch import at_row, read_batch
-        from lifepivot.tables.lookup.bulk import answer_batch
+        from lifepivot.tables.lookup.batch import answer_batch, at_row, read_batch
 
         one_of("choice for missing", missing, ("raise", "null"))
-        batch = read_batch(columns, self._catalogue)
-        for case in batch.cases if self._catalogue.records else ():
+        batch = read_batch(columns, self.catalogue)
+        for case in batch.cases if self.catalogue.records else ():
             self._definitions.tell_of(case)
         for given in batch.functions:
             if isinstance(given, OwnPivotal):
                 self._definitions.check(given, [case for case in batch.cases if case.pivotal == given.name])
             else:
                 self._definitions.check_parent(given)
-        answers, is_covered = answer_batch(batch, self._find)
+        answers, is_covered = answer_batch(batch, self.catalogue.find)
         if missing == "raise" and not is_covered.all():
             row = int(is_covered.argmin())
             try:
@@ -207,11 +199,11 @@ class Table:
         """
         from lifepivot.tables.lookup.info import describe
 
-        return describe(self._catalogue)
+        return describe(self.catalogue)
 
     def close(self) -> None:
         """Let go of the file. A `with` block does this at its end."""
-        self._file.close()
+        self.catalogue.file.close()
 
     def __enter__(self) -> Self:
         return self
@@ -219,13 +211,8 @@ class Table:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _find(self, case: Case) -> Found:
-        if self._computes_exact_cases and is_computable(case):
-            return case.ratio()
-        return self._catalogue.curve(case)
-
     def _find_curves(self, case: Case) -> Splines | Races | None:
-        found = self._find(case)
+        found = self.catalogue.find(case)
         if found is None:
             return None
         return splines_through([found]) if isinstance(found, Curve) else Races([found])
@@ -236,7 +223,7 @@ class Table:
         if curves is None:
             from lifepivot.tables.lookup.info import case_refusal
 
-            raise case_refusal(self._catalogue, case, asked, asks_for_p)
+            raise case_refusal(self.catalogue, case, asked, asks_for_p)
         curve = curves.curves[0] if isinstance(curves, Splines) else None
         which, at = _points_on(curves, asked)
         covers = curves.covers_values if asks_for_p else curves.covers_probabilities
@@ -246,8 +233,8 @@ class Table:
 
             missing_first = asked[is_covered.argsort(kind="stable")]
             if asks_for_p:
-                raise value_refusal(self._catalogue, case, curve, float(missing_first[0]))
-            raise probability_refusal(self._catalogue, case, curve, missing_first)
+                raise value_refusal(self.catalogue, case, curve, float(missing_first[0]))
+            raise probability_refusal(self.catalogue, case, curve, missing_first)
         read = curves.at_values if asks_for_p else curves.at_probabilities
         return read(which, at), curve
 
@@ -291,7 +278,7 @@ def packaged_table() -> Table:
 
 def stored_points(table: Table, case: Case, p: Floats) -> CurvePoints | None:
     """The case's own rows at these probabilities, if the table has them all."""
-    curve = table._catalogue.stored(table._catalogue.filed_as(case)[0])
+    curve = table.catalogue.stored(table.catalogue.filed_as(case)[0])
     if curve is None or not (splines := Splines([curve])).holds(p):
         return None
     return splines.at_probabilities(of_the_first(p), p)
@@ -301,20 +288,7 @@ def as_table(table: Table | PathLike | None) -> Table:
     return table if isinstance(table, Table) else Table(table)
 
 
-def catalogue_of(table: Table | PathLike | None) -> Catalogue:
-    return as_table(table)._catalogue
-
-
 def whole_curve(table: Table, case: Case) -> Lookup:
     """The case at every p that the table has for it."""
-    curve = table._catalogue.curve(case._replace(own=None))
+    curve = table.catalogue.curve(case._replace(own=None))
     return table.lookup(case.own or case.pivotal, case.scheme, p=curve.p if curve else 0.95, **case.fields())
-
-
-def finder_of(table: Table) -> Callable[[Case], Found]:
-    return table._find
-
-
-def has_exact_cases(table: Table) -> bool:
-    """Whether it computes the exponential pivotals, as the packaged table does."""
-    return table._computes_exact_cases

@@ -16,7 +16,7 @@ from lifepivot.schemes.pivotals.user_files import Define, Defined, defined_by
 from lifepivot.tables.lookup.catalogue import Catalogue, RowGroup
 from lifepivot.tables.lookup.curves import Curve
 from lifepivot.tables.lookup.definitions import STANDARD_ERRORS, Definitions, recompute
-from lifepivot.tables.lookup.table import Table, catalogue_of
+from lifepivot.tables.lookup.table import Table, as_table
 from lifepivot.tables.table_file import TableFile
 
 
@@ -70,7 +70,7 @@ def verify(
     LifepivotError : if the file is damaged or out of order, a statistic has been edited since the build,
         or a cell differs by seven standard errors.
     """
-    catalogue = catalogue_of(table)
+    catalogue = as_table(table).catalogue
     file = catalogue.file
     defined = defined_by(define)
     for own in defined.values():

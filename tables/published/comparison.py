@@ -33,13 +33,12 @@ from lifepivot.schemes.settings import (
 )
 from lifepivot.tables.lookup.batch import (
     QUESTION_COLUMNS,
-    KeyedFile,
     arrow_columns,
     at_row,
     cases_in,
     check_other_columns,
-    read_keyed_file,
 )
+from lifepivot.tables.lookup.keyed_files import KeyedFile, read_keyed_file
 from lifepivot.tables.published.printed import STANDARD_ERRORS
 
 MAX_CELLS = 100_000

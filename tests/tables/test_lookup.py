@@ -8,7 +8,7 @@ from scipy import special
 import lifepivot as lp
 from lifepivot.tables.building.plan import measure
 from lifepivot.tables.building.spec import read_spec
-from lifepivot.tables.lookup.table import PACKAGED_TABLE
+from lifepivot.tables.lookup.catalogue import PACKAGED_TABLE
 from lifepivot.tables.table_file import TableFile
 
 EXACT = [

@@ -51,6 +51,7 @@ class Ranking(list[Performance], Rows[Performance]):
     """A list of `Performance`, which can also be indexed by a pivotal's name."""
 
     __str__ = Rows.__str__
+    __repr__ = Rows.__repr__
     __contains__ = Rows.__contains__
 
     @property
@@ -76,9 +77,6 @@ class Ranking(list[Performance], Rows[Performance]):
             for each in self
         ]
         return Report(rows=rows)
-
-    def __repr__(self) -> str:
-        return f"<Ranking, shortest first: {', '.join(each.pivotal for each in self)}>"
 
 
 def compare(

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any, Generic, TypeVar, Unpack
+from typing import Any, TypeVar, Unpack
 
 import numpy as np
 
@@ -86,14 +86,9 @@ class PowerRow(Keyed):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Results(Rows[StudyRow], Generic[StudyRow]):
-    results: tuple[StudyRow, ...]
+class Results(Rows[StudyRow]):
     replicates: int
     seed: int
-
-    @property
-    def _rows(self) -> tuple[StudyRow, ...]:
-        return self.results
 
     def _key_of(self, row: StudyRow) -> tuple[object, ...]:
         case = row.case
@@ -124,9 +119,6 @@ class Results(Rows[StudyRow], Generic[StudyRow]):
             others = f", and {len(members) - 1} more" if members[1:] else ""
             sentences.append(f"Figures are left out for {subject}{others}: {doubt}.")
         return sentences
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {len(self):,} rows of {self.replicates:,} replicates>"
 
 
 class Moments(Results[MomentsRow]):

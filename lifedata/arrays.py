@@ -15,7 +15,7 @@ import numpy as np
 
 from lifepivot.common.arrays import Floats
 from lifepivot.common.checks import as_float
-from lifepivot.lifedata.assembly import MAX_ENTRIES, adjusted, assemble, check_size
+from lifepivot.lifedata.assembly import MAX_ENTRIES, Assembly, adjusted, check_size
 from lifepivot.lifedata.life_test import Condition, Entries, LifeTest, Running
 from lifepivot.lifedata.origin import Origin
 from lifepivot.lifedata.reading.cells import cell_of, clock_hours, is_dash, key_of, text_of
@@ -80,7 +80,7 @@ def life_test(
     given = dict(columns if columns is not None else {}).items()
     conditions = {str(name): _condition(str(name), values, len(low), origin) for name, values in given}
     entries = Entries.of(np.arange(len(low)), low, high, units, states).opened_at_zero()
-    return replace(assemble(entries, _place, origin, conditions), unit=unit)
+    return replace(Assembly(entries, _place, origin).life_test(conditions), unit=unit)
 
 
 def as_life_test(data: Data, origin: Origin) -> LifeTest:
@@ -101,7 +101,7 @@ def _as_given(data: Data, origin: Origin) -> LifeTest:
     if stats and isinstance(data, stats.CensoredData):
         return _of_censored_data(data, origin)
     times, unit = _listed_times(data, origin)
-    test = assemble(Entries.of(np.arange(len(times)), times, times), _place, origin)
+    test = Assembly(Entries.of(np.arange(len(times)), times, times), _place, origin).life_test()
     notes = ["the times are in hours"] if unit == "hours" else []
     return replace(test, unit=unit, notes=(*notes, *test.notes))
 
@@ -220,4 +220,4 @@ def _of_censored_data(data: Any, origin: Origin) -> LifeTest:
     if (is_wrong := ~np.isfinite(entries.last_seen)).any():
         at = int(is_wrong.argmax())
         raise origin.error(f"{entries.last_seen[at]} is not a time; drop it", places[at])
-    return assemble(entries, places.__getitem__, origin)
+    return Assembly(entries, places.__getitem__, origin).life_test()

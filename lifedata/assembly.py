@@ -17,8 +17,6 @@ from lifepivot.lifedata.life_test import (
     Condition,
     Entries,
     LifeTest,
-    ListedConditions,
-    ListedModes,
     Listing,
     Records,
     Running,
@@ -47,18 +45,9 @@ def check_size(entries: int, origin: Origin) -> None:
         )
 
 
-def assemble(
-    entries: Entries,
-    place: Place,
-    origin: Origin,
-    conditions: Mapping[str, Condition] | None = None,
-    modes: Condition | None = None,
-) -> LifeTest:
-    """`conditions` and `modes` have a value for each row."""
-    return _Assembly(entries, place, origin).life_test(conditions or {}, modes)
+class Assembly:
+    """Making one checks the entries."""
 
-
-class _Assembly:
     def __init__(self, entries: Entries, place: Place, origin: Origin) -> None:
         self._place = place
         self._origin = origin
@@ -74,7 +63,8 @@ class _Assembly:
             raise origin.error("there is no failure time, and no survivor is listed")
         self._last_failure = float(self._timed.upper.max()) if len(self._timed.row) else None
 
-    def life_test(self, conditions: Mapping[str, Condition], modes: Condition | None) -> LifeTest:
+    def life_test(self, conditions: Mapping[str, Condition] = {}, modes: Condition | None = None) -> LifeTest:
+        """`conditions` and `modes` have a value for each row."""
         exact = self._timed.pick(self._timed.exact)
         in_order = exact.upper.repeat(exact.units.astype(int))
         times = np.sort(in_order)
@@ -91,12 +81,17 @@ class _Assembly:
 
         lowest = np.where(listed.lower > -np.inf, listed.lower, listed.upper)
         first, low = (self._place_of(listed, int(ends.argmin())) for ends in (listed.upper, lowest))
-        kept = self._conditions(listed, conditions, has_ranks=bool(ranks))
-        listing = Listing(
-            first, low, in_order, cut_from, all_failed_note=self._all_failed_note, conditions=kept
-        )
-        if modes:
-            listing = listing._replace(modes=ListedModes(listed, modes.of_rows(listed.row)))
+        listing = Listing(first, low, in_order, cut_from, all_failed_note=self._all_failed_note)
+        if conditions and (ranks or (listed.row == UNLISTED).any()):
+            raise self._origin.error(
+                f"the {next(iter(conditions))} of each unit is needed, so list every one with its time, "
+                f"and use no dashes, ranks or {self._origin.flag('n')} in place of that"
+            )
+        if conditions or modes:
+            kept = {name: each.of_rows(listed.row) for name, each in conditions.items()}
+            listing = listing._replace(
+                entries=listed, conditions=kept, modes=modes and modes.of_rows(listed.row)
+            )
         return LifeTest(scheme, times, self._origin.name, "", tuple(self._notes), records, listing)
 
     def _place_of(self, entries: Entries, at: int) -> str:
@@ -239,18 +234,6 @@ class _Assembly:
         )
         return ran
 
-    def _conditions(
-        self, listed: Entries, conditions: Mapping[str, Condition], has_ranks: bool
-    ) -> ListedConditions | None:
-        if not conditions:
-            return None
-        if has_ranks or (listed.row == UNLISTED).any():
-            raise self._origin.error(
-                f"the {next(iter(conditions))} of each unit is needed, so list every one with its time, "
-                f"and use no dashes, ranks or {self._origin.flag('n')} in place of that"
-            )
-        return ListedConditions(listed, {name: each.of_rows(listed.row) for name, each in conditions.items()})
-
 
 def _with_unobserved(records: Records, ranks: list[int], times: Floats) -> tuple[Records, Scheme | None]:
     failures = Records.of_scheme(Scheme.from_ranks(ranks[-1], ranks), times)
@@ -376,9 +359,7 @@ def _changed(test: LifeTest, change: Callable[[Entries], Entries], note: str) ->
     old = test.records
     entries = change(Entries.of(0, old.lower, old.upper, old.count, old.running))
     records = Records.merged(entries.lower, entries.upper, entries.units, entries.running)
-    listing = test.listing._replace(in_order=None)
-    if conditions := listing.conditions:
-        listing = listing._replace(conditions=conditions._replace(entries=change(conditions.entries)))
-    if modes := listing.modes:
-        listing = listing._replace(modes=modes._replace(entries=change(modes.entries)))
+    listing = test.listing._replace(
+        in_order=None, entries=test.listing.entries and change(test.listing.entries)
+    )
     return LifeTest(None, records.exact_times, test.name, test.unit, (*test.notes, note), records, listing)

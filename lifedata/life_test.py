@@ -1,6 +1,6 @@
 """A life test's outcome: the entries as the user listed them, and the sorted records that they merge into."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
@@ -246,6 +246,10 @@ class Condition:
     codes: Indices
     heading: str = ""  # in full, with any unit
 
+    @classmethod
+    def of_labels(cls, labels: list[str], codes: Indices) -> Self:
+        return cls(labels, np.full(len(labels), np.nan), (), codes)
+
     def value(self, entry: int) -> str | float:
         """A number, if every label is one, and each a different one."""
         code = self.codes[entry]
@@ -261,23 +265,6 @@ class Condition:
         return replace(self, codes=self.codes[rows])
 
 
-class ListedConditions(NamedTuple):
-    entries: Entries  # each with both its bounds
-    by_name: dict[str, Condition]
-
-
-class ListedModes(NamedTuple):
-    entries: Entries  # as in `ListedConditions`
-    listed: Condition  # which says nothing of a survivor
-
-    @property
-    def of_failures(self) -> Condition:
-        """A survivor has the last label, which is empty."""
-        labels = [*self.listed.labels, ""]
-        codes = np.where(self.entries.survived, len(labels) - 1, self.listed.codes)
-        return Condition(labels, np.full(len(labels), np.nan), (), codes)
-
-
 class Listing(NamedTuple):
     """What the data as listed show, and sorted records do not."""
 
@@ -289,8 +276,9 @@ class Listing(NamedTuple):
     all_failed_note: str = ""  # the note, if there is one, that no unit is taken to be running
     subset: str = ""  # the failure mode and the rows that were chosen
     roles: tuple[tuple[str, str], ...] = ()  # each column's name, with what it was taken for
-    conditions: ListedConditions | None = None
-    modes: ListedModes | None = None  # if there are two or more
+    entries: Entries | None = None  # each with both its bounds; kept for the next two, which go by them
+    conditions: Mapping[str, Condition] = {}
+    modes: Condition | None = None  # if there are two or more; it says nothing of a survivor
     whole: "LifeTest | None" = None  # the test with every mode, of which this one has only some
     studied: frozenset[str] = frozenset()  # in such a whole: those modes
     only_for_counts: str = ""  # why nothing else can be asked of those modes
@@ -298,6 +286,13 @@ class Listing(NamedTuple):
     as_is: bool = False  # the user vouches for the data, so no check is made
     are_gaps: bool = False  # the times are headed as those between failures
     shipments: tuple[tuple[float, float], ...] | None = None  # of a warranty table: each to come, and when
+
+    @property
+    def modes_of_failures(self) -> Condition:
+        """A survivor has the last label, which is empty."""
+        assert self.entries and self.modes
+        labels = [*self.modes.labels, ""]
+        return Condition.of_labels(labels, np.where(self.entries.survived, len(labels) - 1, self.modes.codes))
 
 
 @dataclass(frozen=True, eq=False)
@@ -343,11 +338,12 @@ class LifeTest:
 
     def rows(self) -> list[dict[str, Any]]:
         """The records, with any stress, group or mode. An open bound is None, as is an unknown `running`."""
-        conditions, modes = self.listing.conditions, self.listing.modes
-        if not (listed := conditions or modes):
+        entries = self.listing.entries
+        by_name = dict(self.listing.conditions)
+        if self.listing.modes:
+            by_name["mode"] = self.listing.modes_of_failures
+        if not (entries and by_name):
             return self.records.rows()
-        entries = listed.entries
-        by_name = (conditions.by_name if conditions else {}) | ({"mode": modes.of_failures} if modes else {})
         firsts, group_of_entry = combinations([condition.codes for condition in by_name.values()])
         merged, groups = Records.merged_within(
             group_of_entry, entries.lower, entries.upper, entries.units, entries.running

@@ -40,8 +40,7 @@ def plot_estimate(
     """
     if not isinstance(estimates, Estimates):
         raise LifepivotError(f"expected the result of `estimate`, not {estimates!r:.40}")
-    level = Level(estimates[0].level, estimates.side, estimates._is_conservative)
-    return plot_fitted(fitted_to(estimates._study), level, Canvas(path, ax, title), against)
+    return plot_fitted(fitted_to(estimates._study), estimates._level, Canvas(path, ax, title), against)
 
 
 def plot_fitted(fitted: Any, level: Level, canvas: Canvas, against: str | None) -> Any:

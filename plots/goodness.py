@@ -33,7 +33,7 @@ def plot_goodness(
     ------
     LifepivotError : if the file cannot be written, or the extra `plot` is not installed.
     """
-    if not isinstance(goodness, Goodness) or not goodness._studies:
+    if not isinstance(goodness, Goodness):
         raise LifepivotError(f"expected the result of `goodness`, not {goodness!r:.40}")
     canvas = Canvas(path, ax, title)
     count = len(goodness._studies)

@@ -64,7 +64,7 @@ def plot_plan(
 def _draw_demonstration(axes: Any, plan: DemonstrationPlan) -> str:
     """With no shape the time cannot be traded, so the units are set against what they show."""
     required = plan._required
-    shown = plan.tests[: len(COLOURS)]
+    shown = list(plan)[: len(COLOURS)]
     reach = np.geomspace(shown[0].n / _REACH, shown[-1].n * _REACH, _CURVE_POINTS)
     for row, colour in zip(shown, COLOURS, strict=False):
         units = np.unique(np.append(reach.round(), row.n))

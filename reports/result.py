@@ -8,6 +8,7 @@ from numbers import Integral
 from typing import Any, Generic, TypeVar
 
 from lifepivot.common.errors import LifepivotError, import_extra
+from lifepivot.common.spelling import counted
 
 _LABEL_WIDTH = 9
 _MOST_HTML_ROWS = 200
@@ -135,12 +136,11 @@ class NoSuchRow(LifepivotError, KeyError):
     __str__ = LifepivotError.__str__  # a KeyError would put the message in quotes
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Rows(Tabular, Generic[Row]):
     """A sequence of rows. An integer picks one by position; anything else picks the one that it names."""
 
-    @property
-    def _rows(self) -> Sequence[Row]:
-        raise NotImplementedError
+    _rows: Sequence[Row]
 
     def _key_of(self, row: Row) -> tuple[object, ...]:
         """All that names a row. Any part of it will do, if no other row has that too."""
@@ -165,6 +165,9 @@ class Rows(Tabular, Generic[Row]):
 
     def __contains__(self, key: object) -> bool:
         return key in self._rows or bool(self._named(key))
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {counted(len(self), 'row')}>"
 
     def rows(self) -> list[dict[str, Any]]:
         """One dictionary for each row. It has `of` and `group` only if some row does."""

@@ -23,7 +23,6 @@ from lifepivot.inference.posterior.density import (
     Likelihood,
     Maximum,
     SampleDensity,
-    Terms,
 )
 from lifepivot.inference.posterior.grid import (
     WIDEST_SPREAD,
@@ -86,7 +85,7 @@ class Profile(NamedTuple):
 
 
 def maximise(
-    terms: Terms, offsets: Floats, basis: Floats, b: Floats, start: Floats, tolerance: float
+    likelihood: Likelihood, offsets: Floats, basis: Floats, b: Floats, start: Floats, tolerance: float
 ) -> Profile:
     """Newton's method at each node, for u = offsets + basis @ coefficients. The function is concave."""
     size = basis.shape[1]
@@ -97,7 +96,9 @@ def maximise(
     reach = np.full(len(b), _FIRST_REACH)
     nodes = np.arange(len(b))
     for _ in range(_MOST_STEPS):
-        logs, slopes, curvatures = terms.derivatives(offsets[nodes] + trial[nodes] @ basis.T, b[nodes, None])
+        logs, slopes, curvatures = likelihood.derivatives(
+            offsets[nodes] + trial[nodes] @ basis.T, b[nodes, None]
+        )
         heights = logs.sum(axis=1)
         has_climbed = heights >= best.log_likelihood[nodes] - 1e-12 * np.abs(heights)
         climbed = nodes[has_climbed]
@@ -127,10 +128,12 @@ def _invertible(information: Floats) -> Floats:
 class Joint:
     """`design` has a row for each level, with entries of about the size of one."""
 
-    def __init__(self, terms: Terms, design: Floats, shares: ClockShares, known_b: float | None) -> None:
-        self.terms = terms
+    def __init__(
+        self, likelihood: Likelihood, design: Floats, shares: ClockShares, shape: float | None
+    ) -> None:
+        self.likelihood = likelihood
         self.design = design
-        self.known_b = known_b
+        self.known_b = known_b = likelihood.scale.b(shape)
         self._hazard_power = shares.w / 2
         self._b_power = shares.b_power(design.shape[1])
         self._locations = self._first_guess(known_b or 1.0)
@@ -147,24 +150,24 @@ class Joint:
     @property
     def rows(self) -> Floats:
         """The design, with a row for each record."""
-        return self.design[self.terms.levels]
+        return self.design[self.likelihood.levels]
 
     def profile(self, b: Floats, tolerance: float = 1e-10) -> Profile:
         offsets = np.zeros((len(b), 1))
-        return maximise(self.terms, offsets, self.rows, b, b[:, None] * self._locations, tolerance)
+        return maximise(self.likelihood, offsets, self.rows, b, b[:, None] * self._locations, tolerance)
 
     def log(self, u: Floats, b: Floats) -> Floats:
         """Up to a constant, for u of shape (nodes, records) and a b for each node."""
-        z = self.terms.z(u, b[:, None])
-        of_records = self.terms.logs(z, b[:, None])
-        logs = of_records @ self.terms.counts + self._b_power * np.log(b)
+        z = self.likelihood.z(u, b[:, None])
+        of_records = self.likelihood.logs(z, b[:, None])
+        logs = of_records @ self.likelihood.counts + self._b_power * np.log(b)
         if not self._hazard_power:
             return np.asarray(logs)
         size = self.design.shape[1]
         rows = self.rows
         products = (rows[:, :, None] * rows[:, None, :]).reshape(len(rows), -1)
-        hazards = self.terms.hazards(z, of_records)
-        moments = (hazards @ (self.terms.counts[:, None] * products)).reshape(-1, size, size)
+        hazards = self.likelihood.hazards(z, of_records)
+        moments = (hazards @ (self.likelihood.counts[:, None] * products)).reshape(-1, size, size)
         return np.asarray(logs + self._hazard_power * np.linalg.slogdet(moments)[1].clip(-1e4))
 
     def log_masses(self, b: Floats, profile: Profile) -> Floats:
@@ -182,11 +185,11 @@ class Joint:
         return _best_b(lambda b: self.log_masses(b, self.profile(b)), self.b, step, 0.01)
 
     def thin(self, largest_b: float) -> None:
-        self.terms = self.terms.condensed(largest_b)
+        self.likelihood = self.likelihood.condensed(largest_b)
 
     @property
     def nodes_at_once(self) -> int:
-        return max(1, TERMS_AT_ONCE // len(self.terms.x))
+        return max(1, TERMS_AT_ONCE // len(self.likelihood.x))
 
     def _profile_log_likelihood(self, b: Floats) -> Floats:
         profile = self.profile(b, 1e-13)
@@ -195,10 +198,10 @@ class Joint:
 
     def _first_guess(self, b: float) -> Floats:
         """A line through the failures, raised until no unit lies far beyond it."""
-        weights = np.sqrt(self.terms.failed)
-        through = np.linalg.lstsq(self.rows * weights[:, None], self.terms.x * weights, rcond=None)[0]
+        weights = np.sqrt(self.likelihood.failed)
+        through = np.linalg.lstsq(self.rows * weights[:, None], self.likelihood.x * weights, rcond=None)[0]
         level = np.linalg.lstsq(self.design, np.ones(len(self.design)), rcond=None)[0]
-        furthest = (self.terms.x - self.rows @ through).max()
+        furthest = (self.likelihood.x - self.rows @ through).max()
         return np.asarray(through + level * max(furthest - 1 / b, 0))
 
 
@@ -226,16 +229,16 @@ def _end(log_masses: Function, floor: float, sign: int) -> float:
 
 
 class Blocks:
-    """Each level of the terms is a group. Arrays have shape (rows of b, groups)."""
+    """Each level of the likelihood is a group. Arrays have shape (rows of b, groups)."""
 
-    def __init__(self, terms: Terms, known_b: float | None) -> None:
-        self.terms = terms
-        self.known_b = known_b
-        records = len(terms.x)
-        self._members = sparse.csr_array((np.ones(records), (terms.levels, np.arange(records))))
-        self.failures = self._total(terms.failed)
+    def __init__(self, likelihood: Likelihood, shape: float | None) -> None:
+        self.likelihood = likelihood
+        self.known_b = likelihood.scale.b(shape)
+        records = len(likelihood.x)
+        self._members = sparse.csr_array((np.ones(records), (likelihood.levels, np.arange(records))))
+        self.failures = self._total(likelihood.failed)
         self._oldest = np.full(len(self.failures), -np.inf)
-        np.maximum.at(self._oldest, terms.levels, terms.x)
+        np.maximum.at(self._oldest, likelihood.levels, likelihood.x)
 
     def ridges(self, b: Floats) -> tuple[Floats, Floats, Floats]:
         """Each group's best a, the spread about it, and the log-likelihood there."""
@@ -245,7 +248,7 @@ class Blocks:
 
         def descent(cells: Indices, at: Floats) -> Floats:
             a.flat[cells] = at
-            found[:] = map(self._total, self.terms.derivatives(a[:, self.terms.levels], b[:, None]))
+            found[:] = map(self._total, self.likelihood.derivatives(a[:, self.likelihood.levels], b[:, None]))
             return np.arcsinh(-found[1] / scale).flat[cells]
 
         with np.errstate(all="ignore"):
@@ -275,13 +278,13 @@ class Blocks:
         widths = column_width(t) * (t[1] - t[0])
         logs = np.empty((*centre.shape, len(t)))
         for row in range(len(b)):
-            u = (centre[row] + spread[row] * stretched(t)[:, None])[:, self.terms.levels]
+            u = (centre[row] + spread[row] * stretched(t)[:, None])[:, self.likelihood.levels]
             with np.errstate(all="ignore"):
-                z = self.terms.z(u, b[row])
-                of_records = self.terms.logs(z, b[row])
-                heights = self._total(self.terms.counts * of_records)
+                z = self.likelihood.z(u, b[row])
+                of_records = self.likelihood.logs(z, b[row])
+                heights = self._total(self.likelihood.counts * of_records)
                 if np.any(hazard_powers):
-                    hazards = self._total(self.terms.counts * self.terms.hazards(z, of_records))
+                    hazards = self._total(self.likelihood.counts * self.likelihood.hazards(z, of_records))
                     heights += hazard_powers * np.log(hazards.clip(1e-300))
             logs[row] = (heights + np.log(spread[row] * widths[:, None])).T
         return logs
@@ -320,7 +323,7 @@ class SharedShape:
         """`likelihood` is the group's own, on the scale of all."""
         mle = self._maximum(group, 0, *self._blocks.mle)
         mode = self._maximum(group, 1, self._mode.b, self._mode.b_spread / self._mode.b)
-        frame = Frame(likelihood.terms.standard, likelihood.scale, mle, len(self._s) == 1, mode)
+        frame = Frame(likelihood.standard, likelihood.scale, mle, len(self._s) == 1, mode)
         log_b = np.log(self._b)
         others = make_interp_spline(log_b, self._all - self._own[:, group], 7) if len(log_b) > 1 else None
         return GroupDensity(

@@ -152,7 +152,9 @@ class _Marginal:
         self._tolerance = _TOLERANCE if is_on_a_grid else _TOLERANCE_OF_MANY
         self._mode = self._maximum_at(*joint.centre)
         mle = self._maximum_at(joint.b, joint.log_b_spread)._replace(a=float(target @ joint.coefficients))
-        self._frame = Frame(joint.terms.standard, joint.terms.scale, mle, bool(joint.known_b), self._mode)
+        self._frame = Frame(
+            joint.likelihood.standard, joint.likelihood.scale, mle, bool(joint.known_b), self._mode
+        )
 
     def tabulated(self) -> TabulatedDensity:
         first, last = self._range_of_rows()
@@ -231,7 +233,12 @@ class _Marginal:
             some = slice(start, start + joint.nodes_at_once)
             no_move = np.zeros((len(b[some]), self._others.shape[1]))
             profile = maximise(
-                joint.terms, guesses[some] @ joint.rows.T, joint.rows @ self._others, b[some], no_move, 1e-9
+                joint.likelihood,
+                guesses[some] @ joint.rows.T,
+                joint.rows @ self._others,
+                b[some],
+                no_move,
+                1e-9,
             )
             at[some] = guesses[some] + profile.at @ self._others.T
             information[some] = profile.information
@@ -242,7 +249,7 @@ class _Marginal:
         joint = self._joint
         rows = joint.rows.T
         logs = np.empty(len(nodes.b) * len(rule.nodes))
-        self._terms_spent += len(logs) * len(joint.terms.x)
+        self._terms_spent += len(logs) * len(joint.likelihood.x)
         for start in range(0, len(logs), joint.nodes_at_once):
             node, point = np.divmod(
                 np.arange(start, min(start + joint.nodes_at_once, len(logs))), len(rule.nodes)
@@ -275,7 +282,7 @@ class _Marginal:
 
         That changes slowly, so a costly rule is spent on every other row and column, and splines fill in.
         """
-        cost = laplace.size * len(rule.nodes) * len(self._joint.terms.x)
+        cost = laplace.size * len(rule.nodes) * len(self._joint.likelihood.x)
         stride = 1 if cost * step**2 < _TERMS_IN_A_TABLE else 2
         rows, columns = (_every(stride, size) for size in laplace.shape)
         coarse = laplace[np.ix_(rows, columns)]

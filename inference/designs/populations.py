@@ -24,10 +24,9 @@ from lifepivot.inference.posterior.density import ClockShares
 from lifepivot.inference.posterior.grid import NotConverged
 from lifepivot.lifedata.life_test import LifeTest, refuse_unless_as_is
 from lifepivot.lifedata.origin import Question, Way, as_is_way
-from lifepivot.lifedata.reading.vocabulary import law_suggested_by, names_celsius, plain
+from lifepivot.lifedata.reading.vocabulary import DEGREES, law_suggested_by, names_celsius, plain
 from lifepivot.schemes.level import Level
 
-_SCALES = {"arrhenius": "Celsius", "arrhenius-k": "kelvin", "arrhenius-f": "Fahrenheit"}
 _KELVIN = 270, 700  # tests that lie wholly between these were seldom run in Celsius
 _COLDEST = 216  # kelvin; few products are used below it
 _FREEZING = 273.15
@@ -46,23 +45,23 @@ _MOST_CHECKED = 12  # among more, some would be doubted by chance alone
 
 def _check_the_law(stress: Stress, values: Floats, heading: str, test: LifeTest) -> None:
     """A temperature must be on the scale that its heading names. Other doubts can be waived."""
-    likely = _likely_law(stress.law_name, values, heading) if stress.law_name in _SCALES else stress.law_name
+    likely = _likely_law(stress.law_name, values, heading) if stress.law_name in DEGREES else stress.law_name
     instead = options(stress={stress.name: likely})
     is_named = law_suggested_by(heading) == likely and (likely != "arrhenius" or names_celsius(heading))
-    if likely != stress.law_name and likely in _SCALES and is_named:
+    if likely != stress.law_name and likely in DEGREES and is_named:
         raise LifepivotError(
-            f"{test.name}: the heading {heading!r} says that it is in {_SCALES[likely]}; give {instead}"
+            f"{test.name}: the heading {heading!r} says that it is in {DEGREES[likely]}; give {instead}"
         )
     questions = []
     if likely != stress.law_name:
         other = Way(
-            f"it is in {_SCALES[likely]}" if likely in _SCALES else "it is no temperature", advice=instead
+            f"it is in {DEGREES[likely]}" if likely in DEGREES else "it is no temperature", advice=instead
         )
-        ways = other, as_is_way(f"it is in {_SCALES[stress.law_name]}")
-        questions.append(Question(f"{stress.name} does not look like {_SCALES[stress.law_name]}", ways))
+        ways = other, as_is_way(f"it is in {DEGREES[stress.law_name]}")
+        questions.append(Question(f"{stress.name} does not look like {DEGREES[stress.law_name]}", ways))
     elif meant := _use_on_the_other_scale(stress, values):
         other = Way("it is on the other scale", {"use": {stress.name: round(meant, 6)}})
-        ways = other, as_is_way(f"it is in {_SCALES[stress.law_name]}")
+        ways = other, as_is_way(f"it is in {DEGREES[stress.law_name]}")
         questions.append(Question(f"the use condition {stress.use:g} is far from any {stress.name}", ways))
     if stress.slope and stress.slope * stress.law.usual_sign < 0:
         ways = (
@@ -193,7 +192,7 @@ def _each_level(fit: SharedFit) -> tuple[float, float] | None:
     blocks = fit.blocks_for(strata, np.arange(len(strata.groups)))
     # Such a level has a say only as far as the law expects something else of it.
     surprises = -np.expm1(fit.log_likelihoods_by_level()[~has_maximum])
-    return blocks.terms.in_time_units(blocks.log_likelihood), float(has_maximum.sum() + surprises.sum())
+    return blocks.likelihood.in_time_units(blocks.log_likelihood), float(has_maximum.sum() + surprises.sum())
 
 
 def _curved(fit: SharedFit) -> tuple[float, float] | None:
@@ -206,7 +205,7 @@ def _curved(fit: SharedFit) -> tuple[float, float] | None:
             if np.linalg.matrix_rank(wider[has_failed], 1e-3) == wider.shape[1]:
                 design = wider
     joint = fit.joint_for(design)
-    return joint.terms.in_time_units(joint.log_likelihood) - fit.log_stretch, design.shape[1]
+    return joint.likelihood.in_time_units(joint.log_likelihood) - fit.log_stretch, design.shape[1]
 
 
 class Design(Fit):

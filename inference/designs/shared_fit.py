@@ -15,7 +15,7 @@ from lifepivot.inference.designs.ratios import shared_shape_difference
 from lifepivot.inference.model.covariates import Covariates, Stress
 from lifepivot.inference.model.lifetime import Model
 from lifepivot.inference.posterior.checks import Rounding, rounding_of
-from lifepivot.inference.posterior.density import ClockShares, Density, Likelihood, SampleDensity, Terms
+from lifepivot.inference.posterior.density import ClockShares, Density, Likelihood, SampleDensity
 from lifepivot.inference.posterior.grid import Grid, Posterior, usual_tail
 from lifepivot.inference.posterior.parameters import life_limits
 from lifepivot.lifedata.life_test import Condition, LifeTest, Records
@@ -46,11 +46,10 @@ class Strata:
 
     @classmethod
     def of(cls, test: LifeTest, covariates: Covariates) -> Self:
-        listed = test.listing.conditions
+        entries = test.listing.entries
         columns = [column_of(test, name) for name in covariates.columns]
-        assert listed
+        assert entries
         values = [_stress_values(test, *pair) for pair in zip(covariates.stresses, columns, strict=False)]
-        entries = listed.entries
         groups = np.zeros(len(entries.row), np.intp)
         labels = [""]
         if covariates.by is not None:
@@ -132,21 +131,22 @@ class Strata:
 
 def as_test(records: Records, like: LifeTest, name: str) -> LifeTest:
     """Part of a test, as a test of its own."""
-    listing = like.listing._replace(conditions=None, in_order=None, first_place="", lowest_place="")
+    listing = like.listing._replace(
+        entries=None, conditions={}, in_order=None, first_place="", lowest_place=""
+    )
     return LifeTest(records.scheme(), records.exact_times, name, like.unit, (), records, listing)
 
 
 def column_of(test: LifeTest, name: str) -> Condition:
-    listed = test.listing.conditions
-    names = list(listed.by_name) if listed else []
+    names = list(test.listing.conditions)
     found = matches(name, names)
-    if not listed or len(found) != 1:
-        kept = f"only {joined(names)}" if listed else "no stress or group"
+    if len(found) != 1:
+        kept = f"only {joined(names)}" if names else "no stress or group"
         raise LifepivotError(
             f"{test.name}: there is no column {name}, since the test has {kept}; "
             "keep it with columns= in `read_life_test` or `life_test`"
         )
-    return listed.by_name[names[found[0]]]
+    return test.listing.conditions[names[found[0]]]
 
 
 def at_a_tested_level(covariates: Covariates, test: LifeTest) -> Covariates:
@@ -252,31 +252,24 @@ class SharedFit:
         whose = np.eye(len(self.strata.labels))[self.strata.groups]
         return np.hstack([whose, (self.transformed[:, self.unknown] - self._middles) / self._spans])
 
+    @cached_property
+    def _likelihood(self) -> Likelihood:
+        return Likelihood.of(self.shifted.records, self.model.distribution, levels=self.shifted.levels)
+
     def joint_for(self, design: Floats) -> Joint:
-        terms = Terms.of(self.shifted.records, self.model.distribution, self.shifted.levels)
         with np.errstate(all="ignore"):
-            return Joint(terms, design, self._shares, self.model.known_b(terms.scale.unit))
+            return Joint(self._likelihood, design, self._shares, self.model.shape)
 
     def blocks_for(self, strata: Strata, block_of_level: np.ndarray) -> Blocks:
-        terms = Terms.of(strata.records, self.model.distribution, block_of_level[strata.levels])
-        return Blocks(terms, self.model.known_b(terms.scale.unit))
+        blocks = block_of_level[strata.levels]
+        return Blocks(Likelihood.of(strata.records, self.model.distribution, levels=blocks), self.model.shape)
 
     @cached_property
     def log_likelihood(self) -> float:
-        if self._alone:
-            mle = self._alone.frame.mle
-            found = (
-                self._alone.likelihood.terms.in_time_units(mle.log_likelihood)
-                if self.strata.failures.any()
-                else 0
-            )
-        else:
-            fitted = self._joint or self._blocks
-            assert fitted
-            found = Terms.of(
-                self.shifted.records, self.model.distribution, self.shifted.levels
-            ).in_time_units(fitted.log_likelihood)
-        return float(found - self.log_stretch)
+        if not self.strata.failures.any():
+            return 0.0
+        fitted = self._joint or self._blocks or self.density(0).frame.mle
+        return self._likelihood.in_time_units(fitted.log_likelihood) - self.log_stretch
 
     @property
     def log_stretch(self) -> float:
@@ -290,23 +283,24 @@ class SharedFit:
         slopes = np.array([stress.slope or 0.0 for stress in self.stresses])
         if joint := self._joint:
             slopes[self.unknown] = (
-                joint.coefficients[-len(self.unknown) :] / joint.b * joint.terms.scale.unit / self._spans
+                joint.coefficients[-len(self.unknown) :] / joint.b * joint.likelihood.scale.unit / self._spans
             )
         return slopes
 
     def log_likelihoods_by_level(self) -> Floats:
         """At the maximum, on the scale of x."""
-        terms = Terms.of(self.shifted.records, self.model.distribution, self.shifted.levels)
+        likelihood = self._likelihood
         if joint := self._joint:
             b = joint.b
             u = self.design @ joint.coefficients
         else:
             frames = [self.density(group).frame for group in range(len(self.strata.labels))]
-            b = frames[0].mle.b / frames[0].scale.unit * terms.scale.unit
+            b = frames[0].mle.b / frames[0].scale.unit * likelihood.scale.unit
             lives = np.array([each.scale.times(np.array(each.mle.a / each.mle.b)) for each in frames])
-            u = b * terms.scale.x(lives)[self.strata.groups]
-        logs = terms.counts * terms.logs(terms.z(u[terms.levels], np.array(b)), np.array(b))
-        return np.asarray(np.bincount(terms.levels, logs, len(self.strata.groups)), float)
+            u = b * likelihood.scale.x(lives)[self.strata.groups]
+        z = likelihood.z(u[likelihood.levels], np.array(b))
+        logs = likelihood.counts * likelihood.logs(z, np.array(b))
+        return np.asarray(np.bincount(likelihood.levels, logs, len(self.strata.groups)), float)
 
     def density(self, group: int) -> Density:
         """At the use condition."""
@@ -317,7 +311,7 @@ class SharedFit:
         if self._blocks:
             records = self.shifted.of_group(group).pooled()
             return self._shared_shape.density(
-                group, Likelihood.of(records, self.model.distribution, self._blocks.terms.scale)
+                group, Likelihood.of(records, self.model.distribution, self._blocks.likelihood.scale)
             )
         assert self._alone
         return self._alone
@@ -332,7 +326,7 @@ class SharedFit:
         """Of its log life less the first group's."""
         if self._blocks:
             differences = shared_shape_difference(self._shared_shape.grid(group), self._first_grid, p)
-            return differences * self._blocks.terms.scale.unit
+            return differences * self._blocks.likelihood.scale.unit
         targets = np.eye(self.design.shape[1])
         return self._limits(targets[group] - targets[0], p)
 

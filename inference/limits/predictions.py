@@ -11,19 +11,18 @@ from lifepivot.common.errors import LifepivotError, warn
 from lifepivot.common.spelling import counted
 from lifepivot.inference.posterior.analysis import Study
 from lifepivot.lifedata.life_test import LifeTest
-from lifepivot.reports.digits import percent, rounded_outward
+from lifepivot.reports.digits import rounded_outward
 from lifepivot.reports.result import Report, Rows
 from lifepivot.schemes.level import Level
 
 Kind = Literal["next", "new", "inspections", "wait", "range", "scale-ratio", "process"]
 
 
-def data_lines(tests: Sequence[LifeTest]) -> list[str]:
-    return [line for test in tests for line in (str(test), *test.notes)]
-
-
-def covariate_data_lines(test: LifeTest) -> list[str]:
+def data_lines(tests: Sequence[LifeTest], study: Study | None) -> list[str]:
     """Ranks and censoring mean nothing across levels or groups."""
+    if not (study and study.covariates):
+        return [line for test in tests for line in (str(test), *test.notes)]
+    [test] = tests
     survivors = counted(test.n - test.failures, "survivor")
     counts = f"{counted(test.n, 'unit')}, {counted(test.failures, 'failure')}, {survivors}"
     notes = [note for note in test.notes if note != test.listing.all_failed_note]
@@ -71,16 +70,11 @@ class Prediction(Rows[Interval]):
     model: str
     method: str
     quantity: str
-    intervals: tuple[Interval, ...]
     is_exact: bool = True
     notes: tuple[str, ...] = ()
     from_now: bool = False
     _study: Study | None = field(default=None, kw_only=True, compare=False)
     _among: str = field(default="", kw_only=True, compare=False)  # the units that the ranks count, in words
-
-    @property
-    def _rows(self) -> tuple[Interval, ...]:
-        return self.intervals
 
     def _key_of(self, row: Interval) -> tuple[object, ...]:
         key: tuple[object, ...] = (row.pivotal,) if row.j is None else (row.pivotal, "j", row.j)
@@ -100,9 +94,7 @@ class Prediction(Rows[Interval]):
 
     def printout(self) -> Report:
         test = self.data[0]
-        data = data_lines(self.data)
-        if self._study and self._study.covariates:
-            data = covariate_data_lines(test)
+        data = data_lines(self.data, self._study)
         if self.kind == "process":
             data[0] = f"{test.name}: {len(test.times)} failures of one system"
         heading = {
@@ -133,9 +125,6 @@ class Prediction(Rows[Interval]):
                 row["source"] = interval.source
             rows.append(row)
         return rows
-
-    def __repr__(self) -> str:
-        return f"<Prediction ({self.kind}): {counted(len(self), 'interval')} at {percent(self[0].level)}>"
 
 
 def inspection_numbers(prediction: Prediction) -> list[int]:

@@ -149,8 +149,7 @@ class Covariates:
         return ("stress",) if self.by else ("stress", "by")
 
     def check_every_column_is_used(self, test: LifeTest) -> None:
-        kept = test.listing.conditions
-        for name, column in kept.by_name.items() if kept else ():
+        for name, column in test.listing.conditions.items():
             if not matches(name, self.columns) and np.ptp(column.codes):
                 ways = [Way("it bears on life", advice=f"give it as {option('stress')} or {option('by')}")]
                 ways.append(as_is_way("it makes no difference"))

@@ -68,10 +68,6 @@ class Model:
         """For drawing, so held within floating point."""
         return np.exp(np.clip(logs, -690, 690)) if self.distribution.is_logged else logs
 
-    def known_b(self, unit: float) -> float | None:
-        """The shape, if it is known, where log times are measured in this unit."""
-        return None if self.shape is None else self.shape * unit
-
     def rivals(self) -> list["Model"]:
         """The other models with an unknown shape that take the same kind of data."""
         free = [Model(each, None) for each in DISTRIBUTIONS.values() if each.known_shape is None]

@@ -166,14 +166,13 @@ class Analysis(Fit):
         if not self.has_failures:
             return 0.0
         likelihood = Likelihood.of(self.records, self.model.distribution)
-        return likelihood.terms.in_time_units(self.density.frame.mle.log_likelihood)
+        return likelihood.in_time_units(self.density.frame.mle.log_likelihood)
 
     def log_likelihood_under(self, rival: Model) -> float:
         if obstacle := rival.obstacle(self.records):
             raise LifepivotError(obstacle)
         likelihood = Likelihood.of(self.records, rival.distribution)
-        known_b = rival.known_b(likelihood.scale.unit)
-        return likelihood.terms.in_time_units(likelihood.maximum(known_b).log_likelihood)
+        return likelihood.in_time_units(likelihood.maximum(rival.shape).log_likelihood)
 
     @cached_property
     def fit_notes(self) -> list[str]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -104,7 +105,7 @@ def unrounded(test: LifeTest, step: float, model: Model) -> Iterator[LifeTest]:
         with suppress(LifepivotError), np.errstate(all="ignore"):
             likelihood = Likelihood.of(with_rounding(test, step, way).records, model.distribution)
             scale = likelihood.scale
-            mle = likelihood.maximum(model.known_b(scale.unit))
+            mle = likelihood.maximum(model.shape)
             ends = before_rounding(times, step, way)
             low, high = (
                 standard.cumulative_hazard(mle.b * scale.x(end) - mle.a).repeat(counts) for end in ends
@@ -156,11 +157,9 @@ def _effect(records: Records, times: Floats, widths: Floats, model: Model) -> fl
     ends = records.lower, records.upper
     lower, upper = (end - np.interp(end, times, widths) / 2 * records.at_failures(end) for end in ends)
     likelihood = Likelihood.of(records, model.distribution)
-    moved = Likelihood.of(
-        Records(lower, upper, records.count, records.running), model.distribution, likelihood.scale
-    )
+    moved = Likelihood.of(replace(records, lower=lower, upper=upper), model.distribution, likelihood.scale)
     with suppress(LifepivotError):
-        here, there = (each.maximum(model.known_b(likelihood.scale.unit)) for each in (likelihood, moved))
+        here, there = (each.maximum(model.shape) for each in (likelihood, moved))
         loss = here.log_likelihood - float(likelihood.log(np.array(there.a), np.array(there.b)))
         return math.sqrt(2 * max(loss, 0))
     return 0.0

@@ -60,6 +60,10 @@ class TimeScale(NamedTuple):
             moved = np.log(times.clip(0) / self.origin) if self.is_logged else times - self.origin
             return moved / self.unit
 
+    def b(self, shape: float | None) -> float | None:
+        """Of a shape that is known."""
+        return None if shape is None else shape * self.unit
+
     def location(self, x: Floats) -> Floats:
         """The log time at x; or the time itself, where there is no logarithm."""
         return (np.log(self.origin) if self.is_logged else self.origin) + self.unit * x
@@ -69,9 +73,20 @@ class TimeScale(NamedTuple):
             return np.exp(self.location(x)) if self.is_logged else self.location(x)
 
 
+class Maximum(NamedTuple):
+    """A maximum, and the shape of the function about it."""
+
+    a: float
+    b: float
+    log_likelihood: float
+    a_spread: float  # the standard deviation of a, at this b
+    b_spread: float
+    tilt: float  # the slope of the best a, in b
+
+
 @dataclass(frozen=True, eq=False)
-class Terms:
-    """Records in the order of their kinds. Arrays of values have the records on their last axis."""
+class Likelihood:
+    """A term for each record, by kind. Arrays of values have the records on their last axis."""
 
     standard: Standard
     scale: TimeScale
@@ -86,8 +101,8 @@ class Terms:
         cls,
         records: Records,
         distribution: Distribution,
-        levels: Indices | None = None,
         scale: TimeScale | None = None,
+        levels: Indices | None = None,
     ) -> Self:
         """With no `levels`, all are at one."""
         scale = scale or TimeScale.of(records, distribution.is_logged)
@@ -175,6 +190,59 @@ class Terms:
         )
         return float(log_likelihood - (self.counts[exact] * log_stretch).sum())
 
+    def log(self, a: Floats, b: Floats, hazard_power: float = 0) -> Floats:
+        """Where all have the location a: ln of it, times (the total cumulative hazard) ** `hazard_power`."""
+        a, b = np.broadcast_arrays(a, b)
+        flat_a = a.ravel()
+        flat_b = b.ravel()
+        found = np.empty(a.size)
+        size = max(1, _TERMS_AT_ONCE // len(self.x))
+        with np.errstate(all="ignore"):
+            for start in range(0, a.size, size):
+                some = slice(start, start + size)
+                z = (self.x[:, None] * flat_b[some] - flat_a[some]).T  # each record's nodes are contiguous
+                logs = self.logs(z, flat_b[some, None])
+                found[some] = logs @ self.counts
+                if hazard_power:
+                    found[some] += hazard_power * np.log(self.hazards(z, logs) @ self.counts)
+        # A hazard that overflows leaves NaN.
+        return np.where(found < np.inf, found, -np.inf).reshape(a.shape)
+
+    def _start(self, known_b: float | None) -> tuple[float, float]:
+        """An a and a b at which no hazard overflows, and about as many fail as did."""
+        x = self.x
+        counts = self.counts
+        b = known_b or min(1.0, 4 / max(float(np.abs(x).max()), 1e-300))
+        failed_share = max(self.failed.sum(), 1) / counts.sum()
+        centre = np.logaddexp.reduce(b * x + np.log(counts / counts.sum()))
+        return float(centre - self.standard.inverse_cumulative_hazard(np.array(failed_share))), b
+
+    def maximum(self, shape: float | None, hazard_power: float = 0, guess: Maximum | None = None) -> Maximum:
+        """Newton's method, halving any step that does not climb. The function is concave, so it arrives."""
+        a, b = (guess.a, guess.b) if guess else self._start(self.scale.b(shape))
+        # With no density to hold b away from zero, a step in proportion to it could be lost in rounding.
+        least_b = 0 if self.has_densities else 1
+        for _ in range(_MOST_STEPS):
+            steps = np.array([_FINE_DIFFERENCE, min(_FINE_DIFFERENCE * max(b, least_b), b / 2)])
+            near = self.log(a + steps[0] * _AROUND[:, None], b + steps[1] * _AROUND, hazard_power)
+            if not np.isfinite(near).all():
+                break
+            here = near[1, 1]
+            gradient, information = _derivatives(near, steps, is_b_known=shape is not None)
+            move = np.linalg.solve(information, gradient)
+            gain = float(gradient @ move)
+            if gain < 1e-13 * (1 + abs(here)) and b + move[1] > 0:
+                tilt = -information[0, 1] / information[0, 0]
+                a_spread = information[0, 0] ** -0.5
+                b_spread = (information[1, 1] + tilt * information[0, 1]) ** -0.5
+                return Maximum(a + move[0], b + move[1], here + gain / 2, a_spread, b_spread, tilt)
+            move /= max(1, -move[1] / (0.8 * b))
+            while move.any() and self.log(np.array(a + move[0]), np.array(b + move[1]), hazard_power) < here:
+                move = move / 2 if np.abs(move).max() > 1e-12 else np.zeros(2)
+            a += move[0]
+            b += move[1]
+        raise no_maximum()
+
     def condensed(self, largest_b: float) -> Self:
         """With crowds of records at one level thinned, at no loss for any b up to this."""
         if len(self.x) <= _CROWDED:
@@ -212,88 +280,6 @@ class Terms:
             if is_lost.any()
             else chance
         )
-
-
-class Maximum(NamedTuple):
-    """A maximum, and the shape of the function about it."""
-
-    a: float
-    b: float
-    log_likelihood: float
-    a_spread: float  # the standard deviation of a, at this b
-    b_spread: float
-    tilt: float  # the slope of the best a, in b
-
-
-@dataclass(frozen=True)
-class Likelihood:
-    """Of one population, whose every record has the location a."""
-
-    terms: Terms
-
-    @classmethod
-    def of(cls, records: Records, distribution: Distribution, scale: TimeScale | None = None) -> Self:
-        return cls(Terms.of(records, distribution, scale=scale))
-
-    @property
-    def scale(self) -> TimeScale:
-        return self.terms.scale
-
-    def log(self, a: Floats, b: Floats, hazard_power: float = 0) -> Floats:
-        """ln of the likelihood times (the total cumulative hazard) ** `hazard_power`. a and b broadcast."""
-        terms = self.terms
-        a, b = np.broadcast_arrays(a, b)
-        flat_a = a.ravel()
-        flat_b = b.ravel()
-        found = np.empty(a.size)
-        size = max(1, _TERMS_AT_ONCE // len(terms.x))
-        with np.errstate(all="ignore"):
-            for start in range(0, a.size, size):
-                some = slice(start, start + size)
-                z = (terms.x[:, None] * flat_b[some] - flat_a[some]).T  # each record's nodes are contiguous
-                logs = terms.logs(z, flat_b[some, None])
-                found[some] = logs @ terms.counts
-                if hazard_power:
-                    found[some] += hazard_power * np.log(terms.hazards(z, logs) @ terms.counts)
-        # A hazard that overflows leaves NaN.
-        return np.where(found < np.inf, found, -np.inf).reshape(a.shape)
-
-    def start(self, known_b: float | None) -> tuple[float, float]:
-        """An a and a b at which no hazard overflows, and about as many fail as did."""
-        x = self.terms.x
-        counts = self.terms.counts
-        b = known_b or min(1.0, 4 / max(float(np.abs(x).max()), 1e-300))
-        failed_share = max(self.terms.failed.sum(), 1) / counts.sum()
-        centre = np.logaddexp.reduce(b * x + np.log(counts / counts.sum()))
-        return float(centre - self.terms.standard.inverse_cumulative_hazard(np.array(failed_share))), b
-
-    def maximum(
-        self, known_b: float | None = None, hazard_power: float = 0, guess: Maximum | None = None
-    ) -> Maximum:
-        """Newton's method, halving any step that does not climb. The function is concave, so it arrives."""
-        a, b = (guess.a, guess.b) if guess else self.start(known_b)
-        # With no density to hold b away from zero, a step in proportion to it could be lost in rounding.
-        least_b = 0 if self.terms.has_densities else 1
-        for _ in range(_MOST_STEPS):
-            steps = np.array([_FINE_DIFFERENCE, min(_FINE_DIFFERENCE * max(b, least_b), b / 2)])
-            near = self.log(a + steps[0] * _AROUND[:, None], b + steps[1] * _AROUND, hazard_power)
-            if not np.isfinite(near).all():
-                break
-            here = near[1, 1]
-            gradient, information = _derivatives(near, steps, is_b_known=known_b is not None)
-            move = np.linalg.solve(information, gradient)
-            gain = float(gradient @ move)
-            if gain < 1e-13 * (1 + abs(here)) and b + move[1] > 0:
-                tilt = -information[0, 1] / information[0, 0]
-                a_spread = information[0, 0] ** -0.5
-                b_spread = (information[1, 1] + tilt * information[0, 1]) ** -0.5
-                return Maximum(a + move[0], b + move[1], here + gain / 2, a_spread, b_spread, tilt)
-            move /= max(1, -move[1] / (0.8 * b))
-            while move.any() and self.log(np.array(a + move[0]), np.array(b + move[1]), hazard_power) < here:
-                move = move / 2 if np.abs(move).max() > 1e-12 else np.zeros(2)
-            a += move[0]
-            b += move[1]
-        raise no_maximum()
 
 
 def no_maximum() -> LifepivotError:
@@ -383,14 +369,13 @@ class SampleDensity:
     ) -> Self:
         """`guess` is the frame of records that are much the same."""
         likelihood = Likelihood.of(records, distribution, guess.scale if guess else None)
-        known_b = None if shape is None else shape * likelihood.scale.unit
         if records.survived.all():
             # This makes the total hazard a standard exponential, so that P(no failure) is the tail.
             hazard_power = 1.0
-            mle = likelihood.maximum(known_b, hazard_power)
+            mle = likelihood.maximum(shape, hazard_power)
         else:
             hazard_power = shares.w / 2
-            mle = likelihood.maximum(known_b, guess=guess.mle if guess else None)
+            mle = likelihood.maximum(shape, guess=guess.mle if guess else None)
         frame = Frame(distribution.standard, likelihood.scale, mle, shape is not None)
         return cls(frame, likelihood, hazard_power, shares.b_power())
 
@@ -402,4 +387,4 @@ class SampleDensity:
         return self.likelihood.log(a, b, self.hazard_power) + self.b_power * np.log(b)
 
     def condensed(self, largest_b: float) -> Self:
-        return replace(self, likelihood=Likelihood(self.likelihood.terms.condensed(largest_b)))
+        return replace(self, likelihood=self.likelihood.condensed(largest_b))

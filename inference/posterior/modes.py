@@ -222,9 +222,9 @@ class CompetingModes(Analysis):
         super().__init__(study)
         [test] = study.tests
         listing = test.listing
-        assert listing.modes
-        self._entries = listing.modes.entries
-        self._modes = listing.modes.of_failures
+        assert listing.entries
+        self._entries = listing.entries
+        self._modes = listing.modes_of_failures
         self._studied = listing.studied
         sizes = np.bincount(self._modes.codes, self._entries.units * ~self._entries.survived)
         self._sizes = {self._modes.labels[code]: sizes[code] for code in np.flatnonzero(sizes)}

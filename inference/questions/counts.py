@@ -8,14 +8,14 @@ from numpy.typing import ArrayLike
 from lifepivot.common.arrays import Floats
 from lifepivot.common.checks import few_numbers
 from lifepivot.common.errors import LifepivotError
-from lifepivot.common.spelling import counted, joined, option
+from lifepivot.common.spelling import joined, option
 from lifepivot.inference.limits.predictions import data_lines, level_line
 from lifepivot.inference.model.fleet import Fleet, fleet_of
 from lifepivot.inference.posterior.analysis import Analysis, Study
 from lifepivot.inference.posterior.futures import count_limit, expected_counts
 from lifepivot.inference.posterior.outlook import Outlook
 from lifepivot.lifedata.life_test import LifeTest
-from lifepivot.reports.digits import percent, told_apart
+from lifepivot.reports.digits import told_apart
 from lifepivot.reports.result import Report, Rows
 from lifepivot.schemes.level import Level
 
@@ -43,24 +43,17 @@ class Forecast(Rows[Count]):
     data: tuple[LifeTest, ...]
     model: str
     quantity: str
-    counts: tuple[Count, ...]
     notes: tuple[str, ...]
-    dist: str
-    shape: float | None
     side: str
     running: str | None
     _study: Study = field(kw_only=True, compare=False)
-
-    @property
-    def _rows(self) -> tuple[Count, ...]:
-        return self.counts
 
     def _key_of(self, row: Count) -> tuple[object, ...]:
         return ("within", row.within) if row.group is None else (row.group, "within", row.within)
 
     def printout(self) -> Report:
         heading = {
-            "Data": data_lines(self.data),
+            "Data": data_lines(self.data, self._study),
             "Model": [self.model],
             "Method": ["conditional limits"],
             "Limits": [self.quantity],
@@ -80,28 +73,22 @@ class Forecast(Rows[Count]):
         ]
         return Report(heading=heading, rows=rows, left=["mode"])
 
-    def __repr__(self) -> str:
-        return f"<Forecast: {counted(len(self), 'count')} at {percent(self[0].level)}>"
-
 
 def forecast(analysis: Analysis, within: ArrayLike, level: Level, running: str | None) -> Forecast:
     horizons = few_numbers(f"a horizon ({option('within')})", within, is_positive=True)
     if not len(horizons):
         raise LifepivotError(f"{option('within')} is empty; give at least one time from now")
-    model = analysis.model
     fleet = fleet_of(analysis.tests[0], running)
     counts = counts_within(analysis, fleet, level, horizons)
     notes = [*analysis.fit_notes, *analysis.rival_notes]
     if not analysis.has_failures:
         notes.append("no unit has failed, so there is no estimate, and only the upper limit says anything")
     return Forecast(
+        counts,
         data=analysis.tests,
         model=analysis.model_text,
         quantity=f"{what_is_counted(fleet, analysis.tests[0])} among {fleet}, within each time from now",
-        counts=counts,
         notes=tuple(notes),
-        dist=model.distribution.name,
-        shape=model.given_shape,
         side=level.side,
         running=running,
         _study=analysis.study,

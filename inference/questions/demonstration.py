@@ -76,13 +76,8 @@ class DemonstrationRow:
 class DemonstrationPlan(Rows[DemonstrationRow]):
     """Tests, each of which shows the reliability. Index it by position, or `["failures", 1]`."""
 
-    tests: tuple[DemonstrationRow, ...]
     notes: tuple[str, ...]
     _required: Requirement = field(kw_only=True)
-
-    @property
-    def _rows(self) -> tuple[DemonstrationRow, ...]:
-        return self.tests
 
     def _key_of(self, row: DemonstrationRow) -> tuple[object, ...]:
         return "failures", row.failures
@@ -109,9 +104,6 @@ class DemonstrationPlan(Rows[DemonstrationRow]):
             for row in self
         ]
         return Report(heading=heading, rows=rows)
-
-    def __repr__(self) -> str:
-        return f"<DemonstrationPlan: {required_text(self._required)}; {counted(len(self), 'test')}>"
 
 
 def required_text(required: Requirement) -> str:

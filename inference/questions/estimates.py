@@ -9,14 +9,12 @@ from lifepivot.common.arrays import Floats
 from lifepivot.common.checks import few_numbers, probabilities
 from lifepivot.common.spelling import joined, option
 from lifepivot.inference.limits.population import Population, holds_as_stated, no_failure_notes, population_of
-from lifepivot.inference.limits.predictions import covariate_data_lines, data_lines, level_line, or_none
-from lifepivot.inference.model.covariates import Covariates
+from lifepivot.inference.limits.predictions import data_lines, level_line, or_none
 from lifepivot.inference.model.lifetime import Model
 from lifepivot.inference.posterior.analysis import Analysis, Fit, Study
 from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.reports.digits import percent, rounded_outward, told_apart
 from lifepivot.reports.result import Report, Rows
-from lifepivot.schemes.distributions.catalogue import DISTRIBUTIONS, Distribution
 from lifepivot.schemes.distributions.standard import EXTREME_VALUE
 from lifepivot.schemes.level import Level
 
@@ -55,56 +53,42 @@ class Estimates(Rows[Estimate]):
 
     Index it by position, or by name: `["shape"]`, `["life", 0.1]`, `["reliability", 5000]`,
     `["slope", "Celsius"]`, `["South", "life", 0.1]`.
-    `shape` is the shape that was given as known, if any.
     `is_exact` says whether the level is exact; with an unknown shape, that of a mean life never is.
     `notes` say how the model fits, whether another fits much better, and why a value is missing.
     """
 
     data: tuple[LifeTest, ...]
     model: str
-    estimates: tuple[Estimate, ...]
     log_likelihood: float
     is_exact: bool
     notes: tuple[str, ...]
-    dist: str
-    shape: float | None
-    side: str
     _study: Study = field(kw_only=True, compare=False)
-    _is_conservative: bool = field(default=False, kw_only=True)
-
-    @property
-    def _rows(self) -> tuple[Estimate, ...]:
-        return self.estimates
+    _level: Level = field(kw_only=True)
 
     def _key_of(self, row: Estimate) -> tuple[object, ...]:
         return tuple(part for part in (row.group, row.quantity, row.of, row.at) if part is not None)
 
-    @property
-    def _covariates(self) -> Covariates:
-        return self._study.covariates
-
     def printout(self) -> Report:
-        distribution = DISTRIBUTIONS[self.dist]
-        is_shape_known = bool(self.shape or distribution.known_shape)
-        model = f"{self.model} (Weibayes)" if self.shape else self.model
-        sides = "two-sided" if self.side == "two" else self.side
+        model, covariates = self._study.model, self._study.covariates
+        title = f"{self.model} (Weibayes)" if model.given_shape else self.model
+        sides = "two-sided" if self._level.side == "two" else self._level.side
         level = level_line(self.is_exact, self.data)
-        rough = ["the mean"] if distribution.is_logged and not is_shape_known else []
+        rough = ["the mean"] if model.distribution.is_logged and not model.shape else []
         if any(row.quantity == "shape-ratio" for row in self):
             rough.append("the comparison of lives")
         if self.is_exact and rough:
             level += f", but approximate for {joined(rough)}"
         kind = "conditional"
-        if self._is_conservative and self.is_exact:
+        if self._level.is_conservative and self.is_exact:
             kind = "the handbook's chi-squared, with 2r degrees of freedom, since the test ended at a failure"
-        elif self._is_conservative:
+        elif self._level.is_conservative:
             kind = "the handbook's chi-squared, with 2r + 2 degrees of freedom for a lower limit"
             level = "conservative; the limits are meant to hold more often than stated"
         limits = f"{percent(self[0].level)} {sides} limits ({kind})"
-        at_use = f", at {self._covariates.use_text}" if self._covariates.stresses else ""
+        at_use = f", at {covariates.use_text}" if covariates.stresses else ""
         heading = {
-            "Data": covariate_data_lines(self.data[0]) if self._covariates else data_lines(self.data),
-            "Model": [f"{model}; log-likelihood {self.log_likelihood:.4f}"],
+            "Data": data_lines(self.data, self._study),
+            "Model": [f"{title}; log-likelihood {self.log_likelihood:.4f}"],
             "Method": [f"maximum likelihood estimates, with {limits}{at_use}"],
             "Level": [level],
             "Notes": self.notes,
@@ -112,7 +96,7 @@ class Estimates(Rows[Estimate]):
         rows = []
         for row in self:
             estimate, lower, upper = rounded(row)
-            label = _label(row, distribution, is_shape_known, self._covariates)
+            label = _label(row, self._study)
             group = row.group or (self[0].group and "whole unit")
             rows.append(
                 {"group": group, "quantity": label, "estimate": estimate, "lower": lower, "upper": upper}
@@ -120,8 +104,8 @@ class Estimates(Rows[Estimate]):
         return Report(heading=heading, rows=rows, left=["group", "quantity"])
 
     def __repr__(self) -> str:
-        parameters = ", ".join(f"{row.quantity} {rounded(row)[0]}" for row in self.estimates[:2])
-        return f"<Estimates: {DISTRIBUTIONS[self.dist].title}, {parameters}; {len(self)} rows>"
+        parameters = ", ".join(f"{row.quantity} {rounded(row)[0]}" for row in self._rows[:2])
+        return f"<Estimates: {self._study.model.distribution.title}, {parameters}; {len(self)} rows>"
 
 
 def rounded(row: Estimate) -> list[str | None]:
@@ -131,12 +115,13 @@ def rounded(row: Estimate) -> list[str | None]:
     return [estimate, *rounded_outward(row.lower, row.upper, [row.estimate, *certainty])]
 
 
-def _label(row: Estimate, distribution: Distribution, is_shape_known: bool, covariates: Covariates) -> str:
+def _label(row: Estimate, study: Study) -> str:
     """With the engineer's name beside ours."""
+    distribution = study.model.distribution
     at = row.at or 0.0
     match row.quantity:
         case "shape":
-            return "shape β (known)" if is_shape_known else "shape β"
+            return "shape β (known)" if study.model.shape else "shape β"
         case "scale" if distribution.standard is EXTREME_VALUE:
             return "scale η"
         case "mu" | "sigma" if distribution.is_logged:
@@ -152,7 +137,7 @@ def _label(row: Estimate, distribution: Distribution, is_shape_known: bool, cova
         case "shape-ratio":
             return "shape ratio"
         case "slope":
-            stress = next(each for each in covariates.stresses if each.name == row.of)
+            stress = next(each for each in study.covariates.stresses if each.name == row.of)
             return f"{stress.law.slope_name} ({row.of}{'' if stress.slope is None else '; known'})"
         case "acceleration":
             return f"acceleration at {row.of}"
@@ -189,17 +174,14 @@ def estimates(fit: Fit, question: LifeQuestion) -> Estimates:
         if level.is_conservative:
             notes.append("the handbook has no limits on a ratio, so those are the usual ones")
     return Estimates(
+        tuple(rows),
         data=fit.study.tests,
         model=fit.model_text,
-        estimates=tuple(rows),
         log_likelihood=fit.log_likelihood,
         is_exact=all(holds_as_stated(population, level) for population in fit.populations),
         notes=tuple(dict.fromkeys(notes)),
-        dist=fit.model.distribution.name,
-        shape=fit.model.given_shape,
-        side=level.side,
         _study=fit.study,
-        _is_conservative=level.is_conservative,
+        _level=level,
     )
 
 

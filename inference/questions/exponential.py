@@ -94,12 +94,12 @@ def predict_wait(
     intervals.sort(key=lambda interval: interval.j or 0)
     starts_at_zero = "gwme-wait" in names
     return Prediction(
+        tuple(intervals),
         kind="wait",
         data=(test,),
         model=str(exponential) if starts_at_zero else SHIFTED_EXPONENTIAL,
         method="; ".join(_METHODS[name] for name in names),
         quantity="the wait from failure j - 1 to failure j",
-        intervals=tuple(intervals),
         is_exact=is_exact,
         notes=tuple(analysis.fit_notes if starts_at_zero else check_shifted_fit([test])),
     )
@@ -213,11 +213,11 @@ def _scaled(
     case = checked_case("range", Scheme(tests[0].n), future_n=future_n)
     limits = Limits.computed(scale * exact_factors([case.ratio()], level.probabilities), is_exact=True)
     return Prediction(
+        tuple(intervals_from("range", [None], level, limits)),
         kind=kind,
         data=tests,
         model=SHIFTED_EXPONENTIAL,
         method="the exact ratio of ranges (Colangelo and Patel)",
         quantity=quantity,
-        intervals=tuple(intervals_from("range", [None], level, limits)),
         notes=tuple(check_shifted_fit(tests)),
     )

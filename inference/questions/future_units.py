@@ -88,7 +88,7 @@ def inspections(analysis: Analysis, future_n: int, count: int, level: Level) -> 
 def for_each_population(fit: Fit, predict: Callable[[Analysis], Prediction]) -> Prediction:
     covariates = fit.study.covariates
     found = [predict(population) for population in fit.populations]
-    intervals = found[0].intervals
+    intervals = tuple(found[0])
     if covariates.by is not None:
         pairs = zip(fit.populations, found, strict=True)
         intervals = tuple(replace(row, group=population.label) for population, each in pairs for row in each)
@@ -99,7 +99,7 @@ def for_each_population(fit: Fit, predict: Callable[[Analysis], Prediction]) -> 
         data=fit.study.tests,
         model=fit.model_text,
         quantity=found[0].quantity + at_use,
-        intervals=intervals,
+        _rows=intervals,
         is_exact=fit.is_exact,
         notes=tuple(dict.fromkeys(notes)),
         _study=fit.study,
@@ -140,12 +140,12 @@ def _answer(
     kind: Kind, analysis: Analysis, quantity: str, intervals: list[Interval], level: Level
 ) -> Prediction:
     return Prediction(
+        tuple(intervals),
         kind=kind,
         data=analysis.tests,
         model=analysis.model_text,
         method=_METHODS[intervals[0].pivotal],
         quantity=quantity,
-        intervals=tuple(intervals),
         is_exact=analysis.is_exact,
         notes=(*analysis.fit_notes, *no_failure_notes(analysis, level)),
         _study=analysis.study,

@@ -13,7 +13,7 @@ from lifepivot.common.errors import LifepivotError, NotCovered
 from lifepivot.common.spelling import counted, joined
 from lifepivot.engine.work.compiler import loading_kernels
 from lifepivot.engine.work.team import Team
-from lifepivot.inference.limits.predictions import covariate_data_lines, data_lines
+from lifepivot.inference.limits.predictions import data_lines
 from lifepivot.inference.model.lifetime import Model, holds_exactly
 from lifepivot.inference.posterior.analysis import MUCH_BETTER, Analysis, Study
 from lifepivot.inference.posterior.checks import Rounding, rounding_of, unrounded
@@ -104,7 +104,7 @@ def _from_the_table(cases: list[Case], values: Floats) -> Tested:
 
 def _residuals(scheme: Scheme, times: Floats, model: Model) -> Residuals:
     likelihood = Likelihood.of(Records.of_scheme(scheme, times), model.distribution)
-    mle = likelihood.maximum(model.known_b(likelihood.scale.unit))
+    mle = likelihood.maximum(model.shape)
     return Residuals(mle.b * likelihood.scale.x(times) - mle.a, scheme.n, model.distribution.standard)
 
 
@@ -131,15 +131,10 @@ class Goodness(Rows[GoodnessRow]):
     """
 
     data: tuple[LifeTest, ...]
-    results: tuple[GoodnessRow, ...]
     is_exact: bool
     notes: tuple[str, ...]
-    _method: str = field(default="", kw_only=True)
-    _studies: tuple[Study, ...] = field(default=(), kw_only=True, compare=False)
-
-    @property
-    def _rows(self) -> tuple[GoodnessRow, ...]:
-        return self.results
+    _method: str = field(kw_only=True)
+    _studies: tuple[Study, ...] = field(kw_only=True, compare=False)
 
     def _key_of(self, row: GoodnessRow) -> tuple[object, ...]:
         return (row.dist, row.statistic) if row.statistic else (row.dist,)
@@ -152,13 +147,12 @@ class Goodness(Rows[GoodnessRow]):
             )
             if row.statistic:
                 cells[row.statistic] = f"{row.value:.4f} ({p_text(row.p_value)})"
-        has_covariates = self._studies and self._studies[0].covariates
-        data = covariate_data_lines(self.data[0]) if has_covariates else data_lines(self.data)
-        heading = {"Data": data, "Method": [self._method], "Notes": self.notes}
+        heading = {
+            "Data": data_lines(self.data, self._studies[0]),
+            "Method": [self._method],
+            "Notes": self.notes,
+        }
         return Report(heading=heading, rows=list(printed.values()), left=["dist"])
-
-    def __repr__(self) -> str:
-        return f"<Goodness of {joined(list(dict.fromkeys(row.dist for row in self)))}; {len(self)} rows>"
 
 
 def p_text(p_value: float | None) -> str:
@@ -211,7 +205,7 @@ def compare_fits(test: LifeTest, models: Sequence[Model], seed: int, threads: in
     notes = [*_comparison(fits), *_verdicts(list(fits), tests, rounding)]
     is_exact = holds_exactly([test]) and not rounding.upsets_tests
     method = _method(test, tests, is_exact)
-    return Goodness((test,), tuple(rows), is_exact, tuple(notes), _method=method, _studies=tuple(fits))
+    return Goodness(tuple(rows), (test,), is_exact, tuple(notes), _method=method, _studies=tuple(fits))
 
 
 def compare_designs(study: Study, models: Sequence[Model]) -> Goodness:
@@ -242,7 +236,7 @@ def _without_tests(fits: Fits, obstacle: str, *others: str) -> Goodness:
     )
     first = next(iter(fits))
     method = first.covariates.describing("maximum likelihood")
-    return Goodness(first.tests, tuple(rows), False, notes, _method=method, _studies=tuple(fits))
+    return Goodness(tuple(rows), first.tests, False, notes, _method=method, _studies=tuple(fits))
 
 
 def _check(test: LifeTest, model: Model) -> None:

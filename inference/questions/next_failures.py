@@ -91,12 +91,12 @@ def next_failures(analysis: Analysis, question: NextQuestion) -> Prediction:
         if question.j is None and fleet.size > _FEW_UNITS:
             notes.append(f"later failures can be asked for with {option('j')}")
     return Prediction(
+        tuple(intervals),
         kind="next",
         data=analysis.tests,
         model=analysis.model_text,
         method=_described(names, is_pooled=len(analysis.tests) > 1),
         quantity=quantity,
-        intervals=tuple(intervals),
         is_exact=is_exact,
         notes=tuple(notes),
         from_now=from_now,

@@ -16,7 +16,7 @@ import numpy as np
 from lifepivot.common.checks import fraction, positive, whole, wholes
 from lifepivot.common.errors import LifepivotError
 from lifepivot.common.roots import least_enough
-from lifepivot.common.spelling import counted, option, options
+from lifepivot.common.spelling import option, options
 from lifepivot.engine.work.team import thread_count
 from lifepivot.inference.limits.factors import Percentiles, packaged_factors, simulated_factors
 from lifepivot.inference.model.lifetime import Model
@@ -98,15 +98,10 @@ class Expectation(NamedTuple):
 class PrecisionPlan(Rows[PrecisionRow]):
     """A sequence of tests, with how precise each will be. Index it by position, or `["k", 8]`."""
 
-    tests: tuple[PrecisionRow, ...]
     notes: tuple[str, ...]
     _expectation: Expectation = field(kw_only=True)
     _ratio: float | None = field(kw_only=True)  # that was wanted
     _is_n_found: bool = field(kw_only=True)
-
-    @property
-    def _rows(self) -> tuple[PrecisionRow, ...]:
-        return self.tests
 
     def _key_of(self, row: PrecisionRow) -> tuple[object, ...]:
         return "k", row.k
@@ -135,9 +130,6 @@ class PrecisionPlan(Rows[PrecisionRow]):
             for row in self
         ]
         return Report(heading=heading, rows=rows)
-
-    def __repr__(self) -> str:
-        return f"<PrecisionPlan: {self._expectation.life_name}; {counted(len(self), 'test')}>"
 
 
 def plan_precision(

@@ -92,12 +92,12 @@ def predict_process(
         notes.append(f"the record ends at the age of {end:g}")
         test = replace(test, scheme=None, _records=watched, notes=tuple(notes))
     return Prediction(
+        tuple(intervals),
         kind="process",
         data=(test,),
         model=f"Weibull (power-law) process, shape estimated as {shape:.4g}",
         method="exact limits" if ends_at_a_failure else "conditional limits",
         quantity="the system's age at failure j",
-        intervals=tuple(intervals),
         is_exact=is_exact,
         notes=(fit,),
     )

@@ -15,7 +15,6 @@ from lifepivot.lifedata.reading.cells import (
     DECIMALS,
     Cell,
     clock_hours,
-    convention,
     is_blank,
     is_dash,
     parse,
@@ -116,14 +115,8 @@ class Attempt:
     def decimal(self) -> str:
         if self.origin.decimal or self.sheet.is_clean:
             return self.origin.decimal or "point"
-        numeric = [
-            *(each for role, each in self.roles.items() if role not in ("status", "mode")),
-            *self.returns,
-        ]
-        cells = (((column, cell), cell) for column in numeric for cell in column.distinct)
-        return convention(
-            cells, self.sheet.grid.semicolons, lambda at: self.whole.place(at[0].first_row(at[1]))
-        )
+        numeric = [each for role, each in self.roles.items() if role not in ("status", "mode")]
+        return self.whole.decimal_in([*numeric, *self.returns])
 
     def _parsed(self, column: Column) -> _Parsed:
         cells = column.distinct

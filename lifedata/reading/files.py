@@ -31,15 +31,7 @@ from lifepivot.lifedata.origin import (
     several,
 )
 from lifepivot.lifedata.reading.attempt import Attempt
-from lifepivot.lifedata.reading.cells import (
-    DECIMALS,
-    MAX_FILE_BYTES,
-    SMALLER,
-    CellGrid,
-    Uncalculated,
-    convention,
-    parse,
-)
+from lifepivot.lifedata.reading.cells import DECIMALS, MAX_FILE_BYTES, SMALLER, CellGrid, Uncalculated, parse
 from lifepivot.lifedata.reading.checks import check_entries, check_set_aside, check_titles, check_unused
 from lifepivot.lifedata.reading.header import read_sheet, stacked
 from lifepivot.lifedata.reading.layouts import Layout, layout_of
@@ -183,17 +175,12 @@ def _read_as(interpret: Callable[[Sheet, Origin], Found], source: Any, origin: O
 
 def _series(whole: Sheet, origin: Origin) -> Floats:
     flagged = _Flagged.of(whole, origin)
-    sheet = whole
-    for column, value in flagged.filters.items():
-        sheet = sheet.where(column, value, origin)
+    sheet = whole.where(flagged.filters, origin)
     numeric = [each for each in whole.columns if each.is_numeric and each not in flagged.set_aside]
     columns = list(map(sheet.same_as, flagged.roles.values() or numeric))
     if not columns:
         raise origin.error("no column holds numbers; a series has a value in each row")
-    cells = (((column, cell), cell) for column in columns for cell in column.distinct)
-    decimal = origin.decimal or convention(
-        cells, sheet.grid.semicolons, lambda at: sheet.place(at[0].first_row(at[1]))
-    )
+    decimal = origin.decimal or sheet.decimal_in(columns)
     values = np.column_stack([column.each(partial(parse, decimal=decimal), float) for column in columns])
     for row, at in np.argwhere(~np.isfinite(values))[:1]:
         problem = f"column {columns[at]} has no plain number here, and a series needs them all; correct it"
@@ -217,9 +204,7 @@ def _life_test(whole: Sheet, origin: Origin) -> LifeTest:
     if whole.is_clean:
         origin = _with_its_options(whole, origin)
     flagged = _Flagged.of(whole, origin)
-    sheet = whole
-    for column, value in flagged.filters.items():
-        sheet = sheet.where(column, value, origin)
+    sheet = whole.where(flagged.filters, origin)
     set_aside = flagged.set_aside.keys() - flagged.roles.values()
     free = [column for column in whole.columns if column not in set_aside]
     _refuse_uncalculated([*free, *flagged.kept.values(), *flagged.filters], whole, origin)

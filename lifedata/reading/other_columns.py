@@ -15,6 +15,7 @@ from lifepivot.lifedata.reading.roles import sums_up
 from lifepivot.lifedata.reading.sheet import Column, Sheet, listing
 from lifepivot.lifedata.reading.status import has_status_words, restates_bounds, ways_of_a_mark
 from lifepivot.lifedata.reading.vocabulary import (
+    DEGREES,
     MAYBE_COUNTS,
     REPAIR_WORDS,
     TRUNCATION,
@@ -28,7 +29,6 @@ from lifepivot.lifedata.reading.vocabulary import (
 
 _NO_NAME = re.compile(r"unknown|unk|missing|illegible|tbd|[-?]+")
 _WITH_A_UNIT = re.compile(r"([-+]?[0-9]+(?:\.[0-9]{1,2})?) ?(\N{DEGREE SIGN}? ?[^\W\d_]{1,4}|%)")
-_SCALES = {"arrhenius": "Celsius", "arrhenius-k": "kelvin", "arrhenius-f": "Fahrenheit"}
 _MOST_LEVELS = 20
 _NOT_COVERED = "A stress that changes on one unit, and degradation measured at set times, are not covered"
 
@@ -222,10 +222,10 @@ def _ways_of_a_group(column: Column, attempt: Attempt) -> Iterator[Way]:
     law = law_suggested_by(column.heading or "")
     if column.is_numeric and "stress" in takes:
         is_vague = law == "arrhenius" and not names_celsius(column.heading or "")
-        for each in _SCALES if is_vague else [law or "linear"]:
+        for each in DEGREES if is_vague else [law or "linear"]:
             flags = options(stress={name: each}, use={name: A_VALUE})
             yield Way(
-                f"it is a temperature in {_SCALES[each]}" if each in _SCALES else "it is a stress",
+                f"it is a temperature in {DEGREES[each]}" if each in DEGREES else "it is a stress",
                 kept,
                 flags,
             )

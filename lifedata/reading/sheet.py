@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence, Sized
+from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -18,6 +18,7 @@ from lifepivot.lifedata.reading.cells import (
     Row,
     cell_of,
     clean,
+    convention,
     is_blank,
     is_bound,
     is_date,
@@ -161,6 +162,10 @@ class Sheet:
         text = text_of(cell).translate(_NARROWED)
         return text.casefold().removesuffix(".") if text.isascii() or not self.grid.may_be_garbled else text
 
+    def decimal_in(self, columns: Iterable[Column]) -> str:
+        cells = (((column, cell), cell) for column in columns for cell in column.distinct)
+        return convention(cells, self.grid.semicolons, lambda at: self.place(at[0].first_row(at[1])))
+
     def of_rows(self, rows: Indices) -> "Sheet":
         return replace(
             self, columns=[each.of_rows(rows) for each in self.columns], numbers=self.numbers[rows]
@@ -185,8 +190,13 @@ class Sheet:
             raise origin.error(f"no column with data is named {text!r}; there are {known}")
         return found[0]
 
-    def where(self, column: Column, value: object, origin: Origin) -> "Sheet":
-        column = self.same_as(column)
+    def where(self, filters: Mapping[Column, object], origin: Origin) -> "Sheet":
+        sheet = self
+        for column, value in filters.items():
+            sheet = sheet._with(sheet.same_as(column), value, origin)
+        return sheet
+
+    def _with(self, column: Column, value: object, origin: Origin) -> "Sheet":
         if "" in column.distinct:
             problem = f"column {column} is empty here, so the row's group is unknown; fill it in"
             raise origin.error(problem, self.place(column.first_row("")))

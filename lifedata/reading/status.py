@@ -6,7 +6,7 @@ import numpy as np
 
 from lifepivot.common.arrays import Flags, Wholes, combinations
 from lifepivot.common.errors import LifepivotError
-from lifepivot.lifedata.assembly import assemble
+from lifepivot.lifedata.assembly import Assembly
 from lifepivot.lifedata.life_test import UNKNOWN_MODE, Condition, Entries, LifeTest, with_listing
 from lifepivot.lifedata.origin import Choice, Way, ask, several
 from lifepivot.lifedata.reading.attempt import Attempt
@@ -246,7 +246,7 @@ def by_modes(entries: Entries, conditions: dict[str, Condition], attempt: Attemp
         problem = f"{origin.flag('mode')} was given, but no column holds the modes"
         raise origin.error(f"{problem}; name it with {origin.flag('mode_column')}")
     modes = _several_modes(column, entries, attempt) if column else None
-    whole = assemble(entries, attempt.sheet.place, origin, conditions, modes)
+    whole = Assembly(entries, attempt.sheet.place, origin).life_test(conditions, modes)
     if not (column and wanted):
         return whole
 
@@ -263,7 +263,7 @@ def by_modes(entries: Entries, conditions: dict[str, Condition], attempt: Attemp
         refusal = str(origin.error(problem, attempt.sheet.place(row)))
     if refusal and (origin.pool_modes or not modes or entries.unobserved.any()):
         raise LifepivotError(refusal)
-    test = assemble(entries.removed_at_failure(is_other), attempt.sheet.place, origin, conditions)
+    test = Assembly(entries.removed_at_failure(is_other), attempt.sheet.place, origin).life_test(conditions)
     if not modes:
         return test
     studied = frozenset(modes.labels[code] for code in np.unique(modes.codes[is_wanted]))
@@ -291,7 +291,7 @@ def _several_modes(column: Column, entries: Entries, attempt: Attempt) -> Condit
         group = Way("it is a mode of use", advice="rename it, and it can be a group")
         problem = f"a survivor has a mode in column {column}"
         attempt.doubt(is_shared, problem, group, unless="it is of failure")
-    return Condition(list(map(str, labels.distinct)), np.full(len(labels.distinct), np.nan), (), codes)
+    return Condition.of_labels(list(map(str, labels.distinct)), codes)
 
 
 def _is_wanted(column: Column, attempt: Attempt) -> Flags:

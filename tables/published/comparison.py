@@ -75,12 +75,6 @@ class CheckedCell(Keyed):
 class CheckedTable(Rows[CheckedCell]):
     """A sequence of `CheckedCell`, in the order of the print."""
 
-    cells: tuple[CheckedCell, ...]
-
-    @property
-    def _rows(self) -> tuple[CheckedCell, ...]:
-        return self.cells
-
     def _key_of(self, row: CheckedCell) -> tuple[object, ...]:
         return row.pivotal, row.scheme, row.p or row.alpha or row.moment
 

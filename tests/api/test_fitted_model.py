@@ -47,7 +47,7 @@ def test_every_question_shares_one_posterior_and_matches_its_function(monkeypatc
 def test_rows_are_found_by_name():
     found = lp.estimate(PUMPS, at=5000)
     assert [found["shape"], found["life", 0.1], found["reliability", 5000]] == [found[0], found[3], found[-1]]
-    assert "mean" in found and "mode" not in found and found[1:3] == found.estimates[1:3]
+    assert "mean" in found and "mode" not in found and found[1:3] == (found[1], found[2])
     with pytest.raises(KeyError, match=r"several rows are named 'life'.*\['life', 0.5\]"):
         found["life"]
     with pytest.raises(lp.LifepivotError, match="no row is named"):

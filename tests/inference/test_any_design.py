@@ -198,7 +198,7 @@ def test_life_and_reliability_are_inverses_and_the_fit_is_scipys(seed):
         interval=np.tile([30, 40], (middle.sum(), 1)),
     )
     found = lp.estimate(data, share=share, dist=dist)
-    at_lower, at_upper = lp.estimate(data, share=[], at=ends(found[-1]), dist=dist).estimates[-2:]
+    at_lower, at_upper = lp.estimate(data, share=[], at=ends(found[-1]), dist=dist)[-2:]
     assert [at_lower.lower, at_upper.upper] == pytest.approx([1 - share] * 2, rel=1e-7)
     family = {"weibull": stats.weibull_min, "lognormal": stats.lognorm, "loglogistic": stats.fisk}[dist]
     with np.errstate(all="ignore"):

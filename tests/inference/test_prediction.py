@@ -92,7 +92,7 @@ def test_worked_values_of_the_five_pivotals(logs, n, level, expected, seed):
         logs, n, j=11, dist="extreme-value", pivotal="all", level=level, side="upper", seed=seed
     )
     assert [interval.pivotal for interval in found][-5:] == WEIBULL
-    for interval, value in zip(found.intervals[-5:], expected, strict=True):
+    for interval, value in zip(found[-5:], expected, strict=True):
         assert abs(interval.upper - value) < 0.0005 + 4 * interval.upper_se
         assert interval.source == ("table" if seed is None else "qmc")
 

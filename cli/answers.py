@@ -19,8 +19,8 @@ from lifepivot.cli.data_files import (
     reading,
     stop_time,
 )
-from lifepivot.cli.options import Command, choice, example, given
-from lifepivot.cli.terminal import print_result, say
+from lifepivot.cli.options import Command, choice, example
+from lifepivot.cli.terminal import answer, print_result, say
 from lifepivot.common.files import as_path
 from lifepivot.lifedata.life_test import LifeTest
 from lifepivot.reports.result import Report, Tabular
@@ -61,13 +61,10 @@ _MOST_SHOWN = 40
     help="The handbook's chi-squared limits.  [default: with a known shape or the exponential]",
 )
 @file
-def estimate(format: str, plot: str | None, title: str | None, **asked: Any) -> None:
+def estimate(**asked: Any) -> None:
     """How long the units last: shape (beta), scale (eta), MTTF, B10 life and reliability."""
-    read_files(asked, plot)
-    found = lp.estimate(**given(asked))
-    if plot:
-        lp.plot_estimate(found, plot, title=title)
-    print_result(found, format)
+    read_files(asked)
+    answer(lp.estimate, "plot_estimate", **asked)
 
 
 @click.command(
@@ -91,13 +88,10 @@ def estimate(format: str, plot: str | None, title: str | None, **asked: Any) -> 
 @options.seed
 @options.threads
 @file
-def goodness(format: str, plot: str | None, title: str | None, **asked: Any) -> None:
+def goodness(**asked: Any) -> None:
     """Which distribution fits: log-likelihoods, and tests of fit with their p-values."""
-    read_files(asked, plot, needs_use=False)
-    found = lp.goodness(**given(asked))
-    if plot:
-        lp.plot_goodness(found, plot, title=title)
-    print_result(found, format)
+    read_files(asked, needs_use=False)
+    answer(lp.goodness, "plot_goodness", **asked)
 
 
 @click.command(
@@ -125,7 +119,7 @@ def read(output: str | None, format: str, **asked: Any) -> None:
 
     if output is not None:
         check_writable(as_path(output))
-    read_files(asked, None, keeps_groups=True)
+    read_files(asked, keeps_groups=True)
     if output is not None:
         text = clean_text(asked["data"])
         with replacing(as_path(output)) as file:

@@ -71,12 +71,7 @@ how_to_read = together(
     ),
     about_data("--warranty", type=float, metavar="PERIODS", help="The age at which claims stop."),
 )
-file = together(
-    options.output("--plot", metavar="FILE", help="Also draw the answer, to a .png, .svg or .pdf file."),
-    options.title,
-    options.output_format,
-    how_to_read,
-)
+file = together(options.plot, options.output_format, how_to_read)
 data = together(
     click.argument("data"),
     about_data("--n", type=int, help="Units on test, if DATA does not list them all."),
@@ -186,7 +181,6 @@ def _covariates_of(asked: dict[str, Any], needs_use: bool) -> "Covariates":
 
 def read_files(
     asked: dict[str, Any],
-    plot: str | None,
     second: str = "",
     keeps_groups: bool = False,
     needs_use: bool = True,
@@ -194,7 +188,6 @@ def read_files(
 ) -> None:
     """Replace each file's name in `asked` by its life test, and take out the options that served for that."""
     from lifepivot.lifedata.reading.files import read_series, read_source
-    from lifepivot.plots.figures import check_plot_path
 
     covariates = _covariates_of(asked, needs_use)
     shared = {name: asked.pop(name) for name in OPTIONS if name in asked and name not in ("n", "stop_time")}
@@ -213,8 +206,6 @@ def read_files(
         elif n is not None or stop_time is not None:
             flag = "stop-time" if n is None else "n"
             raise LifepivotError(f"--{key}-{flag} was given without --{key}, the earlier test")
-    if plot:
-        check_plot_path(plot)
     if [asked[key] for key in files] == ["-", "-"]:
         raise LifepivotError("only one of the two files can be standard input")
     read = read_series if is_a_series else read_source

@@ -1,5 +1,6 @@
 """Options that several commands share, and `--help`, which sets them under headings."""
 
+import logging
 from collections.abc import Callable
 from typing import Any
 
@@ -89,6 +90,21 @@ def example(*lines: str, after: tuple[str, ...] = ()) -> str:
     return "\n\n".join([f"\b\n{heading}:\n{shown}", *after])
 
 
+def _hush_dask(context: click.Context, parameter: click.Parameter, address: str | None) -> str | None:
+    """It logs tracebacks for the failures that are reported in a line."""
+    if address is not None:
+        logging.disable()
+    return address
+
+
+def checked_plot(context: click.Context, parameter: click.Parameter, path: str | None) -> str | None:
+    if path is not None:
+        from lifepivot.plots.figures import check_plot_path
+
+        check_plot_path(path)
+    return path
+
+
 _scheme = option_in("The scheme")
 simulation = option_in("Simulation")
 output = option_in("Output")
@@ -144,7 +160,10 @@ define = click.option(
 )
 threads = simulation("--threads", type=int, help="Threads to use.  [default: all cores]")
 scheduler = simulation(
-    "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, not on local threads."
+    "--scheduler",
+    metavar="ADDRESS",
+    callback=_hush_dask,
+    help="Run on this Dask cluster, not on local threads.",
 )
 seed = simulation("--seed", type=int, help=f"Fixes every simulated digit.  [default: {DEFAULT_SEED}]")
 replicates = simulation(
@@ -174,6 +193,12 @@ run = together(
 table = click.option("--table", metavar="FILE", help="A table file.  [default: the one in the package]")
 output_format = output("--format", type=choice("table", "csv", "json"), default="table", show_default=True)
 title = output("--title", metavar="TEXT", help="The title of the plot.")
+plot = together(
+    output(
+        "--plot", metavar="FILE", callback=checked_plot, help="Also draw it, to a .png, .svg or .pdf file."
+    ),
+    title,
+)
 in_print = together(
     output(
         "--across",

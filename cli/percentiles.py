@@ -141,7 +141,15 @@ def compare(format: str, j: int | None, **asked: Any) -> None:
 @options.fitted
 @options.drawn
 @options.title
-@options.output("-o", "--output", "--plot", metavar="FILE", required=True, help="A .png, .svg or .pdf file.")
+@options.output(
+    "-o",
+    "--output",
+    "--plot",
+    metavar="FILE",
+    required=True,
+    callback=options.checked_plot,
+    help="A .png, .svg or .pdf file.",
+)
 @click.option("--table", metavar="FILE", help="Draw from this table, not from a fresh computation.")
 @options.define
 @options.run
@@ -154,10 +162,8 @@ def plot(
     **asked: Any,
 ) -> None:
     """Draw quantile curves with their errors."""
-    from lifepivot.plots.figures import check_plot_path
     from lifepivot.tables.lookup.table import whole_curve
 
-    check_plot_path(output)
     curves: list[lp.Quantiles] = []
     if table:
         with lp.open_table(table) as opened:

@@ -1,31 +1,13 @@
 """The `plan` commands."""
 
-from collections.abc import Callable
 from typing import Any
 
 import click
 
 import lifepivot as lp
 from lifepivot.cli import options
-from lifepivot.cli.options import example, given, together
-from lifepivot.cli.terminal import print_result
-
-_output = together(
-    options.output("--plot", metavar="FILE", help="Also draw the trade-off, to a .png, .svg or .pdf file."),
-    options.title,
-    options.output_format,
-)
-
-
-def _answer(make: Callable[..., Any], format: str, plot: str | None, title: str | None, **asked: Any) -> None:
-    from lifepivot.plots.figures import check_plot_path
-
-    if plot:
-        check_plot_path(plot)
-    found = make(**given(asked))
-    if plot:
-        lp.plot_plan(found, plot, title=title)
-    print_result(found, format)
+from lifepivot.cli.options import example
+from lifepivot.cli.terminal import answer
 
 
 @click.group(epilog=example("plan demonstration --reliability 0.9 --at 100"))
@@ -54,10 +36,11 @@ def plan() -> None:
     metavar="TIME",
     help="When a good product really has reliability R, for its chance of passing.",
 )
-@_output
+@options.plot
+@options.output_format
 def demonstration(**asked: Any) -> None:
     """The units, or the time, that show a reliability."""
-    _answer(lp.plan_demonstration, **asked)
+    answer(lp.plan_demonstration, "plot_plan", **asked)
 
 
 @plan.command(
@@ -76,7 +59,8 @@ def demonstration(**asked: Any) -> None:
 @click.option("--scale", type=float, metavar="S", help="The scale that you expect, for the duration.")
 @options.level
 @options.threads
-@_output
+@options.plot
+@options.output_format
 def precision(**asked: Any) -> None:
     """How wide the limits will be after k failures of n, and how long that takes."""
-    _answer(lp.plan_precision, **asked)
+    answer(lp.plan_precision, "plot_plan", **asked)

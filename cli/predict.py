@@ -20,8 +20,8 @@ from lifepivot.cli.data_files import (
     second_file,
     stop_time,
 )
-from lifepivot.cli.options import Command, Decorator, choice, example, given, together
-from lifepivot.cli.terminal import print_result, progress_bar
+from lifepivot.cli.options import Command, Decorator, choice, example, together
+from lifepivot.cli.terminal import answer, progress_bar
 
 _file = together(
     about_data(
@@ -42,17 +42,9 @@ _fleet = click.option("--future-n", type=int, required=True, help="The number of
 _limits = together(options.level, options.side)
 
 
-def _answer(predict: Callable[..., Any], asked: dict[str, Any], second: str = "", long: bool = False) -> None:
-    """Read the files, predict, draw if asked to, and print."""
-    format = asked.pop("format")
-    plot = asked.pop("plot")
-    title = asked.pop("title")
-    read_files(asked, plot, second)
-    with progress_bar("computing") as progress:
-        prediction = predict(**given(asked | {"progress": progress if long else None}))
-    if plot:
-        lp.plot_prediction(prediction, plot, title=title)
-    print_result(prediction, format)
+def _answer(predict: Callable[..., Any], asked: dict[str, Any], second: str = "") -> None:
+    read_files(asked, second)
+    answer(predict, "plot_prediction", **asked)
 
 
 @click.group(epilog=example("predict next examples/components.csv"))
@@ -88,7 +80,12 @@ def _command(name: str, *examples: str) -> Decorator:
 @options.precision
 def next_failures(**asked: Any) -> None:
     """When the next of the running units will fail, or a later one."""
-    _answer(lp.predict_next, asked, "past", long=True)
+
+    def predict_next(**question: Any) -> lp.Prediction:
+        with progress_bar("computing") as progress:
+            return lp.predict_next(progress=progress, **question)
+
+    _answer(predict_next, asked, "past")
 
 
 @_command("count", "examples/pumps.csv --within 2000 --within 8760")

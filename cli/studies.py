@@ -1,6 +1,5 @@
 """Commands that study any statistic: its moments, its power and its p-value on data; and any estimator."""
 
-import logging
 from collections.abc import Callable
 from itertools import zip_longest
 from typing import Any
@@ -50,10 +49,6 @@ _study = together(
     options.output("-o", "--output", metavar="FILE", help="Write to this .tex, .md or .csv file."),
     options.in_print,
 )
-_drawing = together(
-    options.output("--plot", metavar="FILE", help="Also draw it, to a .png, .svg or .pdf file."),
-    options.title,
-)
 
 
 @click.command(
@@ -96,7 +91,7 @@ def moments(**asked: Any) -> None:
 @click.option(
     "--alpha", type=float, multiple=True, help="The level of the tests; may be repeated.  [default: 0.05]"
 )
-@_drawing
+@options.plot
 def power(**asked: Any) -> None:
     """Compute the power of tests against alternatives.
 
@@ -118,7 +113,7 @@ def power(**asked: Any) -> None:
 @click.option("--truth", metavar="NAME", help="Your function from a parent to a dictionary of true values.")
 @click.option("--dist", metavar="NAME", help="What sample.mu and sample.sigma assume.  [default: weibull]")
 @options.parameters
-@_drawing
+@options.plot
 def assess(**asked: Any) -> None:
     """Compare estimators by bias, RMSE, coverage and length.
 
@@ -135,12 +130,6 @@ def _run(
     study: Any, asked: dict[str, Any], drawing: str = "", named: Callable[[str, Defined], Any] = pivotal_among
 ) -> None:
     plot, title = asked.pop("plot", None), asked.pop("title", None)
-    if plot:
-        from lifepivot.plots.figures import check_plot_path
-
-        check_plot_path(plot)
-    if asked["scheduler"] is not None:
-        logging.disable()  # Dask logs tracebacks for the failures that are reported in a line
     output, format = asked.pop("output"), asked.pop("format")
     style = given({name: asked.pop(name) for name in ("across", "digits", "caption")})
     defined = defined_by(asked.pop("define"))
@@ -215,7 +204,7 @@ def p_value(
     tests = []
     for path, part in zip_longest(data, parts[: len(data)]):
         file = reading | {"data": path}
-        read_files(file, None, is_a_series=isinstance(part, Series))
+        read_files(file, is_a_series=isinstance(part, Series))
         tests.append(file["data"])
         say(f"Data: {path if isinstance(part, Series) else tests[-1]}")
     with progress_bar("simulating") as progress:

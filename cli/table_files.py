@@ -1,7 +1,6 @@
 """Commands that make and examine table files."""
 
 import json
-import logging
 from dataclasses import asdict
 from typing import Any
 
@@ -87,8 +86,6 @@ def build(
         return
     if output is None:
         raise click.UsageError("give the file to write with -o FILE.parquet, or use --dry-run")
-    if scheduler is not None:
-        logging.disable()  # Dask logs tracebacks for the failures that the build reports in a line
     with progress_bar("building") as progress:
         built = lp.build(spec, output, threads, define=define, scheduler=scheduler, progress=progress)
     click.echo(built)

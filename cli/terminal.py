@@ -14,6 +14,8 @@ from typing import Any, TextIO
 
 import click
 
+import lifepivot as lp
+from lifepivot.cli.options import given
 from lifepivot.common.errors import LifepivotWarning
 from lifepivot.reports.result import Tabular
 from lifepivot.reports.typeset import csv_text
@@ -95,6 +97,16 @@ def document_stream() -> TextIO:
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8")
     return sys.stdout
+
+
+def answer(
+    ask: Callable[..., Tabular], drawing: str, format: str, plot: str | None, title: str | None, **asked: Any
+) -> None:
+    """`drawing` names the function that plots the result, which is loaded only if it is needed."""
+    found = ask(**given(asked))
+    if plot:
+        getattr(lp, drawing)(found, plot, title=title)
+    print_result(found, format)
 
 
 def print_result(result: Tabular, format: str) -> None:

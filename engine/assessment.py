@@ -14,6 +14,7 @@ from lifepivot.common.checks import whole
 from lifepivot.common.errors import LifepivotError, failure_in
 from lifepivot.common.spelling import joined, option
 from lifepivot.engine.studies import Results, moments_of, parent_name, study_cases
+from lifepivot.engine.work.job import Run
 from lifepivot.engine.work.team import Progress, team_for
 from lifepivot.reports.digits import share_text, supported_digits
 from lifepivot.reports.quantiles import Keyed
@@ -200,7 +201,7 @@ def assess(
         if str(case.parent) not in truths:
             truths[str(case.parent)] = _truths_of(case, truth)
     with team_for(threads, scheduler, client) as team:
-        found = moments_of(cases, settings, team, progress, is_lenient=True)
+        found = moments_of(cases, Run.of(settings, team, progress), is_lenient=True)
     rows = []
     for case, parent, (_, summaries) in zip(cases, given, found, strict=True):
         for name in (each.removesuffix(": error") for each in summaries if str(each).endswith(": error")):

@@ -12,6 +12,7 @@ from lifepivot.common.checks import few_numbers, numbers
 from lifepivot.common.errors import LifepivotError
 from lifepivot.engine.quantile import Trials
 from lifepivot.engine.work.compiler import loading_kernels
+from lifepivot.engine.work.job import Run
 from lifepivot.engine.work.team import Progress, Team
 from lifepivot.reports.digits import share_text
 from lifepivot.reports.quantiles import Keyed, figures_of, key_cells, shaped, without_empty
@@ -145,7 +146,7 @@ def probability(
             below, above, se = team.run(_exactly, case, flat)
             total = settings.replicates
         else:
-            below, above, se, total = team.run(_counted, case, flat, settings, team, progress)
+            below, above, se, total = _counted(case, flat, Run.of(settings, team, progress))
     return Probability(
         case,
         value=shaped(flat, asked),
@@ -171,7 +172,7 @@ def p_value_of(
         from lifepivot.engine.own.trial import values_on
     with Team(threads) as team:
         values = team.run(values_on, case, data, as_listed)
-        below, above, _, total = team.run(_counted, case, values, settings, team, progress)
+        below, above, _, total = _counted(case, values, Run.of(settings, team, progress))
     tail = case.definition.tail
     shares = {"lower": below, "upper": above, "both": np.minimum(below, above)}
     as_extreme = np.rint(shares[tail] * total)
@@ -219,15 +220,16 @@ def _exactly(case: Case, values: Floats) -> tuple[Floats, Floats, Floats]:
     return expit(logits), expit(-logits), np.zeros(len(values))
 
 
-def _counted(
-    case: Case, values: Floats, settings: Settings, team: Team, progress: Progress | None
-) -> tuple[Floats, Floats, Floats, int]:
-    """The shares at or below and at or above, the larger se, and the replicates that are defined."""
+def simulated_tails(cases: Sequence[Case], values: Floats, run: Run) -> Any:
+    """`values` has a row for each case."""
     with loading_kernels():
-        from lifepivot.engine.measures.simulation import Run
         from lifepivot.engine.measures.tails import tails
-    # These are the draws of `quantile`, so that the two agree on a user's statistic.
-    run = Run(settings.replicates, settings.seed, "mc 0", team, progress)
-    [below], [above], [[total]] = tails([case], values[None], run)
+
+    return tails(cases, values, run)
+
+
+def _counted(case: Case, values: Floats, run: Run) -> tuple[Floats, Floats, Floats, int]:
+    """The shares at or below and at or above, the larger se, and the replicates that are defined."""
+    [below], [above], [[total]] = run.team.run(simulated_tails, [case], values[None], run)
     se = np.maximum(binomial_se(below, total), binomial_se(above, total))
     return below / total, above / total, se, int(total)

@@ -8,13 +8,14 @@ from typing import Any, TypeVar, Unpack
 
 import numpy as np
 
-from lifepivot.common.arrays import grouped
+from lifepivot.common.arrays import Floats, grouped
 from lifepivot.common.checks import probabilities, whole
 from lifepivot.common.errors import LifepivotError
 from lifepivot.common.spelling import option
 from lifepivot.engine.quantile import Trials
 from lifepivot.engine.work.compiler import loading_kernels
-from lifepivot.engine.work.team import Progress, Team, team_for
+from lifepivot.engine.work.job import Run
+from lifepivot.engine.work.team import Progress, team_for
 from lifepivot.reports.digits import share_text, supported_digits
 from lifepivot.reports.quantiles import Keyed, figures_of, key_cells, without_empty
 from lifepivot.reports.result import Report, Rows
@@ -208,7 +209,7 @@ def moments(
     settings = Settings(replicates=replicates, seed=seed)
     cases, _ = study_cases(statistics, schemes, {"j": j, **keys})
     with team_for(threads, scheduler, client) as team:
-        found = moments_of(cases, settings, team, progress)
+        found = moments_of(cases, Run.of(settings, team, progress))
     rows = [
         _moments_row(case, form, quantity, summary, settings)
         for case, (form, summaries) in zip(cases, found, strict=True)
@@ -276,7 +277,7 @@ def power(
     alternatives = _alternatives(nulls, given, keys.get("dist"))
     with team_for(threads, scheduler, client) as team:
         Trials(team).run(nulls)
-        found = team.run(_rejections, nulls, alternatives, levels, settings, team, progress)
+        found = team.run(_rejections, nulls, alternatives, levels, Run.of(settings, team, progress))
 
     rows = []
     for place in np.ndindex(found.power.shape):
@@ -346,25 +347,16 @@ def parent_name(given: Any, alternative: Case) -> str:
     return str(alternative.parent or MODEL)
 
 
-def _rejections(
-    nulls: list[Case],
-    alternatives: list[Case],
-    alpha: Any,
-    settings: Settings,
-    team: Team,
-    progress: Progress | None,
-) -> Any:
+def _rejections(nulls: list[Case], alternatives: list[Case], alpha: Floats, run: Run) -> Any:
     with loading_kernels():
-        from lifepivot.engine.measures.simulation import Run
         from lifepivot.engine.measures.tails import rejections
-    return rejections(nulls, alternatives, alpha, Run(settings.replicates, settings.seed, "", team, progress))
+
+    return rejections(nulls, alternatives, alpha, run)
 
 
-def moments_of(
-    cases: list[Case], settings: Settings, team: Team, progress: Progress | None, is_lenient: bool = False
-) -> list[tuple[Form, dict[Any, Any]]]:
+def moments_of(cases: list[Case], run: Run, is_lenient: bool = False) -> list[tuple[Form, dict[Any, Any]]]:
     """For each case, its form; and a `Summary` of each quantity that it names, or else one under None."""
-    trials = iter(Trials(team).run(cases, takes_rows=True))
+    trials = iter(Trials(run.team).run(cases, takes_rows=True))
     forms = [next(trials).form if case.own else Form() for case in cases]
     for case, form in zip(cases, forms, strict=True):
         whole(f"the count of numbers that {case.pivotal} returns", math.prod(form.shape), 1, _MAX_ROW_LENGTH)
@@ -372,11 +364,9 @@ def moments_of(
     def summarise() -> list[dict[Any, Any]]:
         with loading_kernels():
             from lifepivot.engine.measures.moments import summaries
-            from lifepivot.engine.measures.simulation import Run
-        run = Run(settings.replicates, settings.seed, "mc 0", team, progress)
         return summaries(cases, forms, run, is_lenient)
 
-    return list(zip(forms, team.run(summarise), strict=True))
+    return list(zip(forms, run.team.run(summarise), strict=True))
 
 
 def _moments_row(case: Case, form: Form, quantity: str | None, found: Any, settings: Settings) -> MomentsRow:

@@ -36,14 +36,12 @@ _SAMPLES_OF_EACH_POWER = 8
 _POWERS = np.repeat([1, 2, 4], _SAMPLES_OF_EACH_POWER)
 
 
-# Everything that a user's function is and reads, as digests.
-#
-# One rule: whatever the function can reach is taken by value, as pickling would take it, unless it belongs
-# to an installed library. Then its name stands for it.
-
-
 class Reads:
-    """`digests` has one for each function's code, and for each variable, attribute and entry that is read."""
+    """`digests` has one for each function's code, and for each variable, attribute and entry that is read.
+
+    One rule: whatever the function can reach is taken by value, as pickling would take it, unless it belongs
+    to an installed library. Then its name stands for it.
+    """
 
     def __init__(self, function: object) -> None:
         self.digests: dict[str, str] = {}

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lifepivot.common.arrays import Flags, Floats
-from lifepivot.engine.measures.simulation import MOST_CASES, Chunks, Run, Simulation, simulations
+from lifepivot.engine.measures.simulation import MOST_CASES, Chunks, Simulation, simulations
 from lifepivot.engine.measures.tails import never_defined
 from lifepivot.engine.measures.workers import Take
+from lifepivot.engine.work.job import Run
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.pivotals.own import Form
 

@@ -16,9 +16,9 @@ from lifepivot.common.arrays import Flags, Floats, Wholes
 from lifepivot.common.errors import LifepivotError
 from lifepivot.engine.kernels.lanes import LANES
 from lifepivot.engine.kernels.sifting import AT_ONCE, DEFINED, KEPT, UNDER, sift
-from lifepivot.engine.measures.simulation import Chunks, Run, Simulation, even_parts, simulations
+from lifepivot.engine.measures.simulation import Chunks, Simulation, even_parts, simulations
 from lifepivot.engine.own.samples import CHUNK
-from lifepivot.engine.work.job import Job, Solution, simulate
+from lifepivot.engine.work.job import Job, Run, Solution, simulate
 from lifepivot.engine.work.team import Meter
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.pivotals.definition import Axis

@@ -13,8 +13,8 @@ from lifepivot.engine.monte_carlo import program_shared_by, sampler_for
 from lifepivot.engine.own.samples import CHUNK
 from lifepivot.engine.own.source import SampleValues, draws_shared_by
 from lifepivot.engine.work.compiler import require_compiler
-from lifepivot.engine.work.job import stream_for
-from lifepivot.engine.work.team import Meter, Progress, Team
+from lifepivot.engine.work.job import Run, stream_for
+from lifepivot.engine.work.team import Meter
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.pivotals.definition import SignedAxis
 from lifepivot.schemes.pivotals.goodness import StatisticOfFit
@@ -64,16 +64,6 @@ class ProgramValues:
                 take(at, axes[at].restored(np.log(values)) if is_signed else values)
 
         return read
-
-
-class Run(NamedTuple):
-    """Each `purpose` has random numbers of its own."""
-
-    replicates: int
-    seed: int
-    purpose: str
-    team: Team
-    progress: Progress | None = None
 
 
 class Simulation(NamedTuple):

@@ -9,7 +9,8 @@ from lifepivot.common.arrays import Floats, Wholes, grouped
 from lifepivot.common.errors import LifepivotError
 from lifepivot.engine.kernels.sifting import count_under
 from lifepivot.engine.measures.selection import Ties, select
-from lifepivot.engine.measures.simulation import Chunks, Run, simulations
+from lifepivot.engine.measures.simulation import Chunks, simulations
+from lifepivot.engine.work.job import Run
 from lifepivot.engine.work.team import Meter
 from lifepivot.schemes.case import Case
 from lifepivot.schemes.settings import binomial_se

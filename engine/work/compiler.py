@@ -37,7 +37,7 @@ _ENGINE_SOURCES = (
 @contextmanager
 def loading_kernels() -> Iterator[None]:
     """For importing a module that has kernels, when it is first needed. Any thread may do so at any time."""
-    with ONE_AT_A_TIME:
+    with ONE_AT_A_TIME, explaining_the_compiler():
         _start_numba()
         yield
 

@@ -39,6 +39,21 @@ class Job(NamedTuple):
         return self._replace(cases=[self.cases[row] for row in rows], progress=progress)
 
 
+class Run(NamedTuple):
+    """The draws of a simulation. Each `purpose` has random numbers of its own."""
+
+    replicates: int
+    seed: int
+    purpose: str
+    team: Team
+    progress: Progress | None = None
+
+    @classmethod
+    def of(cls, settings: Settings, team: Team, progress: Progress | None) -> Self:
+        """Those of `quantile`, so that every measure agrees with it on a user's statistic."""
+        return cls(settings.replicates, settings.seed, "mc 0", team, progress)
+
+
 class Solution(NamedTuple):
     """Each has shape (cases, p)."""
 

@@ -38,11 +38,6 @@ _MOST_NAMED = 5
 _MOST_CHECKED = 12  # among more, some would be doubted by chance alone
 
 
-# Checks on what an extrapolation rests on: that the levels share a shape, and that the law fits them.
-#
-# Both are likelihood ratio tests, corrected for small samples as their twins in normal theory are.
-
-
 def _check_the_law(stress: Stress, values: Floats, heading: str, test: LifeTest) -> None:
     """A temperature must be on the scale that its heading names. Other doubts can be waived."""
     likely = _likely_law(stress.law_name, values, heading) if stress.law_name in DEGREES else stress.law_name
@@ -97,7 +92,10 @@ def _likely_law(given: str, values: Floats, heading: str) -> str:
 
 
 def _check_notes(fit: SharedFit, name: str) -> list[str]:
-    """A contradiction is also warned of."""
+    """Whether the levels share a shape, and the law fits them. A contradiction is also warned of.
+
+    Both are likelihood ratio tests, corrected for small samples as their twins in normal theory are.
+    """
     what = "levels" if fit.stresses else "groups"
     notes = []
     if fit.model.shape is None and len(fit.strata.groups) > 1:

@@ -33,11 +33,10 @@ MAX_COEFFICIENTS = 16  # groups and unknown slopes together
 _LEAST_INDEPENDENCE = 1e-6  # of a stress from the others, at the levels with failures
 
 
-# A test's records, level by level. A level is one group at one setting of all the stresses.
-
-
 @dataclass(frozen=True, eq=False)
 class Strata:
+    """A level is one group at one setting of all the stresses."""
+
     records: Records  # sorted within each level, and the levels in order
     levels: Indices  # of each record
     stresses: Floats  # (levels, stresses)

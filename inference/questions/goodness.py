@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from lifepivot.common.arrays import Floats
 from lifepivot.common.checks import MAX_UNITS
 from lifepivot.common.errors import LifepivotError, NotCovered
 from lifepivot.common.spelling import counted, joined
-from lifepivot.engine.work.compiler import loading_kernels
+from lifepivot.engine.probability import simulated_tails
+from lifepivot.engine.work.job import Run
 from lifepivot.engine.work.team import Team
 from lifepivot.inference.limits.predictions import data_lines
 from lifepivot.inference.model.lifetime import Model, holds_exactly
@@ -74,16 +75,9 @@ def tested(test: LifeTest, model: Model, seed: int, threads: int | None) -> Test
 
     replicates = int(np.clip(_FAILURES_SIMULATED // scheme.last, _FEWEST_REPLICATES, DEFAULT_REPLICATES))
     with Team(threads) as team:
-        found = team.run(_simulated_tails, cases, values, replicates, seed, team)
+        found = team.run(simulated_tails, cases, values[:, None], Run(replicates, seed, "p-values", team))
     as_bad = np.where(_IS_LARGE_WHEN_BAD, found.at_or_above[:, 0], found.at_or_below[:, 0])
     return Tested(values, (as_bad + 1) / (replicates + 1), replicates)
-
-
-def _simulated_tails(cases: list[Case], values: Floats, replicates: int, seed: int, team: Team) -> Any:
-    with loading_kernels():
-        from lifepivot.engine.measures.simulation import Run
-        from lifepivot.engine.measures.tails import tails
-    return tails(cases, values[:, None], Run(replicates, seed, "p-values", team))
 
 
 def _from_the_table(cases: list[Case], values: Floats) -> Tested:

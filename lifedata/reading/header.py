@@ -256,11 +256,8 @@ class _Shape:
         return bool(over_numbers) or len(words) == len(_filled(row))
 
 
-# A column of times for each group or level of a stress, perhaps each with its status. They are stacked.
-
-
 def stacked(sheet: Sheet, origin: Origin) -> tuple[Sheet, Origin]:
-    """One sheet of them all, and the options that are left for it."""
+    """One sheet from a column of times for each group or level, and the options that are left for it."""
     ignored = several(origin.ignore_columns)
     headings = [column.heading or "" for column in sheet.columns]
     left_out = [at for name in ignored for at in matches(name, headings)]

@@ -44,15 +44,11 @@ from lifepivot.tables.schema import (
 )
 from lifepivot.tables.table_file import Tallies, write_table
 
-# A build's finished work, kept beside the output until the table is whole.
-#
-# SQLite supplies what this needs on every system: commits that survive a kill or a full disk.
-
 
 class Checkpoint:
-    """Work is filed under a fingerprint: of the spec and the engine, and then of any statistics.
+    """Finished work, kept beside the output in SQLite, whose commits survive a kill or a full disk.
 
-    Other work is never read.
+    It is filed under a fingerprint of the spec, the engine and any statistics. Other work is never read.
     """
 
     def __init__(self, database: sqlite3.Connection, fingerprint: str) -> None:

@@ -168,9 +168,6 @@ def _cost_of(requests: Requests) -> float:
     return cost
 
 
-# What a build would take. Its counts are exact, and its time is that of a small sample of its own pieces.
-
-
 def plan_report(plan: Plan, cores: int) -> Report:
     lines = [
         f"{plan.schemes:,} schemes, {plan.distributions:,} distributions, {plan.rows:,} rows",

@@ -359,11 +359,8 @@ def _share_in_doubt(on: Intervals, error: Floats) -> Floats:
     return np.minimum(error / steepness, 1 + error / on.rise)
 
 
-# Curves of a statistic that has atoms. Nothing is interpolated across a step.
-
-
 class Steps(Splines):
-    """Between two knots it answers only if they have the same quantile, or no atom lies between them."""
+    """With atoms. Between two knots it answers only if they have one quantile, or no atom lies between."""
 
     def __init__(self, curves: Sequence[Curve]) -> None:
         super().__init__(curves)

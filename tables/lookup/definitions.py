@@ -9,7 +9,7 @@ import numpy as np
 from lifepivot.common.errors import LifepivotError, hushed, warn
 from lifepivot.schemes.arguments import checked_case
 from lifepivot.schemes.case import Case
-from lifepivot.schemes.distributions.parents import Parent
+from lifepivot.schemes.distributions.parents import Parent, ParentLaw
 from lifepivot.schemes.pivotals.own import OwnPivotal, not_pivotal
 from lifepivot.schemes.pivotals.user_files import Defined
 from lifepivot.schemes.settings import (
@@ -46,28 +46,30 @@ class Definitions:
             self._told.add(case.pivotal)
             warn(not_pivotal(f"{case.pivotal} ({dist}) in {self._catalogue.name}", moved_by[dist]))
 
-    def check(self, own: OwnPivotal, cases: Collection[Case] | None = None) -> None:
-        """Refuse a function that is not the one that made the table's rows: for these cases, or for any."""
-        if own.name in self._catalogue.records and not self._is_unedited(own, cases):
-            raise LifepivotError(
-                f"{own.name} is not the very code that built {self._catalogue.name}: it or what it reads has "
-                "been edited since. Build the table again; "
-                f"or ask by its name, {own.name!r}, for the stored rows"
-            )
+    def check(self, given: OwnPivotal | str | None, cases: Collection[Case] | None = None) -> None:
+        """Refuse a statistic or a parent that is not the code that made these cases' rows, or any."""
+        if isinstance(given, OwnPivotal) and not self._is_unedited(given, cases):
+            raise self._edited(given.name, given.name)
+        for law in filter(None, given.laws if isinstance(given, Parent) else ()):
+            if not self._draws_alike(law):
+                raise self._edited(f"the parent {law.text}", law.text)
 
-    def check_parent(self, parent: str | None) -> None:
-        """Likewise, if it was given as a function and not by its text."""
-        for law in filter(None, parent.laws if isinstance(parent, Parent) else ()):
-            if recorded := self._catalogue.generators.get(law.text):
-                from lifepivot.schemes.identity import Identity
+    def _edited(self, subject: str, name: str) -> LifepivotError:
+        return LifepivotError(
+            f"{subject} is not the very code that built {self._catalogue.name}: it or what it reads has "
+            f"been edited since. Build the table again; or ask by its name, {name!r}, for the stored rows"
+        )
 
-                if not Identity(**recorded).agrees_with(Identity.of_parent(law)):
-                    raise LifepivotError(
-                        f"the parent {law.text} is not the very code that built {self._catalogue.name}. "
-                        f"Build the table again; or ask by its text, {law.text!r}, for the stored rows"
-                    )
+    def _draws_alike(self, law: ParentLaw) -> bool:
+        if law.text not in self._catalogue.generators:
+            return True
+        from lifepivot.schemes.identity import Identity
+
+        return Identity(**self._catalogue.generators[law.text]).agrees_with(Identity.of_parent(law))
 
     def _is_unedited(self, own: OwnPivotal, cases: Collection[Case] | None) -> bool:
+        if own.name not in self._catalogue.records:
+            return True
         from lifepivot.schemes.identity import Identity, Reads, topics_of  # which a plain lookup is spared
 
         record = self._catalogue.records[own.name]
@@ -76,6 +78,7 @@ class Definitions:
             if "identity" in record and not Identity(**record["identity"]).is_of(own):
                 return False
             self._passed[own] = reads, set()
+        cases = cases and [case for case in cases if case.pivotal == own.name]
         if "identity" not in record:
             return self._recomputes(own, cases or ())
         stored = record.get("spot_checks", {})

@@ -113,7 +113,7 @@ class Table:
         case = checked_case(
             pivotal, scheme, j, defined=catalogue.defined, stored_parents=catalogue.parents, **keys
         )
-        self._definitions.check_parent(case.parent)
+        self._definitions.check(case.parent)
         if own := case.own:
             if keys.get("params") is None and not catalogue.held(case.pivotal, "params"):
                 case = case._replace(params=None)  # before version 3, a default was no part of the key
@@ -177,10 +177,7 @@ class Table:
         for case in batch.cases if self.catalogue.records else ():
             self._definitions.tell_of(case)
         for given in batch.functions:
-            if isinstance(given, OwnPivotal):
-                self._definitions.check(given, [case for case in batch.cases if case.pivotal == given.name])
-            else:
-                self._definitions.check_parent(given)
+            self._definitions.check(given, batch.cases)
         answers, is_covered = answer_batch(batch, self.catalogue.find)
         if missing == "raise" and not is_covered.all():
             row = int(is_covered.argmin())

@@ -96,7 +96,7 @@ def verify(
     lacking = {text for text in catalogue.generators if text.partition("(")[0] not in defined.others}
     for text in catalogue.generators:
         if can_be_read(text) and text not in lacking:
-            Definitions(catalogue).check_parent(checked_parent(text, 1, own=defined.others))
+            Definitions(catalogue).check(checked_parent(text, 1, own=defined.others))
     parents = {curve.case.parent for curve in curves if curve and curve.case.parent}
     if unknown := {each for each in parents if not can_be_read(each) or lacking & set(each.split("; "))}:
         warn(

@@ -281,3 +281,11 @@ def test_a_batch_refuses_an_edited_parent_as_a_lookup_does(tmp_path):
     for parents in edited, [ar, edited]:
         with pytest.raises(lp.LifepivotError, match="not the very code"):
             table.lookup_many(asked | {"parent": parents})
+
+
+@pytest.mark.parametrize("dist", ["weibull", "lognormal", "normal", "extreme-value"])
+def test_the_fit_to_a_series_has_the_law_of_that_to_a_sorted_sample(dist):
+    shape = lp.pivotal(lambda sample: sample.true_sigma / sample.sigma, name="shape")
+    found = lp.quantile(shape, lp.Series(9), p=[0.1, 0.9], dist=dist, replicates=50_000)
+    expected = lp.quantile("ml-shape", lp.Scheme(9), p=[0.1, 0.9], dist=dist)
+    assert (np.abs(found.quantile - expected.quantile) < 4 * np.hypot(found.se, expected.se)).all()

@@ -288,3 +288,24 @@ def test_the_hint_keeps_a_group_through_the_reader():
     with pytest.raises(lp.AmbiguousData, match=r'columns=\["arm"\]'):
         lp.read_life_test(columns, failed=1)
     assert list(lp.fit(lp.read_life_test(columns, failed=1, columns=["arm"]), by="arm").groups) == ["a", "b"]
+
+
+def test_more_coefficients_than_a_grid_can_have_still_give_students_limits():
+    groups = np.arange(7).repeat(4)
+    load = np.tile([1.0, 2, 3, 4], 7)
+    logs = 0.1 * groups - 0.5 * load + np.random.default_rng(1).normal(0, 0.3, 28)
+    design = np.column_stack([np.eye(7)[groups], load])
+    coefficients, [squares], *_ = np.linalg.lstsq(design, logs, rcond=None)
+    se = np.sqrt(squares / 20 * np.linalg.inv(design.T @ design)[-1, -1])
+    data = lp.life_test(np.exp(logs), columns={"load": load, "lot": [f"lot {each}" for each in groups]})
+    model = {"dist": "lognormal", "stress": {"load": "linear"}, "use": {"load": 2}}
+    slope = lp.estimate(data, **model, by="lot", common_shape=True, share=[])["lot 0", "slope"]
+    assert (slope.lower, slope.upper) == pytest.approx(
+        stats.t.interval(0.95, 20, coefficients[-1], se), abs=0.005 * se
+    )
+
+
+def test_a_kept_column_is_never_pooled_in_silence():
+    data = lp.life_test([1, 2, 3, 4, 5, 6], columns={"lot": list("aabbcc")})
+    with pytest.raises(lp.LifepivotError, match="the units differ in lot"):
+        lp.estimate(data)

@@ -260,3 +260,14 @@ def test_ignoring_the_stop_gives_no_limit_that_has_passed():
         lp.predict_next(cut, j=7)
     [uncut] = lp.predict_next(cut.times, 500, j=60).rows()
     assert lp.predict_next(cut, j=60).rows() == [uncut | {"source": "approximate"}]
+
+
+def test_dates_with_half_days_and_zones_give_the_time_between_them():
+    installed = ["1/13/2020 3:00 pm +0200", "1/14/2020 12:30 am Z"]
+    failed = ["1/14/2020 1:00 PM UTC", "1/15/2020 12:30 pm -06:00"]
+    assert lp.read_life_test({"Installed": installed, "Failed on": failed}).times.tolist() == [1, 1.75]
+
+
+def test_a_number_inspected_that_falls_by_the_failures_is_a_question():
+    with pytest.raises(lp.AmbiguousData, match="the same units again"):
+        lp.read_life_test({"Hours": [100, 200, 300], "Inspected": [50, 47, 42], "Failed": [3, 5, 4]})

@@ -142,3 +142,11 @@ def test_a_batch_says_what_it_left_empty(cli):
     assert [row["quantile"] is None for row in json.loads(done.stdout)] == [False, True]
     assert "1 of 2 rows are not covered" in done.stderr
     assert "for the dists lognormal" in cli("lookup --batch q.csv --table t.parquet").stderr
+
+
+def test_a_batch_may_be_parquet_and_a_damaged_one_is_refused(cli):
+    pq.write_table(pa.table({"pivotal": ["u1"], "n": [13], "k": [10], "j": [11], "p": [0.93]}), "q.parquet")
+    [row] = json.loads(cli("lookup --batch q.parquet --format json").stdout)
+    assert row["quantile"] == pytest.approx(lp.open_table().lookup("u1", "10 of 13", 11, 0.93).quantile)
+    done = cli("lookup --batch -", input=Path("q.parquet").read_bytes()[:100])
+    assert done.exit_code == 1 and "standard input is a damaged Parquet file" in done.stderr

@@ -5,7 +5,7 @@ import subprocess
 
 import pyarrow.parquet as pq
 import pytest
-from conftest import COMMAND, ROOT
+from conftest import COMMAND, ROOT, python
 
 ENTRIES = {
     "mc": 'pivotals = ["u1"]\nn = [7]\ncensoring = "right"',
@@ -62,3 +62,19 @@ def test_a_statistic_may_be_parallel_itself(tmp_path):
     (tmp_path / "mine.py").write_text(PARALLEL)
     compiled = build(tmp_path, ["own"], 4, tmp_path / "mine.py", NUMBA_THREADING_LAYER="workqueue")
     assert compiled["quantile"].equals(build(tmp_path, ["own"], 4)["quantile"])
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        'lp.quantile("u1", "4 of 9", 5, 0.9)',
+        'lp.probability("lawless", "4 of 9", 0.3, j=5)',
+        'lp.p_value("anderson-darling", [1, 2, 3, 4, 6])',
+        'lp.moments("ml-shape", "5")',
+        'lp.power("r-squared", "5", "gamma(2)")',
+    ],
+)
+def test_a_broken_compiler_gets_one_message_that_says_what_to_install(call):
+    lines = ["import sys, lifepivot as lp", "sys.modules['numba'] = None", "try:", f"    {call}"]
+    done = python("\n".join([*lines, "except lp.LifepivotError as error:", "    print(error)"]))
+    assert "cannot be compiled" in done.stdout and "pip install" in done.stdout

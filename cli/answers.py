@@ -141,12 +141,12 @@ class Understanding(Tabular):
         notes = [note for note in self.test.notes if " in column " not in note and "is not used" not in note]
         heading = {"Data": [str(self.test), *notes], "Columns": roles}
         rows = self.rows()
-        shown = [{name: _shown(name, value) for name, value in row.items()} for row in rows[:_MOST_SHOWN]]
+        shown = [{name: _shown(value) for name, value in row.items()} for row in rows[:_MOST_SHOWN]]
         closing = [f"The first {_MOST_SHOWN} of {len(rows):,} records."] if len(rows) > _MOST_SHOWN else []
         return Report(heading=heading, rows=shown, closing=closing)
 
 
-def _shown(name: str, value: object) -> object:
+def _shown(value: object) -> object:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if value is None:

@@ -41,7 +41,7 @@ def warranty_table(attempt: Attempt) -> Entries:
     assert run
     counts = np.column_stack([attempt.counts(column, "number returned", empty=0) for column in columns])
     is_filled = np.column_stack([column.is_filled & ~column.each(is_dash) for column in columns])
-    is_by_age = _is_by_age(run, is_filled, attempt)
+    is_by_age = _is_by_age(run, is_filled)
     ages, last_age = (_in_service if is_by_age else _by_calendar)(run, is_filled, attempt)
     attempt.refuse(
         np.asarray(((ages < 0) & (counts > 0)).any(axis=1)),
@@ -89,7 +89,7 @@ def _are_numbered(run: PeriodRun) -> bool:
     return not run.calendar.counts and run.first.has_year and run.first.number <= 1
 
 
-def _is_by_age(run: PeriodRun, is_filled: Flags, attempt: Attempt) -> bool:
+def _is_by_age(run: PeriodRun, is_filled: Flags) -> bool:
     """Numbered columns are periods in service, unless later shipments begin in later ones."""
     starts = is_filled.argmax(axis=1)[is_filled.any(axis=1)]
     is_a_staircase = (

@@ -205,8 +205,7 @@ def answer_file(path: str, lone: dict[str, Any], table: str | None, missing: str
         if isinstance(value, tuple) and len(value) > 1:
             raise LifepivotError(f"with --batch, give {option(key)} once, or give each a row of the file")
     with lp.open_table(table) as opened:
-        parameters = {name for own in opened.catalogue.defined.values() for name in own.parameters}
-        file = read_keyed_file(path, QUESTION_COLUMNS, parameters)
+        file = read_keyed_file(path, QUESTION_COLUMNS, opened.catalogue.defined.parameters)
         file.add({key: value[0] if isinstance(value, tuple) else value for key, value in lone.items()})
         try:
             answers = opened.lookup_many(file.columns, missing)

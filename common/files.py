@@ -42,10 +42,19 @@ def explained(action: str, path: Path) -> Iterator[None]:
 
 def read_bytes(path: Path, limit: int, remedy: str = "split it") -> bytes:
     with explained("read", path), path.open("rb") as file:
-        return read_limited(file, str(path), limit, remedy)
+        return _read_limited(file, str(path), limit, remedy)
 
 
-def read_limited(file: BinaryIO, name: str, limit: int, remedy: str = "split it") -> bytes:
+def read_input(path: object, limit: int, remedy: str = "split it") -> tuple[str, bytes]:
+    """What to call it, and its bytes. "-" is standard input."""
+    if not (isinstance(path, str) and path == "-"):
+        return str(as_path(path)), read_bytes(as_path(path), limit, remedy)
+    if sys.stdin is None:
+        raise LifepivotError("standard input is closed; name a file")
+    return "standard input", _read_limited(sys.stdin.buffer, "standard input", limit, remedy)
+
+
+def _read_limited(file: BinaryIO, name: str, limit: int, remedy: str) -> bytes:
     with suppress(OSError):  # a stream in memory has no descriptor
         note_input(file.fileno())
     content = file.read(limit + 1)

@@ -1,6 +1,5 @@
 """Reading a life test from a file, and writing it clean. `docs/data-files.md` has the rules."""
 
-import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -14,7 +13,7 @@ import numpy as np
 from lifepivot.common.arrays import Floats, combinations
 from lifepivot.common.checks import one_of
 from lifepivot.common.errors import LifepivotError
-from lifepivot.common.files import as_path, read_bytes, read_limited
+from lifepivot.common.files import read_input
 from lifepivot.common.spelling import counted, is_command_line, options
 from lifepivot.lifedata.assembly import adjusted, check_size
 from lifepivot.lifedata.life_test import Entries, LifeTest, with_listing
@@ -155,7 +154,7 @@ def _read_as(interpret: Callable[[Sheet, Origin], Found], source: Any, origin: O
             one_of(name, getattr(origin, name), known)
     content = b""
     if not has_columns(source):
-        name, content = _content(source)
+        name, content = read_input(source, MAX_FILE_BYTES, SMALLER)
         origin = replace(origin, name=name)
     sheets: dict[object, Sheet] = {}
 
@@ -347,14 +346,6 @@ def _refusal(
     if not is_command_line() and "columns" not in origin.takes:
         lines.append("Any keyword that this function lacks is one of `read_life_test`.")
     return AmbiguousData("\n".join(lines), tuple(filter(None, readings.values())))
-
-
-def _content(path: object) -> tuple[str, bytes]:
-    if isinstance(path, str) and path == "-":
-        if sys.stdin is None:
-            raise LifepivotError("standard input is closed; name a file")
-        return "standard input", read_limited(sys.stdin.buffer, "standard input", MAX_FILE_BYTES, SMALLER)
-    return str(as_path(path)), read_bytes(as_path(path), MAX_FILE_BYTES, SMALLER)
 
 
 def clean_text(test: LifeTest) -> str:

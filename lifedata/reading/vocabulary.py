@@ -170,11 +170,8 @@ _LAWS = (
     ("power", r"\b([kmg]?pa|[kp]si|bar|k?n m|kn|v|ma|amps?)\b"),
     ("linear", r"humid|\brh\b"),
 )
-DEGREES = {
-    "arrhenius": "Celsius",
-    "arrhenius-k": "kelvin",
-    "arrhenius-f": "Fahrenheit",
-}  # of each law of temperature
+# Of each law of temperature.
+DEGREES = {"arrhenius": "Celsius", "arrhenius-k": "kelvin", "arrhenius-f": "Fahrenheit"}
 LEVEL = re.compile(r"(?P<name>[^\d+-]*?)(?: at)?[ _=]*(?P<number>-?\d+(?:\.\d+)?) ?(?P<unit>[^\d\s]{0,5})")
 _SHARE = re.compile(r"%|\b(percent|pct)", re.IGNORECASE)
 

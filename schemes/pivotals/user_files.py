@@ -40,6 +40,11 @@ class Defined(dict[str, OwnPivotal]):
         super().__init__(statistics or {})
         self.others: dict[str, Any] = {}
 
+    @property
+    def parameters(self) -> set[str]:
+        """The names of all their parameters."""
+        return {name for own in self.values() for name in own.parameters}
+
     def add(self, name: str, given: Any) -> None:
         if not isinstance(given, OwnPivotal):
             self.others[name] = given

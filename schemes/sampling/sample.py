@@ -122,7 +122,7 @@ class Sample:
     def at_risk(self) -> Floats:
         if isinstance(self.scheme, Series):
             raise LifepivotError("a series has no sample.at_risk; for a life test, give a Scheme")
-        return self.scheme.at_risk[self._places]
+        return self.scheme.at_risk[self._places].copy()
 
     @Lazy
     def future(self) -> Floats:

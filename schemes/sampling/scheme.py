@@ -3,14 +3,14 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import accumulate, pairwise
 from typing import Self
 
 import numpy as np
 
 from lifepivot.common.arrays import Floats
-from lifepivot.common.checks import whole
+from lifepivot.common.checks import MAX_UNITS, whole
 from lifepivot.common.errors import LifepivotError
 
 Runs = tuple[tuple[int, int], ...]
@@ -74,7 +74,7 @@ class OneSample(Sampling):
     @property
     def at_risk(self) -> Floats:
         """The units on test just before each failure, observed or not."""
-        return np.arange(self.n, 0, -1.0)
+        return _countdown()[-self.n :]
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -216,6 +216,14 @@ class Scheme(OneSample):
 
     def __str__(self) -> str:
         return f"n = {self.n}, observed ranks {self.observed}"
+
+
+@cache
+def _countdown() -> Floats:
+    """Shared, since every batch asks for the start of one, and n may be far more than it needs."""
+    units = np.arange(MAX_UNITS, 0, -1.0)
+    units.flags.writeable = False
+    return units
 
 
 def _rank(value: object, n: int) -> int:

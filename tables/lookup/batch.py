@@ -24,16 +24,8 @@ from lifepivot.schemes.sampling.kinds import sampling_in
 from lifepivot.schemes.sampling.scheme import Sampling, Scheme
 from lifepivot.tables.columns import array_of, number_column, picked_column, values_at
 from lifepivot.tables.lookup.catalogue import Catalogue
-from lifepivot.tables.lookup.curves import (
-    SOURCES,
-    Curve,
-    CurvePoints,
-    Curves,
-    Found,
-    kind_of,
-    splines_through,
-)
-from lifepivot.tables.lookup.races import Races
+from lifepivot.tables.lookup.curves import SOURCES, CurvePoints, Curves, Found, kind_of
+from lifepivot.tables.lookup.races import curves_through
 from lifepivot.tables.schema import SCHEMA
 
 # The columns that name a case, and all that a question has, with their types.
@@ -74,7 +66,7 @@ def at_row(index: int, error: LifepivotError) -> LifepivotError:
 def read_batch(source: Any, catalogue: Catalogue) -> Batch:
     defined = catalogue.defined
     functions: Functions = {}
-    parameters = {name for own in defined.values() for name in own.parameters}
+    parameters = defined.parameters
     columns = arrow_columns(source, functions, parameters)
     known = {*QUESTION_COLUMNS, *ANSWER_COLUMNS, *SCHEMA.names, *parameters}
     _check_names(list(columns), [name for name in columns if name not in known], catalogue)
@@ -91,7 +83,7 @@ def cases_in(
     columns: dict[str, Any], defined: Defined, parents: Collection[str] = ()
 ) -> tuple[list[Case], Indices]:
     """The distinct cases, and which each row has."""
-    parameters = {name for own in defined.values() for name in own.parameters} - QUESTION_COLUMNS.keys()
+    parameters = defined.parameters - QUESTION_COLUMNS.keys()
     identity = {name: column for name, column in columns.items() if name in _KEYS or name in parameters}
     first_rows, case_of_row = combinations([_codes(column) for column in identity.values()])
     cells = zip(*(_cells(name, column, first_rows) for name, column in identity.items()), strict=True)
@@ -350,11 +342,7 @@ def _alike(batch: Batch, find: Callable[[Case], Found]) -> Iterator[tuple[Curves
             alike = [found[at] for at in members]
             rows = [by_case[edges[numbers[at]] : edges[numbers[at] + 1]] for at in members]
             which = np.arange(len(members)).repeat(list(map(len, rows)))
-            yield (
-                splines_through(alike) if isinstance(alike[0], Curve) else Races(alike),
-                np.concatenate(rows),
-                which,
-            )
+            yield curves_through(alike), np.concatenate(rows), which
 
 
 def _as_table(batch: Batch, answers: CurvePoints, is_covered: Flags) -> Any:

@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-import sys
 from collections.abc import Collection, Mapping
 from functools import cache, partial
 from typing import Any, NamedTuple
@@ -12,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from lifepivot.common.errors import LifepivotError
-from lifepivot.common.files import PathLike, as_path, decode, read_bytes, read_limited
+from lifepivot.common.files import PathLike, decode, read_input
 from lifepivot.common.spelling import option
 from lifepivot.schemes.pivotals.definition import value_in
 from lifepivot.tables.lookup.batch import row_name
@@ -47,11 +46,7 @@ class KeyedFile(NamedTuple):
 
 def read_keyed_file(path: PathLike, kinds: Mapping[str, type], parameters: Collection[str]) -> KeyedFile:
     """`kinds` has the type of each known column, whose heading may be in any case. "-" is standard input."""
-    name = "standard input" if path == "-" else str(path)
-    if path == "-":
-        content = read_limited(sys.stdin.buffer, name, MAX_FILE_BYTES)
-    else:
-        content = read_bytes(as_path(path), MAX_FILE_BYTES)
+    name, content = read_input(path, MAX_FILE_BYTES)
     if content.startswith(b"PAR1"):
         return KeyedFile(name, _parquet_columns(content, name), [])
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):

@@ -4,6 +4,7 @@ This is the race that `engine/kernels/race.py` explains, run for many cells at o
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from lifepivot.schemes.case import Case
 from lifepivot.schemes.pivotals.definition import Ratio, ratio_quantiles
 from lifepivot.schemes.pivotals.exponential import ExponentialPivotal
 from lifepivot.schemes.settings import MIN_EXACT_P
-from lifepivot.tables.lookup.curves import COMPUTED, CurvePoints
+from lifepivot.tables.lookup.curves import COMPUTED, Curve, CurvePoints, Splines, splines_through
 
 LARGEST_COMPUTED = 1000  # n, j and future_n; a quantile then takes a tenth of a second at most
 
@@ -77,3 +78,8 @@ def _race(a: Floats, b: Floats) -> Floats:
 def _exact_points(p: Floats, quantile: Floats) -> CurvePoints:
     se, error, p_error = np.zeros((3, len(p)))
     return CurvePoints(p, quantile, se, error, p_error, np.full(len(p), COMPUTED), np.zeros(len(p), np.intp))
+
+
+def curves_through(found: Sequence[Any]) -> Splines | Races:
+    """Stored curves or exact laws, all of one kind."""
+    return splines_through(found) if isinstance(found[0], Curve) else Races(found)

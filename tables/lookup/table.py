@@ -21,17 +21,9 @@ from lifepivot.schemes.case import Case, Keywords
 from lifepivot.schemes.pivotals.own import OwnPivotal
 from lifepivot.schemes.sampling.scheme import Sampling
 from lifepivot.tables.lookup.catalogue import CURVES_KEPT, Catalogue
-from lifepivot.tables.lookup.curves import (
-    SOURCES,
-    Curve,
-    CurvePoints,
-    Curves,
-    Splines,
-    of_the_first,
-    splines_through,
-)
+from lifepivot.tables.lookup.curves import SOURCES, Curve, CurvePoints, Curves, Splines, of_the_first
 from lifepivot.tables.lookup.definitions import Definitions
-from lifepivot.tables.lookup.races import Races
+from lifepivot.tables.lookup.races import Races, curves_through
 
 if TYPE_CHECKING:
     from lifepivot.tables.lookup.info import TableInfo
@@ -210,9 +202,7 @@ class Table:
 
     def _find_curves(self, case: Case) -> Splines | Races | None:
         found = self.catalogue.find(case)
-        if found is None:
-            return None
-        return splines_through([found]) if isinstance(found, Curve) else Races([found])
+        return None if found is None else curves_through([found])
 
     def _read(self, case: Case, asked: Floats, asks_for_p: bool) -> tuple[CurvePoints, Curve | None]:
         """The points, and the curve that they were read from, unless they were computed."""

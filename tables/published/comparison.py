@@ -175,7 +175,7 @@ def check_table(
 
 
 def _cells_in(path: PathLike, lone: Mapping[str, Any], defined: Defined, settings: Settings) -> list[_Cell]:
-    parameters = {name for own in defined.values() for name in own.parameters}
+    parameters = defined.parameters
     file = read_keyed_file(path, _COLUMNS, parameters)
     file.add({name: value for name, value in lone.items() if value is not None})
     try:

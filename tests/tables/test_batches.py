@@ -11,6 +11,8 @@ import pytest
 from conftest import ROOT, python
 
 import lifepivot as lp
+from lifepivot.tables.lookup.batch import QUESTION_COLUMNS
+from lifepivot.tables.lookup.keyed_files import read_keyed_file
 
 ANSWERS = ["p", "quantile", "se", "error", "source"]
 
@@ -150,3 +152,9 @@ def test_a_batch_may_be_parquet_and_a_damaged_one_is_refused(cli):
     assert row["quantile"] == pytest.approx(lp.open_table().lookup("u1", "10 of 13", 11, 0.93).quantile)
     done = cli("lookup --batch -", input=Path("q.parquet").read_bytes()[:100])
     assert done.exit_code == 1 and "standard input is a damaged Parquet file" in done.stderr
+
+
+def test_a_batch_from_a_closed_standard_input_is_refused(monkeypatch):
+    monkeypatch.setattr("sys.stdin", None)
+    with pytest.raises(lp.LifepivotError, match="standard input is closed"):
+        read_keyed_file("-", QUESTION_COLUMNS, ())
